@@ -1,0 +1,3 @@
+//! The `softmesh` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! An IEEE 802.11s mesh station that does no I/O.
