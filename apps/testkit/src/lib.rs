@@ -1,0 +1,53 @@
+//! What the tests of all softmesh crates share: outside data, outside tools and seeded properties.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::Command;
+
+use proptest::test_runner::{Config, RngSeed};
+
+/// The folder of outside recordings and captures, or `None` after saying that the test is skipped.
+pub fn corpus() -> Option<PathBuf> {
+    let Some(folder) = std::env::var_os("SOFTMESH_CORPUS").map(PathBuf::from) else {
+        return skip("SOFTMESH_CORPUS is unset");
+    };
+    assert!(
+        folder.is_dir(),
+        "SOFTMESH_CORPUS names no folder: {}",
+        folder.display()
+    );
+    Some(folder)
+}
+
+/// A `tshark` command that resolves no names, or `None` after saying that the test is skipped.
+pub fn tshark() -> Option<Command> {
+    if Command::new("tshark").arg("--version").output().is_err() {
+        return skip("tshark is not installed");
+    }
+    let mut command = Command::new("tshark");
+    command.arg("-n");
+    Some(command)
+}
+
+/// Runs a property on the same `count` cases every time.
+pub fn cases(count: u32) -> Config {
+    Config {
+        cases: count,
+        rng_seed: RngSeed::Fixed(0x0802_0115),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
+
+fn skip<T>(reason: &str) -> Option<T> {
+    let in_ci = std::env::var("CI").is_ok_and(|value| value == "true");
+    assert!(!in_ci, "CI skips nothing, but {reason}");
+    let thread = std::thread::current();
+    // The test harness hides what `eprintln!` prints in a test that passes.
+    let _ = writeln!(
+        std::io::stderr(),
+        "skipped {}: {reason}",
+        thread.name().unwrap_or("a test")
+    );
+    None
+}
