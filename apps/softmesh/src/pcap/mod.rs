@@ -1,0 +1,6 @@
+//! Captures of 802.11 frames.
+
+mod radiotap;
+mod write;
+
+pub(crate) use write::{PcapWriter, Record};

@@ -1,0 +1,83 @@
+//! IQ recordings as output: raw samples, or a SigMF pair.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::Result;
+use softmesh_phy::Sample;
+use softmesh_phy::iq::sigmf::{Annotation, Description, MetaWriter, Pair};
+use softmesh_phy::iq::{SampleFormat, SampleWriter};
+
+use crate::UsageError;
+use crate::output::OutputFile;
+use crate::terminal;
+
+/// What the `core:recorder` and `core:generator` keys say.
+pub(crate) const GENERATOR: &str = "softmesh";
+
+/// What a new recording is like.
+pub(crate) struct RecordingSpec<'a> {
+    /// The sample type. Without one the file's ending decides, and then cf32.
+    pub(crate) format: Option<SampleFormat>,
+    pub(crate) sample_rate_hz: f64,
+    pub(crate) center_hz: Option<f64>,
+    pub(crate) description: &'a str,
+}
+
+/// A recording in the making. A name that ends in `.sigmf-data` or `.sigmf-meta` gives both files;
+/// any other gives raw samples.
+pub(crate) struct RecordingOutput {
+    samples: SampleWriter<OutputFile>,
+    meta: Option<MetaWriter<OutputFile>>,
+}
+
+impl RecordingOutput {
+    /// Prepares to write `path`, as [`OutputFile::create`] does.
+    pub(crate) fn create(path: &Path, spec: &RecordingSpec<'_>, inputs: &[&Path]) -> Result<Self> {
+        let format = (spec.format)
+            .or(SampleFormat::from_ending(path))
+            .unwrap_or(SampleFormat::CF32);
+        let Some(pair) = Pair::of(path) else {
+            return Ok(Self {
+                samples: SampleWriter::new(OutputFile::create(path, inputs)?, format),
+                meta: None,
+            });
+        };
+        let mut description = Description::new(format, spec.sample_rate_hz, spec.center_hz)
+            .ok_or_else(|| UsageError(format!("SigMF has no type {format}")))?;
+        description.set("core:description", spec.description);
+        description.set("core:recorder", GENERATOR);
+        let data = OutputFile::create(&pair.data, inputs)?;
+        let meta = OutputFile::create(&pair.meta, inputs)?;
+        Ok(Self {
+            samples: SampleWriter::new(data, format),
+            meta: Some(MetaWriter::new(meta, &description)?),
+        })
+    }
+
+    pub(crate) fn write(&mut self, samples: &[Sample]) -> Result<()> {
+        Ok(self.samples.write(samples)?)
+    }
+
+    /// Marks a stretch of a SigMF recording. Stretches must come in the order of their starts.
+    pub(crate) fn annotate(&mut self, annotation: &Annotation<'_>) -> Result<()> {
+        if let Some(meta) = &mut self.meta {
+            meta.annotate(annotation)?;
+        }
+        Ok(())
+    }
+
+    /// Puts the files in their places, and returns the number of samples.
+    pub(crate) fn commit(self) -> Result<u64> {
+        let (written, clipped) = (self.samples.written(), self.samples.clipped());
+        if clipped > 0 {
+            terminal::warn(format_args!("{clipped} values were clipped at full scale"));
+        }
+        // Both halves are complete on the disk before either replaces an older one.
+        let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
+        meta.as_mut().map(OutputFile::flush).transpose()?;
+        self.samples.into_inner().commit()?;
+        meta.map(OutputFile::commit).transpose()?;
+        Ok(written)
+    }
+}
