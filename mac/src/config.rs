@@ -1,0 +1,188 @@
+//! The settings of a MAC.
+
+use std::time::Duration;
+
+use softmesh_phy::{Bandwidth, Channel, PhyTiming, Rate};
+
+use crate::{TimingProfile, Tu};
+
+/// How a station contends for the medium.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Access {
+    /// Four access categories (9.9.1).
+    #[default]
+    Edca,
+    /// One backoff for all traffic (9.2).
+    Dcf,
+}
+
+/// How the rate of individually addressed data is chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RateSelection {
+    /// For each neighbour, by what gets through.
+    #[default]
+    Auto,
+    /// Always this one.
+    Fixed(Rate),
+}
+
+/// How the MAC copes with the latency between antenna and host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timing {
+    /// The standard's intervals, whatever the latency.
+    #[default]
+    Standard,
+    /// Slot, SIFS, timeouts and NAV grow with the latency, and data goes in bursts.
+    Stretched,
+    /// Every frame is sent once and asks for no acknowledgement.
+    NoAck,
+}
+
+/// A set of rates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RateSet(u8);
+
+impl RateSet {
+    /// 6, 12 and 24 Mb/s, which every OFDM station supports.
+    pub const MANDATORY: Self = Self(0b1_0101);
+
+    /// Whether `rate` is in the set.
+    pub const fn contains(self, rate: Rate) -> bool {
+        self.0 >> rate as u8 & 1 == 1
+    }
+
+    /// The rates, slowest first.
+    pub fn iter(self) -> impl DoubleEndedIterator<Item = Rate> {
+        let contained = move |rate: &Rate| self.contains(*rate);
+        Rate::ALL.into_iter().filter(contained)
+    }
+}
+
+impl FromIterator<Rate> for RateSet {
+    fn from_iter<I: IntoIterator<Item = Rate>>(rates: I) -> Self {
+        Self(rates.into_iter().fold(0, |set, rate| set | 1 << rate as u8))
+    }
+}
+
+/// The settings of a MAC. Start from `default()`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MacConfig {
+    /// The channel, whose band decides SIFS and the signal extension.
+    pub channel: Channel,
+    /// The channel's width.
+    pub bandwidth: Bandwidth,
+    /// The rate of individually addressed data.
+    pub rate: RateSelection,
+    /// The rates for control frames. Management and group addressed frames take the slowest.
+    pub basic_rates: RateSet,
+    /// How to contend for the medium.
+    pub access: Access,
+    /// dot11RTSThreshold: individually addressed frames of more bytes are preceded by RTS/CTS.
+    pub rts_threshold: usize,
+    /// dot11FragmentationThreshold: individually addressed frames of more bytes are fragmented.
+    pub fragmentation_threshold: usize,
+    /// dot11ShortRetryLimit: attempts for an RTS, or a frame that needs none.
+    pub short_retry_limit: u8,
+    /// dot11LongRetryLimit: attempts for a frame beyond the RTS threshold.
+    pub long_retry_limit: u8,
+    /// How long a frame may stay queued. `None` derives it from the timing.
+    pub frame_lifetime: Option<Duration>,
+    /// The most data frames that each access category holds. `None` derives it from the timing.
+    pub queue_limit: Option<usize>,
+    /// Whether to ask peers for Block Ack agreements. `None` does so under stretched timing only.
+    pub block_ack: Option<bool>,
+    /// dot11BeaconPeriod.
+    pub beacon_interval: Tu,
+    /// How to cope with `host_latency`.
+    pub timing: Timing,
+    /// The time from a sample at the antenna to the earliest answer at the antenna.
+    pub host_latency: Duration,
+}
+
+impl Default for MacConfig {
+    fn default() -> Self {
+        Self {
+            channel: Channel::default(),
+            bandwidth: Bandwidth::default(),
+            rate: RateSelection::default(),
+            basic_rates: RateSet::MANDATORY,
+            access: Access::default(),
+            rts_threshold: 2347,
+            fragmentation_threshold: 2346,
+            short_retry_limit: 7,
+            long_retry_limit: 4,
+            frame_lifetime: None,
+            queue_limit: None,
+            block_ack: None,
+            beacon_interval: Tu(100),
+            timing: Timing::default(),
+            host_latency: Duration::ZERO,
+        }
+    }
+}
+
+/// A setting that the MAC cannot work with.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{setting} must be {allowed}")]
+#[non_exhaustive]
+pub struct ConfigError {
+    /// The name of the setting.
+    pub setting: &'static str,
+    /// The values that it can take, in words.
+    pub allowed: &'static str,
+}
+
+impl MacConfig {
+    /// The longest host latency that can be configured.
+    pub const MAX_HOST_LATENCY: Duration = Duration::from_secs(1);
+
+    /// Checks that each setting is in its range.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        let require = |holds: bool, setting, allowed| {
+            holds.then_some(()).ok_or(ConfigError { setting, allowed })
+        };
+        let has_basic_rate = self.basic_rates != RateSet::default();
+        require(has_basic_rate, "basic_rates", "one rate or more")?;
+        let fragments_fit = self.fragmentation_threshold >= 256;
+        require(fragments_fit, "fragmentation_threshold", "256 or more")?;
+        require(self.short_retry_limit > 0, "short_retry_limit", "1 to 255")?;
+        require(self.long_retry_limit > 0, "long_retry_limit", "1 to 255")?;
+        let frames_live = self.frame_lifetime != Some(Duration::ZERO);
+        require(frames_live, "frame_lifetime", "more than zero")?;
+        let queue_fits = matches!(self.queue_limit, None | Some(1..=65_535));
+        require(queue_fits, "queue_limit", "1 to 65535 frames")?;
+        let interval_fits = (1..=65_535).contains(&self.beacon_interval.0);
+        require(interval_fits, "beacon_interval", "1 to 65535 TU")?;
+        let latency_fits = self.host_latency <= Self::MAX_HOST_LATENCY;
+        require(latency_fits, "host_latency", "one second or less")
+    }
+
+    /// The PHY's durations on this channel.
+    pub const fn phy_timing(&self) -> PhyTiming {
+        PhyTiming::new(self.channel.band(), self.bandwidth)
+    }
+
+    /// Whether individually addressed frames are acknowledged, so that their fate is known.
+    pub fn acknowledges(&self) -> bool {
+        self.timing != Timing::NoAck
+    }
+
+    /// What neighbours need to know of this station's timing.
+    pub fn timing_profile(&self) -> TimingProfile {
+        TimingProfile::new(self.timing, self.host_latency)
+    }
+
+    /// How long a management frame commonly takes over one busy hop, with its wait for the medium.
+    /// Protocols above the MAC scale their timeouts by it.
+    pub fn exchange_time(&self) -> Duration {
+        let latencies = match self.timing {
+            Timing::Stretched => 24,
+            Timing::Standard | Timing::NoAck => 2,
+        };
+        let one_frame = self.phy_timing().tx_time(Rate::Mbps6, 730);
+        one_frame + self.host_latency.min(Self::MAX_HOST_LATENCY) * latencies
+    }
+}

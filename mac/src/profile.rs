@@ -1,0 +1,114 @@
+//! The timing that a station advertises, and what it means when a neighbour's differs.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::Timing;
+
+/// A station's timing, as it tells its neighbours.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TimingProfile {
+    timing: Timing,
+    latency_us: u32,
+}
+
+impl TimingProfile {
+    /// The length of the advertised form.
+    pub const LEN: usize = 5;
+
+    const CODES: [Timing; 3] = [Timing::Standard, Timing::Stretched, Timing::NoAck];
+
+    pub(crate) fn new(timing: Timing, host_latency: Duration) -> Self {
+        let latency_us = u32::try_from(host_latency.as_micros()).unwrap_or(u32::MAX);
+        Self { timing, latency_us }
+    }
+
+    /// The advertised form: the kind of timing, then the host latency in microseconds.
+    pub fn to_bytes(self) -> [u8; Self::LEN] {
+        let [a, b, c, d] = self.latency_us.to_le_bytes();
+        [self.timing as u8, a, b, c, d]
+    }
+
+    /// Reads the advertised form. Bytes after it are left to later versions.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let &[code, a, b, c, d] = bytes.first_chunk()?;
+        Some(Self {
+            timing: *Self::CODES.get(usize::from(code))?,
+            latency_us: u32::from_le_bytes([a, b, c, d]),
+        })
+    }
+
+    /// How a neighbour's timing fails to fit ours. A neighbour that advertises none has `default()`.
+    pub fn mismatch(self, theirs: Self) -> Option<TimingMismatch> {
+        let fits = self.timing == theirs.timing
+            && (self.timing != Timing::Stretched || self.latency_us == theirs.latency_us);
+        (!fits).then_some(TimingMismatch { ours: self, theirs })
+    }
+}
+
+impl fmt::Display for TimingProfile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.timing {
+            Timing::Standard => f.write_str("standard timing"),
+            Timing::NoAck => f.write_str("no-ack timing"),
+            Timing::Stretched => write!(
+                f,
+                "stretched timing for a host latency of {} us",
+                self.latency_us
+            ),
+        }
+    }
+}
+
+/// Two neighbours' timings that do not fit. It displays as a sentence about the neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimingMismatch {
+    ours: TimingProfile,
+    theirs: TimingProfile,
+}
+
+impl fmt::Display for TimingMismatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { ours, theirs } = self;
+        write!(f, "it uses {theirs} but this station uses {ours}, so ")?;
+        if ours.timing == theirs.timing {
+            let longer_us = ours.latency_us.max(theirs.latency_us);
+            write!(
+                f,
+                "acknowledgements will come too late; give both a host latency of {longer_us} us"
+            )
+        } else {
+            f.write_str("acknowledgements will be late or missing; give both the same timing")
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn profile(timing: Timing, latency_us: u64) -> TimingProfile {
+        TimingProfile::new(timing, Duration::from_micros(latency_us))
+    }
+
+    #[test]
+    fn profiles_survive_the_air() {
+        for timing in TimingProfile::CODES {
+            let sent = profile(timing, 50_000);
+            assert_eq!(TimingProfile::from_bytes(&sent.to_bytes()), Some(sent));
+        }
+        assert_eq!(TimingProfile::from_bytes(&[3, 0, 0, 0, 0]), None);
+        assert_eq!(TimingProfile::from_bytes(&[1, 0, 0, 0]), None);
+    }
+
+    #[test]
+    fn latency_matters_only_where_intervals_are_derived_from_it() {
+        let no_ack = profile(Timing::NoAck, 100);
+        assert_eq!(no_ack.mismatch(profile(Timing::NoAck, 900)), None);
+        let stretched = profile(Timing::Stretched, 100);
+        assert_eq!(stretched.mismatch(stretched), None);
+        assert!(stretched.mismatch(no_ack).is_some());
+        let mismatch = stretched.mismatch(profile(Timing::Stretched, 900)).unwrap();
+        assert!(mismatch.to_string().ends_with("host latency of 900 us"));
+    }
+}

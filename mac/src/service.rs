@@ -1,0 +1,81 @@
+//! What passes between the MAC and the layer above it.
+
+use softmesh_phy::Rate;
+
+use crate::wire::Mpdu;
+use crate::{Instant, Transmission};
+
+/// Something that the MAC asks of its driver, or tells the layer above.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum MacOutput {
+    /// Send this.
+    Transmit(Transmission),
+    /// A data or management frame came for this station or a group: whole, once and in order.
+    Received {
+        /// The frame.
+        frame: Mpdu,
+        /// The rate that it came at.
+        rate: Rate,
+        /// The SNR that it came with.
+        snr_db: f32,
+    },
+    /// The MAC is done with an individually addressed frame.
+    Status(TxStatus),
+    /// A target beacon transmission time has come: answer with `Mac::send_beacon`.
+    BeaconDue,
+}
+
+/// What became of an individually addressed frame.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TxStatus {
+    /// The frame.
+    pub frame: Mpdu,
+    /// Its fate.
+    pub outcome: TxOutcome,
+    /// How often it, or an RTS for it, was sent.
+    pub attempts: u8,
+}
+
+/// The fate of a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TxOutcome {
+    /// The receiver has it.
+    Acknowledged,
+    /// It was sent, and asked for no acknowledgement.
+    Sent,
+    /// No attempt was acknowledged.
+    RetryLimit,
+    /// Its lifetime ended first.
+    Expired,
+}
+
+/// Why the MAC did not take a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EnqueueError {
+    /// Its queue has no room.
+    #[error("the transmit queue is full")]
+    QueueFull,
+    /// It does not fit in a PSDU.
+    #[error("the frame is too long for the PHY")]
+    TooLong,
+}
+
+/// What is known of the link to a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LinkEstimate {
+    /// The rate that data for it would be sent at.
+    pub rate: Rate,
+    /// The share of 1,024-byte frames that the channel would corrupt at that rate, 0 to 1.
+    pub error_rate: f32,
+    /// The smoothed SNR of its frames.
+    pub snr_db: f32,
+    /// When any frame from it was last heard, whoever that was for.
+    pub last_heard: Instant,
+    /// Frames given up at their retry limit since it last acknowledged anything.
+    pub consecutive_failures: u32,
+}

@@ -1,0 +1,24 @@
+//! Frame formats (clause 7), apart from all behaviour.
+//!
+//! Parsers take a frame without its FCS ([`fcs::strip`] checks and removes that) and never panic.
+
+mod beacon;
+mod block_ack;
+mod control;
+mod element;
+pub mod fcs;
+mod frame;
+mod frame_control;
+mod header;
+mod reader;
+mod sequence;
+
+pub use beacon::{BeaconFields, basic_rates, write_supported_rates};
+pub use block_ack::{BlockAckAction, BlockAckParameters};
+pub use control::{ControlFrame, ControlKind};
+pub use element::{Element, Elements, write_element};
+pub use frame::{Frame, Mpdu};
+pub use frame_control::{FrameControl, FrameKind, ManagementSubtype};
+pub use header::{AckPolicy, Header, QosControl};
+pub use reader::{ParseError, Reader};
+pub use sequence::SequenceNumber;
