@@ -1,6 +1,7 @@
 //! The IEEE 802.11a/g OFDM PHY (IEEE 802.11-2007 clauses 17 and 19).
 
 mod channel;
+pub mod impairment;
 pub mod iq;
 mod rate;
 mod timing;
