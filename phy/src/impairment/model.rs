@@ -75,7 +75,9 @@ impl ChannelModel {
                 path_seed,
             ));
         } else if self.delay_spread_ns > 0.0 {
-            stream.add(Multipath::rayleigh(&profile, path_seed).normalized());
+            let first = Multipath::rayleigh(&profile, path_seed).normalized();
+            stream.rayleigh = Some((stream.stages.len(), profile, seeds));
+            stream.add(first);
         }
         if self.cfo_hz != 0.0 {
             stream.add(CarrierOffset::new(self.cfo_hz, sample_rate_hz));
@@ -159,6 +161,8 @@ impl ChannelModel {
 pub struct ChannelStream {
     clock: Option<ClockOffset>,
     stages: Vec<Box<dyn Impairment + Send>>,
+    /// Which stage is the fixed Rayleigh multipath, and what new draws of it are made from.
+    rayleigh: Option<(usize, DelayProfile, SplitMix64)>,
     delay: usize,
     to_discard: usize,
 }
@@ -172,6 +176,14 @@ impl ChannelStream {
             None => output.extend_from_slice(input),
         }
         self.run_stages(output, start);
+    }
+
+    /// Draws new taps for `delay_spread_ns`, as between two frames. Fading taps keep their course.
+    pub fn redraw_multipath(&mut self) {
+        if let Some((stage, profile, seeds)) = &mut self.rayleigh {
+            let draw = Multipath::rayleigh(profile, seeds.next_u64());
+            self.stages[*stage] = Box::new(draw.normalized());
+        }
     }
 
     /// Ends the stream and appends the samples that were held back.
@@ -249,6 +261,20 @@ mod tests {
         let output = run(&model, &input, 7, 0);
         assert_eq!(output.len(), input.len());
         assert!(error_db(&output[20..480], &input[20..]) < -50.0);
+    }
+
+    #[test]
+    fn multipath_changes_only_when_it_is_redrawn() {
+        let model = ChannelModel {
+            delay_spread_ns: 50.0,
+            ..ChannelModel::default()
+        };
+        let (mut stream, mut output) = (model.stream(20e6, 1).unwrap(), Vec::new());
+        stream.process(&[Sample::ONE; 40], &mut output);
+        stream.redraw_multipath();
+        stream.process(&[Sample::ONE; 20], &mut output);
+        assert_eq!(output[19], output[39]);
+        assert_ne!(output[39], output[59]);
     }
 
     #[test]
