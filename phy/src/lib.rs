@@ -1,14 +1,46 @@
 //! The IEEE 802.11a/g OFDM PHY (IEEE 802.11-2007 clauses 17 and 19).
+//!
+//! ```
+//! use softmesh_phy::{Rate, Receiver, ReceiverConfig, RxEvent, ScramblerSeed, Transmitter};
+//!
+//! let mut samples = Vec::new();
+//! Transmitter::new().modulate(b"hello", Rate::Mbps54, ScramblerSeed::default(), &mut samples)?;
+//!
+//! let mut psdus = Vec::new();
+//! let mut on_event = |event: RxEvent<'_>| {
+//!     if let RxEvent::Frame(frame) = event {
+//!         psdus.push(frame.psdu.to_vec());
+//!     }
+//! };
+//! let mut receiver = Receiver::new(ReceiverConfig::default());
+//! receiver.push(&samples, &mut on_event);
+//! receiver.finish(&mut on_event);
+//! assert_eq!(psdus, [b"hello"]);
+//! # Ok::<(), softmesh_phy::PsduLengthError>(())
+//! ```
 
 mod channel;
+mod code;
+mod fft;
 pub mod impairment;
 pub mod iq;
 mod rate;
+mod rx;
+mod scrambler;
+mod signal;
+mod simd;
+mod subcarriers;
 mod timing;
+mod tx;
+mod viterbi;
 
 pub use channel::{Band, Bandwidth, Channel, UnknownChannel};
 pub use rate::{MAX_PSDU_LEN, Rate};
+pub use rx::{CarrierSense, LossCause, Receiver, ReceiverConfig, RxEvent, RxFrame};
+pub use scrambler::ScramblerSeed;
+pub use simd::{InstructionSet, UnknownInstructionSet};
 pub use timing::PhyTiming;
+pub use tx::{PsduLengthError, Transmitter};
 
 /// One complex baseband sample. Full scale is a magnitude of 1.
 pub type Sample = num_complex::Complex32;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::code::CodeRate;
+
 /// The longest PSDU that the SIGNAL field can announce, in bytes.
 pub const MAX_PSDU_LEN: usize = 4095;
 
@@ -69,6 +71,44 @@ impl Rate {
     /// Samples from the start of the preamble to the end of the last symbol.
     pub const fn ppdu_samples(self, psdu_len: usize) -> usize {
         HEADER_SAMPLES + SYMBOL_SAMPLES * self.data_symbols(psdu_len)
+    }
+
+    pub(crate) const fn modulation(self) -> Modulation {
+        match self {
+            Self::Mbps6 | Self::Mbps9 => Modulation::Bpsk,
+            Self::Mbps12 | Self::Mbps18 => Modulation::Qpsk,
+            Self::Mbps24 | Self::Mbps36 => Modulation::Qam16,
+            Self::Mbps48 | Self::Mbps54 => Modulation::Qam64,
+        }
+    }
+
+    pub(crate) const fn code_rate(self) -> CodeRate {
+        match self {
+            Self::Mbps6 | Self::Mbps12 | Self::Mbps24 => CodeRate::Half,
+            Self::Mbps48 => CodeRate::TwoThirds,
+            Self::Mbps9 | Self::Mbps18 | Self::Mbps36 | Self::Mbps54 => CodeRate::ThreeQuarters,
+        }
+    }
+}
+
+/// A constellation. Its points lie on the odd integers, before scaling (17.3.5.7).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Modulation {
+    Bpsk,
+    Qpsk,
+    Qam16,
+    Qam64,
+}
+
+impl Modulation {
+    /// Coded bits on one subcarrier (N_BPSC).
+    pub(crate) const fn bits(self) -> usize {
+        [1, 2, 4, 6][self as usize]
+    }
+
+    /// The mean power of the unscaled points.
+    pub(crate) const fn power(self) -> f32 {
+        [1.0, 2.0, 10.0, 42.0][self as usize]
     }
 }
 

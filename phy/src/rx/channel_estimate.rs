@@ -1,0 +1,138 @@
+//! Takes the noise out of the raw channel estimate, which would otherwise cost 1.8 dB.
+//!
+//! Seen from the centre of its delay profile, a channel is a polynomial over the subcarriers whose
+//! degree grows with the delay spread. Each orthogonal polynomial is kept as far as it stands out
+//! from the noise. The basis is complete, so a strong frame keeps any shape of channel.
+
+use std::sync::LazyLock;
+
+use super::delay_profile::TRAINING_LEAD;
+use super::synchronizer::Training;
+use crate::fft::{Block, FFT_SIZE, place_of};
+use crate::simd::{Complexes, Floats, Isa, LANES, Packed, phasors};
+use crate::subcarriers::{Bins, SUBCARRIERS, USED_SUBCARRIERS, used_subcarrier};
+
+/// The power of a degree is averaged over its neighbours with these weights.
+const NEIGHBOURHOOD: [f32; 5] = [0.125, 0.25, 0.25, 0.25, 0.125];
+
+/// A degree is kept where its neighbourhood is this far above the noise.
+const SIGNIFICANT: f32 = 2.2;
+
+/// No echo within the guard interval needs these degrees, so they show the distortion that both
+/// long symbols share: clipping, quantisation and the image of an IQ imbalance.
+const DISTORTION_DEGREES: std::ops::Range<usize> = 36..USED_SUBCARRIERS;
+
+#[repr(align(64))]
+struct Basis([Bins; USED_SUBCARRIERS]);
+
+static BASIS: LazyLock<Basis> = LazyLock::new(|| {
+    let mut polynomials: Vec<[f64; USED_SUBCARRIERS]> = Vec::new();
+    let mut next = [1.0; USED_SUBCARRIERS];
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let mut basis = Basis([[[0.0; LANES]; 4]; USED_SUBCARRIERS]);
+    for bins in &mut basis.0 {
+        for earlier in &polynomials {
+            let shared = dot(&next, earlier);
+            next.iter_mut()
+                .zip(earlier)
+                .for_each(|(next, earlier)| *next -= shared * earlier);
+        }
+        let norm = dot(&next, &next).sqrt();
+        let polynomial = next.map(|value| value / norm);
+        for (i, value) in polynomial.iter().enumerate() {
+            bins.as_flattened_mut()[place_of(used_subcarrier(i))] = *value as f32;
+            next[i] = value * f64::from(used_subcarrier(i));
+        }
+        polynomials.push(polynomial);
+    }
+    basis
+});
+
+/// The smoothed gain of each subcarrier.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ChannelEstimate {
+    centred: [Packed; 4],
+    centroid: f32,
+}
+
+impl ChannelEstimate {
+    #[inline(always)]
+    pub(super) fn new<I: Isa>(isa: I, training: &Training) -> Self {
+        let centroid = training.profile.centroid;
+        let raw = advance(isa, &training.channel, TRAINING_LEAD as f32 + centroid);
+        let basis = &BASIS.0;
+
+        let mut coefficients = [Packed::default(); 4];
+        let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
+        let reach = NEIGHBOURHOOD.len() / 2;
+        for (row, polynomials) in basis.chunks(LANES).enumerate() {
+            let projected = project(isa, &raw, polynomials);
+            coefficients[row] = projected.pack();
+            powers[reach + row * LANES..][..LANES].copy_from_slice(&projected.power().to_array());
+        }
+        let distortion = powers[reach..][DISTORTION_DEGREES].iter().sum::<f32>()
+            / DISTORTION_DEGREES.len() as f32;
+        let noise = isa.splat((training.noise / 2.0).max(0.7 * distortion));
+
+        let mut smooth = [Complexes::zero(isa); 4];
+        for (row, coefficients) in coefficients.iter().enumerate() {
+            let mut power = isa.splat(0.0);
+            for (offset, &weight) in NEIGHBOURHOOD.iter().enumerate() {
+                power = power + isa.load_at(&powers, row * LANES + offset) * isa.splat(weight);
+            }
+            let wiener = coefficients
+                .load(isa)
+                .scale(isa.splat(1.0) - noise / power)
+                .pack();
+            let mut kept = power.above(noise * isa.splat(SIGNIFICANT));
+            while kept != 0 {
+                let lane = kept.trailing_zeros() as usize;
+                kept &= kept - 1;
+                let Some(polynomial) = basis.get(row * LANES + lane) else {
+                    break;
+                };
+                let coefficient = Complexes::splat(isa, wiener.get(lane));
+                for (sum, values) in smooth.iter_mut().zip(polynomial) {
+                    *sum = *sum + coefficient.scale(isa.load(values));
+                }
+            }
+        }
+        let [a, b, c, d] = smooth;
+        Self {
+            centred: [a.pack(), b.pack(), c.pack(), d.pack()],
+            centroid,
+        }
+    }
+
+    /// The gains through a window that starts `offset` samples after the strongest path's symbol.
+    #[inline(always)]
+    pub(super) fn seen_from<I: Isa>(&self, isa: I, offset: i64) -> Block<I> {
+        advance(isa, &self.centred, offset as f32 - self.centroid)
+    }
+}
+
+/// The spectrum of the same signal, `samples` earlier.
+#[inline(always)]
+fn advance<I: Isa>(isa: I, spectrum: &[Packed; 4], samples: f32) -> Block<I> {
+    let mut advanced = [Complexes::zero(isa); 4];
+    for row in 0..4 {
+        let turns = isa.load(&SUBCARRIERS[row]) * isa.splat(samples / FFT_SIZE as f32);
+        advanced[row] = spectrum[row].load(isa) * phasors(isa, turns);
+    }
+    advanced
+}
+
+/// The inner products with up to sixteen polynomials.
+#[inline(always)]
+fn project<I: Isa>(isa: I, gains: &Block<I>, polynomials: &[Bins]) -> Complexes<I> {
+    let (mut re, mut im) = ([isa.splat(0.0); LANES], [isa.splat(0.0); LANES]);
+    for (lane, [a, b, c, d]) in polynomials.iter().enumerate() {
+        let product = (gains[0].scale(isa.load(a)) + gains[1].scale(isa.load(b)))
+            + (gains[2].scale(isa.load(c)) + gains[3].scale(isa.load(d)));
+        (re[lane], im[lane]) = (product.re, product.im);
+    }
+    Complexes {
+        re: Floats::sum_each(&re),
+        im: Floats::sum_each(&im),
+    }
+}

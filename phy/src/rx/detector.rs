@@ -1,0 +1,208 @@
+//! Finds short training fields by their period of 16 samples, at any level.
+//!
+//! The stream is cut into blocks of one period, on a grid fixed to its start. Every result depends
+//! on a few neighbouring blocks alone, so neither chunking nor a loud past can change it.
+
+use super::history::History;
+use crate::Sample;
+use crate::simd::{Complexes, Floats, Isa, LANES, Packed};
+
+pub(super) const BLOCK: i64 = LANES as i64;
+
+/// Block-to-block correlations that are averaged: as many as any alignment finds in the field.
+const WINDOW: usize = 8;
+
+/// Correlations that start a search, and that make the medium busy. A field at an SNR of 0 dB
+/// reaches 0.56; noise passes the first in one block of 2,000 and the second in one of a million.
+const SEARCH_THRESHOLD: f32 = 0.29;
+const SENSE_THRESHOLD: f32 = 0.4;
+
+/// A tone is periodic at every lag, while at this one the field does not correlate with itself.
+const TONE_LAG: i64 = 5;
+const TONE_PENALTY: f32 = 1.5;
+
+/// The power gain of [`without_dc`]: 2 for white noise, 2.4 for OFDM.
+const FILTER_POWER_GAIN: f32 = 2.2;
+
+/// A peak is the strongest within this many blocks to either side.
+const PEAK_RADIUS: usize = 6;
+
+/// Blocks from a peak until the SIGNAL symbol has arrived, however early the peak was.
+pub(super) const PEAK_DELAY: usize = 18;
+
+const RECENT: usize = 32;
+
+/// The end of a short training field, to within three blocks.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Peak {
+    pub(super) position: i64,
+    /// Its angle is the carrier's advance in one block.
+    pub(super) correlation: Sample,
+}
+
+/// Up to sixteen blocks, one to a lane.
+pub(super) struct Scan {
+    correlations: Packed,
+    periodic: u16,
+    /// The mean power of each block and the one before it.
+    pub(super) powers: [f32; LANES],
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Detector {
+    last_energy: f32,
+    /// The normalised correlations of the latest blocks, then room for those of a scan.
+    tail: [[f32; WINDOW + LANES]; 2],
+    /// Strengths and correlations of the blocks in `triggered`, by block number.
+    recent: [(f32, Sample); RECENT],
+    /// A bit for each block, the latest lowest.
+    triggered: u32,
+    sensed: u32,
+}
+
+impl Detector {
+    /// Correlates the `count` blocks from `position` on.
+    #[inline(always)]
+    pub(super) fn scan<I: Isa>(
+        &mut self,
+        isa: I,
+        history: &History,
+        position: i64,
+        count: usize,
+    ) -> Scan {
+        let zero = isa.splat(0.0);
+        let (mut energies, mut re, mut im) = ([zero; LANES], [zero; LANES], [zero; LANES]);
+        let mut previous = without_dc(isa, history, position - BLOCK);
+        for block in 0..LANES {
+            if block < count {
+                let current = without_dc(isa, history, position + BLOCK * block as i64);
+                let product = current.mul_conj(previous);
+                (energies[block], re[block], im[block]) = (current.power(), product.re, product.im);
+                previous = current;
+            }
+        }
+
+        let energies = Floats::sum_each(&energies);
+        let mut shifted = [self.last_energy; 1 + LANES];
+        shifted[1..].copy_from_slice(&energies.to_array());
+        self.last_energy = shifted[count];
+        let pair_energies = energies + isa.load_at(&shifted, 0);
+
+        // Each block is normalised by itself, so that no impulse or neighbour outweighs the rest.
+        let scale = isa.splat(2.0 / WINDOW as f32) / pair_energies.max(isa.splat(1e-36));
+        let correlations = Complexes::<I> {
+            re: slide(isa, &mut self.tail[0], Floats::sum_each(&re) * scale, count),
+            im: slide(isa, &mut self.tail[1], Floats::sum_each(&im) * scale, count),
+        };
+        let threshold = isa.splat(SEARCH_THRESHOLD * SEARCH_THRESHOLD);
+        Scan {
+            correlations: correlations.pack(),
+            periodic: correlations.power().above(threshold) & first_lanes(count),
+            powers: (pair_energies * isa.splat(0.5 / (FILTER_POWER_GAIN * BLOCK as f32)))
+                .to_array(),
+        }
+    }
+
+    /// Whether [`Self::advance`] would find nothing in any block of `scan`, and can be left out.
+    #[inline(always)]
+    pub(super) fn is_quiet(&self, scan: &Scan) -> bool {
+        self.triggered == 0 && scan.periodic == 0
+    }
+
+    /// Takes in the block `lane` of `scan`, which ends at `now`. Returns a peak that is due.
+    #[inline(always)]
+    pub(super) fn advance<I: Isa>(
+        &mut self,
+        isa: I,
+        history: &History,
+        scan: &Scan,
+        lane: usize,
+        now: i64,
+    ) -> Option<Peak> {
+        let peak = self.coast(now);
+        if scan.periodic >> lane & 1 == 1 {
+            let correlation = scan.correlations.get(lane);
+            let strength = correlation.norm_sqr() - TONE_PENALTY * tonality(isa, history, now);
+            self.recent[slot(now, 0)] = (strength, correlation);
+            self.triggered |= u32::from(strength > SEARCH_THRESHOLD * SEARCH_THRESHOLD);
+            self.sensed |= u32::from(strength > SENSE_THRESHOLD * SENSE_THRESHOLD);
+        }
+        peak
+    }
+
+    /// [`Self::advance`] for a block that holds no preamble.
+    #[inline(always)]
+    pub(super) fn coast(&mut self, now: i64) -> Option<Peak> {
+        self.triggered = self.triggered << 1 & ((2 << (PEAK_DELAY + PEAK_RADIUS)) - 1);
+        self.sensed = self.sensed << 1 & ((1 << PEAK_DELAY) - 1);
+        let strength =
+            |age: usize| (self.triggered >> age & 1 == 1).then(|| self.recent[slot(now, age)].0);
+        let peak = Some(strength(PEAK_DELAY)?);
+        (1..=PEAK_RADIUS)
+            .all(|distance| {
+                peak > strength(PEAK_DELAY - distance) && peak >= strength(PEAK_DELAY + distance)
+            })
+            .then(|| Peak {
+                position: now - BLOCK * PEAK_DELAY as i64,
+                correlation: self.recent[slot(now, PEAK_DELAY)].1,
+            })
+    }
+
+    /// Whether a preamble has been sensed whose SIGNAL symbol may still come.
+    pub(super) fn senses_preamble(&self) -> bool {
+        self.sensed != 0
+    }
+
+    /// The sensed preamble has been read.
+    pub(super) fn release(&mut self) {
+        self.sensed = 0;
+    }
+}
+
+/// Where `recent` holds the block that ended `age` blocks before `now`.
+#[inline(always)]
+fn slot(now: i64, age: usize) -> usize {
+    (now as usize / LANES).wrapping_sub(age) % RECENT
+}
+
+/// A mask of the lanes below `count`.
+#[inline(always)]
+pub(super) fn first_lanes(count: usize) -> u16 {
+    ((1u32 << count) - 1) as u16
+}
+
+/// `x[n] - x[n-2]` cancels DC exactly, and favours the subcarriers that the field occupies.
+#[inline(always)]
+fn without_dc<I: Isa>(isa: I, history: &History, position: i64) -> Complexes<I> {
+    history.load(isa, position) - history.load(isa, position - 2)
+}
+
+/// The sum over the window that ends at each of the `count` new values.
+#[inline(always)]
+fn slide<I: Isa>(
+    isa: I,
+    tail: &mut [f32; WINDOW + LANES],
+    new: I::Floats,
+    count: usize,
+) -> I::Floats {
+    tail[WINDOW..].copy_from_slice(&new.to_array());
+    let mut sum = new;
+    for offset in 1..WINDOW {
+        sum = sum + isa.load_at(tail, offset);
+    }
+    tail.copy_within(count..count + WINDOW, 0);
+    sum
+}
+
+/// The squared correlation at [`TONE_LAG`] over the window that ends at `now`.
+#[inline(always)]
+fn tonality<I: Isa>(isa: I, history: &History, now: i64) -> f32 {
+    let (mut product, mut energy) = (Complexes::zero(isa), isa.splat(0.0));
+    for age in 1..=WINDOW as i64 {
+        let current = without_dc(isa, history, now - BLOCK * age);
+        product =
+            product + current.mul_conj(without_dc(isa, history, now - BLOCK * age - TONE_LAG));
+        energy = energy + current.power();
+    }
+    (product.sum() / energy.sum().max(f32::MIN_POSITIVE)).norm_sqr()
+}

@@ -1,0 +1,64 @@
+//! Convolutional encoding and puncturing, six data bits to a table look-up.
+
+use crate::code::{CodeRate, outputs};
+
+/// Data bytes encoded at a time: eight look-ups, which give whole bytes at every code rate.
+const STRIDE: usize = 6;
+
+/// For each code rate: from six old and six new data bits to the coded bits of the new ones.
+static TABLES: [[u16; 4096]; 3] = [
+    table(CodeRate::ALL[0]),
+    table(CodeRate::ALL[1]),
+    table(CodeRate::ALL[2]),
+];
+
+const fn table(code_rate: CodeRate) -> [u16; 4096] {
+    let mut table = [0; 4096];
+    let mut window = 0;
+    while window < table.len() {
+        let (mut output, mut sent) = (0, 0);
+        while output < 12 {
+            let step = output / 2;
+            if code_rate.sends(step)[output % 2] {
+                table[window] |= (outputs(window >> step)[output % 2] as u16) << sent;
+                sent += 1;
+            }
+            output += 1;
+        }
+        window += 1;
+    }
+    table
+}
+
+/// Replaces `coded` with the coded bits of `data` and of some zeros after it, lowest bit first.
+#[inline(always)]
+pub(crate) fn encode(data: &[u8], code_rate: CodeRate, coded: &mut Vec<u8>) {
+    match code_rate {
+        CodeRate::Half => encode_with::<12>(data, &TABLES[0], coded),
+        CodeRate::TwoThirds => encode_with::<9>(data, &TABLES[1], coded),
+        CodeRate::ThreeQuarters => encode_with::<8>(data, &TABLES[2], coded),
+    }
+}
+
+/// `WIDTH` is the coded bits a look-up, and so the coded bytes a stride.
+#[inline(always)]
+fn encode_with<const WIDTH: usize>(data: &[u8], table: &[u16; 4096], coded: &mut Vec<u8>) {
+    let (strides, rest) = data.as_chunks::<STRIDE>();
+    let mut last = [0; STRIDE];
+    last[..rest.len()].copy_from_slice(rest);
+    coded.resize((strides.len() + 1) * WIDTH, 0);
+
+    let mut window = 0;
+    for (&[a, b, c, d, e, f], out) in strides
+        .iter()
+        .chain([&last])
+        .zip(coded.as_chunks_mut::<WIDTH>().0)
+    {
+        window = window >> (8 * STRIDE) | u64::from_le_bytes([a, b, c, d, e, f, 0, 0]) << 6;
+        let mut bits = 0;
+        for i in 0..8 {
+            bits |= u128::from(table[(window >> (6 * i)) as usize % 4096]) << (WIDTH * i);
+        }
+        out.copy_from_slice(&bits.to_le_bytes()[..WIDTH]);
+    }
+}

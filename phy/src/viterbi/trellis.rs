@@ -1,0 +1,49 @@
+//! The shape of the trellis, and what an instruction set must do to walk it.
+
+use crate::code::{CodeRate, outputs};
+
+pub(super) const STATES: usize = 64;
+
+/// Steps after which the bits of a state are back in their places.
+pub(super) const PHASES: usize = 6;
+
+/// Steps between renormalisations: whole periods of the phases and of all puncturing.
+pub(super) const CHUNK_STEPS: usize = 48;
+pub(super) const CHUNK_SOFT_BITS: usize = 2 * CHUNK_STEPS + 16;
+
+/// For each step, the states that were best reached from themselves.
+pub(super) type Decisions = [u64; CHUNK_STEPS];
+
+/// For each step, the cost of the outputs A and B in byte `A + 2 B`: the summed magnitude of the
+/// soft bits that disagree. The best path then grows by its errors alone, so bytes hold it.
+pub(super) type Costs = [u32; CHUNK_STEPS];
+
+/// By phase and state, the byte of the costs for staying, and for coming from the partner state.
+pub(super) const LABELS: [[[u8; STATES]; 2]; PHASES] = {
+    let mut labels = [[[0; STATES]; 2]; PHASES];
+    let mut i = 0;
+    while i < PHASES * STATES {
+        let (phase, state) = (i / STATES, i % STATES);
+        // Rotated, the state reads from its oldest bit; to stay, the new bit repeats that one.
+        let [a, b] = outputs((state | state << PHASES) >> phase);
+        labels[phase][0][state] = (a + 2 * b) as u8;
+        labels[phase][1][state] = (a + 2 * b) as u8 ^ 3;
+        i += 1;
+    }
+    labels
+};
+
+pub(super) trait Kernel: Copy {
+    type Metrics: Copy;
+
+    fn metrics(self, by_state: [u8; STATES]) -> Self::Metrics;
+
+    /// Depunctures one chunk.
+    fn branch_costs(self, soft: &[i8; CHUNK_SOFT_BITS], code_rate: CodeRate, costs: &mut Costs);
+
+    /// Add, compare and select. A tie stays.
+    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, stayed: &mut u64);
+
+    /// Brings the best metric back to zero.
+    fn renormalize(self, metrics: &mut Self::Metrics);
+}
