@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use softmesh_phy::{Bandwidth, Channel, PhyTiming, Rate};
 
+use crate::intervals::Intervals;
 use crate::{TimingProfile, Tu};
 
 /// How a station contends for the medium.
@@ -90,7 +91,7 @@ pub struct MacConfig {
     pub long_retry_limit: u8,
     /// How long a frame may stay queued. `None` derives it from the timing.
     pub frame_lifetime: Option<Duration>,
-    /// The most data frames that each access category holds. `None` derives it from the timing.
+    /// The most data frames that wait for one receiver at one priority. `None` derives it from the timing.
     pub queue_limit: Option<usize>,
     /// Whether to ask peers for Block Ack agreements. `None` does so under stretched timing only.
     pub block_ack: Option<bool>,
@@ -173,6 +174,34 @@ impl MacConfig {
     /// What neighbours need to know of this station's timing.
     pub fn timing_profile(&self) -> TimingProfile {
         TimingProfile::new(self.timing, self.host_latency)
+    }
+
+    /// The time between beacons. Under stretched timing each beacon costs several long slots, so
+    /// this is the first multiple of `beacon_interval` that spans 100 of them.
+    pub fn effective_beacon_interval(&self) -> Tu {
+        let intervals = Intervals::new(self);
+        if !intervals.stretched {
+            return self.beacon_interval;
+        }
+        let least = Tu::from_duration(intervals.slot * 100).0.max(1);
+        Tu(least
+            .next_multiple_of(self.beacon_interval.0.max(1))
+            .min(65_535))
+    }
+
+    pub(crate) fn uses_block_ack(&self) -> bool {
+        self.acknowledges() && self.block_ack.unwrap_or(self.timing == Timing::Stretched)
+    }
+
+    pub(crate) fn effective_lifetime(&self) -> Duration {
+        let derived = || Duration::from_secs(2) + self.exchange_time() * 16;
+        self.frame_lifetime.unwrap_or_else(derived)
+    }
+
+    pub(crate) fn effective_queue_limit(&self) -> usize {
+        let is_stretched = self.timing == Timing::Stretched;
+        self.queue_limit
+            .unwrap_or(if is_stretched { 1024 } else { 256 })
     }
 
     /// How long a management frame commonly takes over one busy hop, with its wait for the medium.

@@ -1,20 +1,35 @@
 //! An IEEE 802.11 MAC that does no I/O.
 //!
-//! Clause numbers are those of IEEE 802.11-2007.
+//! A [`Mac`] takes events with their time and hands back what to do. [`wire`] holds the frame
+//! formats. Clause numbers are those of IEEE 802.11-2007.
 
+mod access;
 mod address;
+mod beacon;
+mod block_ack;
 mod config;
+mod counters;
+mod intervals;
+mod mac;
+mod neighbor;
 mod phy;
 mod priority;
 mod profile;
+mod queue;
+mod rate;
+mod reassembly;
 mod service;
 mod time;
 pub mod wire;
 
 pub use address::{MacAddress, ParseAddressError};
 pub use config::{Access, ConfigError, MacConfig, RateSelection, RateSet, Timing};
+pub use counters::MacCounters;
+pub use mac::Mac;
 pub use phy::{PhyEvent, Reception, Transmission};
 pub use priority::{AccessCategory, Priority};
 pub use profile::{TimingMismatch, TimingProfile};
 pub use service::{EnqueueError, LinkEstimate, MacOutput, TxOutcome, TxStatus};
 pub use time::{Instant, Tu};
+
+type Random = rand_xoshiro::Xoshiro256PlusPlus;

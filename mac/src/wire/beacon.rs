@@ -19,6 +19,9 @@ pub struct BeaconFields {
 }
 
 impl BeaconFields {
+    /// Their length in bytes.
+    pub const LEN: usize = 12;
+
     /// Reads a frame body into its fixed fields and its elements.
     pub fn parse(body: &[u8]) -> Result<(Self, Elements<'_>), ParseError> {
         let mut reader = Reader::new(body);

@@ -1,6 +1,8 @@
 //! The MAC header of data and management frames (7.2.2, 7.2.3).
 
-use super::{FrameControl, FrameKind, ManagementSubtype, ParseError, Reader, SequenceNumber};
+use super::{
+    BlockAckAction, FrameControl, FrameKind, ManagementSubtype, ParseError, Reader, SequenceNumber,
+};
 use crate::{MacAddress, Priority};
 
 /// Bits of a data frame's subtype.
@@ -150,6 +152,19 @@ impl Header {
     /// Whether this is a data frame other than a Null frame.
     pub const fn carries_data(&self) -> bool {
         matches!(self.kind(), FrameKind::Data(subtype) if subtype & SUBTYPE_NO_DATA == 0)
+    }
+
+    /// Whether a frame with this address and subtype can ask for an ACK.
+    pub(crate) fn is_acknowledgeable(&self) -> bool {
+        !self.receiver.is_group()
+            && self.kind() != FrameKind::Management(ManagementSubtype::ActionNoAck)
+    }
+
+    /// Whether this header and `body` make an action frame of the Block Ack category.
+    pub(crate) fn is_block_ack_action(&self, body: &[u8]) -> bool {
+        self.kind() == FrameKind::Management(ManagementSubtype::Action)
+            && !self.control.has(FrameControl::PROTECTED)
+            && body.first() == Some(&BlockAckAction::CATEGORY)
     }
 
     /// The priority in the TID, or 0 where there is none.

@@ -1,0 +1,41 @@
+//! Keeps stations apart that can neither sense each other in time nor retry.
+//!
+//! Under no-ack timing, two stations whose frames come at the same moments would lose all of them.
+//! So a frame that finds the medium free waits a random time. That time is kept for a while: a
+//! steady flow then stays steady, and its relays go on finding the gaps in it.
+
+use std::time::Duration;
+
+use rand::Rng;
+
+use crate::{Instant, MacConfig, Random};
+
+const LONGEST: Duration = Duration::from_millis(10);
+
+#[derive(Debug)]
+pub(super) struct Dither {
+    range: Duration,
+    kept_for: Duration,
+    delay: Duration,
+    redraw_at: Instant,
+}
+
+impl Dither {
+    pub(super) fn new(config: &MacConfig) -> Self {
+        let blind_time = config.host_latency + config.phy_timing().slot();
+        Self {
+            range: (blind_time * 32).min(LONGEST),
+            kept_for: blind_time * 16,
+            delay: Duration::ZERO,
+            redraw_at: Instant::ZERO,
+        }
+    }
+
+    pub(super) fn delay(&mut self, now: Instant, random: &mut Random) -> Duration {
+        if now >= self.redraw_at {
+            self.delay = random.random_range(Duration::ZERO..=self.range);
+            self.redraw_at = now + self.kept_for;
+        }
+        self.delay
+    }
+}

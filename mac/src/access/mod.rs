@@ -1,0 +1,202 @@
+//! Contention for the medium: the DCF (9.2) and EDCA (9.9.1).
+//!
+//! Times are at the antenna. What is sensed is entered as much later as the latency exceeds what
+//! slot and SIFS allow for, so that a backoff is always counted in time that can still be used.
+
+mod backoff;
+mod dither;
+mod medium;
+
+use std::time::Duration;
+
+use rand::Rng;
+use softmesh_phy::Rate;
+
+use self::backoff::Backoff;
+use self::dither::Dither;
+use self::medium::Medium;
+use crate::intervals::Intervals;
+use crate::{Access, AccessCategory, Instant, MacConfig, Random};
+
+/// A channel access function: the DCF, or the EDCAF of one category. The greater is more urgent.
+pub(crate) type Function = usize;
+
+/// Which of the functions something holds for.
+pub(crate) type PerFunction = [bool; AccessCategory::ALL.len()];
+
+#[derive(Debug)]
+pub(crate) struct Contention {
+    intervals: Intervals,
+    medium: Medium,
+    backoffs: Vec<Backoff>,
+    dither: Option<Dither>,
+    /// No slot is counted while this station waits for an answer.
+    paused: bool,
+    random: Random,
+}
+
+impl Contention {
+    pub(crate) fn new(config: &MacConfig, now: Instant, mut random: Random) -> Self {
+        let intervals = Intervals::new(config);
+        let backoff = |category| Backoff::new(category, &intervals);
+        let mut medium = Medium::default();
+        // Stations that start together have heard no frame that would align their slots.
+        medium.used(now + random.random_range(Duration::ZERO..intervals.slot));
+        Self {
+            intervals,
+            medium,
+            backoffs: match config.access {
+                Access::Edca => AccessCategory::ALL.map(Some).map(backoff).into(),
+                Access::Dcf => vec![backoff(None)],
+            },
+            dither: (!config.acknowledges()).then(|| Dither::new(config)),
+            paused: false,
+            random,
+        }
+    }
+
+    /// The function that sends frames of `category`.
+    pub(crate) fn function(&self, category: AccessCategory) -> Function {
+        (category as usize).min(self.backoffs.len() - 1)
+    }
+
+    pub(crate) fn txop_limit(&self, function: Function) -> Duration {
+        self.backoffs[function].txop_limit
+    }
+
+    pub(crate) fn carrier_on(&mut self, since: Instant) {
+        self.freeze(since + self.intervals.lag);
+        self.medium.carrier_on();
+    }
+
+    pub(crate) fn carrier_off(&mut self, since: Instant) {
+        self.medium.carrier_off(self.sensed_end(since));
+    }
+
+    /// A frame holds the medium to its announced end, whatever becomes of its carrier.
+    pub(crate) fn frame_began(&mut self, start: Instant, end: Instant) {
+        self.freeze(start + self.intervals.lag);
+        self.medium.frame_began(start + self.intervals.lag);
+        self.medium.used(self.sensed_end(end));
+    }
+
+    pub(crate) fn frame_was_read(&mut self) {
+        self.medium.frame_was_read();
+    }
+
+    pub(crate) fn frame_was_lost(&mut self, end: Instant) {
+        let room = self.intervals.ack_time(Rate::Mbps6);
+        self.medium.frame_was_lost(self.sensed_end(end), room);
+    }
+
+    /// Sets the NAV for `span` after a frame's `end`.
+    pub(crate) fn reserve(&mut self, end: Instant, span: Duration) {
+        self.medium.reserve(self.sensed_end(end) + span);
+    }
+
+    /// Sets the NAV for `span` after an RTS, unless the exchange fails to start (9.2.5.4).
+    pub(crate) fn reserve_by_rts(&mut self, end: Instant, rate: Rate, span: Duration) {
+        let Intervals { sifs, slot, .. } = self.intervals;
+        let end = self.sensed_end(end);
+        let lapses = end + self.intervals.ack_time(rate) + sifs + slot * 2;
+        self.medium.reserve_unless_lapsed(end + span, lapses);
+    }
+
+    pub(crate) fn reset_nav(&mut self, end: Instant) {
+        self.medium.reset_nav(self.sensed_end(end));
+    }
+
+    /// Whether the NAV outlasts a frame that ended at `end`.
+    pub(crate) fn is_reserved(&self, end: Instant) -> bool {
+        self.medium.nav() > self.sensed_end(end)
+    }
+
+    /// This station transmits from `start` to `end`, signal extension included.
+    pub(crate) fn transmitting(&mut self, start: Instant, end: Instant) {
+        self.freeze(start);
+        self.medium.used(end);
+    }
+
+    pub(crate) fn pause(&mut self) {
+        self.paused = true;
+    }
+
+    /// Says which functions have something to send.
+    pub(crate) fn set_backlog(&mut self, now: Instant, backlog: PerFunction) {
+        let (free, earliest) = (self.free_from(), now + self.intervals.lead);
+        for (backoff, backlogged) in self.backoffs.iter_mut().zip(backlog) {
+            if !backlogged {
+                backoff.narrow();
+            } else if !backoff.backlogged
+                && backoff.wake(free, earliest, &mut self.random)
+                && let Some(dither) = &mut self.dither
+            {
+                backoff.wait_until(earliest + dither.delay(now, &mut self.random));
+            }
+            backoff.backlogged = backlogged;
+        }
+    }
+
+    /// When the next transmission must be decided on, if the medium stays as it is.
+    pub(crate) fn next_decision(&self) -> Option<Instant> {
+        let mut waiting = self.backoffs.iter().filter(|backoff| backoff.backlogged);
+        let first = waiting.next()?;
+        let free = self.free_from()?;
+        let expiries = waiting.map(|backoff| backoff.expiry(free));
+        Some(expiries.fold(first.expiry(free), Instant::min) - self.intervals.lead)
+    }
+
+    /// The functions that may transmit on a decision made at `now`.
+    pub(crate) fn due(&self, now: Instant) -> PerFunction {
+        let is_due = |backoff: &Backoff, free| {
+            backoff.backlogged && backoff.expiry(free) <= now + self.intervals.lead
+        };
+        std::array::from_fn(|function| {
+            let state = self.backoffs.get(function).zip(self.free_from());
+            state.is_some_and(|(backoff, free)| is_due(backoff, free))
+        })
+    }
+
+    /// Doubles the contention window, after a failure.
+    pub(crate) fn widen(&mut self, function: Function) {
+        self.backoffs[function].widen();
+    }
+
+    /// Resets the contention window, after a frame was delivered or given up.
+    pub(crate) fn narrow(&mut self, function: Function) {
+        self.backoffs[function].narrow();
+    }
+
+    /// Starts a new backoff, whether or not there is more to send.
+    pub(crate) fn back_off(&mut self, now: Instant, function: Function) {
+        self.backoffs[function].draw(now + self.intervals.lead, &mut self.random);
+    }
+
+    /// Lets all functions count again.
+    pub(crate) fn resume(&mut self, now: Instant) {
+        if std::mem::take(&mut self.paused) {
+            for backoff in &mut self.backoffs {
+                backoff.count_no_slot_before(now + self.intervals.lead);
+            }
+        }
+    }
+
+    fn free_from(&self) -> Option<Instant> {
+        self.medium.free_from().filter(|_| !self.paused)
+    }
+
+    fn freeze(&mut self, busy: Instant) {
+        let Some(free) = self.free_from().filter(|free| *free < busy) else {
+            return;
+        };
+        // Others transmit on a slot boundary, give or take clock error: the slot before it counts.
+        let busy = busy + self.intervals.phy.cca_time();
+        for backoff in &mut self.backoffs {
+            backoff.freeze(free, busy);
+        }
+    }
+
+    fn sensed_end(&self, waveform_end: Instant) -> Instant {
+        waveform_end + self.intervals.phy.signal_extension() + self.intervals.lag
+    }
+}

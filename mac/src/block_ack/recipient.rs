@@ -1,0 +1,137 @@
+//! The receiving end of a Block Ack agreement: its reordering buffer (9.10.4).
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use softmesh_phy::Rate;
+
+use super::WINDOW;
+use crate::wire::{Mpdu, SequenceNumber};
+use crate::{Instant, MacOutput};
+
+/// A whole frame, with how and when it came.
+#[derive(Debug)]
+pub(crate) struct Arrival {
+    pub(crate) frame: Mpdu,
+    pub(crate) rate: Rate,
+    pub(crate) snr_db: f32,
+    pub(crate) at: Instant,
+}
+
+impl From<Arrival> for MacOutput {
+    fn from(arrival: Arrival) -> Self {
+        Self::Received {
+            frame: arrival.frame,
+            rate: arrival.rate,
+            snr_db: arrival.snr_db,
+        }
+    }
+}
+
+type Outputs = VecDeque<MacOutput>;
+
+#[derive(Debug)]
+pub(crate) struct Recipient {
+    /// The frame to deliver next.
+    next: SequenceNumber,
+    /// Frame `next + n` is at index n. There are `WINDOW` places at most, and the first is empty.
+    held: VecDeque<Option<Arrival>>,
+    /// How long a frame waits for those before it.
+    patience: Duration,
+    /// How long the agreement outlives its last use.
+    timeout: Duration,
+    last_used: Instant,
+}
+
+impl Recipient {
+    pub(crate) fn new(
+        now: Instant,
+        start: SequenceNumber,
+        patience: Duration,
+        timeout: Duration,
+    ) -> Self {
+        Self {
+            next: start,
+            held: VecDeque::new(),
+            patience,
+            timeout,
+            last_used: now,
+        }
+    }
+
+    pub(crate) fn is_past(&self, sequence: SequenceNumber) -> bool {
+        sequence.precedes(self.next)
+    }
+
+    /// Whether the frame was received, or is no longer wanted.
+    pub(crate) fn has(&self, sequence: SequenceNumber) -> bool {
+        let place = self.held.get(usize::from(sequence.since(self.next)));
+        self.is_past(sequence) || place.is_some_and(Option::is_some)
+    }
+
+    /// Takes a frame that it does not have, and delivers all that is then in order.
+    pub(crate) fn insert(&mut self, arrival: Arrival, out: &mut Outputs) {
+        let sequence = arrival.frame.header.sequence;
+        self.last_used = arrival.at;
+        if sequence.since(self.next) >= WINDOW {
+            self.skip_to(sequence - (WINDOW - 1), out);
+        }
+        let index = usize::from(sequence.since(self.next));
+        if self.held.len() <= index {
+            self.held.resize_with(index + 1, || None);
+        }
+        self.held[index] = Some(arrival);
+        self.skip_to(self.next, out);
+    }
+
+    /// Obeys a BlockAckReq, and gives the bitmap for its answer.
+    pub(crate) fn request(
+        &mut self,
+        now: Instant,
+        start: SequenceNumber,
+        out: &mut Outputs,
+    ) -> u64 {
+        self.last_used = now;
+        if !self.is_past(start) {
+            self.skip_to(start, out);
+        }
+        (0..WINDOW).fold(0, |bitmap, n| bitmap | u64::from(self.has(start + n)) << n)
+    }
+
+    /// When `release_overdue` or `is_idle` next has news.
+    pub(crate) fn deadline(&self) -> Instant {
+        let overdue = self
+            .held
+            .iter()
+            .flatten()
+            .map(|held| held.at + self.patience);
+        overdue.fold(self.last_used + self.timeout, Instant::min)
+    }
+
+    pub(crate) fn is_idle(&self, now: Instant) -> bool {
+        now >= self.last_used + self.timeout
+    }
+
+    /// Stops waiting for frames that their sender must have given up by now.
+    pub(crate) fn release_overdue(&mut self, now: Instant, out: &mut Outputs) {
+        let is_overdue =
+            |place: &Option<Arrival>| matches!(place, Some(held) if now >= held.at + self.patience);
+        if let Some(index) = self.held.iter().rposition(is_overdue) {
+            self.skip_to(self.next + index as u16, out);
+        }
+    }
+
+    /// Ends the agreement and delivers what is held.
+    pub(crate) fn close(self, out: &mut Outputs) {
+        out.extend(self.held.into_iter().flatten().map(MacOutput::from));
+    }
+
+    /// Delivers what is held before `start`, and from there on up to the first gap.
+    fn skip_to(&mut self, start: SequenceNumber, out: &mut Outputs) {
+        let skipped = usize::from(start.since(self.next)).min(self.held.len());
+        out.extend(self.held.drain(..skipped).flatten().map(MacOutput::from));
+        let in_order = self.held.iter().take_while(|place| place.is_some()).count();
+        out.extend(self.held.drain(..in_order).flatten().map(MacOutput::from));
+        self.next = start + in_order as u16;
+    }
+}

@@ -1,0 +1,109 @@
+//! The durations that follow from the PHY, the timing and the host latency.
+
+use std::time::Duration;
+
+use softmesh_phy::{PhyTiming, Rate};
+
+use crate::wire::{ControlFrame, ControlKind, Frame};
+use crate::{MacConfig, RateSet, Timing};
+
+/// The largest value of the Duration field (7.1.3.2).
+const MAX_DURATION_US: u16 = 32_767;
+
+/// The most air time that one burst takes, so that the Duration field can span it.
+pub(crate) const MAX_BURST: Duration = Duration::from_millis(30);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Intervals {
+    pub(crate) phy: PhyTiming,
+    basic_rates: RateSet,
+    /// The slowest basic rate.
+    pub(crate) base_rate: Rate,
+    pub(crate) stretched: bool,
+    /// Half the host latency: how late events come, and how early a transmission must be decided.
+    pub(crate) lead: Duration,
+    /// The part of the latency that slot and SIFS do not allow for.
+    pub(crate) lag: Duration,
+    /// From the end of a frame to the start of the other station's answer.
+    pub(crate) sifs: Duration,
+    /// Long enough to notice a transmission that began one slot earlier.
+    pub(crate) slot: Duration,
+}
+
+impl Intervals {
+    pub(crate) fn new(config: &MacConfig) -> Self {
+        let phy = config.phy_timing();
+        let latency = config.host_latency.min(MacConfig::MAX_HOST_LATENCY);
+        let stretched = config.timing == Timing::Stretched;
+        let stretch = if stretched { latency } else { Duration::ZERO };
+        Self {
+            phy,
+            basic_rates: config.basic_rates,
+            base_rate: config.basic_rates.iter().next().unwrap_or(Rate::Mbps6),
+            stretched,
+            lead: latency / 2,
+            lag: latency - stretch,
+            sifs: phy.sifs() + stretch,
+            slot: phy.slot() + stretch,
+        }
+    }
+
+    /// The rate of a control frame that goes with a frame at `rate`: the fastest basic rate that
+    /// is no faster, or failing that the fastest such mandatory rate (9.6).
+    pub(crate) fn control_rate(&self, rate: Rate) -> Rate {
+        let fastest = |set: RateSet| set.iter().rfind(|basic| *basic <= rate);
+        let found = fastest(self.basic_rates).or_else(|| fastest(RateSet::MANDATORY));
+        found.unwrap_or(Rate::Mbps6)
+    }
+
+    /// From the end of a frame at `rate` to the end of its answer of `len` bytes.
+    pub(crate) fn answer_time(&self, rate: Rate, len: usize) -> Duration {
+        self.sifs + self.phy.tx_time(self.control_rate(rate), len)
+    }
+
+    /// From the end of a frame at `rate` to the end of its ACK or CTS.
+    pub(crate) fn ack_time(&self, rate: Rate) -> Duration {
+        self.answer_time(rate, ControlFrame::ACK_LEN)
+    }
+
+    /// The shortest TXOP of a flow. A burst needs one even where its category has none, and a
+    /// stretched one must be long beside the slots that were spent to win it.
+    pub(crate) fn least_txop(&self, block_ack: bool) -> Duration {
+        const BURST_TXOP: Duration = Duration::from_micros(2016);
+        let for_burst = BURST_TXOP * u32::from(block_ack) * (20 / self.phy.bandwidth().mhz());
+        if self.stretched {
+            for_burst.max((self.slot * 40).min(MAX_BURST + self.slot * 10))
+        } else {
+            for_burst
+        }
+    }
+
+    /// How long after its end `frame` reserves the medium.
+    ///
+    /// A stretched exchange can outlast what the Duration field can say. A full field then stands
+    /// for the longest that can follow a frame of that kind.
+    pub(crate) fn reservation(&self, frame: &Frame) -> Duration {
+        let stated = Duration::from_micros(frame.duration_us().into());
+        match frame.duration_us() {
+            MAX_DURATION_US if self.stretched => {
+                let answer = self.answer_time(self.base_rate, ControlFrame::BLOCK_ACK_LEN);
+                let longest = match frame {
+                    Frame::Control(control) => match control.kind {
+                        ControlKind::Rts { .. } => answer * 3 + MAX_BURST,
+                        ControlKind::Cts => answer * 2 + MAX_BURST,
+                        _ => answer,
+                    },
+                    _ => answer,
+                };
+                stated.max(longest)
+            }
+            ..=MAX_DURATION_US => stated,
+            _ => Duration::ZERO,
+        }
+    }
+}
+
+/// The Duration field that reserves `span`, rounded up.
+pub(crate) fn duration_field(span: Duration) -> u16 {
+    span.as_nanos().div_ceil(1000).min(MAX_DURATION_US.into()) as u16
+}

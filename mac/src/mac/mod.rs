@@ -1,0 +1,313 @@
+//! The MAC of one station: its state and its interface.
+//!
+//! A frame's way out is `plan` (what to send, how fast), `transmit` (onto the air) and `outcome`
+//! (the answer or its absence). The way in is `receive`. `agreements` negotiates Block Ack.
+
+mod agreements;
+mod outcome;
+mod plan;
+mod receive;
+mod transmit;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use softmesh_phy::MAX_PSDU_LEN;
+
+use self::transmit::Exchange;
+use crate::access::{Contention, PerFunction};
+use crate::beacon::Beaconing;
+use crate::block_ack::Recipient;
+use crate::intervals::Intervals;
+use crate::neighbor::Neighbors;
+use crate::queue::{FlowId, Queues};
+use crate::rate::TEST_FRAME_LEN;
+use crate::reassembly::Reassembly;
+use crate::wire::{BeaconFields, Mpdu, SequenceNumber, fcs};
+use crate::{
+    ConfigError, EnqueueError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters,
+    MacOutput, PhyEvent, Priority, Random, RateSelection,
+};
+
+/// An IEEE 802.11 MAC.
+///
+/// After each call that takes `now`, drain [`poll_output`](Self::poll_output) and ask
+/// [`poll_timeout`](Self::poll_timeout) when to call [`handle_timeout`](Self::handle_timeout).
+///
+/// ```
+/// use softmesh_mac::wire::{Header, Mpdu};
+/// use softmesh_mac::{Instant, Mac, MacAddress, MacConfig, MacOutput, Priority};
+///
+/// let (us, them) = (MacAddress::local(1), MacAddress::local(2));
+/// let mut mac = Mac::new(us, MacConfig::default(), 7, Instant::ZERO)?;
+/// let header = Header::mesh_data(them, us, them, us, Priority::default());
+/// mac.enqueue(Instant::ZERO, Mpdu { header, body: vec![0; 100] })?;
+///
+/// let slot = mac.poll_timeout().expect("a backoff is running");
+/// mac.handle_timeout(slot);
+/// assert!(matches!(mac.poll_output(), Some(MacOutput::Transmit(frame)) if frame.at == slot));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Mac {
+    address: MacAddress,
+    config: MacConfig,
+    intervals: Intervals,
+    lifetime: Duration,
+    now: Instant,
+    contention: Contention,
+    beaconing: Beaconing,
+    neighbors: Neighbors,
+    queues: Queues,
+    /// For management and group addressed frames.
+    next_sequence: SequenceNumber,
+    /// The exchange that awaits an answer.
+    exchange: Option<Exchange>,
+    /// The end of the last transmission that was handed out, with its signal extension.
+    committed_until: Instant,
+    /// Transmissions whose end has not been reported.
+    unfinished: usize,
+    /// Whether the PHY is in a frame whose header it has read.
+    receiving: bool,
+    /// The station that was last sent a CTS, and the end of the time that it was given.
+    cleared: (MacAddress, Instant),
+    reassembly: Reassembly,
+    /// Block Ack agreements by originator and TID.
+    recipients: BTreeMap<(MacAddress, u8), Recipient>,
+    dialog_token: u8,
+    /// No agreement needs attention before this.
+    agreements_due: Instant,
+    outputs: VecDeque<MacOutput>,
+    counters: MacCounters,
+}
+
+impl Mac {
+    /// A MAC that starts at `now`. All its random choices follow from `seed`.
+    pub fn new(
+        address: MacAddress,
+        config: MacConfig,
+        seed: u64,
+        now: Instant,
+    ) -> Result<Self, ConfigError> {
+        config.validate()?;
+        if address.is_group() {
+            return Err(ConfigError {
+                setting: "address",
+                allowed: "an individual address, whose first octet is even",
+            });
+        }
+        let mut random = Random::seed_from_u64(seed);
+        let lifetime = config.effective_lifetime();
+        Ok(Self {
+            address,
+            intervals: Intervals::new(&config),
+            lifetime,
+            now,
+            beaconing: Beaconing::new(&config, now, &mut random),
+            neighbors: Neighbors::new(SequenceNumber::new(random.random())),
+            queues: Queues::new(&config),
+            next_sequence: SequenceNumber::new(random.random()),
+            contention: Contention::new(&config, now, random),
+            exchange: None,
+            committed_until: Instant::ZERO,
+            unfinished: 0,
+            receiving: false,
+            cleared: (address, Instant::ZERO),
+            reassembly: Reassembly::new(lifetime),
+            recipients: BTreeMap::new(),
+            dialog_token: 0,
+            agreements_due: Instant::MAX,
+            outputs: VecDeque::new(),
+            counters: MacCounters::default(),
+            config,
+        })
+    }
+
+    /// The station's address.
+    pub fn address(&self) -> MacAddress {
+        self.address
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &MacConfig {
+        &self.config
+    }
+
+    /// What has been counted.
+    pub fn counters(&self) -> &MacCounters {
+        &self.counters
+    }
+
+    /// What the TSF timer reads at `at`, in microseconds.
+    pub fn tsf_us(&self, at: Instant) -> u64 {
+        self.beaconing.tsf_us(at)
+    }
+
+    /// Takes an event from the PHY.
+    pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
+        self.advance(now);
+        match event {
+            PhyEvent::Busy { since } => self.contention.carrier_on(since),
+            PhyEvent::Idle { since } => self.contention.carrier_off(since),
+            PhyEvent::RxStart { start, end } => self.frame_began(start, end),
+            PhyEvent::Received(reception) => self.receive(&reception),
+            PhyEvent::RxError { end } => self.receive_error(end),
+            PhyEvent::TxEnd { end } => self.transmission_ended(end),
+        }
+    }
+
+    /// Does what is due by `now`.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.advance(now);
+        if self
+            .beaconing
+            .next_tbtt()
+            .is_some_and(|tbtt| tbtt <= self.now)
+        {
+            self.beaconing.schedule(self.now);
+            self.outputs.push_back(MacOutput::BeaconDue);
+        }
+        if let Some(exchange) = self.exchange.take_if(|it| it.timeout <= self.now) {
+            self.answer_missed(exchange);
+        }
+        if self.agreements_due <= self.now {
+            self.review_agreements();
+        }
+        self.contend();
+    }
+
+    /// When to call [`handle_timeout`](Self::handle_timeout). It is never before the last `now`.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let medium = match &self.exchange {
+            Some(exchange) => Some(exchange.timeout),
+            None => self.contention.next_decision(),
+        };
+        let timers = [medium, self.beaconing.next_tbtt()].into_iter().flatten();
+        let first = timers.fold(self.agreements_due, Instant::min);
+        (first != Instant::MAX).then_some(first.max(self.now))
+    }
+
+    /// The next thing to do or to know.
+    pub fn poll_output(&mut self) -> Option<MacOutput> {
+        self.outputs.pop_front()
+    }
+
+    /// Queues a data or management frame. The MAC fills in its Duration, its sequence and fragment
+    /// numbers, its Retry bit and its acknowledgement policy.
+    pub fn enqueue(&mut self, now: Instant, frame: Mpdu) -> Result<(), EnqueueError> {
+        self.advance(now);
+        let queued = self.push(frame);
+        self.update_backlog();
+        queued
+    }
+
+    /// Whether a source that can wait should queue another frame. This turns false well before the
+    /// queue is full, which keeps delay short and leaves room for frames that cannot wait.
+    pub fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
+        self.queues.wants_more(FlowId::data(receiver, priority))
+    }
+
+    /// Asks for [`MacOutput::BeaconDue`] at every TBTT from now on.
+    pub fn start_beacons(&mut self, now: Instant) {
+        self.advance(now);
+        self.beaconing.schedule(self.now);
+    }
+
+    /// Sends a beacon with these elements ahead of all other frames, in place of one that still
+    /// waits. The MAC adds the fixed fields. Elements that fit in no frame count as a missed beacon.
+    pub fn send_beacon(&mut self, now: Instant, elements: &[u8]) {
+        const HEADER_LEN: usize = 24;
+        self.advance(now);
+        let fits = HEADER_LEN + BeaconFields::LEN + elements.len() + fcs::LEN <= MAX_PSDU_LEN;
+        if !fits || self.beaconing.waiting.replace(elements.to_vec()).is_some() {
+            self.counters.beacons_missed += 1;
+        }
+        self.update_backlog();
+    }
+
+    /// Makes `address` a peer: its state is kept however many stations are heard, and it may have
+    /// Block Ack agreements.
+    pub fn add_peer(&mut self, address: MacAddress) {
+        self.neighbors.add_peer(address, &mut self.counters);
+    }
+
+    /// Ends all dealings with a station that has left or restarted. Data that is queued for it is
+    /// dropped, so [`reclaim`](Self::reclaim) that first; management frames still go out.
+    pub fn forget(&mut self, now: Instant, address: MacAddress) {
+        self.counters.forgotten_drops += self.reclaim(now, address).len() as u64;
+        self.end_agreements_with(address);
+        self.reassembly.forget(address, &mut self.counters);
+        self.neighbors.forget(address);
+        self.update_backlog();
+    }
+
+    /// Takes back the data frames that are queued for `receiver`, in order within each priority.
+    /// The first few may have arrived without their acknowledgement being heard.
+    pub fn reclaim(&mut self, now: Instant, receiver: MacAddress) -> Vec<Mpdu> {
+        self.advance(now);
+        self.disown_exchange(|flow| flow.is_data_for(receiver));
+        let mut frames = Vec::new();
+        for flow in self.queues.iter_mut() {
+            if flow.id.is_data_for(receiver) {
+                if flow.frames.front().is_some_and(|queued| queued.numbered) {
+                    flow.block_ack.give_up_request();
+                    flow.block_ack.skip_frame();
+                }
+                frames.extend(flow.frames.drain(..).map(|queued| queued.frame));
+            }
+        }
+        self.update_backlog();
+        frames
+    }
+
+    /// What is known of the link to `address`, if that station has been heard.
+    pub fn link(&self, address: MacAddress) -> Option<LinkEstimate> {
+        let neighbor = self.neighbors.get(address)?;
+        let load = self.load(TEST_FRAME_LEN, self.config.uses_block_ack());
+        let rate = match self.config.rate {
+            RateSelection::Fixed(rate) => rate,
+            RateSelection::Auto if self.config.acknowledges() => neighbor.rate.usual(&load),
+            RateSelection::Auto => neighbor.rate.blind(&load),
+        };
+        Some(LinkEstimate {
+            rate,
+            error_rate: neighbor.rate.error_rate(rate),
+            snr_db: neighbor.rate.mean_snr_db(),
+            last_heard: neighbor.rate.last_heard()?,
+            consecutive_failures: neighbor.consecutive_failures,
+        })
+    }
+
+    fn advance(&mut self, now: Instant) {
+        self.now = self.now.max(now);
+    }
+
+    fn push(&mut self, frame: Mpdu) -> Result<(), EnqueueError> {
+        if frame.psdu_len() > MAX_PSDU_LEN {
+            return Err(EnqueueError::TooLong);
+        }
+        let flow = FlowId::of(&frame.header);
+        if self.queues.is_full(flow) {
+            self.expire(flow);
+            if self.queues.is_full(flow) {
+                self.counters.queue_drops += 1;
+                return Err(EnqueueError::QueueFull);
+            }
+        }
+        self.queues.push(frame, self.now + self.lifetime);
+        Ok(())
+    }
+
+    /// Brings contention up to date after any change to the queues.
+    fn update_backlog(&mut self) {
+        self.queues.tidy();
+        self.request_agreements();
+        let mut backlog = PerFunction::default();
+        for flow in self.queues.iter() {
+            let has_beacon = flow.id == FlowId::Management && self.beaconing.waiting.is_some();
+            backlog[self.contention.function(flow.id.category())] |= has_beacon || flow.is_ready();
+        }
+        self.contention.set_backlog(self.now, backlog);
+    }
+}

@@ -1,0 +1,322 @@
+//! What follows from an answer, or from its absence (9.2.5.3, 9.9.1.6, 9.10.3).
+
+use softmesh_phy::Rate;
+
+use super::Mac;
+use super::plan::{Frames, Plan};
+use super::transmit::Exchange;
+use crate::access::Function;
+use crate::queue::{Flow, FlowId, Queued};
+use crate::rate::Report;
+use crate::wire::{ControlKind, SequenceNumber, fcs};
+use crate::{Instant, MacOutput, Reception, TxOutcome, TxStatus};
+
+/// The frames of a burst share their luck, so it counts as this many attempts at most.
+const BURST_WEIGHT: f32 = 12.0;
+
+impl Exchange {
+    fn is_answered_by(&self, answer: ControlKind) -> bool {
+        let plan = &self.plan;
+        match (answer, &plan.frames, plan.flow) {
+            _ if plan.rts.is_some() => answer == ControlKind::Cts,
+            (ControlKind::Ack, Frames::Single { .. }, _) => true,
+            (
+                ControlKind::BlockAck {
+                    transmitter, tid, ..
+                },
+                Frames::Burst { .. },
+                FlowId::Data(receiver, priority),
+            ) => transmitter == receiver && tid == priority.get(),
+            _ => false,
+        }
+    }
+}
+
+impl Mac {
+    /// Whether a frame that began at `start` is in time to answer `exchange`.
+    pub(super) fn may_answer(&self, exchange: &Exchange, start: Instant) -> bool {
+        let latest = exchange.sent_until + self.intervals.sifs + self.intervals.slot;
+        (exchange.sent_until..=latest).contains(&start)
+    }
+
+    /// Takes a CTS, an ACK or a BlockAck for this station.
+    pub(super) fn take_answer(&mut self, answer: ControlKind, reception: &Reception) {
+        let is_awaited = self.exchange.as_ref().is_some_and(|exchange| {
+            self.may_answer(exchange, reception.start) && exchange.is_answered_by(answer)
+        });
+        let Some(exchange) = self.exchange.take_if(|_| is_awaited) else {
+            self.counters.late_answers += 1;
+            return;
+        };
+        let Exchange { txop, mut plan, .. } = exchange;
+        let next = self.after_sifs(reception);
+        match (answer, &plan.frames) {
+            _ if exchange.disowned => self.end_txop(txop),
+            (ControlKind::Cts, _) => {
+                // The RTS was counted as the attempt.
+                if let Some(first) = self.queues.entry(plan.flow).frames.front_mut() {
+                    first.attempts = first.attempts.saturating_sub(1);
+                    first.retries.short = 0;
+                }
+                self.hear_answer(&plan, reception);
+                plan.rts = None;
+                self.start_exchange(txop, plan, next);
+            }
+            (ControlKind::BlockAck { start, bitmap, .. }, Frames::Burst { rates, .. }) => {
+                let delivered = self.settle_burst(&plan, start, bitmap);
+                self.hear_answer(&plan, reception);
+                if delivered == 0 && !rates.is_empty() {
+                    self.contention.widen(txop.function);
+                    self.end_txop(txop);
+                } else {
+                    self.contention.narrow(txop.function);
+                    self.continue_txop(txop, next);
+                }
+            }
+            _ => {
+                self.report_single(&plan, true);
+                self.hear_answer(&plan, reception);
+                self.contention.narrow(txop.function);
+                match self.settle_single(plan) {
+                    Some(next_fragment) => self.start_exchange(txop, next_fragment, next),
+                    None => self.continue_txop(txop, next),
+                }
+            }
+        }
+        self.update_backlog();
+    }
+
+    pub(super) fn answer_missed(&mut self, exchange: Exchange) {
+        let Exchange { txop, plan, .. } = exchange;
+        let gave_up = match plan.frames {
+            _ if exchange.disowned => false,
+            _ if plan.rts.is_some() => {
+                self.counters.cts_timeouts += 1;
+                self.count_failure(plan.flow, |first| first.retries.short += 1)
+            }
+            Frames::Burst { .. } => {
+                self.counters.block_ack_timeouts += 1;
+                self.request_missed(plan.flow)
+            }
+            _ => {
+                self.counters.ack_timeouts += 1;
+                let is_long = self.report_single(&plan, false) > self.config.rts_threshold;
+                self.count_failure(plan.flow, |first| first.retries.count_loss(is_long))
+            }
+        };
+        if gave_up {
+            let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
+            neighbor.consecutive_failures = neighbor.consecutive_failures.saturating_add(1);
+            self.contention.narrow(txop.function);
+        } else {
+            self.contention.widen(txop.function);
+        }
+        self.end_txop(txop);
+        self.update_backlog();
+    }
+
+    /// A category that yields to a more urgent one acts as if it had collided (9.9.1.5).
+    pub(super) fn lose_internal_collision(&mut self, function: Function) {
+        self.counters.internal_collisions += 1;
+        let flow = self.next_flow(function);
+        let unsent = flow.filter(|id| self.queues.entry(*id).block_ack.unconfirmed == 0);
+        if unsent.is_some_and(|id| self.count_failure(id, |first| first.retries.short += 1)) {
+            self.contention.narrow(function);
+        } else {
+            self.contention.widen(function);
+        }
+        self.contention.back_off(self.now, function);
+    }
+
+    /// Makes the exchange in progress moot if `concerns` its flow.
+    pub(super) fn disown_exchange(&mut self, concerns: impl Fn(FlowId) -> bool) {
+        if let Some(exchange) = &mut self.exchange {
+            exchange.disowned |= concerns(exchange.plan.flow);
+        }
+    }
+
+    /// Drops a flow's frames whose lifetime is over, unless an answer about them may yet come.
+    pub(super) fn expire(&mut self, id: FlowId) -> bool {
+        let in_exchange = self.exchange.as_ref().is_some_and(|it| it.plan.flow == id);
+        let settled = |flow: &&Flow| !in_exchange && flow.block_ack.unconfirmed == 0;
+        let frames = self
+            .queues
+            .get(id)
+            .filter(settled)
+            .into_iter()
+            .flat_map(|flow| &flow.frames);
+        let expired = frames
+            .take_while(|queued| queued.expires <= self.now)
+            .count();
+        for _ in 0..expired {
+            self.finish_first(id, TxOutcome::Expired);
+        }
+        expired > 0
+    }
+
+    pub(super) fn finish_first(&mut self, id: FlowId, outcome: TxOutcome) {
+        if let Some(first) = self.queues.entry(id).frames.pop_front() {
+            self.finish(id, first, outcome);
+            self.queues.end_turn(id);
+        }
+    }
+
+    fn finish(&mut self, id: FlowId, queued: Queued, outcome: TxOutcome) {
+        match outcome {
+            TxOutcome::Acknowledged => self.counters.acknowledged += 1,
+            TxOutcome::RetryLimit => self.counters.retry_limit_drops += 1,
+            TxOutcome::Expired => self.counters.lifetime_drops += 1,
+            TxOutcome::Sent => {}
+        }
+        let (frame, attempts) = (queued.frame, queued.attempts);
+        let block_ack = &mut self.queues.entry(id).block_ack;
+        if outcome != TxOutcome::Acknowledged && queued.numbered {
+            block_ack.skip_frame();
+        }
+        if frame.header.is_block_ack_action(&frame.body) {
+            self.block_ack_action_left(&frame);
+        } else if !frame.header.receiver.is_group() {
+            let status = TxStatus {
+                frame,
+                outcome,
+                attempts,
+            };
+            self.outputs.push_back(MacOutput::Status(status));
+        }
+    }
+
+    /// Comes after the report to rate control, which is about the SNR as it was known before.
+    fn hear_answer(&mut self, plan: &Plan, reception: &Reception) {
+        let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
+        neighbor.consecutive_failures = 0;
+        neighbor.rate.hear(self.now, reception.snr_db);
+        let idle_at = self.now + self.agreement_timeout().duration();
+        self.queues.entry(plan.flow).block_ack.keep_alive(idle_at);
+    }
+
+    /// Counts a failure against a flow's first frame, and says whether that was its last.
+    fn count_failure(&mut self, id: FlowId, count: impl FnOnce(&mut Queued)) -> bool {
+        let Some(first) = self.queues.entry(id).frames.front_mut() else {
+            return false;
+        };
+        count(first);
+        let is_last = first.retries.are_used_up(&self.config);
+        if is_last {
+            self.finish_first(id, TxOutcome::RetryLimit);
+        }
+        is_last
+    }
+
+    /// Tells rate control how a single frame fared, and gives its length on the air.
+    fn report_single(&mut self, plan: &Plan, delivered: bool) -> usize {
+        let first = self
+            .queues
+            .get(plan.flow)
+            .and_then(|flow| flow.frames.front());
+        let (Some(first), &Frames::Single { rate, body_len }) = (first, &plan.frames) else {
+            return 0;
+        };
+        let psdu_len = first.frame.header.wire_len() + body_len + fcs::LEN;
+        if plan.flow != FlowId::Management {
+            let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
+            neighbor.rate.report(Report {
+                rate,
+                psdu_len,
+                delivered: f32::from(u8::from(delivered)),
+                weight: 1.0,
+                is_retry: first.retries.losses > 0,
+            });
+        }
+        psdu_len
+    }
+
+    /// Books an acknowledged frame or fragment, and gives the plan for the next fragment.
+    fn settle_single(&mut self, plan: Plan) -> Option<Plan> {
+        let Frames::Single { rate, body_len } = plan.frames else {
+            return None;
+        };
+        let first = self.queues.get(plan.flow)?.frames.front()?;
+        let next_len = self.fragment_len(first, body_len);
+        if next_len == 0 {
+            self.finish_first(plan.flow, TxOutcome::Acknowledged);
+            return None;
+        }
+        let first = self.queues.entry(plan.flow).frames.front_mut()?;
+        first.offset += body_len;
+        first.frame.header.fragment += 1;
+        first.retries = Default::default();
+        let frames = Frames::Single {
+            rate,
+            body_len: next_len,
+        };
+        Some(Plan { frames, ..plan })
+    }
+
+    /// Books a BlockAck, and gives the number of frames that it confirms.
+    fn settle_burst(&mut self, plan: &Plan, start: SequenceNumber, bitmap: u64) -> usize {
+        let flow = self.queues.entry(plan.flow);
+        // A burst whose request was lost too has most likely collided, and says little of its rate.
+        let most_weight = if flow.block_ack.unanswered == 0 {
+            BURST_WEIGHT
+        } else {
+            1.0
+        };
+        let sent: Vec<Queued> = flow.frames.drain(..flow.block_ack.unconfirmed).collect();
+        flow.block_ack.request_was_answered();
+        let arrived = |queued: &Queued| {
+            let bit = queued.frame.header.sequence.since(start);
+            bitmap
+                .checked_shr(bit.into())
+                .is_some_and(|bits| bits & 1 == 1)
+        };
+
+        let control = &mut self.neighbors.entry(plan.receiver, &mut self.counters).rate;
+        for rate in Rate::ALL {
+            let at_rate = || sent.iter().filter(|queued| queued.burst_rate == Some(rate));
+            if let Some(last) = at_rate().next_back() {
+                let attempts = at_rate().count() as f32;
+                control.report(Report {
+                    rate,
+                    psdu_len: last.frame.psdu_len(),
+                    delivered: at_rate().filter(|queued| arrived(queued)).count() as f32 / attempts,
+                    weight: attempts.min(most_weight),
+                    is_retry: last.retries.losses > 0,
+                });
+            }
+        }
+
+        let (mut delivered, mut kept) = (0, 0);
+        for mut queued in sent {
+            if arrived(&queued) {
+                delivered += 1;
+                self.finish(plan.flow, queued, TxOutcome::Acknowledged);
+                continue;
+            }
+            queued
+                .retries
+                .count_loss(queued.frame.psdu_len() > self.config.rts_threshold);
+            if queued.retries.are_used_up(&self.config) {
+                self.finish(plan.flow, queued, TxOutcome::RetryLimit);
+            } else {
+                self.queues.entry(plan.flow).frames.insert(kept, queued);
+                kept += 1;
+            }
+        }
+        self.queues.end_turn(plan.flow);
+        delivered
+    }
+
+    /// Counts an unanswered BlockAckReq, and says whether it was the last to be tried.
+    fn request_missed(&mut self, id: FlowId) -> bool {
+        let block_ack = &mut self.queues.entry(id).block_ack;
+        block_ack.unanswered += 1;
+        if block_ack.unanswered < self.config.short_retry_limit {
+            return false;
+        }
+        for _ in 0..block_ack.unconfirmed {
+            self.finish_first(id, TxOutcome::RetryLimit);
+        }
+        self.queues.entry(id).block_ack.give_up_request();
+        true
+    }
+}

@@ -1,0 +1,205 @@
+//! What is heard: the NAV, answers, duplicates and delivery (9.2.5.4, 9.2.7 to 9.2.9).
+
+use std::time::Duration;
+
+use super::Mac;
+use crate::block_ack::Arrival;
+use crate::wire::{AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, fcs};
+use crate::{Instant, MacAddress, Reception};
+
+impl Mac {
+    pub(super) fn frame_began(&mut self, start: Instant, end: Instant) {
+        self.receiving = true;
+        self.contention.frame_began(start, end);
+        // If this may be the answer, the verdict waits for its end.
+        let may_answer = self
+            .exchange
+            .as_ref()
+            .is_some_and(|it| self.may_answer(it, start));
+        if let Some(exchange) = self.exchange.as_mut().filter(|_| may_answer) {
+            let reported_by = end + self.intervals.lead + self.intervals.phy.sifs();
+            exchange.timeout = exchange.timeout.max(reported_by);
+        }
+    }
+
+    pub(super) fn receive_error(&mut self, end: Instant) {
+        self.counters.receive_errors += 1;
+        // Only a frame whose header was read calls for EIFS (9.2.3.4).
+        if std::mem::take(&mut self.receiving) {
+            self.contention.frame_was_lost(end);
+        }
+    }
+
+    pub(super) fn receive(&mut self, reception: &Reception) {
+        self.frame_began(reception.start, reception.end);
+        let Some(bytes) = fcs::strip(reception.psdu) else {
+            return self.receive_error(reception.end);
+        };
+        self.receiving = false;
+        self.contention.frame_was_read();
+        self.counters.receptions += 1;
+        let has_sender = |frame: &Frame| !frame.transmitter().is_some_and(MacAddress::is_group);
+        let Some(frame) = Frame::parse(bytes).ok().filter(has_sender) else {
+            self.counters.malformed += 1;
+            return;
+        };
+        // A full-duplex radio hears its own frames.
+        if frame.transmitter() == Some(self.address) {
+            return;
+        }
+        let is_for_us = frame.receiver() == self.address;
+        let reserved = self.intervals.reservation(&frame);
+        if !is_for_us {
+            self.update_nav(&frame, reserved, reception);
+        }
+        match frame {
+            Frame::Control(control) if is_for_us => {
+                self.receive_control(control.kind, reserved, reception);
+            }
+            Frame::Management { header, body } | Frame::Data { header, body } => {
+                if is_for_us {
+                    self.receive_addressed(header, body, reserved, reception);
+                } else if header.receiver.is_group() {
+                    self.receive_group(header, body, reception);
+                }
+            }
+            Frame::Control(_) => {}
+        }
+        if let Some(transmitter) = frame.transmitter() {
+            let neighbor = self.neighbors.entry(transmitter, &mut self.counters);
+            neighbor.rate.hear(self.now, reception.snr_db);
+        }
+    }
+
+    /// When the frame after `reception` is to start.
+    pub(super) fn after_sifs(&self, reception: &Reception) -> Instant {
+        reception.end + self.intervals.phy.signal_extension() + self.intervals.sifs
+    }
+
+    /// Sends a control frame one SIFS after `reception`, or as soon after as the host can. It
+    /// reserves what is then left of `reserved`.
+    pub(super) fn answer(
+        &mut self,
+        reception: &Reception,
+        receiver: MacAddress,
+        reserved: Duration,
+        kind: ControlKind,
+    ) {
+        if !self.config.acknowledges() {
+            return;
+        }
+        let at = self
+            .after_sifs(reception)
+            .max(self.now + self.intervals.lead);
+        if at < self.committed_until {
+            self.counters.answers_skipped += 1;
+            return;
+        }
+        let left = reserved.saturating_sub(self.intervals.ack_time(reception.rate));
+        let rate = self.intervals.control_rate(reception.rate);
+        self.send_control(at, rate, receiver, left, kind);
+    }
+
+    fn update_nav(&mut self, frame: &Frame, reserved: Duration, reception: &Reception) {
+        let end = reception.end;
+        match frame {
+            Frame::Control(ControlFrame {
+                kind: ControlKind::Rts { .. },
+                ..
+            }) => {
+                self.contention
+                    .reserve_by_rts(end, reception.rate, reserved);
+            }
+            Frame::Control(ControlFrame {
+                kind: ControlKind::CfEnd { .. },
+                ..
+            }) => {
+                self.contention.reset_nav(end);
+            }
+            _ => self.contention.reserve(end, reserved),
+        }
+    }
+
+    fn receive_control(&mut self, kind: ControlKind, reserved: Duration, reception: &Reception) {
+        match kind {
+            ControlKind::Cts | ControlKind::Ack | ControlKind::BlockAck { .. } => {
+                self.take_answer(kind, reception);
+            }
+            ControlKind::Rts { transmitter } => {
+                // A stretched SIFS has room for a hidden station's RTS, which must not be cleared too.
+                let (holder, until) = self.cleared;
+                let is_promised =
+                    self.intervals.stretched && holder != transmitter && reception.end < until;
+                if !is_promised && !self.contention.is_reserved(reception.end) {
+                    self.cleared = (transmitter, reception.end + reserved);
+                    self.answer(reception, transmitter, reserved, ControlKind::Cts);
+                }
+            }
+            ControlKind::BlockAckRequest {
+                transmitter,
+                tid,
+                start,
+            } => {
+                self.receive_block_ack_request(transmitter, tid, start, reception);
+            }
+            _ => {}
+        }
+    }
+
+    fn receive_group(&mut self, header: Header, body: &[u8], reception: &Reception) {
+        // Group addressed frames are never fragmented (9.4).
+        if header.fragment != 0 || header.control.has(FrameControl::MORE_FRAGMENTS) {
+            self.counters.fragment_drops += 1;
+            return;
+        }
+        let body = body.to_vec();
+        let arrival = self.arrival(Mpdu { header, body }, reception);
+        self.outputs.push_back(arrival.into());
+    }
+
+    fn receive_addressed(
+        &mut self,
+        header: Header,
+        body: &[u8],
+        reserved: Duration,
+        reception: &Reception,
+    ) {
+        let policy = header.qos.map_or(AckPolicy::Normal, |qos| qos.ack_policy());
+        if policy == AckPolicy::Normal && header.is_acknowledgeable() {
+            let goes_on = header.control.has(FrameControl::MORE_FRAGMENTS);
+            let reserved = if goes_on { reserved } else { Duration::ZERO };
+            self.answer(reception, header.transmitter, reserved, ControlKind::Ack);
+        }
+        if policy == AckPolicy::Block && !self.require_agreement(&header) {
+            self.counters.no_agreement_drops += 1;
+            return;
+        }
+        // The sequence number of a Null frame means nothing.
+        let is_numbered = header.is_management() || header.carries_data();
+        let neighbor = self.neighbors.entry(header.transmitter, &mut self.counters);
+        if is_numbered && neighbor.is_duplicate(&header) && policy != AckPolicy::Block {
+            self.counters.duplicates += 1;
+            return;
+        }
+        let Some(frame) = self
+            .reassembly
+            .push(self.now, header, body, &mut self.counters)
+        else {
+            return;
+        };
+        if header.is_block_ack_action(&frame.body) {
+            self.receive_block_ack_action(&frame);
+        } else {
+            self.deliver_in_order(self.arrival(frame, reception));
+        }
+    }
+
+    fn arrival(&self, frame: Mpdu, reception: &Reception) -> Arrival {
+        Arrival {
+            frame,
+            rate: reception.rate,
+            snr_db: reception.snr_db,
+            at: self.now,
+        }
+    }
+}

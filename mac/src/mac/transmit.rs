@@ -1,0 +1,334 @@
+//! Using the medium once it is won: TXOPs and the frames in them (9.2.5, 9.9.1, 9.10.3).
+
+use std::time::Duration;
+
+use softmesh_phy::Rate;
+
+use super::Mac;
+use super::plan::{Frames, Plan};
+use crate::access::Function;
+use crate::intervals::duration_field;
+use crate::queue::FlowId;
+use crate::wire::{AckPolicy, ControlFrame, ControlKind, FrameControl, SequenceNumber, fcs};
+use crate::{Instant, MacAddress, MacOutput, Transmission, TxOutcome};
+
+/// The right of one access function to the medium.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Txop {
+    pub(super) function: Function,
+    /// An exchange after the first must be over by then.
+    ends: Instant,
+}
+
+/// An exchange whose last frame is out and wants an answer.
+#[derive(Debug)]
+pub(super) struct Exchange {
+    pub(super) txop: Txop,
+    /// While it still has an RTS rate, the answer is a CTS.
+    pub(super) plan: Plan,
+    /// The frames that it was about have left the queue, so its outcome concerns nobody.
+    pub(super) disowned: bool,
+    /// The end of that last frame.
+    pub(super) sent_until: Instant,
+    /// When to stop waiting.
+    pub(super) timeout: Instant,
+}
+
+impl Mac {
+    /// Starts a TXOP if a backoff has run out.
+    pub(super) fn contend(&mut self) {
+        let due = self.contention.due(self.now);
+        let mut has_winner = false;
+        for function in (0..due.len()).rev().filter(|function| due[*function]) {
+            if has_winner {
+                self.lose_internal_collision(function);
+            } else {
+                has_winner = self.start_txop(function);
+            }
+        }
+        if due.contains(&true) {
+            self.update_backlog();
+        }
+    }
+
+    /// Sends the next exchange at `at` if it fits in the TXOP, and else ends the TXOP.
+    pub(super) fn continue_txop(&mut self, txop: Txop, at: Instant) {
+        self.request_agreements();
+        self.use_txop(txop, self.earliest_start(at), false);
+    }
+
+    pub(super) fn end_txop(&mut self, txop: Txop) {
+        self.contention.resume(self.now);
+        self.contention.back_off(self.now, txop.function);
+    }
+
+    /// Sends the frames of `plan`, or its RTS, and waits for the answer.
+    pub(super) fn start_exchange(&mut self, txop: Txop, plan: Plan, at: Instant) {
+        let at = self.earliest_start(at);
+        match (plan.rts, &plan.frames) {
+            (Some(rate), _) => self.send_rts(&plan, rate, at),
+            (None, &Frames::Single { rate, body_len }) => {
+                self.send_single(plan.flow, rate, body_len, at);
+            }
+            (None, Frames::Burst { rates, request }) => self.send_burst(&plan, rates, *request, at),
+            (None, &Frames::Unanswered(rate)) => return self.send_unanswered(plan.flow, rate, at),
+        }
+        self.contention.pause();
+        self.exchange = Some(Exchange {
+            txop,
+            plan,
+            disowned: false,
+            sent_until: self.committed_until,
+            timeout: self.answer_timeout(self.committed_until),
+        });
+    }
+
+    /// Hands a frame to the PHY.
+    pub(super) fn transmit(&mut self, at: Instant, rate: Rate, psdu: Vec<u8>) {
+        self.committed_until = at + self.intervals.phy.tx_time(rate, psdu.len());
+        self.contention.transmitting(at, self.committed_until);
+        self.unfinished += 1;
+        self.counters.transmissions += 1;
+        let transmission = Transmission { at, rate, psdu };
+        self.outputs.push_back(MacOutput::Transmit(transmission));
+    }
+
+    /// A radio may send later than it was asked to; what depends on the end then moves with it.
+    pub(super) fn transmission_ended(&mut self, end: Instant) {
+        self.unfinished = self.unfinished.saturating_sub(1);
+        let end = end + self.intervals.phy.signal_extension();
+        if self.unfinished > 0 || end <= self.committed_until {
+            return;
+        }
+        let timeout = self.answer_timeout(end);
+        if let Some(exchange) = &mut self.exchange
+            && exchange.sent_until == self.committed_until
+        {
+            (exchange.sent_until, exchange.timeout) = (end, timeout);
+        }
+        self.contention.transmitting(self.committed_until, end);
+        self.committed_until = end;
+    }
+
+    /// The sequence number of a flow's first frame, whether or not it has one yet.
+    pub(super) fn first_sequence(&mut self, id: FlowId) -> SequenceNumber {
+        let first = self.queues.entry(id).frames.front();
+        match first.filter(|queued| queued.numbered) {
+            Some(queued) => queued.frame.header.sequence,
+            None => *self.sequence_counter(id),
+        }
+    }
+
+    /// By then the PHY has reported any answer that began in time (9.2.8).
+    fn answer_timeout(&self, sent_until: Instant) -> Instant {
+        let intervals = &self.intervals;
+        sent_until
+            + intervals.sifs
+            + intervals.slot
+            + intervals.phy.rx_start_delay()
+            + intervals.lead
+    }
+
+    fn earliest_start(&self, wanted: Instant) -> Instant {
+        wanted
+            .max(self.now + self.intervals.lead)
+            .max(self.committed_until)
+    }
+
+    fn start_txop(&mut self, function: Function) -> bool {
+        let flow = self.next_flow(function).and_then(|id| self.queues.get(id));
+        let has_agreement = match flow {
+            Some(flow) => flow.block_ack.window().is_some(),
+            None if self.has_beacon_for(function) => false,
+            None => return false,
+        };
+        let least = self.intervals.least_txop(has_agreement);
+        let at = self.earliest_start(self.now);
+        let ends = at + self.contention.txop_limit(function).max(least);
+        self.use_txop(Txop { function, ends }, at, true);
+        true
+    }
+
+    fn use_txop(&mut self, txop: Txop, mut at: Instant, mut is_first: bool) {
+        while is_first || at < txop.ends {
+            if self.has_beacon_for(txop.function) {
+                // A beacon starts a TXOP of its own, except where that is dear.
+                if !is_first && !self.intervals.stretched {
+                    break;
+                }
+                self.send_waiting_beacon(at);
+            } else {
+                let time = txop.ends - at;
+                let flow = self.next_flow(txop.function);
+                let Some(plan) = flow.and_then(|id| self.plan(id, time)) else {
+                    break;
+                };
+                let protection = plan.rts.map_or(Duration::ZERO, |rate| self.rts_time(rate));
+                if !is_first && protection + plan.span > time {
+                    break;
+                }
+                self.start_exchange(txop, plan, at);
+            }
+            if self.exchange.is_some() {
+                return;
+            }
+            // With no answer, nothing shows that the medium is ours.
+            if !self.intervals.stretched {
+                break;
+            }
+            (at, is_first) = (self.committed_until + self.intervals.phy.sifs(), false);
+        }
+        self.end_txop(txop);
+    }
+
+    fn has_beacon_for(&self, function: Function) -> bool {
+        self.beaconing.waiting.is_some()
+            && function == self.contention.function(FlowId::Management.category())
+    }
+
+    /// The flow whose turn it is, rid of the frames that are too old.
+    pub(super) fn next_flow(&mut self, function: Function) -> Option<FlowId> {
+        loop {
+            let mut ready = self.queues.iter().filter(|flow| flow.is_ready());
+            let id = ready
+                .find(|flow| self.contention.function(flow.id.category()) == function)?
+                .id;
+            drop(ready);
+            if !self.expire(id) {
+                return Some(id);
+            }
+        }
+    }
+
+    fn send_waiting_beacon(&mut self, at: Instant) {
+        if let Some(mut beacon) = self.beaconing.take(at, self.address, &self.intervals) {
+            beacon.header.sequence = self.take_sequence(FlowId::Management);
+            self.counters.beacons += 1;
+            self.transmit(at, self.intervals.base_rate, beacon.to_psdu());
+        }
+    }
+
+    fn send_rts(&mut self, plan: &Plan, rate: Rate, at: Instant) {
+        if let Some(first) = self.queues.entry(plan.flow).frames.front_mut() {
+            first.attempts = first.attempts.saturating_add(1);
+        }
+        let reserved = self.intervals.ack_time(rate) + self.intervals.sifs + plan.span;
+        let transmitter = self.address;
+        self.send_control(
+            at,
+            rate,
+            plan.receiver,
+            reserved,
+            ControlKind::Rts { transmitter },
+        );
+    }
+
+    fn send_unanswered(&mut self, id: FlowId, rate: Rate, at: Instant) {
+        let psdu = self.encode(id, 0, usize::MAX, AckPolicy::NoAck, Duration::ZERO);
+        self.transmit(at, rate, psdu);
+        self.finish_first(id, TxOutcome::Sent);
+    }
+
+    fn send_single(&mut self, id: FlowId, rate: Rate, body_len: usize, at: Instant) {
+        let mut reserved = self.intervals.ack_time(rate);
+        if let Some(first) = self.queues.get(id).and_then(|flow| flow.frames.front())
+            && let next_len @ 1.. = self.fragment_len(first, body_len)
+        {
+            // A fragment reserves the medium for the next one too (9.2.5.6).
+            let psdu_len = first.frame.header.wire_len() + next_len + fcs::LEN;
+            let next = self.intervals.sifs + self.intervals.phy.tx_time(rate, psdu_len);
+            reserved += next + self.intervals.ack_time(rate);
+        }
+        let psdu = self.encode(id, 0, body_len, AckPolicy::Normal, reserved);
+        self.transmit(at, rate, psdu);
+    }
+
+    /// The frames follow each other after the PHY's own SIFS: sending needs no reaction time.
+    fn send_burst(&mut self, plan: &Plan, rates: &[Rate], request_rate: Rate, mut at: Instant) {
+        let (phy, ends) = (self.intervals.phy, at + plan.span);
+        for (index, &rate) in rates.iter().enumerate() {
+            let flow = self.queues.entry(plan.flow);
+            flow.block_ack.unconfirmed = index + 1;
+            flow.frames[index].burst_rate = Some(rate);
+            let end = at + phy.tx_time(rate, flow.frames[index].frame.psdu_len());
+            let psdu = self.encode(plan.flow, index, usize::MAX, AckPolicy::Block, ends - end);
+            self.transmit(at, rate, psdu);
+            at = end + phy.sifs();
+        }
+        let FlowId::Data(_, priority) = plan.flow else {
+            return;
+        };
+        let request = ControlKind::BlockAckRequest {
+            transmitter: self.address,
+            tid: priority.get(),
+            start: self.first_sequence(plan.flow),
+        };
+        let reserved = self
+            .intervals
+            .answer_time(request_rate, ControlFrame::BLOCK_ACK_LEN);
+        self.send_control(at, request_rate, plan.receiver, reserved, request);
+    }
+
+    pub(super) fn send_control(
+        &mut self,
+        at: Instant,
+        rate: Rate,
+        receiver: MacAddress,
+        reserved: Duration,
+        kind: ControlKind,
+    ) {
+        let duration_us = duration_field(reserved);
+        let frame = ControlFrame {
+            duration_us,
+            receiver,
+            kind,
+        };
+        self.transmit(at, rate, frame.to_psdu());
+    }
+
+    /// The PSDU for an attempt at frame `index` of a flow, with at most `body_len` bytes of body.
+    fn encode(
+        &mut self,
+        id: FlowId,
+        index: usize,
+        body_len: usize,
+        policy: AckPolicy,
+        reserved: Duration,
+    ) -> Vec<u8> {
+        let is_new = !self.queues.entry(id).frames[index].numbered;
+        let sequence = is_new.then(|| self.take_sequence(id));
+        let queued = &mut self.queues.entry(id).frames[index];
+        if let Some(sequence) = sequence {
+            (queued.frame.header.sequence, queued.frame.header.fragment) = (sequence, 0);
+        }
+        queued.numbered = true;
+        queued.attempts = queued.attempts.saturating_add(1);
+        let is_retry = !is_new && (queued.retries.losses > 0 || queued.offset == 0);
+        self.counters.retransmissions += u64::from(is_retry);
+
+        let left = &queued.frame.body[queued.offset..];
+        let mut header = queued.frame.header;
+        header.duration_us = duration_field(reserved);
+        header.qos = header.qos.map(|qos| qos.with_ack_policy(policy));
+        header.control = (header.control)
+            .with(FrameControl::RETRY, is_retry)
+            .with(FrameControl::MORE_FRAGMENTS, body_len < left.len());
+        header.to_psdu(&left[..body_len.min(left.len())])
+    }
+
+    fn take_sequence(&mut self, id: FlowId) -> SequenceNumber {
+        let counter = self.sequence_counter(id);
+        std::mem::replace(counter, *counter + 1)
+    }
+
+    /// Individually addressed data counts by receiver and TID; all else shares a count (7.1.3.4.1).
+    fn sequence_counter(&mut self, id: FlowId) -> &mut SequenceNumber {
+        match id {
+            FlowId::Data(receiver, priority) if !receiver.is_group() => {
+                let neighbor = self.neighbors.entry(receiver, &mut self.counters);
+                neighbor.next_sequence_mut(priority)
+            }
+            _ => &mut self.next_sequence,
+        }
+    }
+}

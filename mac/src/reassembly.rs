@@ -1,0 +1,94 @@
+//! Putting fragments back together (9.5).
+
+use std::time::Duration;
+
+use softmesh_phy::MAX_PSDU_LEN;
+
+use crate::wire::{FrameControl, Header, Mpdu};
+use crate::{Instant, MacAddress, MacCounters};
+
+/// The most frames that can be incomplete at once.
+const MAX_PARTIAL: usize = 64;
+
+#[derive(Debug)]
+struct Partial {
+    frame: Mpdu,
+    fragments: u8,
+    expires: Instant,
+}
+
+impl Partial {
+    /// A sender has one fragmented frame under way for each priority, and one management frame.
+    fn is_in_stream_of(&self, header: &Header) -> bool {
+        let stream = |header: &Header| (header.transmitter, header.qos.map(|qos| qos.tid()));
+        stream(&self.frame.header) == stream(header) && self.frame.header.kind() == header.kind()
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Reassembly {
+    /// The one that was added to longest ago is first.
+    partial: Vec<Partial>,
+    lifetime: Duration,
+}
+
+impl Reassembly {
+    pub(crate) fn new(lifetime: Duration) -> Self {
+        let partial = Vec::new();
+        Self { partial, lifetime }
+    }
+
+    /// Takes a frame or a fragment, and gives the frame that it completes.
+    pub(crate) fn push(
+        &mut self,
+        now: Instant,
+        header: Header,
+        body: &[u8],
+        counters: &mut MacCounters,
+    ) -> Option<Mpdu> {
+        let found = self.partial.iter().position(|p| p.is_in_stream_of(&header));
+        let earlier = found.map(|index| self.partial.remove(index));
+        let mut partial = match earlier {
+            Some(partial)
+                if partial.frame.header.sequence == header.sequence
+                    && partial.fragments == header.fragment
+                    && partial.frame.body.len() + body.len() <= MAX_PSDU_LEN
+                    && now < partial.expires =>
+            {
+                partial
+            }
+            abandoned => {
+                counters.fragment_drops += abandoned.map_or(0, |p| u64::from(p.fragments));
+                if header.fragment != 0 {
+                    counters.fragment_drops += 1;
+                    return None;
+                }
+                let body = Vec::new();
+                Partial {
+                    frame: Mpdu { header, body },
+                    fragments: 0,
+                    expires: now + self.lifetime,
+                }
+            }
+        };
+        partial.frame.body.extend_from_slice(body);
+        partial.fragments += 1;
+        if !header.control.has(FrameControl::MORE_FRAGMENTS) {
+            let control = &mut partial.frame.header.control;
+            *control = control.with(FrameControl::MORE_FRAGMENTS, false);
+            return Some(partial.frame);
+        }
+        if self.partial.len() == MAX_PARTIAL {
+            counters.fragment_drops += u64::from(self.partial.remove(0).fragments);
+        }
+        self.partial.push(partial);
+        None
+    }
+
+    pub(crate) fn forget(&mut self, transmitter: MacAddress, counters: &mut MacCounters) {
+        let is_theirs = |partial: &mut Partial| partial.frame.header.transmitter == transmitter;
+        for partial in self.partial.extract_if(.., is_theirs) {
+            counters.fragment_drops += u64::from(partial.fragments);
+        }
+    }
+}
