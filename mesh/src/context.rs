@@ -1,0 +1,103 @@
+//! What all the mechanisms of a station share.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
+use softmesh_mac::{Instant, Mac, MacAddress, Timing};
+use softmesh_phy::Rate;
+
+use crate::timeouts::Timeouts;
+use crate::wire::Action;
+use crate::{ConfigError, Counters, Output, StationConfig, StationEvent, metric};
+
+/// Deliveries and events are dropped while this many outputs wait for the driver.
+const MAX_OUTPUTS: usize = 4096;
+
+/// The settings, the MAC below, the driver above, and the time of the event in hand.
+pub(crate) struct Context {
+    pub(crate) now: Instant,
+    pub(crate) config: StationConfig,
+    pub(crate) timeouts: Timeouts,
+    pub(crate) mac: Mac,
+    pub(crate) rng: Xoshiro256PlusPlus,
+    pub(crate) counters: Counters,
+    pub(crate) outputs: VecDeque<Output>,
+}
+
+impl Context {
+    pub(crate) fn new(config: StationConfig, seed: u64, now: Instant) -> Result<Self, ConfigError> {
+        config.validate()?;
+        // Stations given one seed, and one station before and after a reboot, must still differ.
+        let [a, b, c, d, e, f] = config.address.0;
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        for salt in [u64::from_be_bytes([0, 0, a, b, c, d, e, f]), now.as_nanos()] {
+            rng = Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ salt);
+        }
+        Ok(Self {
+            now,
+            timeouts: Timeouts::new(&config.mac),
+            mac: Mac::new(config.address, config.mac.clone(), rng.random(), now)?,
+            config,
+            rng,
+            counters: Counters::default(),
+            outputs: VecDeque::new(),
+        })
+    }
+
+    pub(crate) fn output(&mut self, output: Output) {
+        if self.outputs.len() < MAX_OUTPUTS {
+            self.outputs.push_back(output);
+        } else {
+            self.counters.dropped_output += 1;
+        }
+    }
+
+    pub(crate) fn report(&mut self, event: StationEvent) {
+        self.output(Output::Event(event));
+    }
+
+    pub(crate) fn send_action(&mut self, receiver: MacAddress, action: &Action) {
+        let frame = Mpdu {
+            header: Header::management(ManagementSubtype::Action, receiver, self.config.address),
+            body: action.to_bytes(),
+        };
+        if self.mac.enqueue(self.now, frame).is_err() {
+            self.counters.dropped_management += 1;
+        }
+    }
+
+    /// The airtime metric of the link to `neighbour`, from the MAC's rate control.
+    pub(crate) fn link_metric(&self, neighbour: MacAddress) -> u32 {
+        let estimate = self
+            .mac
+            .link(neighbour)
+            .map(|link| (link.rate, link.error_rate));
+        let (rate, error_rate) = estimate.unwrap_or((Rate::Mbps6, 0.0));
+        metric::airtime(self.config.mac.phy_timing(), rate, error_rate)
+    }
+
+    /// A random time below `limit`.
+    pub(crate) fn random_below(&mut self, limit: Duration) -> Duration {
+        limit.mul_f64(self.rng.random())
+    }
+
+    /// A delay for a broadcast of `psdu_len` bytes that others may send at the same moment.
+    ///
+    /// Backoff cannot part stations that do not hear each other, so each picks one of `slots`
+    /// spans that are as long as the frame.
+    pub(crate) fn jitter(&mut self, psdu_len: usize, slots: u32) -> Duration {
+        let mac = &self.config.mac;
+        let timing = mac.phy_timing();
+        let rate = mac.basic_rates.iter().next().unwrap_or(Rate::Mbps6);
+        let slot = timing.tx_time(rate, psdu_len) + timing.slot() * 8;
+        // A stretched MAC would round all of those spans to one slot of its own.
+        let stretch = match mac.timing {
+            Timing::Stretched => mac.host_latency * 4,
+            _ => Duration::ZERO,
+        };
+        slot * self.rng.random_range(0..slots) + self.random_below(stretch)
+    }
+}

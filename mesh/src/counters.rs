@@ -1,0 +1,68 @@
+//! What the mesh layer counts.
+
+macro_rules! counters {
+    ($($(#[$doc:meta])+ $name:ident,)+) => {
+        /// What a station's mesh layer has done and dropped since it started.
+        #[derive(Clone, Debug, Default, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct Counters {
+            $($(#[$doc])+ pub $name: u64,)+
+        }
+
+        impl Counters {
+            /// Every counter with its name.
+            pub fn iter(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+                [$((stringify!($name), self.$name)),+].into_iter()
+            }
+        }
+    };
+}
+
+counters! {
+    /// MSDUs taken from the layer above.
+    originated,
+    /// MSDUs handed to the layer above.
+    delivered,
+    /// Other stations' MSDUs passed on.
+    forwarded,
+    /// Frames routed again because their next hop was failing or gone.
+    rerouted,
+    /// Peerings that were established.
+    peerings_established,
+    /// Established peerings that ended.
+    peerings_lost,
+    /// Frames sent to learn whether a silent peer is still there.
+    probes_sent,
+    /// Path requests that this station originated.
+    requests_originated,
+    /// Other stations' path requests passed on.
+    requests_forwarded,
+    /// Path replies, originated or passed on.
+    replies_sent,
+    /// Path errors, originated or passed on.
+    errors_sent,
+    /// Paths in use that a broken link or a path error took away.
+    paths_lost,
+    /// Path discoveries that got no reply.
+    discoveries_failed,
+    /// Frames that could not be parsed.
+    dropped_malformed,
+    /// Data and path selection frames from a station that is not a peer.
+    dropped_not_peer,
+    /// MSDUs that had been here before.
+    dropped_duplicate,
+    /// MSDUs whose TTL ran out.
+    dropped_ttl,
+    /// MSDUs for a destination to which there is no path.
+    dropped_no_path,
+    /// MSDUs that met a full queue.
+    dropped_queue_full,
+    /// MSDUs that the MAC gave up on.
+    dropped_by_link,
+    /// Management frames that met a full queue.
+    dropped_management,
+    /// Neighbours, paths and discoveries that a full table had no room for.
+    dropped_table_full,
+    /// Deliveries and events that the driver did not collect in time.
+    dropped_output,
+}

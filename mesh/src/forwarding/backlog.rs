@@ -1,0 +1,94 @@
+//! Frames that wait for a path, and then for room in the MAC.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use softmesh_mac::wire::Mpdu;
+use softmesh_mac::{AccessCategory, MacAddress};
+
+/// The most frames for one destination and access category: a quarter of a second at 54 Mb/s.
+const MAX_PER_QUEUE: usize = 1024;
+/// The most frames in all.
+const MAX_TOTAL: usize = 4096;
+
+/// A queue that drains takes in this many frames for every [`FRAME_COST`] that leave. A flow that
+/// is faster than its path therefore cannot keep the queue standing.
+const FRAME_CREDIT: usize = 7;
+const FRAME_COST: usize = 8;
+/// The frames that a draining queue takes in beyond that.
+const SPARE_FRAMES: usize = 64;
+
+/// A destination and an access category: voice does not wait behind bulk data.
+pub(super) type QueueKey = (MacAddress, AccessCategory);
+
+pub(super) fn key_of(frame: &Mpdu) -> QueueKey {
+    (frame.header.address3, frame.header.priority().category())
+}
+
+#[derive(Debug, Default)]
+struct Queue {
+    frames: VecDeque<Mpdu>,
+    credit: usize,
+}
+
+/// The waiting frames, in order for each [`QueueKey`].
+#[derive(Debug, Default)]
+pub(super) struct Backlog {
+    queues: BTreeMap<QueueKey, Queue>,
+    total: usize,
+}
+
+impl Backlog {
+    pub(super) fn len(&self, key: QueueKey) -> usize {
+        self.queues.get(&key).map_or(0, |queue| queue.frames.len())
+    }
+
+    pub(super) const fn is_full(&self) -> bool {
+        self.total >= MAX_TOTAL
+    }
+
+    pub(super) fn keys(&self) -> impl Iterator<Item = QueueKey> {
+        self.queues.keys().copied()
+    }
+
+    /// Adds `frame`, and tells whether there was room. `has_path` says that its queue is draining.
+    pub(super) fn push(&mut self, frame: Mpdu, has_path: bool) -> bool {
+        if self.is_full() {
+            return false;
+        }
+        let queue = self.queues.entry(key_of(&frame)).or_default();
+        if !has_path || queue.frames.is_empty() {
+            queue.credit = SPARE_FRAMES * FRAME_COST;
+        }
+        if queue.frames.len() >= MAX_PER_QUEUE || queue.credit < FRAME_COST {
+            return false;
+        }
+        queue.credit -= FRAME_COST;
+        queue.frames.push_back(frame);
+        self.total += 1;
+        true
+    }
+
+    pub(super) fn pop(&mut self, key: QueueKey) -> Option<Mpdu> {
+        let queue = self.queues.get_mut(&key)?;
+        let frame = queue.frames.pop_front()?;
+        queue.credit += FRAME_CREDIT;
+        self.total -= 1;
+        if queue.frames.is_empty() {
+            self.queues.remove(&key);
+        }
+        Some(frame)
+    }
+
+    /// Drops the frames for `destination`, and tells how many they were.
+    pub(super) fn discard(&mut self, destination: MacAddress) -> usize {
+        let queues =
+            AccessCategory::ALL.map(|category| self.queues.remove(&(destination, category)));
+        let dropped = queues
+            .iter()
+            .flatten()
+            .map(|queue| queue.frames.len())
+            .sum();
+        self.total -= dropped;
+        dropped
+    }
+}

@@ -1,0 +1,235 @@
+//! Forwarding information (11A.8.4.4, 11A.8.4.5).
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress};
+
+use crate::context::Context;
+use crate::metric;
+use crate::wire::SequenceNumber;
+
+/// The most destinations. When it is reached, the eighth that matters least is forgotten.
+const CAPACITY: usize = 4096;
+/// The most precursors listed for a path. With more, its errors are broadcast.
+pub(super) const MAX_PRECURSORS: usize = 3;
+/// A number that is further behind than this is not late: its owner has restarted.
+const MAX_LAG: i32 = 1024;
+
+/// A path that can carry data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PathInfo {
+    /// Where it ends.
+    pub destination: MacAddress,
+    /// The peer that it starts with.
+    pub next_hop: MacAddress,
+    /// How many links it has.
+    pub hops: u8,
+    /// The sum of their airtime metrics, in hundredths of a TU.
+    pub metric: u32,
+    /// The destination's HWMP sequence number.
+    pub sequence: SequenceNumber,
+    /// When it lapses, unless it is used or confirmed.
+    pub expires: Instant,
+}
+
+impl fmt::Display for PathInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            destination,
+            next_hop,
+            hops,
+            metric,
+            ..
+        } = self;
+        match hops {
+            1 => write!(f, "{destination}: direct, metric {metric}"),
+            _ => write!(
+                f,
+                "{destination}: through {next_hop}, {hops} hops, metric {metric}"
+            ),
+        }
+    }
+}
+
+/// What is known of the way to one destination. It is kept after it lapses, for its sequence number.
+#[derive(Debug)]
+pub(super) struct Path {
+    pub(super) info: PathInfo,
+    /// What use and confirmation extend its life to.
+    pub(super) lifetime: Duration,
+    /// When it was last learnt or withdrawn.
+    pub(super) changed: Instant,
+    /// When it last carried data.
+    pub(super) used: Option<Instant>,
+    /// From when this station, if it is sending along the path, looks for a better one.
+    pub(super) refresh_at: Instant,
+    /// No search starts before this while the path lasts.
+    pub(super) search_after: Instant,
+    /// The peers that reach the destination through us, up to one more than [`MAX_PRECURSORS`].
+    pub(super) precursors: Vec<MacAddress>,
+    /// The destination's own discoveries that have passed here.
+    pub(super) requests: RequestWindow,
+}
+
+impl Path {
+    pub(super) fn new(now: Instant, info: PathInfo) -> Self {
+        Self {
+            info,
+            lifetime: info.expires - now,
+            changed: now,
+            used: None,
+            refresh_at: now,
+            search_after: now,
+            precursors: Vec::new(),
+            requests: RequestWindow::default(),
+        }
+    }
+
+    pub(super) fn is_active(&self, now: Instant) -> bool {
+        now < self.info.expires
+    }
+
+    pub(super) fn is_in_use(&self, now: Instant) -> bool {
+        self.is_active(now) && self.used.is_some_and(|used| now < used + self.lifetime)
+    }
+
+    /// Whether a frame may start out on it. The relays learnt the path a moment before we did, and
+    /// the frame takes time to reach them, so its last tenth is left to frames on their way.
+    pub(super) fn can_originate(&self, now: Instant) -> bool {
+        self.is_active(now + self.lifetime / 10)
+    }
+
+    pub(super) fn keep_alive(&mut self, now: Instant) {
+        self.info.expires = self.info.expires.max(now + self.lifetime);
+    }
+
+    pub(super) fn add_precursor(&mut self, peer: MacAddress) {
+        if self.precursors.len() <= MAX_PRECURSORS && !self.precursors.contains(&peer) {
+            self.precursors.push(peer);
+        }
+    }
+
+    /// Whether `offer` should replace this path (11A.8.4.2, 11A.8.5.3.1).
+    pub(super) fn yields_to(&self, cx: &Context, offer: &PathInfo) -> bool {
+        // Sequence numbers guard against elements that were overtaken. Once none can be left, an
+        // old number means that the destination has restarted.
+        let has_settled = cx.now >= self.changed + cx.timeouts.element_lifetime;
+        match offer.sequence.lead_over(self.info.sequence) {
+            _ if has_settled => true,
+            0 => !self.is_active(cx.now) || metric::clearly_better(offer.metric, self.info.metric),
+            lead => !(-MAX_LAG..=0).contains(&lead),
+        }
+    }
+}
+
+/// Which of an originator's latest 64 discovery IDs have been seen.
+#[derive(Debug, Default)]
+pub(super) struct RequestWindow {
+    latest: SequenceNumber,
+    seen: u64,
+}
+
+impl RequestWindow {
+    /// Remembers `id`, and tells whether it is new.
+    pub(super) fn admit(&mut self, id: SequenceNumber) -> bool {
+        let lead = id.lead_over(self.latest);
+        if !(-MAX_LAG..=0).contains(&lead) || self.seen == 0 {
+            self.seen = self.seen.checked_shl(lead.cast_unsigned()).unwrap_or(0) | 1;
+            self.latest = id;
+            return true;
+        }
+        let bit = 1u64.checked_shl(lead.unsigned_abs()).unwrap_or(0);
+        let is_new = bit & !self.seen != 0;
+        self.seen |= bit;
+        is_new
+    }
+}
+
+/// The paths, by destination.
+#[derive(Debug, Default)]
+pub(super) struct PathTable(BTreeMap<MacAddress, Path>);
+
+impl PathTable {
+    pub(super) fn get(&self, destination: MacAddress) -> Option<&Path> {
+        self.0.get(&destination)
+    }
+
+    pub(super) fn get_mut(&mut self, destination: MacAddress) -> Option<&mut Path> {
+        self.0.get_mut(&destination)
+    }
+
+    pub(super) fn active(&self, now: Instant, destination: MacAddress) -> Option<&Path> {
+        self.get(destination).filter(|path| path.is_active(now))
+    }
+
+    pub(super) fn active_mut(
+        &mut self,
+        now: Instant,
+        destination: MacAddress,
+    ) -> Option<&mut Path> {
+        self.get_mut(destination).filter(|path| path.is_active(now))
+    }
+
+    pub(super) fn iter_active(&self, now: Instant) -> impl Iterator<Item = &Path> {
+        self.0.values().filter(move |path| path.is_active(now))
+    }
+
+    /// The entry for the destination of `offer`, made as a lapsed copy of it if there is none.
+    pub(super) fn entry(&mut self, cx: &mut Context, offer: &PathInfo) -> &mut Path {
+        if self.0.len() >= CAPACITY && !self.0.contains_key(&offer.destination) {
+            self.make_room(cx);
+        }
+        let lapsed = PathInfo {
+            expires: cx.now,
+            ..*offer
+        };
+        self.0
+            .entry(offer.destination)
+            .or_insert_with(|| Path::new(cx.now, lapsed))
+    }
+
+    /// Paths that carry data go last, so that a flood of made-up originators cannot displace them.
+    fn make_room(&mut self, cx: &mut Context) {
+        let rank = |path: &Path| {
+            (
+                path.is_in_use(cx.now),
+                path.info.expires,
+                path.info.destination,
+            )
+        };
+        let mut ranks: Vec<_> = self.0.values().map(rank).collect();
+        ranks.sort_unstable();
+        for (_, expires, destination) in ranks.into_iter().take(CAPACITY / 8) {
+            self.0.remove(&destination);
+            cx.counters.dropped_table_full += u64::from(cx.now < expires);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(softmesh_testkit::cases(200))]
+
+        #[test]
+        fn the_window_admits_each_discovery_once_across_the_wrap(
+            start in prop_oneof![any::<u32>(), u32::MAX - 64..],
+            offsets in prop::collection::vec(0..64u32, 1..200),
+        ) {
+            let (mut window, mut seen) = (RequestWindow::default(), BTreeSet::new());
+            for offset in offsets {
+                let id = SequenceNumber(start.wrapping_add(offset));
+                prop_assert_eq!(window.admit(id), seen.insert(offset));
+            }
+        }
+    }
+}

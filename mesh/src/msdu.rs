@@ -1,0 +1,41 @@
+//! What the layer above sends and receives.
+
+use softmesh_mac::{MacAddress, Priority};
+
+/// The content of an Ethernet frame.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Msdu {
+    /// A station or a group.
+    pub destination: MacAddress,
+    /// The station that it comes from.
+    pub source: MacAddress,
+    /// The EtherType. Below 0x600 it is the length of a payload that starts with its own LLC header.
+    pub ether_type: u16,
+    /// The priority on every hop.
+    pub priority: Priority,
+    /// What follows the EtherType.
+    pub payload: Vec<u8>,
+}
+
+impl Msdu {
+    /// The longest payload: the standard's 2,304 bytes less LLC/SNAP.
+    pub const MAX_PAYLOAD_LEN: usize = 2296;
+}
+
+/// Why a station did not take an MSDU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SendError {
+    /// The queue that it would wait in is full.
+    #[error("the queue is full")]
+    QueueFull,
+    /// Its payload has this many bytes.
+    #[error("a payload of {0} bytes is too long: the limit is {max}", max = Msdu::MAX_PAYLOAD_LEN)]
+    TooLong(usize),
+    /// Its source is another station.
+    #[error("the source {0} is not this station")]
+    ForeignSource(MacAddress),
+    /// Its destination is the station itself.
+    #[error("the destination is this station")]
+    OwnDestination,
+}

@@ -1,0 +1,355 @@
+//! Discovery and peer link management (11A.1, 11A.2).
+
+mod discovery;
+mod instance;
+mod liveness;
+mod machine;
+mod neighbour;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress, Tu};
+use softmesh_phy::Rate;
+
+pub use discovery::Refusal;
+use instance::Instance;
+use liveness::Watch;
+pub(crate) use liveness::{QuietClock, report_metric};
+use machine::{Event, State};
+use neighbour::Neighbour;
+
+use crate::context::Context;
+use crate::wire::{Action, Advertisement, MeshConfiguration, PeeringFrame, PeeringKind, Reason};
+use crate::{PeerLoss, StationConfig, StationEvent};
+
+/// The most neighbours remembered. The non-peer heard longest ago makes room for a new one.
+const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
+
+/// An established peering.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PeerInfo {
+    /// The peer.
+    pub address: MacAddress,
+    /// The airtime metric of the link to it, in hundredths of a TU.
+    pub metric: u32,
+    /// The rate that data for it would be sent at.
+    pub rate: Option<Rate>,
+    /// The smoothed SNR of its frames.
+    pub snr_db: Option<f32>,
+}
+
+/// A change that the rest of the station has to follow.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum PeerChange {
+    Up,
+    Down(MacAddress),
+}
+
+/// The table of neighbours, with a link instance for each that is or is becoming a peer.
+#[derive(Debug)]
+pub(crate) struct Peers {
+    neighbours: BTreeMap<MacAddress, Neighbour>,
+    instances: usize,
+    established: usize,
+    /// Nothing is due before this.
+    pub(crate) wake: Instant,
+    pub(crate) changes: VecDeque<PeerChange>,
+}
+
+impl Peers {
+    pub(crate) fn new() -> Self {
+        Self {
+            neighbours: BTreeMap::new(),
+            instances: 0,
+            established: 0,
+            wake: Instant::MAX,
+            changes: VecDeque::new(),
+        }
+    }
+
+    fn peer(&self, address: MacAddress) -> Option<&Neighbour> {
+        self.neighbours
+            .get(&address)
+            .filter(|neighbour| neighbour.is_peer())
+    }
+
+    pub(crate) fn contains(&self, address: MacAddress) -> bool {
+        self.peer(address).is_some()
+    }
+
+    pub(crate) const fn len(&self) -> usize {
+        self.established
+    }
+
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = MacAddress> {
+        let peers = self
+            .neighbours
+            .values()
+            .filter(|neighbour| neighbour.is_peer());
+        peers.map(|peer| peer.address)
+    }
+
+    /// Whether `address` is a peer whose latest frames did not go unanswered.
+    pub(crate) fn is_sound(&self, cx: &Context, address: MacAddress) -> bool {
+        self.peer(address)
+            .is_some_and(|peer| !peer.watch.is_failing(cx, address))
+    }
+
+    /// How many peers `address` says that it has.
+    pub(crate) fn peerings_of(&self, address: MacAddress) -> u8 {
+        self.peer(address).map_or(0, |peer| peer.peerings)
+    }
+
+    pub(crate) fn advertisement(&self, cx: &Context) -> Advertisement {
+        let config = &cx.config;
+        Advertisement {
+            mesh_id: config.mesh_id,
+            configuration: MeshConfiguration::open(
+                self.established,
+                self.has_room(cx),
+                config.forwarding,
+            ),
+            basic_rates: Some(config.mac.basic_rates),
+            timing: Some(config.mac.timing_profile()),
+        }
+    }
+
+    fn has_room(&self, cx: &Context) -> bool {
+        self.instances < cx.config.max_peers
+    }
+
+    pub(crate) fn handle_beacon(
+        &mut self,
+        cx: &mut Context,
+        from: MacAddress,
+        interval: Tu,
+        theirs: &Advertisement,
+    ) {
+        let difference = discovery::compare(&self.advertisement(cx), theirs);
+        let has_room = self.has_room(cx);
+        let neighbour = self.entry(cx, from);
+        let is_idle = neighbour.instance.is_none();
+        let refusal = match difference {
+            None if is_idle && !theirs.configuration.accepts_peerings() => {
+                Some(Refusal::NotAccepting)
+            }
+            None if is_idle && !has_room => Some(Refusal::TooManyPeers),
+            _ => difference,
+        };
+        neighbour.beacon_interval = interval.duration();
+        neighbour.note(cx, theirs, refusal);
+        if is_idle && refusal.is_none() && cx.now >= neighbour.open_after {
+            self.create_instance(cx, from);
+            self.run(cx, from, Event::ActiveOpen, None);
+        } else if difference.is_some() {
+            // A peer that came back with another configuration is a peer no more.
+            self.run(
+                cx,
+                from,
+                Event::Cancel,
+                Some(PeerLoss::Closed(Reason::POLICY_VIOLATION)),
+            );
+        }
+    }
+
+    pub(crate) fn handle_frame(
+        &mut self,
+        cx: &mut Context,
+        from: MacAddress,
+        frame: &PeeringFrame,
+    ) {
+        let (difference, cause) = match &frame.kind {
+            PeeringKind::Open { advertisement } | PeeringKind::Confirm { advertisement, .. } => (
+                discovery::compare(&self.advertisement(cx), advertisement),
+                None,
+            ),
+            PeeringKind::Close { reason, .. } => (None, Some(PeerLoss::ClosedByPeer(*reason))),
+        };
+        if let PeeringKind::Open { advertisement } = &frame.kind {
+            let has_room = self.has_room(cx);
+            let neighbour = self.entry(cx, from);
+            let is_idle = neighbour.instance.is_none();
+            let refusal = difference.or((is_idle && !has_room).then_some(Refusal::TooManyPeers));
+            neighbour.note(cx, advertisement, refusal);
+            match (&neighbour.instance, refusal) {
+                (None, Some(refusal)) => return refuse(cx, from, frame, refusal),
+                (None, None) => self.create_instance(cx, from),
+                (Some(known), None) if known.is_superseded_by(frame) => self.restart(cx, from),
+                (Some(_), _) => {}
+            }
+        }
+        let instance = self
+            .neighbours
+            .get_mut(&from)
+            .and_then(|known| known.instance.as_mut());
+        if let Some(event) = instance.and_then(|known| known.classify(frame, difference.is_none()))
+        {
+            self.run(cx, from, event, cause);
+        }
+    }
+
+    /// Notes that a frame for `receiver` reached its retry limit.
+    pub(crate) fn handle_failure(&mut self, cx: &Context, receiver: MacAddress) {
+        if let Some(peer) = self
+            .neighbours
+            .get_mut(&receiver)
+            .filter(|known| known.is_peer())
+        {
+            peer.watch.strike(cx, receiver);
+            if peer.watch.is_failing(cx, receiver) {
+                self.wake = self.wake.min(cx.now + cx.timeouts.hop);
+            }
+        }
+    }
+
+    /// `quiet` is the reading of the [`QuietClock`].
+    pub(crate) fn handle_timeout(&mut self, cx: &mut Context, quiet: Duration) {
+        self.wake = Instant::MAX;
+        let mut due = Vec::new();
+        for (&address, neighbour) in &mut self.neighbours {
+            match &neighbour.instance {
+                Some(instance) if instance.state == State::Established => {
+                    match neighbour
+                        .watch
+                        .check(cx, address, neighbour.beacon_interval, quiet)
+                    {
+                        Some(next) => self.wake = self.wake.min(next),
+                        None => due.push((address, Event::Cancel, Some(PeerLoss::Silent))),
+                    }
+                }
+                Some(instance) if instance.deadline <= cx.now => {
+                    due.push((address, instance.timeout_event(), None));
+                }
+                Some(instance) => self.wake = self.wake.min(instance.deadline),
+                None => {}
+            }
+        }
+        for (address, event, cause) in due {
+            self.run(cx, address, event, cause);
+        }
+    }
+
+    /// Closes every peering.
+    pub(crate) fn close_all(&mut self, cx: &mut Context) {
+        for address in self.neighbours.keys().copied().collect::<Vec<_>>() {
+            self.run(cx, address, Event::Cancel, None);
+        }
+    }
+
+    fn entry(&mut self, cx: &mut Context, address: MacAddress) -> &mut Neighbour {
+        if self.neighbours.len() >= MAX_NEIGHBOURS && !self.neighbours.contains_key(&address) {
+            let idle = self
+                .neighbours
+                .values()
+                .filter(|known| known.instance.is_none());
+            if let Some(oldest) = idle
+                .min_by_key(|known| known.last_advertised)
+                .map(|known| known.address)
+            {
+                self.neighbours.remove(&oldest);
+                cx.counters.dropped_table_full += 1;
+            }
+        }
+        self.neighbours
+            .entry(address)
+            .or_insert_with(|| Neighbour::new(cx, address))
+    }
+
+    fn create_instance(&mut self, cx: &mut Context, address: MacAddress) {
+        let others = || {
+            self.neighbours
+                .values()
+                .filter_map(|known| known.instance.as_ref())
+        };
+        let mut local_id = Instance::random_id(cx);
+        while others().any(|other| other.local_id == local_id) {
+            local_id = Instance::random_id(cx);
+        }
+        let mut aid = 1;
+        while others().any(|other| other.aid == aid) {
+            aid += 1;
+        }
+        self.entry(cx, address).instance = Some(Instance::new(local_id, aid));
+        self.instances += 1;
+    }
+
+    /// Gives up what we had with a neighbour that has evidently forgotten it.
+    fn restart(&mut self, cx: &mut Context, address: MacAddress) {
+        if self.contains(address) {
+            self.lose(cx, address, PeerLoss::Restarted);
+        }
+        if let Some(instance) = &mut self.entry(cx, address).instance {
+            instance.restart();
+        }
+    }
+
+    /// Runs the state machine of `address`. If the link closes, `cause` is what the user is told
+    /// in place of the reason code.
+    fn run(
+        &mut self,
+        cx: &mut Context,
+        address: MacAddress,
+        event: Event,
+        cause: Option<PeerLoss>,
+    ) {
+        let ours = self.advertisement(cx);
+        let Some(neighbour) = self.neighbours.get_mut(&address) else {
+            return;
+        };
+        let Some(instance) = &mut neighbour.instance else {
+            return;
+        };
+        let before = instance.state;
+        instance.run(cx, address, ours, event);
+        self.wake = self.wake.min(instance.deadline);
+        match (before, instance.state) {
+            (_, State::Idle) => {
+                neighbour.instance = None;
+                self.instances -= 1;
+            }
+            (before, after) if before == after => {}
+            (_, State::Established) => {
+                neighbour.watch = Watch::new(cx.now);
+                neighbour.failed_attempts = 0;
+                self.established += 1;
+                self.wake = self.wake.min(cx.now + neighbour.beacon_interval);
+                self.changes.push_back(PeerChange::Up);
+                cx.mac.add_peer(address);
+                cx.counters.peerings_established += 1;
+                cx.report(StationEvent::PeerUp { peer: address });
+            }
+            (State::Established, State::Holding(reason)) => {
+                self.lose(cx, address, cause.unwrap_or(PeerLoss::Closed(reason)));
+            }
+            (_, State::Holding(reason)) => {
+                neighbour.note_failed_attempt(cx, cause.unwrap_or(PeerLoss::Closed(reason)));
+            }
+            _ => {}
+        }
+    }
+
+    fn lose(&mut self, cx: &mut Context, peer: MacAddress, cause: PeerLoss) {
+        self.established -= 1;
+        self.changes.push_back(PeerChange::Down(peer));
+        cx.counters.peerings_lost += 1;
+        cx.report(StationEvent::PeerDown { peer, cause });
+    }
+}
+
+/// Answers an Open with a Close, keeping no state.
+fn refuse(cx: &mut Context, to: MacAddress, open: &PeeringFrame, refusal: Refusal) {
+    let close = PeeringFrame {
+        local_id: Instance::random_id(cx),
+        kind: PeeringKind::Close {
+            mesh_id: cx.config.mesh_id,
+            peer_id: Some(open.local_id),
+            reason: match refusal {
+                Refusal::TooManyPeers => Reason::MAX_PEERS,
+                _ => Reason::POLICY_VIOLATION,
+            },
+        },
+    };
+    cx.send_action(to, &Action::Peering(close));
+}

@@ -1,0 +1,99 @@
+//! What is known of one neighbour, and what the user has been told of it.
+
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress, TimingMismatch};
+
+use super::Refusal;
+use super::instance::Instance;
+use super::liveness::Watch;
+use super::machine::State;
+use crate::context::Context;
+use crate::wire::Advertisement;
+use crate::{PeerLoss, StationEvent};
+
+/// The pause after a failed attempt to peer doubles this often.
+const MAX_BACKOFF_DOUBLINGS: u32 = 4;
+
+/// A mesh station that was heard, peer or not.
+#[derive(Debug)]
+pub(super) struct Neighbour {
+    pub(super) address: MacAddress,
+    pub(super) instance: Option<Instance>,
+    pub(super) watch: Watch,
+    pub(super) last_advertised: Instant,
+    pub(super) beacon_interval: Duration,
+    /// How many peers it says that it has.
+    pub(super) peerings: u8,
+    /// No Open is sent unasked before this.
+    pub(super) open_after: Instant,
+    pub(super) failed_attempts: u32,
+    refusal: Option<Refusal>,
+    mismatch: Option<TimingMismatch>,
+}
+
+impl Neighbour {
+    pub(super) fn new(cx: &Context, address: MacAddress) -> Self {
+        Self {
+            address,
+            instance: None,
+            watch: Watch::default(),
+            last_advertised: cx.now,
+            beacon_interval: cx.config.mac.beacon_interval.duration(),
+            peerings: 0,
+            open_after: cx.now,
+            failed_attempts: 0,
+            refusal: None,
+            mismatch: None,
+        }
+    }
+
+    pub(super) fn state(&self) -> State {
+        self.instance
+            .as_ref()
+            .map_or(State::Idle, |instance| instance.state)
+    }
+
+    pub(super) fn is_peer(&self) -> bool {
+        self.state() == State::Established
+    }
+
+    /// Takes in what the neighbour advertises and our verdict on it, and reports what is new.
+    pub(super) fn note(
+        &mut self,
+        cx: &mut Context,
+        theirs: &Advertisement,
+        refusal: Option<Refusal>,
+    ) {
+        let neighbour = self.address;
+        self.last_advertised = cx.now;
+        self.peerings = theirs.configuration.peerings();
+        if std::mem::replace(&mut self.refusal, refusal) != refusal
+            && let Some(cause) = refusal
+        {
+            cx.report(StationEvent::NeighbourRefused { neighbour, cause });
+        }
+        let ours = cx.config.mac.timing_profile();
+        let mismatch = ours.mismatch(theirs.timing.unwrap_or_default());
+        let mismatch = mismatch.filter(|_| theirs.mesh_id == cx.config.mesh_id);
+        if std::mem::replace(&mut self.mismatch, mismatch) != mismatch
+            && let Some(mismatch) = mismatch
+        {
+            cx.report(StationEvent::TimingMismatch {
+                neighbour,
+                mismatch,
+            });
+        }
+    }
+
+    /// Backs off, so that a neighbour that cannot hear us is not asked at each of its beacons.
+    pub(super) fn note_failed_attempt(&mut self, cx: &mut Context, cause: PeerLoss) {
+        if self.failed_attempts == 0 {
+            let neighbour = self.address;
+            cx.report(StationEvent::PeeringFailed { neighbour, cause });
+        }
+        let doublings = self.failed_attempts.min(MAX_BACKOFF_DOUBLINGS);
+        self.open_after = cx.now + cx.timeouts.peering_retry * (1 << doublings);
+        self.failed_attempts = self.failed_attempts.saturating_add(1);
+    }
+}

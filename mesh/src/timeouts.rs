@@ -1,0 +1,60 @@
+//! Every protocol timer, scaled to the MAC's timing.
+
+use std::time::Duration;
+
+use softmesh_mac::{MacConfig, Tu};
+
+/// Each timer is a fixed part, plus a multiple of the time that one hop takes. That is about a
+/// millisecond under standard timing, and seconds under stretched timing on a slow host.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timeouts {
+    /// One management frame over one hop.
+    pub(crate) hop: Duration,
+    /// dot11MeshRetryTimeout and dot11MeshHoldingTimeout.
+    pub(crate) peering_retry: Duration,
+    /// dot11MeshConfirmTimeout. It outlasts several repeats of the neighbour's Open.
+    pub(crate) peering_confirm: Duration,
+    /// Between two probes of a silent peer.
+    pub(crate) probe_interval: Duration,
+    /// dot11MeshHWMPactivePathTimeout.
+    pub(crate) path_lifetime: Duration,
+    /// dot11MeshHWMPpreqMinInterval and dot11MeshHWMPperrMinInterval.
+    pub(crate) element_interval: Duration,
+    /// How long a target waits for better copies of a request before it moves a path.
+    pub(crate) reply_delay: Duration,
+    /// The least time between two searches for a destination to which there is a path.
+    pub(crate) search_interval: Duration,
+    /// No copy of an HWMP element is still on its way after this long.
+    pub(crate) element_lifetime: Duration,
+    /// No copy of an MSDU is still on its way after this long.
+    pub(crate) msdu_lifetime: Duration,
+}
+
+impl Timeouts {
+    pub(crate) fn new(mac: &MacConfig) -> Self {
+        let hop = mac.exchange_time();
+        let scaled = |fixed_tu, hops| Tu(fixed_tu).duration() + hop * hops;
+        Self {
+            hop,
+            peering_retry: scaled(100, 2),
+            peering_confirm: scaled(500, 10),
+            probe_interval: scaled(50, 1),
+            path_lifetime: scaled(4968, 32),
+            element_interval: scaled(10, 0) + hop / 8,
+            reply_delay: scaled(12, 1),
+            search_interval: scaled(1000, 8),
+            element_lifetime: scaled(2000, 16),
+            msdu_lifetime: scaled(5000, 64),
+        }
+    }
+
+    /// How long to wait for a reply to the request number `attempt` (from 0), for a target that
+    /// was last `hops` away. The fixed part doubles three times (11A.8.4.6).
+    pub(crate) fn reply_timeout(&self, attempt: u8, hops: Option<u8>) -> Duration {
+        let (fixed, hops) = match hops.map(u32::from) {
+            Some(hops) => (Tu(8 * (hops + 3)), hops + 1),
+            None => (Tu(100), 4),
+        };
+        fixed.duration() * (1 << attempt.min(3)) + self.hop * hops
+    }
+}

@@ -1,0 +1,44 @@
+//! Mesh frames and elements in the published format (IEEE 802.11-2012), apart from all behaviour.
+//!
+//! Each type is a plain struct with `parse` and `emit`. Parsers skip elements that they do not know
+//! and never panic. MAC headers are in [`softmesh_mac::wire`].
+
+mod action;
+mod advertisement;
+mod beacon;
+mod data;
+mod field;
+mod hwmp;
+mod mesh_id;
+mod peering;
+mod reason;
+mod sequence;
+pub mod vendor;
+
+pub use action::{Action, LinkMetricReport};
+pub use advertisement::{Advertisement, MeshConfiguration};
+pub use beacon::{Beacon, ChannelSwitch};
+pub use data::{AddressExtension, MeshControl, MeshData};
+pub(crate) use data::{decapsulate, encapsulate};
+pub use hwmp::{
+    HwmpElement, PathError, PathReply, PathRequest, RootAnnouncement, Target, Unreachable,
+};
+pub use mesh_id::{MeshId, MeshIdTooLong};
+pub use peering::{LinkId, PeeringFrame, PeeringKind};
+pub use reason::Reason;
+pub use sequence::SequenceNumber;
+
+/// Element IDs.
+mod id {
+    pub(super) const CHANNEL_SWITCH_ANNOUNCEMENT: u8 = 37;
+    pub(super) const MESH_CONFIGURATION: u8 = 113;
+    pub(super) const MESH_ID: u8 = 114;
+    pub(super) const LINK_METRIC_REPORT: u8 = 115;
+    pub(super) const PEERING_MANAGEMENT: u8 = 117;
+    pub(super) const CHANNEL_SWITCH_PARAMETERS: u8 = 118;
+    pub(super) const AWAKE_WINDOW: u8 = 119;
+    pub(super) const RANN: u8 = 126;
+    pub(super) const PREQ: u8 = 130;
+    pub(super) const PREP: u8 = 131;
+    pub(super) const PERR: u8 = 132;
+}

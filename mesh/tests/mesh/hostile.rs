@@ -1,0 +1,84 @@
+//! Frames and floods that no well-behaved station would send.
+
+use proptest::prelude::*;
+use softmesh_mac::MacAddress;
+use softmesh_mesh::wire::Action;
+use softmesh_testkit::cases;
+
+use crate::air::{Air, action_frame, address};
+use crate::paths::request;
+use crate::wire::{any_action, any_address};
+
+fn made_up(number: u32) -> MacAddress {
+    MacAddress::local(0x100_0000 + number)
+}
+
+#[test]
+fn made_up_originators_do_not_displace_a_path_in_use() {
+    let mut air = Air::chain(3, |_, _| {});
+    air.flow(0, address(2), 0..1, 50);
+    for number in 0..10_000 {
+        let action = request(made_up(number), 1, 0, made_up(0));
+        air.inject(1, &action_frame(address(2), MacAddress::BROADCAST, &action));
+    }
+    let relay = &air.nodes[1].station;
+    assert!(relay.paths().count() <= 4096);
+    assert!(
+        relay.counters().dropped_table_full > 5000 && relay.counters().dropped_management > 9000
+    );
+    air.flow(0, address(2), 1..10, 50);
+    assert_eq!(air.received(2), Vec::from_iter(0..10));
+}
+
+#[test]
+fn made_up_neighbours_neither_displace_a_peer_nor_keep_a_new_one_out() {
+    let mut air = Air::new(1, 3, |_, _| {});
+    air.link(0, 1, 0.0);
+    air.run_ms(300);
+    let open = Action::Peering(air.log.iter().find_map(|signal| signal.peering()).unwrap());
+    for number in 0..2000 {
+        air.inject(1, &action_frame(made_up(number), address(1), &open));
+        air.run_ms(1);
+    }
+    assert!(air.nodes[1].station.counters().dropped_table_full > 1000);
+    air.link(1, 2, 0.0);
+    air.run_ms(5000);
+    assert_eq!(air.peers(1), [0, 2]);
+}
+
+#[test]
+fn frames_for_made_up_destinations_are_bounded_and_their_requests_paced() {
+    let mut air = Air::chain(2, |_, _| {});
+    air.flow(0, address(1), 0..1, 50);
+    let taken =
+        (0..10_000).filter(|&number| air.send(0, Air::msdu(0, made_up(number % 300), 0)).is_ok());
+    assert_eq!(taken.count(), 4096);
+    air.flow(0, address(1), 1..11, 100);
+    assert_eq!(air.received(1), Vec::from_iter(0..11));
+    assert!(air.nodes[0].station.counters().requests_originated <= 100);
+}
+
+proptest! {
+    #![proptest_config(cases(60))]
+
+    #[test]
+    fn a_mesh_recovers_from_any_frames(
+        frames in prop::collection::vec(
+            (0..3usize, any_address(), any_action(), prop::option::of(any::<(prop::sample::Index, u8)>())),
+            1..40,
+        ),
+    ) {
+        let mut air = Air::chain(3, |_, _| {});
+        air.flow(0, address(2), 0..1, 30);
+        for (node, from, action, damage) in frames {
+            let mut frame = action_frame(from, address(node), &action);
+            if let Some((at, byte)) = damage {
+                *at.get_mut(&mut frame.body) = byte;
+            }
+            air.inject(node, &frame);
+            air.run_ms(3);
+        }
+        air.flow(0, address(2), 1..81, 100);
+        prop_assert!(air.received(2).ends_with(&[78, 79, 80]), "{:?}", air.told(0));
+    }
+}

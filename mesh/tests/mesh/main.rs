@@ -1,0 +1,9 @@
+//! The mesh crate through its public interface.
+
+mod air;
+mod captures;
+mod forwarding;
+mod hostile;
+mod paths;
+mod peering;
+mod wire;
