@@ -1,1 +1,36 @@
 //! A deterministic simulator of softmesh stations.
+//!
+//! A run is a pure function of its [`Scenario`]. The stations are the ones that run on radios, and
+//! they learn only what reaches them over the simulated air.
+//!
+//! ```
+//! use softmesh_sim::Scenario;
+//!
+//! let scenario = Scenario::parse(
+//!     "example",
+//!     r#"duration_s = 2
+//!        layout = { kind = "line", count = 3, snr_db = 25 }
+//!        flow = [{ from = "n1", to = "n3" }]"#,
+//! )?;
+//! let report = softmesh_sim::run(&scenario, &mut ())?;
+//! assert_eq!(report.flows[0].path, ["n1", "n2", "n3"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod engine;
+mod medium;
+mod observer;
+mod queue;
+mod report;
+mod scenario;
+mod seed;
+mod tables;
+mod topology;
+mod traffic;
+
+pub use engine::{RunError, run};
+pub use medium::AirFrame;
+pub use observer::Observer;
+pub use report::{FlowReport, Latency, NodeReport, Report};
+pub use scenario::{MediumKind, Scenario, ScenarioError};
+pub use tables::ErrorTables;

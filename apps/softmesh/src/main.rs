@@ -5,6 +5,7 @@
 mod output;
 mod pcap;
 mod recording;
+mod sim;
 mod terminal;
 
 use std::io;
@@ -21,11 +22,19 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Demo(sim::demo::Args),
+    Sim(sim::Args),
+    ErrorTables(sim::error_tables::Args),
+}
 
 impl Command {
     fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Demo(args) => sim::demo::run(&args),
+            Self::Sim(args) => sim::run(&args),
+            Self::ErrorTables(args) => sim::error_tables::run(&args),
+        }
     }
 }
 

@@ -1,0 +1,119 @@
+//! A node during a run: its station, its clock, and what outlasts a reboot.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rand::Rng;
+use softmesh_mac::Instant;
+use softmesh_mesh::Station;
+
+use super::RunError;
+use super::clock::Clock;
+use super::names::Names;
+use crate::NodeReport;
+use crate::scenario::{Load, Node, NodeId, Scenario};
+use crate::seed::{self, Purpose};
+
+pub(super) struct Host<'a> {
+    id: NodeId,
+    pub(super) node: &'a Node,
+    pub(super) clock: Clock,
+    /// `None` while the node is stopped.
+    pub(super) station: Option<Box<Station>>,
+    /// Counts stops and starts, so that what an earlier station left pending can be told.
+    pub(super) life: usize,
+    /// The delay each way between antenna and station.
+    pub(super) half_latency: Duration,
+    /// The earliest timer event in the queue that still counts.
+    pub(super) timer: Option<Instant>,
+    /// When the last frame that was handed to the radio ends.
+    pub(super) queued_until: Instant,
+    /// When the last frame that went on the air ends.
+    pub(super) sending_until: Instant,
+    pub(super) airtime: Duration,
+    /// The saturating flows that start here. The first is served next.
+    pub(super) saturating: Vec<usize>,
+    started: Instant,
+    uptime: Duration,
+    counters: BTreeMap<&'static str, u64>,
+}
+
+impl<'a> Host<'a> {
+    /// Every node of `scenario`, stopped.
+    pub(super) fn all(scenario: &'a Scenario) -> Vec<Self> {
+        let host = |(id, node): (NodeId, &'a Node)| {
+            let draw = seed::rng(scenario.seed, Purpose::Clock, &[id]).random_range(-1.0..=1.0);
+            Self {
+                id,
+                node,
+                clock: Clock {
+                    ppm: node.clock_ppm + draw * node.clock_tolerance_ppm,
+                },
+                station: None,
+                life: 0,
+                half_latency: node.station.mac.host_latency / 2,
+                timer: None,
+                queued_until: Instant::ZERO,
+                sending_until: Instant::ZERO,
+                airtime: Duration::ZERO,
+                saturating: Vec::new(),
+                started: Instant::ZERO,
+                uptime: Duration::ZERO,
+                counters: BTreeMap::new(),
+            }
+        };
+        let mut hosts: Vec<_> = scenario.nodes.iter().enumerate().map(host).collect();
+        for (index, flow) in scenario.flows.iter().enumerate() {
+            if flow.load == Load::Saturate {
+                hosts[flow.from].saturating.push(index);
+            }
+        }
+        hosts
+    }
+
+    pub(super) fn start(&mut self, now: Instant, seed: u64) -> Result<(), RunError> {
+        self.stop(now);
+        let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
+        let station = Station::new(self.node.station.clone(), seed, self.clock.read(now))?;
+        (self.station, self.started) = (Some(Box::new(station)), now);
+        Ok(())
+    }
+
+    pub(super) fn stop(&mut self, now: Instant) {
+        if let Some(station) = self.station.take() {
+            for (name, count) in station
+                .counters()
+                .iter()
+                .chain(station.mac_counters().iter())
+            {
+                *self.counters.entry(name).or_default() += count;
+            }
+            self.uptime += now - self.started;
+        }
+        self.life += 1;
+        (self.timer, self.queued_until) = (None, self.sending_until);
+    }
+
+    pub(super) fn into_report(mut self, end: Instant, names: &Names<'_>) -> NodeReport {
+        let peers = self.station.iter().flat_map(|station| station.peers());
+        let mut peers: Vec<_> = peers
+            .filter_map(|peer| names.node_of(peer.address))
+            .collect();
+        peers.sort_unstable();
+        self.stop(end);
+        let share = |time: Duration| time.div_duration_f64(end - Instant::ZERO);
+        NodeReport {
+            name: self.node.name.clone(),
+            address: self.node.station.address.to_string(),
+            channel: self.node.station.mac.channel.number(),
+            peers: peers
+                .into_iter()
+                .map(|node| names.name(node).to_owned())
+                .collect(),
+            awake_fraction: share(self.uptime),
+            transmit_fraction: share(self.airtime - (self.sending_until - end)),
+            position: None,
+            counters: self.counters,
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! One node's receiver and the signals that reach it.
+
+use std::io;
+use std::ops::Range;
+use std::rc::Rc;
+
+use softmesh_mac::Instant;
+use softmesh_phy::impairment::{GaussianNoise, Impairment};
+use softmesh_phy::{Bandwidth, Receiver, RxEvent, Sample};
+
+use super::{NOISE_POWER, receiver};
+use crate::medium::{Outlet, Sensed};
+use crate::scenario::NodeId;
+use crate::seed::{self, Purpose};
+
+/// Samples of noise that a receiver hears before a signal that follows idle air.
+pub(crate) const LEAD_IN: u64 = 160;
+/// For this many samples after a signal starts or ends, the receiver has news...
+const AFTER_START: u64 = 544;
+const AFTER_END: u64 = 96;
+/// ...so it is asked this often. At other times it is asked within a slot.
+const FINE_STEP: u64 = 16;
+const COARSE_STEP: u64 = 160;
+const RECORDING_CHUNK: u64 = 8192;
+
+/// A transmission as it reaches the antenna.
+pub(super) struct Arrival {
+    pub(super) start: u64,
+    pub(super) samples: Rc<Vec<Sample>>,
+    pub(super) gain: Sample,
+}
+
+impl Arrival {
+    fn end(&self) -> u64 {
+        self.start + self.samples.len() as u64
+    }
+}
+
+pub(super) struct Antenna {
+    receiver: Receiver,
+    /// The next sample to hear. While the node transmits, that is in the future.
+    position: u64,
+    arrivals: Vec<Arrival>,
+    noise: GaussianNoise,
+    buffer: Vec<Sample>,
+    reporter: Reporter,
+    recording: Option<Recording>,
+}
+
+/// Turns the receiver's events into the station's.
+struct Reporter {
+    node: NodeId,
+    period_ns: u64,
+    is_busy: bool,
+    /// Where the latest SIGNAL field said that its frame ends.
+    announced_end: u64,
+}
+
+struct Recording {
+    /// Fills what the receiver skips. It is a stream of its own, so recording changes no result.
+    idle_noise: GaussianNoise,
+    written: u64,
+    total: u64,
+}
+
+impl Antenna {
+    /// `recorded` is the number of samples to give to the observer, if it wants them.
+    pub(super) fn new(
+        node: NodeId,
+        bandwidth: Bandwidth,
+        seed: u64,
+        recorded: Option<u64>,
+    ) -> Self {
+        let noise = |purpose| GaussianNoise::new(NOISE_POWER, seed::derive(seed, purpose, &[node]));
+        let period_ns = bandwidth.sample_period().as_nanos() as u64;
+        Self {
+            receiver: receiver(bandwidth),
+            position: 0,
+            arrivals: Vec::new(),
+            noise: noise(Purpose::Receiver),
+            buffer: Vec::new(),
+            reporter: Reporter {
+                node,
+                period_ns,
+                is_busy: false,
+                announced_end: 0,
+            },
+            recording: recorded.map(|total| Recording {
+                idle_noise: noise(Purpose::IdleNoise),
+                written: 0,
+                total,
+            }),
+        }
+    }
+
+    /// Adds a signal that starts now.
+    pub(super) fn add(&mut self, arrival: Arrival, out: &mut Outlet<'_>) -> io::Result<()> {
+        if self.is_idle() {
+            self.skip_to(arrival.start.saturating_sub(LEAD_IN), out)?;
+        }
+        let start = arrival.start;
+        self.arrivals.push(arrival);
+        self.listen_until(start, out)
+    }
+
+    /// Hears nothing from `start`, which is now, to `end`.
+    pub(super) fn deafen(&mut self, start: u64, end: u64, out: &mut Outlet<'_>) -> io::Result<()> {
+        self.catch_up(start, out)?;
+        self.skip_to(end, out)
+    }
+
+    pub(super) fn catch_up(&mut self, now: u64, out: &mut Outlet<'_>) -> io::Result<()> {
+        match self.is_idle() {
+            true => self.skip_to(now, out),
+            false => self.listen_until(now, out),
+        }
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.arrivals.clear();
+        self.receiver.finish(&mut |_| {});
+        self.reporter.is_busy = false;
+    }
+
+    /// The sample up to which to listen next, unless the air is idle.
+    pub(super) fn next_poll(&self) -> Option<u64> {
+        if self.is_idle() {
+            return None;
+        }
+        let after = |edge, length| edge..edge + length;
+        let eventful = (self.arrivals.iter())
+            .flat_map(|signal| {
+                [
+                    after(signal.start, AFTER_START),
+                    after(signal.end(), AFTER_END),
+                ]
+            })
+            .chain([after(self.reporter.announced_end, AFTER_END)]);
+        let quiet_until = eventful
+            .filter(|span: &Range<u64>| span.end > self.position)
+            .fold(self.position + COARSE_STEP - FINE_STEP, |until, span| {
+                until.min(span.start)
+            });
+        Some(quiet_until.max(self.position) + FINE_STEP)
+    }
+
+    pub(super) fn listen_until(&mut self, now: u64, out: &mut Outlet<'_>) -> io::Result<()> {
+        let first = self.position;
+        if now <= first {
+            return Ok(());
+        }
+        self.buffer.clear();
+        self.buffer.resize((now - first) as usize, Sample::ZERO);
+        self.noise.apply(&mut self.buffer);
+        for signal in &self.arrivals {
+            let ahead = signal.start.saturating_sub(first) as usize;
+            let behind = first.saturating_sub(signal.start) as usize;
+            let sums = self.buffer.get_mut(ahead..).unwrap_or_default();
+            for (sum, sample) in sums
+                .iter_mut()
+                .zip(signal.samples.get(behind..).unwrap_or_default())
+            {
+                *sum += sample * signal.gain;
+            }
+        }
+        (self.receiver).push(&self.buffer, &mut |event| {
+            self.reporter.report(event, now, out)
+        });
+        self.arrive_at(now);
+        match &mut self.recording {
+            Some(recording) => recording.write(self.reporter.node, &self.buffer, out),
+            None => Ok(()),
+        }
+    }
+
+    fn is_idle(&self) -> bool {
+        self.arrivals.is_empty() && !self.reporter.is_busy
+    }
+
+    fn skip_to(&mut self, end: u64, out: &mut Outlet<'_>) -> io::Result<()> {
+        let now = self.position;
+        if end <= now {
+            return Ok(());
+        }
+        (self.receiver).skip(end - now, &mut |event| {
+            self.reporter.report(event, now, out)
+        });
+        self.arrive_at(end);
+        if let Some(recording) = &mut self.recording {
+            for first in (now..end).step_by(RECORDING_CHUNK as usize) {
+                self.buffer.clear();
+                self.buffer
+                    .resize(RECORDING_CHUNK.min(end - first) as usize, Sample::ZERO);
+                recording.idle_noise.apply(&mut self.buffer);
+                recording.write(self.reporter.node, &self.buffer, out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn arrive_at(&mut self, position: u64) {
+        self.position = position;
+        self.arrivals
+            .retain(|signal| signal.end() + AFTER_END > position);
+    }
+}
+
+impl Recording {
+    fn write(&mut self, node: NodeId, samples: &[Sample], out: &mut Outlet<'_>) -> io::Result<()> {
+        // A transmission may outlast the run.
+        let count = (samples.len() as u64).min(self.total - self.written);
+        self.written += count;
+        out.observer.antenna(node, &samples[..count as usize])
+    }
+}
+
+impl Reporter {
+    fn report(&mut self, event: RxEvent<'_>, now: u64, out: &mut Outlet<'_>) {
+        let time = |sample: u64| Instant::from_nanos(sample * self.period_ns);
+        // The receiver's positions are estimates, and a station must not be told of the future.
+        let past = |sample: u64| time(sample.min(now));
+        let sensed = match event {
+            RxEvent::Busy { since, .. } => {
+                self.is_busy = true;
+                Sensed::Busy { since: past(since) }
+            }
+            RxEvent::Idle { since } => {
+                self.is_busy = false;
+                Sensed::Idle { since: past(since) }
+            }
+            RxEvent::Header { start, end, .. } => {
+                self.announced_end = end;
+                Sensed::RxStart {
+                    start: time(start),
+                    end: time(end),
+                }
+            }
+            RxEvent::Frame(frame) => Sensed::Received {
+                psdu: frame.psdu.into(),
+                rate: frame.rate,
+                start: time(frame.start),
+                end: past(frame.end),
+                snr_db: frame.snr_db,
+            },
+            RxEvent::Lost { end, .. } => Sensed::RxError { end: past(end) },
+            _ => return,
+        };
+        out.sensed.push((self.node, sensed));
+    }
+}

@@ -1,0 +1,43 @@
+//! Watching a run.
+
+use std::io;
+use std::time::Duration;
+
+use softmesh_phy::Sample;
+
+use crate::AirFrame;
+
+/// Sees a run as it goes and cannot change it, except that an error ends it. `()` sees nothing.
+///
+/// Nodes are numbered from 0 in the order of the scenario, and times count from the run's start.
+pub trait Observer {
+    /// Called for every frame as it goes on the air, in the order of their starts.
+    fn transmission(&mut self, _frame: &AirFrame) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Whether to pass `node`'s samples to [`antenna`](Self::antenna). Only `iq` has samples.
+    fn records_antenna(&self, _node: usize) -> bool {
+        false
+    }
+
+    /// The next samples that `node` heard. Together they cover the whole run without a gap.
+    fn antenna(&mut self, _node: usize, _samples: &[Sample]) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Whether to call [`station_event`](Self::station_event).
+    fn follows_events(&self) -> bool {
+        false
+    }
+
+    /// What a station reports, in words, with the names of nodes in place of their addresses.
+    fn station_event(&mut self, _at: Duration, _node: usize, _text: &str) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Called now and then with the time that the run has reached.
+    fn progress(&mut self, _at: Duration) {}
+}
+
+impl Observer for () {}

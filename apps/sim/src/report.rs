@@ -1,0 +1,94 @@
+//! The results of a run. They serialise to what `softmesh sim --json` prints.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::MediumKind;
+
+pub(crate) const MAX_WARNINGS: usize = 100;
+
+/// What happened in a run. Flows and nodes keep the scenario's order.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// How much time was simulated.
+    pub simulated_s: f64,
+    /// The run's seed.
+    pub seed: u64,
+    /// The run's medium.
+    pub medium: MediumKind,
+    /// How each flow fared.
+    pub flows: Vec<FlowReport>,
+    /// Each node at the end.
+    pub nodes: Vec<NodeReport>,
+    /// The scenario's warnings and then the stations', each once. There are 100 at most.
+    pub warnings: Vec<String>,
+    /// How many further warnings there were, repeats included.
+    pub warnings_omitted: u64,
+}
+
+/// How a flow fared. For a broadcast, what arrived is summed over the receiving nodes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FlowReport {
+    /// The source's name.
+    pub from: String,
+    /// The destination's name, or `broadcast`.
+    pub to: String,
+    /// Packets that the flow offered to its source.
+    pub sent: u64,
+    /// Those of `sent` that the source did not take, because its queue was full or it was stopped.
+    pub refused: u64,
+    /// Distinct packets that arrived intact.
+    pub delivered: u64,
+    /// Further copies of those.
+    pub duplicates: u64,
+    /// Packets that arrived changed, or at the wrong node.
+    pub corrupted: u64,
+    /// Those of `delivered` that arrived after a later one.
+    pub reordered: u64,
+    /// The bytes of `delivered` over the time from the flow's start to its stop.
+    pub goodput_mbps: f64,
+    /// The time from offer to delivery.
+    pub latency_ms: Latency,
+    /// The longest time between two deliveries, if there were two.
+    pub longest_gap_ms: Option<f64>,
+    /// The stations that the last delivered packet went through, both ends included.
+    pub path: Vec<String>,
+}
+
+/// Percentiles by nearest rank. They are `None` if nothing was delivered.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The median.
+    pub p50: Option<f64>,
+    /// The 99th percentile.
+    pub p99: Option<f64>,
+    /// The longest.
+    pub max: Option<f64>,
+}
+
+/// A node at the end of a run.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct NodeReport {
+    /// Its name.
+    pub name: String,
+    /// Its MAC address.
+    pub address: String,
+    /// Its channel's number.
+    pub channel: u8,
+    /// The nodes with which it has an established peer link.
+    pub peers: Vec<String>,
+    /// The share of the run for which its radio was on.
+    pub awake_fraction: f64,
+    /// The share of the run for which it transmitted.
+    pub transmit_fraction: f64,
+    /// Where it is, in metres, if it has a position.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub position: Option<[f64; 3]>,
+    /// Its station's counters, summed over reboots.
+    pub counters: BTreeMap<&'static str, u64>,
+}

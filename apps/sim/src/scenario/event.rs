@@ -1,0 +1,74 @@
+//! `[[event]]`: what happens to links and nodes during a run.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::error::Fault;
+use super::node::{NodeId, Nodes};
+use super::section::{Section, Value};
+use super::{Context, Link};
+
+const KEYS: &[&str] = &["at_s", "cut", "restore", "stop", "start"];
+const MAX_EVENTS: usize = 100_000;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Event {
+    pub(crate) at: Duration,
+    pub(crate) action: Action,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Action {
+    Cut([NodeId; 2]),
+    Restore([NodeId; 2]),
+    Stop(NodeId),
+    /// Boots the node afresh, also if it is running.
+    Start(NodeId),
+}
+
+pub(super) fn read(
+    root: &Section<'_>,
+    nodes: &Nodes,
+    links: &[Link],
+    context: &mut Context,
+) -> Result<Vec<Event>, Fault> {
+    let linked: BTreeSet<_> = links.iter().map(|link| [link.from, link.to]).collect();
+    let link = |value: Value<'_>| {
+        let [a, b] = nodes.find_pair(value)?;
+        let have_positions = nodes[a].place.is_some() && nodes[b].place.is_some();
+        if have_positions || linked.contains(&[a, b]) || linked.contains(&[b, a]) {
+            return Ok([a, b]);
+        }
+        let (a, b) = (nodes.quoted(a), nodes.quoted(b));
+        Err(value.fault(format_args!("names {a} and {b}, which have no link")))
+    };
+    let mut events = Vec::new();
+    for section in root.tables("event", "[[event]]", &[KEYS], MAX_EVENTS)? {
+        let at = section.require("at_s")?.seconds()?;
+        let actions = [
+            section.read("cut", link)?.map(Action::Cut),
+            section.read("restore", link)?.map(Action::Restore),
+            section
+                .read("stop", |value| nodes.find(value))?
+                .map(Action::Stop),
+            section
+                .read("start", |value| nodes.find(value))?
+                .map(Action::Start),
+        ];
+        if actions.iter().all(Option::is_none) {
+            return Err(section.fault("needs one of \"cut\", \"restore\", \"stop\" and \"start\""));
+        }
+        if at >= context.duration {
+            context
+                .warnings
+                .push(section.fault("comes after the run has ended"));
+        }
+        events.extend(
+            actions
+                .into_iter()
+                .flatten()
+                .map(|action| Event { at, action }),
+        );
+    }
+    Ok(events)
+}

@@ -1,0 +1,132 @@
+//! `[[flow]]`: traffic.
+
+use std::time::Duration;
+
+use softmesh_mac::AccessCategory;
+use softmesh_mesh::Msdu;
+
+use super::Context;
+use super::error::Fault;
+use super::node::{BROADCAST, NodeId, Nodes};
+use super::section::{Section, Value};
+use crate::traffic::packet;
+
+pub(super) const KEYS: &[&str] = &[
+    "from",
+    "to",
+    "bytes",
+    "packets_per_s",
+    "start_s",
+    "stop_s",
+    "category",
+    "reserve",
+];
+const MAX_FLOWS: usize = 10_000;
+/// Of all flows with a fixed rate together.
+const MAX_PACKETS: f64 = 1e8;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Flow {
+    pub(crate) from: NodeId,
+    pub(crate) to: Target,
+    pub(crate) bytes: usize,
+    pub(crate) load: Load,
+    pub(crate) start: Duration,
+    /// Neither before `start` nor, unless `start` is, after the end of the run.
+    pub(crate) stop: Duration,
+    pub(crate) category: AccessCategory,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Target {
+    Node(NodeId),
+    Broadcast,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Load {
+    PacketsPerSecond(f64),
+    Saturate,
+}
+
+pub(super) fn read(
+    root: &Section<'_>,
+    nodes: &Nodes,
+    context: &mut Context,
+) -> Result<Vec<Flow>, Fault> {
+    let (mut flows, mut packets) = (Vec::new(), 0.0);
+    for section in root.tables("flow", "[[flow]]", &[KEYS], MAX_FLOWS)? {
+        let flow = read_one(&section, nodes, context)?;
+        if let Load::PacketsPerSecond(rate) = flow.load {
+            packets += rate * (flow.stop - flow.start).as_secs_f64();
+        }
+        if packets > MAX_PACKETS {
+            let cause = format!("takes the run beyond the limit of {MAX_PACKETS} packets");
+            return Err(section.fault(cause));
+        }
+        flows.push(flow);
+    }
+    Ok(flows)
+}
+
+fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Result<Flow, Fault> {
+    section.read("reserve", |value| {
+        value.unsupported_if(value.boolean()?, "reserved time (MDA)")
+    })?;
+    let from = nodes.find(section.require("from")?)?;
+    let to = match section.require("to")? {
+        value if value.as_str() == Some(BROADCAST) => Target::Broadcast,
+        value => Target::Node(nodes.find_other(value, from)?),
+    };
+    let categories = [
+        ("be", AccessCategory::BestEffort),
+        ("bk", AccessCategory::Background),
+        ("vi", AccessCategory::Video),
+        ("vo", AccessCategory::Voice),
+    ];
+    let sizes = packet::MIN_BYTES..=Msdu::MAX_PAYLOAD_LEN;
+    let (start, stop) = read_span(section, context)?;
+    Ok(Flow {
+        from,
+        to,
+        bytes: section
+            .read("bytes", |value| value.integer(sizes))?
+            .unwrap_or(1000),
+        load: section
+            .read("packets_per_s", load)?
+            .unwrap_or(Load::PacketsPerSecond(100.0)),
+        start,
+        stop,
+        category: section
+            .read("category", |value| value.choice(&categories))?
+            .unwrap_or_default(),
+    })
+}
+
+fn load(value: Value<'_>) -> Result<Load, Fault> {
+    match (value.as_str(), value.number(1e-6..=1e6)) {
+        (Some("saturate"), _) => Ok(Load::Saturate),
+        (_, Ok(rate)) => Ok(Load::PacketsPerSecond(rate)),
+        _ => Err(value.expected("\"saturate\" or a number from 0.000001 to 1000000")),
+    }
+}
+
+fn read_span(section: &Section<'_>, context: &mut Context) -> Result<(Duration, Duration), Fault> {
+    let end = context.duration;
+    let stop = section.read("stop_s", Value::seconds)?;
+    // By default the stations get a second to peer, or half of a short run.
+    let default_start = Duration::from_secs(1).min(stop.unwrap_or(end).min(end) / 2);
+    let start = section
+        .read("start_s", Value::seconds)?
+        .unwrap_or(default_start);
+    if stop.is_some_and(|stop| stop <= start) {
+        let later = format!("later than \"start_s\" ({})", start.as_secs_f64());
+        return Err(section.require("stop_s")?.expected(later));
+    }
+    if start >= end {
+        context
+            .warnings
+            .push(section.fault("starts after the run has ended"));
+    }
+    Ok((start, stop.unwrap_or(end).min(end).max(start)))
+}

@@ -1,0 +1,214 @@
+//! `[mesh]` and `[[node]]`: the stations, their names and their clocks.
+
+use std::collections::BTreeMap;
+use std::ops::Index;
+
+use softmesh_mac::MacAddress;
+use softmesh_mesh::StationConfig;
+
+use super::error::{Fault, nearest, quoted};
+use super::layout::{self, Place};
+use super::section::{Section, Value};
+use super::{Context, Link, station};
+
+pub(super) const KEYS: &[&str] = &["name", "address", "position", "waypoints"];
+pub(super) const MAX_NODES: usize = 10_000;
+pub(super) const BROADCAST: &str = "broadcast";
+const MAX_NAME_CHARS: usize = 64;
+
+/// A node's position in the scenario's list.
+pub(crate) type NodeId = usize;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub(crate) name: String,
+    pub(crate) station: StationConfig,
+    /// How fast its crystal runs.
+    pub(crate) clock_ppm: f64,
+    /// How far a run's own draw may take it from `clock_ppm`.
+    pub(crate) clock_tolerance_ppm: f64,
+    pub(crate) place: Option<Place>,
+    /// Where it is at later times, in order.
+    pub(crate) waypoints: Vec<layout::Waypoint>,
+}
+
+/// The nodes, which can be found by name.
+#[derive(Default)]
+pub(super) struct Nodes {
+    list: Vec<Node>,
+    by_name: BTreeMap<String, NodeId>,
+}
+
+impl Nodes {
+    /// Adds a node like `defaults`, with the address that its position gives it.
+    pub(super) fn add(&mut self, name: String, defaults: &Node) -> &mut Node {
+        let id = self.list.len();
+        self.by_name.insert(name.clone(), id);
+        self.list.push(Node {
+            name,
+            ..defaults.clone()
+        });
+        self.list[id].station.address = MacAddress::local(id as u32 + 1);
+        &mut self.list[id]
+    }
+
+    /// The node that `value` names.
+    pub(super) fn find(&self, value: Value<'_>) -> Result<NodeId, Fault> {
+        let name = value.text()?;
+        self.by_name.get(name).copied().ok_or_else(|| {
+            let names = || self.list.iter().map(|node| node.name.as_str());
+            let hint = match nearest(name, names()) {
+                Some((near, true)) => format!("did you mean {}?", quoted(near)),
+                _ => {
+                    let first: Vec<_> = names().take(8).map(quoted).collect();
+                    let rest = if self.list.len() > 8 { ", ..." } else { "" };
+                    format!("the nodes are {}{rest}", first.join(", "))
+                }
+            };
+            value.fault(format_args!(
+                "names the unknown node {}; {hint}",
+                quoted(name)
+            ))
+        })
+    }
+
+    /// The two different nodes that `value` lists.
+    pub(super) fn find_pair(&self, value: Value<'_>) -> Result<[NodeId; 2], Fault> {
+        let items = value.list(2..=2, "a list of two nodes, such as [\"a\", \"b\"]")?;
+        Ok([
+            self.find(items[0])?,
+            self.find_other(items[1], self.find(items[0])?)?,
+        ])
+    }
+
+    /// The node that `value` names, which must not be `first`.
+    pub(super) fn find_other(&self, value: Value<'_>, first: NodeId) -> Result<NodeId, Fault> {
+        match self.find(value)? {
+            second if second != first => Ok(second),
+            _ => Err(value.fault(format_args!("leads from {} to itself", self.quoted(first)))),
+        }
+    }
+
+    pub(super) fn quoted(&self, id: NodeId) -> String {
+        quoted(&self.list[id].name)
+    }
+
+    pub(super) fn as_slice(&self) -> &[Node] {
+        &self.list
+    }
+
+    pub(super) fn into_vec(self) -> Vec<Node> {
+        self.list
+    }
+}
+
+impl Index<NodeId> for Nodes {
+    type Output = Node;
+
+    fn index(&self, id: NodeId) -> &Node {
+        &self.list[id]
+    }
+}
+
+/// Reads the nodes of the layout and then those that the file lists. The layout may add `links`.
+pub(super) fn read(
+    root: &Section<'_>,
+    links: &mut Vec<Link>,
+    context: &mut Context,
+) -> Result<Nodes, Fault> {
+    let mesh_id = "softmesh".parse().map_err(Fault::of_file)?;
+    let mut defaults = Node {
+        name: String::new(),
+        station: StationConfig::new(MacAddress::local(1), mesh_id),
+        clock_ppm: 0.0,
+        clock_tolerance_ppm: 0.0,
+        place: None,
+        waypoints: Vec::new(),
+    };
+    if let Some(mesh) = root.get("mesh") {
+        let mesh = mesh.table("[mesh]", &[station::KEYS, station::MESH_KEYS])?;
+        configure(&mesh, &mut defaults)?;
+    }
+    let mut nodes = Nodes::default();
+    if let Some(layout) = root.get("layout") {
+        layout::read(layout, &defaults, &mut nodes, links, context)?;
+    }
+    let mut listed = BTreeMap::new();
+    for section in root.tables("node", "[[node]]", &[KEYS, station::KEYS], MAX_NODES)? {
+        let value = section.require("name")?;
+        let name = read_name(value)?;
+        if !nodes.by_name.contains_key(name) {
+            nodes.add(name.to_owned(), &defaults);
+        }
+        let id = nodes.by_name[name];
+        if id == MAX_NODES {
+            return Err(section.fault(format_args!("is beyond the limit of {MAX_NODES} nodes")));
+        }
+        if listed.insert(id, section.get("address")).is_some() {
+            return Err(value.fault(format_args!("{} is used by an earlier node", quoted(name))));
+        }
+        let node = &mut nodes.list[id];
+        section.update("address", &mut node.station.address, read_address)?;
+        configure(&section, node)?;
+        layout::read_course(&section, node)?;
+    }
+    if nodes.list.is_empty() {
+        let cause = "there is no [[node]] and no [layout]; the file may be cut off";
+        return Err(Fault::of_file(cause));
+    }
+    check_addresses(&nodes, &listed)?;
+    Ok(nodes)
+}
+
+fn configure(section: &Section<'_>, node: &mut Node) -> Result<(), Fault> {
+    section.update("clock_ppm", &mut node.clock_ppm, |value| {
+        value.number(-100.0..=100.0)
+    })?;
+    section.update(
+        "clock_tolerance_ppm",
+        &mut node.clock_tolerance_ppm,
+        |value| value.number(0.0..=100.0),
+    )?;
+    station::read(section, &mut node.station)
+}
+
+pub(super) fn read_name(value: Value<'_>) -> Result<&str, Fault> {
+    let name = value.text()?;
+    if name == BROADCAST {
+        return Err(value.fault("cannot be \"broadcast\", which flows use for all nodes"));
+    }
+    if !(1..=MAX_NAME_CHARS).contains(&name.chars().count()) || name.contains(char::is_control) {
+        let what = format!("1 to {MAX_NAME_CHARS} characters without control characters");
+        return Err(value.expected(what));
+    }
+    Ok(name)
+}
+
+fn read_address(value: Value<'_>) -> Result<MacAddress, Fault> {
+    match value.text()?.parse::<MacAddress>() {
+        Ok(address) if !address.is_group() => Ok(address),
+        Ok(_) => Err(value.expected("an individual address, whose first byte is even")),
+        Err(_) => Err(value.expected("a MAC address such as \"02:00:00:00:00:01\"")),
+    }
+}
+
+/// `listed` holds the `address` key, if any, of each node that has a table.
+fn check_addresses(
+    nodes: &Nodes,
+    listed: &BTreeMap<NodeId, Option<Value<'_>>>,
+) -> Result<(), Fault> {
+    let mut owners = BTreeMap::new();
+    for (id, node) in nodes.list.iter().enumerate() {
+        let address = node.station.address;
+        let Some(earlier) = owners.insert(address, id) else {
+            continue;
+        };
+        // Default addresses differ, so one of the two was written down.
+        let written = |id| listed.get(&id).copied().flatten();
+        if let Some(value) = written(id).or(written(earlier)) {
+            let (first, second) = (nodes.quoted(earlier), nodes.quoted(id));
+            return Err(value.fault(format_args!("gives both {first} and {second} {address}")));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,188 @@
+//! The keys that configure a station, in `[mesh]` and in each `[[node]]`.
+
+use softmesh_mac::{Access, MacConfig, RateSelection, Timing, Tu};
+use softmesh_mesh::StationConfig;
+use softmesh_phy::{Bandwidth, Channel, Rate};
+
+use super::error::Fault;
+use super::section::{Section, Value, duration};
+
+pub(super) const KEYS: &[&str] = &[
+    "id",
+    "channel",
+    "rate",
+    "basic_rates",
+    "access",
+    "rts_threshold",
+    "fragmentation_threshold",
+    "short_retry_limit",
+    "long_retry_limit",
+    "frame_lifetime_ms",
+    "queue_limit",
+    "block_ack",
+    "beacon_interval_tu",
+    "timing",
+    "host_latency_us",
+    "forwarding",
+    "ttl",
+    "max_peers",
+    "clock_ppm",
+    "clock_tolerance_ppm",
+    "security",
+    "passphrase",
+    "mda",
+    "congestion_control",
+    "channel_unification",
+    "power",
+    "root",
+    "gate",
+    "hosts",
+    "mkd",
+];
+/// Keys on which all nodes must agree.
+pub(super) const MESH_KEYS: &[&str] = &["bandwidth_mhz"];
+
+const RATES: &str = "6, 9, 12, 18, 24, 36, 48 or 54";
+
+/// Lays the keys of `section` over `config`.
+pub(super) fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fault> {
+    refuse_unsupported(section)?;
+    section.update("id", &mut config.mesh_id, |value| {
+        let id = Some(value.text()?)
+            .filter(|id| !id.is_empty())
+            .and_then(|id| id.parse().ok());
+        id.ok_or_else(|| value.expected("1 to 32 bytes long"))
+    })?;
+    section.update("forwarding", &mut config.forwarding, Value::boolean)?;
+    section.update("ttl", &mut config.ttl, |value| value.integer(1..=255))?;
+    section.update("max_peers", &mut config.max_peers, |value| {
+        value.integer(1..=StationConfig::PEER_LIMIT)
+    })?;
+    read_radio(section, &mut config.mac)?;
+    read_access(section, &mut config.mac)?;
+    (config.validate()).map_err(|error| section.fault(format_args!("cannot work: {error}")))
+}
+
+fn read_radio(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> {
+    section.update("channel", &mut mac.channel, |value| {
+        let channel = value
+            .integer(0..=u32::MAX)
+            .ok()
+            .and_then(|n| Channel::new(n).ok());
+        channel.ok_or_else(|| value.expected("1 to 13 (2.4 GHz) or 32 to 184 (5 GHz)"))
+    })?;
+    section.update("bandwidth_mhz", &mut mac.bandwidth, |value| {
+        let width = value.integer(0..=20).ok().and_then(Bandwidth::from_mhz);
+        width.ok_or_else(|| value.expected("20, 10 or 5"))
+    })?;
+    section.update("rate", &mut mac.rate, |value| {
+        match (value.as_str(), rate(value)) {
+            (Some("auto"), _) => Ok(RateSelection::Auto),
+            (_, Some(rate)) => Ok(RateSelection::Fixed(rate)),
+            _ => Err(value.expected(format_args!("\"auto\" or {RATES}"))),
+        }
+    })?;
+    section.update("basic_rates", &mut mac.basic_rates, |value| {
+        let items = value
+            .list(1..=8, "a list of rates, such as [6, 12, 24]")?
+            .into_iter();
+        items
+            .map(|item| rate(item).ok_or_else(|| item.expected(RATES)))
+            .collect()
+    })?;
+    let timings = [
+        ("standard", Timing::Standard),
+        ("stretched", Timing::Stretched),
+        ("no-ack", Timing::NoAck),
+    ];
+    section.update("timing", &mut mac.timing, |value| value.choice(&timings))?;
+    section.update("host_latency_us", &mut mac.host_latency, |value| {
+        let longest_us = MacConfig::MAX_HOST_LATENCY.as_micros() as f64;
+        Ok(duration(value.number(0.0..=longest_us)? / 1e6))
+    })?;
+    section.update("beacon_interval_tu", &mut mac.beacon_interval, |value| {
+        value.integer(1..=65_535).map(Tu)
+    })
+}
+
+fn read_access(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> {
+    let accesses = [("edca", Access::Edca), ("dcf", Access::Dcf)];
+    let attempts = |value: Value<'_>| value.integer(1..=255);
+    section.update("access", &mut mac.access, |value| value.choice(&accesses))?;
+    section.update("rts_threshold", &mut mac.rts_threshold, |value| {
+        value.integer(0..=65_536)
+    })?;
+    section.update(
+        "fragmentation_threshold",
+        &mut mac.fragmentation_threshold,
+        |value| value.integer(256..=65_536),
+    )?;
+    section.update("short_retry_limit", &mut mac.short_retry_limit, attempts)?;
+    section.update("long_retry_limit", &mut mac.long_retry_limit, attempts)?;
+    section.update("frame_lifetime_ms", &mut mac.frame_lifetime, |value| {
+        Ok(Some(duration(value.number(0.001..=3.6e6)? / 1e3)))
+    })?;
+    section.update("queue_limit", &mut mac.queue_limit, |value| {
+        value.integer(1..=65_535).map(Some)
+    })?;
+    section.update("block_ack", &mut mac.block_ack, |value| {
+        value.boolean().map(Some)
+    })
+}
+
+/// A rate, as a number or in quotes like the `"auto"` that it replaces.
+fn rate(value: Value<'_>) -> Option<Rate> {
+    let quoted = || value.as_str()?.parse().ok();
+    Rate::from_mbps(value.integer(0..=54).ok().or_else(quoted)?)
+}
+
+/// Accepts the keys of mechanisms that are not built as long as they leave the mechanism off.
+fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
+    let choices: [(_, &[_], _); 3] = [
+        (
+            "security",
+            &[("open", false), ("msa", true), ("sae", true)],
+            "a secured mesh",
+        ),
+        (
+            "power",
+            &[("active", false), ("light", true), ("deep", true)],
+            "power save",
+        ),
+        (
+            "root",
+            &[
+                ("none", false),
+                ("rann", true),
+                ("preq", true),
+                ("preq-prep", true),
+            ],
+            "a root station",
+        ),
+    ];
+    for (key, choices, mechanism) in choices {
+        section.read(key, |value| {
+            value.unsupported_if(value.choice(choices)?, mechanism)
+        })?;
+    }
+    for (key, mechanism) in [
+        ("mda", "mesh deterministic access"),
+        ("congestion_control", "congestion control"),
+        ("channel_unification", "channel unification"),
+        ("gate", "a mesh gate"),
+        ("mkd", "a key distributor"),
+    ] {
+        section.read(key, |value| {
+            value.unsupported_if(value.boolean()?, mechanism)
+        })?;
+    }
+    section.read("passphrase", |value| {
+        // The usual message would show the value, which is a secret.
+        value.unsupported_if(value.as_str() != Some(""), "a secured mesh")
+    })?;
+    section.read("hosts", |value| {
+        let hosts = value.list(0..=usize::MAX, "a list of names")?;
+        value.unsupported_if(!hosts.is_empty(), "a LAN behind a gate")
+    })?;
+    Ok(())
+}

@@ -1,0 +1,162 @@
+//! Flows: when they send, and what becomes of their packets.
+
+pub(crate) mod packet;
+mod source;
+mod tally;
+mod trail;
+
+use softmesh_mac::{Instant, MacAddress};
+use softmesh_mesh::Msdu;
+
+use crate::FlowReport;
+use crate::scenario::{Flow, NodeId, Scenario, Target};
+use packet::{ETHER_TYPE, Tag};
+use source::Source;
+use tally::Tally;
+use trail::Trail;
+
+/// One flow during a run.
+pub(crate) struct Traffic<'a> {
+    index: usize,
+    pub(crate) flow: &'a Flow,
+    from: MacAddress,
+    pub(crate) destination: MacAddress,
+    pub(crate) source: Source<'a>,
+    pub(crate) trail: Trail,
+    tally: Tally,
+    /// The path of the last delivered packet.
+    path: Vec<NodeId>,
+}
+
+impl<'a> Traffic<'a> {
+    pub(crate) fn new(scenario: &'a Scenario, index: usize) -> Self {
+        let flow = &scenario.flows[index];
+        let station = |node: NodeId| &scenario.nodes[node].station;
+        Self {
+            index,
+            flow,
+            from: station(flow.from).address,
+            destination: match flow.to {
+                Target::Node(node) => station(node).address,
+                Target::Broadcast => MacAddress::BROADCAST,
+            },
+            source: Source::new(flow, &station(flow.from).mac),
+            trail: Trail::default(),
+            tally: Tally::default(),
+            path: Vec::new(),
+        }
+    }
+
+    /// Makes the next packet and hands it to `send`, which says whether the station took it.
+    pub(crate) fn offer(&mut self, now: Instant, send: impl FnOnce(Msdu) -> bool) -> bool {
+        let number = self.source.take_number();
+        let is_taken = send(self.packet(number));
+        self.tally.offered(now, is_taken);
+        is_taken
+    }
+
+    /// Whether `msdu` has this flow's addresses.
+    pub(crate) fn resembles(&self, msdu: &Msdu) -> bool {
+        (msdu.source, msdu.destination) == (self.from, self.destination)
+    }
+
+    /// Judges what `node`'s station delivered as a packet of this flow.
+    pub(crate) fn delivered(&mut self, now: Instant, node: NodeId, msdu: &Msdu) {
+        let is_for_node = match self.flow.to {
+            Target::Node(to) => node == to,
+            Target::Broadcast => node != self.flow.from,
+        };
+        let number = Tag::of_payload(&msdu.payload)
+            .map(|tag| tag.number)
+            .filter(|&number| is_for_node && number < self.source.offered())
+            .filter(|&number| *msdu == self.packet(number));
+        match number {
+            None => self.tally.corrupted(),
+            Some(number) if self.tally.arrived(now, node, number) => {
+                self.path = self.trail.trace(number, self.flow.from, node);
+                if self.flow.to != Target::Broadcast {
+                    self.trail.forget(number, &self.path);
+                }
+            }
+            Some(_) => {}
+        }
+    }
+
+    pub(crate) fn into_report(self, scenario: &Scenario) -> FlowReport {
+        let name = |node: NodeId| scenario.nodes[node].name.clone();
+        FlowReport {
+            from: name(self.flow.from),
+            to: match self.flow.to {
+                Target::Node(node) => name(node),
+                Target::Broadcast => "broadcast".to_owned(),
+            },
+            path: self.path.into_iter().map(name).collect(),
+            ..self
+                .tally
+                .into_report(self.flow.bytes, self.flow.stop - self.flow.start)
+        }
+    }
+
+    fn packet(&self, number: usize) -> Msdu {
+        Msdu {
+            destination: self.destination,
+            source: self.from,
+            ether_type: ETHER_TYPE,
+            priority: self.flow.category.priority(),
+            payload: Tag {
+                flow: self.index,
+                number,
+            }
+            .payload(self.flow.bytes),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn arrivals_are_told_apart_and_summed_up() {
+        let text = "layout = { kind = 'line', count = 3, snr_db = 9 }
+                    flow = [{ from = 'n1', to = 'n3', bytes = 500, start_s = 0, stop_s = 2 }]";
+        let scenario = Scenario::parse("test", text).unwrap();
+        let mut traffic = Traffic::new(&scenario, 0);
+        for number in 0..5 {
+            traffic.offer(Instant::from_millis(number * 10), |_| number != 4);
+        }
+        let packets: Vec<_> = (0..6).map(|number| traffic.packet(number)).collect();
+        assert!(packets[0].payload.starts_with(b"softmesh") && packets[0].payload.len() == 500);
+        let mut damaged = packets[3].clone();
+        damaged.payload[499] ^= 1;
+        // Node 0 hears the packet come back, which is no part of its path.
+        for (to, from) in [(1, 0), (0, 1), (2, 1), (2, 0)] {
+            traffic.trail.record(1, to, from);
+        }
+        let arrivals = [
+            (2, 2, &packets[0]),
+            (21, 2, &packets[2]),
+            (22, 2, &packets[2]),
+            (60, 2, &packets[1]),
+            (70, 2, &damaged),
+            (80, 1, &packets[3]),
+            (200, 2, &packets[5]),
+        ];
+        for (millis, node, packet) in arrivals {
+            traffic.delivered(Instant::from_millis(millis), node, packet);
+        }
+        let report = traffic.into_report(&scenario);
+        assert_eq!((report.sent, report.refused, report.delivered), (5, 1, 3));
+        assert_eq!(
+            (report.duplicates, report.corrupted, report.reordered),
+            (1, 3, 1)
+        );
+        assert_eq!(report.goodput_mbps, 3.0 * 500.0 * 8.0 / 2e6);
+        assert_eq!(
+            (report.latency_ms.p50, report.latency_ms.max),
+            (Some(2.0), Some(50.0))
+        );
+        assert_eq!(report.longest_gap_ms, Some(39.0));
+        assert_eq!(report.path, ["n1", "n2", "n3"]);
+    }
+}
