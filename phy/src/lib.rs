@@ -25,6 +25,7 @@ mod fft;
 pub mod impairment;
 pub mod iq;
 mod rate;
+pub mod resample;
 mod rx;
 mod scrambler;
 mod signal;

@@ -1,17 +1,20 @@
 //! The `softmesh` command.
 
-#![allow(dead_code, unused_imports)]
-
+mod decode;
+mod encode;
+mod interrupt;
 mod output;
 mod pcap;
 mod recording;
 mod sim;
 mod terminal;
+mod units;
 
 use std::io;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use softmesh_phy::InstructionSet;
 
 /// An IEEE 802.11s mesh station, from IQ samples up.
 #[derive(Parser)]
@@ -24,14 +27,21 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Demo(sim::demo::Args),
+    /// Finds the frames in an IQ recording
+    Decode(decode::DecodeArgs),
+    /// Turns frames into an IQ recording
+    Encode(Box<encode::EncodeArgs>),
     Sim(sim::Args),
     ErrorTables(sim::error_tables::Args),
 }
 
 impl Command {
     fn run(self) -> anyhow::Result<()> {
+        InstructionSet::from_env().map_err(|error| UsageError(error.to_string()))?;
         match self {
             Self::Demo(args) => sim::demo::run(&args),
+            Self::Decode(args) => decode::run(&args),
+            Self::Encode(args) => encode::run(&args),
             Self::Sim(args) => sim::run(&args),
             Self::ErrorTables(args) => sim::error_tables::run(&args),
         }

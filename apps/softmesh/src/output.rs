@@ -1,12 +1,14 @@
 //! Output files that replace what was there only once they are complete.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use same_file::Handle;
 use tempfile::TempPath;
+
+use crate::{UsageError, interrupt};
 
 const BUFFER_BYTES: usize = 64 << 10;
 /// As many symbolic links as Linux follows.
@@ -68,6 +70,17 @@ impl OutputFile {
         matches!(self.delivery, Delivery::StandardOutput)
     }
 
+    /// Keeps binary data off a terminal.
+    pub(crate) fn refuse_terminal(&self) -> Result<(), UsageError> {
+        match self.file.get_ref().is_terminal() {
+            true => Err(UsageError(format!(
+                "{} is a terminal: name a file, or pipe the output on",
+                self.name
+            ))),
+            false => Ok(()),
+        }
+    }
+
     /// Puts the file in its place. Dropping it instead leaves what was there.
     pub(crate) fn commit(mut self) -> Result<()> {
         self.flush()?;
@@ -105,6 +118,11 @@ impl Write for OutputFile {
 /// Whether `path` stands for standard input or output.
 pub(crate) fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Standard input, without the buffer of [`io::stdin`].
+pub(crate) fn standard_input() -> io::Result<File> {
+    duplicate(Handle::stdin())
 }
 
 fn duplicate(handle: io::Result<Handle>) -> io::Result<File> {
@@ -172,5 +190,6 @@ fn draft_beside(path: &Path) -> io::Result<(File, Delivery)> {
         .suffix(".part")
         .make_in(folder_of(&target), |path| File::create_new(path))?
         .into_parts();
+    interrupt::remove_on_signal(&draft);
     Ok((file, Delivery::Rename { draft, target }))
 }

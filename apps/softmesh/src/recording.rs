@@ -5,15 +5,12 @@ use std::path::Path;
 
 use anyhow::Result;
 use softmesh_phy::Sample;
-use softmesh_phy::iq::sigmf::{Annotation, Description, MetaWriter, Pair};
+use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
 use softmesh_phy::iq::{SampleFormat, SampleWriter};
 
 use crate::UsageError;
 use crate::output::OutputFile;
 use crate::terminal;
-
-/// What the `core:recorder` and `core:generator` keys say.
-pub(crate) const GENERATOR: &str = "softmesh";
 
 /// What a new recording is like.
 pub(crate) struct RecordingSpec<'a> {
@@ -38,8 +35,11 @@ impl RecordingOutput {
             .or(SampleFormat::from_ending(path))
             .unwrap_or(SampleFormat::CF32);
         let Some(pair) = Pair::of(path) else {
+            refuse_containers(path)?;
+            let data = OutputFile::create(path, inputs)?;
+            data.refuse_terminal()?;
             return Ok(Self {
-                samples: SampleWriter::new(OutputFile::create(path, inputs)?, format),
+                samples: SampleWriter::new(data, format),
                 meta: None,
             });
         };
@@ -51,12 +51,17 @@ impl RecordingOutput {
         let meta = OutputFile::create(&pair.meta, inputs)?;
         Ok(Self {
             samples: SampleWriter::new(data, format),
-            meta: Some(MetaWriter::new(meta, &description)?),
+            meta: Some(MetaWriter::new(meta, description)?),
         })
     }
 
     pub(crate) fn write(&mut self, samples: &[Sample]) -> Result<()> {
         Ok(self.samples.write(samples)?)
+    }
+
+    /// Whether annotations have a place to go.
+    pub(crate) fn has_metadata(&self) -> bool {
+        self.meta.is_some()
     }
 
     /// Marks a stretch of a SigMF recording. Stretches must come in the order of their starts.
@@ -80,4 +85,24 @@ impl RecordingOutput {
         meta.map(OutputFile::commit).transpose()?;
         Ok(written)
     }
+}
+
+/// Raw samples under such a name would mislead every program that opens them.
+fn refuse_containers(path: &Path) -> Result<(), UsageError> {
+    const ENDINGS: [&str; 9] = [
+        "sigmf", "wav", "npy", "mat", "csv", "tsv", "txt", "pcap", "pcapng",
+    ];
+    let ending = path
+        .extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase();
+    if ENDINGS.contains(&ending.as_str()) {
+        return Err(UsageError(format!(
+            "cannot write {}: recordings are written as SigMF (.sigmf-data) or as raw samples \
+             (.cf32, .cs16, .cs8, ...), not as .{ending}",
+            path.display()
+        )));
+    }
+    Ok(())
 }

@@ -16,6 +16,7 @@ pub(super) enum Component {
     I24,
     I32,
     U32,
+    /// NumPy's default integer. No converter fills it, so its full scale is that of `I16`.
     I64,
     F32,
     F64,
@@ -108,6 +109,18 @@ impl SampleFormat {
         2 * self.component.bytes()
     }
 
+    /// Turns values in this byte order into little-endian ones, or back.
+    #[inline(always)]
+    pub(super) fn reorder(self, bytes: &mut [u8]) {
+        match self.component.bytes() {
+            _ if !self.big_endian => {}
+            2 => reverse_each::<2>(bytes),
+            3 => reverse_each::<3>(bytes),
+            4 => reverse_each::<4>(bytes),
+            _ => reverse_each::<8>(bytes),
+        }
+    }
+
     /// The name in SigMF's `core:datatype`, if SigMF has this type.
     pub fn sigmf_name(self) -> Option<String> {
         let name = match self.component {
@@ -118,6 +131,13 @@ impl SampleFormat {
         };
         let order = if self.big_endian { "be" } else { "le" };
         Some(format!("{name}_{order}"))
+    }
+}
+
+#[inline(always)]
+fn reverse_each<const N: usize>(bytes: &mut [u8]) {
+    for value in bytes.as_chunks_mut::<N>().0 {
+        value.reverse();
     }
 }
 

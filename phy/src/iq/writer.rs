@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::SampleFormat;
 use super::format::Component;
-use crate::Sample;
+use crate::{Sample, simd};
 
 /// Samples converted at a time: few enough to stay in the cache.
 const BLOCK_SAMPLES: usize = 4096;
@@ -41,7 +41,10 @@ impl<W: Write> SampleWriter<W> {
         for block in samples.chunks(BLOCK_SAMPLES) {
             let values = bytemuck::cast_slice(block);
             let bytes = &mut self.bytes[..block.len() * self.format.bytes_per_sample()];
-            self.clipped += u64::from(encode(self.format, values, bytes));
+            self.clipped += u64::from(simd::vectorized(
+                #[inline(always)]
+                || encode(self.format, values, bytes),
+            ));
             self.out.write_all(bytes)?;
         }
         Ok(())
@@ -89,15 +92,13 @@ fn encode(format: SampleFormat, values: &[f32], bytes: &mut [u8]) -> u32 {
         Component::U32 => fill(values, bytes, |x| {
             (wide(x, 32) as i32 ^ i32::MIN).to_le_bytes()
         }),
-        Component::I64 => fill(values, bytes, |x| (wide(x, 64) as i64).to_le_bytes()),
+        Component::I64 => fill(values, bytes, |x| (wide(x, 16) as i64).to_le_bytes()),
         Component::F32 => fill(values, bytes, f32::to_le_bytes),
         Component::F64 => fill(values, bytes, |x| f64::from(x).to_le_bytes()),
     }
-    if format.big_endian {
-        (bytes.chunks_exact_mut(format.component.bytes())).for_each(<[u8]>::reverse);
-    }
+    format.reorder(bytes);
     match format.component {
-        Component::F32 | Component::F64 => 0,
+        Component::I64 | Component::F32 | Component::F64 => 0,
         _ => values.iter().map(|x| u32::from(x.abs() > 1.0)).sum(),
     }
 }

@@ -6,11 +6,10 @@ use std::time::Duration;
 use softmesh_phy::{Band, Bandwidth, PhyTiming, Rate};
 
 use super::radiotap::{channel, flags, present};
+use super::{LINKTYPE_RADIOTAP, NANOSECOND_MAGIC};
 
-const NANOSECOND_MAGIC: u32 = 0xa1b2_3c4d;
 const VERSION_2_4: u32 = 0x0004_0002;
 const SNAP_LENGTH: u32 = 65_535;
-const LINKTYPE_RADIOTAP: u32 = 127;
 
 /// One frame on the air. It has no signal level: radiotap's is in dBm, which takes a calibrated
 /// radio.

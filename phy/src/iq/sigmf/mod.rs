@@ -1,9 +1,15 @@
 //! SigMF 1.2: a JSON file that describes the samples beside it.
 
+mod archive;
+mod existing;
+mod read;
 mod write;
 
 use std::path::{Path, PathBuf};
 
+pub(super) use archive::{is_archive, open_archive};
+pub use existing::GENERATOR;
+pub(super) use read::{find_metadata, open_pair};
 pub use write::{Annotation, Description, MetaWriter};
 
 /// The two files of a recording.

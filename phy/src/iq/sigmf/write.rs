@@ -1,34 +1,56 @@
 //! Writes metadata as a stream, so that a recording may have any number of annotations.
 
 use std::io::{self, Write};
+use std::iter::Peekable;
+use std::vec;
 
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
+use super::existing::Foreign;
 use crate::iq::SampleFormat;
 
-/// What the metadata says about a recording, apart from its annotations.
-#[derive(Clone, Debug)]
+/// What the metadata says about a recording, apart from the annotations to be added.
+#[derive(Clone, Debug, Default)]
 pub struct Description {
-    pub(in crate::iq) global: serde_json::Map<String, Value>,
-    pub(in crate::iq) captures: Vec<Value>,
+    pub(super) global: Map<String, Value>,
+    pub(super) captures: Vec<Value>,
+    /// What others have annotated, in order.
+    pub(super) annotations: Vec<Foreign>,
+    /// Top-level keys of extensions.
+    pub(super) others: Map<String, Value>,
+    /// The index that the metadata gives to the file's first sample.
+    pub(super) origin: u64,
 }
 
 impl Description {
     /// One capture of one channel, or `None` if SigMF has no name for `format`.
     pub fn new(format: SampleFormat, sample_rate_hz: f64, center_hz: Option<f64>) -> Option<Self> {
-        let mut capture = json!({"core:sample_start": 0});
-        if let Some(center_hz) = center_hz {
-            capture["core:frequency"] = center_hz.into();
-        }
-        let mut description = Self {
-            global: serde_json::Map::new(),
-            captures: vec![capture],
-        };
+        let mut description = Self::blank([(0, center_hz)].into_iter());
         description.set("core:datatype", format.sigmf_name()?);
         description.set("core:sample_rate", sample_rate_hz);
-        description.set("core:version", "1.2.5");
         Some(description)
+    }
+
+    /// Nothing but captures, each with its first sample and centre frequency.
+    pub(super) fn blank(captures: impl Iterator<Item = (u64, Option<f64>)>) -> Self {
+        let capture = |(start, center_hz)| match center_hz {
+            Some(hz) => json!({"core:sample_start": start, "core:frequency": hz}),
+            None => json!({"core:sample_start": start}),
+        };
+        let mut description = Self {
+            captures: captures.map(capture).collect(),
+            ..Self::default()
+        };
+        description.set("core:version", "1.2.5");
+        description
+    }
+
+    /// Gives every capture this centre frequency.
+    pub fn set_center(&mut self, center_hz: f64) {
+        for capture in self.captures.iter_mut().filter_map(Value::as_object_mut) {
+            capture.insert("core:frequency".to_owned(), center_hz.into());
+        }
     }
 
     /// Sets a key of the `global` object, such as `core:description`.
@@ -68,38 +90,59 @@ pub struct Annotation<'a> {
 pub struct MetaWriter<W> {
     out: W,
     separator: &'static [u8],
+    /// Older annotations that are still to be merged in.
+    older: Peekable<vec::IntoIter<Foreign>>,
+    origin: u64,
 }
 
 impl<W: Write> MetaWriter<W> {
     /// Writes everything that comes before the annotations.
-    pub fn new(mut out: W, description: &Description) -> io::Result<Self> {
-        let indented = |value: Value| format!("{value:#}").replace('\n', "\n  ");
-        write!(
-            out,
-            "{{\n  \"global\": {},\n  \"captures\": {},\n  \"annotations\": [",
-            indented(description.global.clone().into()),
-            indented(description.captures.clone().into()),
-        )?;
+    pub fn new(mut out: W, description: Description) -> io::Result<Self> {
+        let core = [
+            ("global".to_owned(), description.global.into()),
+            ("captures".to_owned(), description.captures.into()),
+        ];
+        writeln!(out, "{{")?;
+        for (key, value) in core.into_iter().chain(description.others) {
+            let indented = format!("{value:#}").replace('\n', "\n  ");
+            writeln!(out, "  {}: {indented},", Value::String(key))?;
+        }
+        write!(out, "  \"annotations\": [")?;
         Ok(Self {
             out,
             separator: b"\n    ",
+            older: description.annotations.into_iter().peekable(),
+            origin: description.origin,
         })
     }
 
     /// Adds an annotation. SigMF wants them in the order of their first samples.
     pub fn annotate(&mut self, annotation: &Annotation<'_>) -> io::Result<()> {
-        self.append(annotation)
+        let sample_start = annotation.sample_start.saturating_add(self.origin);
+        self.merge_older(sample_start)?;
+        self.append(&Annotation {
+            sample_start,
+            ..*annotation
+        })
+    }
+
+    /// Closes the JSON text and gives back the destination.
+    pub fn finish(mut self) -> io::Result<W> {
+        self.merge_older(u64::MAX)?;
+        self.out.write_all(b"\n  ]\n}\n")?;
+        Ok(self.out)
+    }
+
+    fn merge_older(&mut self, up_to: u64) -> io::Result<()> {
+        while let Some(older) = self.older.next_if(|older| older.sample_start <= up_to) {
+            self.append(&older.json)?;
+        }
+        Ok(())
     }
 
     fn append(&mut self, annotation: &impl Serialize) -> io::Result<()> {
         self.out.write_all(self.separator)?;
         self.separator = b",\n    ";
         Ok(serde_json::to_writer(&mut self.out, annotation)?)
-    }
-
-    /// Closes the JSON text and gives back the destination.
-    pub fn finish(mut self) -> io::Result<W> {
-        self.out.write_all(b"\n  ]\n}\n")?;
-        Ok(self.out)
     }
 }

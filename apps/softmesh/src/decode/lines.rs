@@ -1,0 +1,159 @@
+//! A frame as a line of text or of JSON.
+//!
+//! Numbers and hex are written by hand: a short frame is decoded in less time than `write!` takes
+//! to format its measurements.
+
+use softmesh_phy::Sample;
+
+use super::describe;
+use super::scan::Frame;
+
+pub(super) struct Line<'a> {
+    pub(super) frame: &'a Frame,
+    pub(super) psdu: &'a [u8],
+    /// Empty unless it is wanted.
+    pub(super) csi: &'a [Sample],
+    /// Where the frame starts in the recording.
+    pub(super) sample: u64,
+    pub(super) seconds: f64,
+    pub(super) rate_mbps: f64,
+}
+
+pub(super) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
+    let frame = line.frame;
+    out.extend(b"{\"sample\": ");
+    out.extend(itoa::Buffer::new().format(line.sample).as_bytes());
+    out.extend(b", \"rate_mbps\": ");
+    rate(line.rate_mbps, 0, out);
+    out.extend(b", \"length\": ");
+    out.extend(itoa::Buffer::new().format(line.psdu.len()).as_bytes());
+    out.extend(b", \"fcs_ok\": ");
+    out.extend(if frame.fcs_ok { &b"true"[..] } else { b"false" });
+    out.extend(b", \"psdu\": \"");
+    hex(line.psdu, out);
+    for (key, value) in [
+        ("\", \"snr_db\": ", frame.snr_db),
+        (", \"cfo_hz\": ", frame.cfo_hz),
+        (", \"evm_db\": ", frame.evm_db),
+        (", \"power_dbfs\": ", frame.power_dbfs),
+        (", \"clock_offset_ppm\": ", frame.clock_offset_ppm),
+    ] {
+        out.extend(key.as_bytes());
+        fixed(value.into(), 1, 0, out);
+    }
+    if !line.csi.is_empty() {
+        out.extend(b", \"csi\": ");
+        gains(line.csi, out);
+    }
+    out.extend(b"}\n");
+}
+
+pub(super) fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
+    let frame = line.frame;
+    fixed(line.seconds, 6, 10, out);
+    out.extend(b" s ");
+    rate(line.rate_mbps, 3, out);
+    out.extend(b" Mb/s ");
+    fixed(line.psdu.len() as f64, 0, 5, out);
+    for (before, value, width) in [
+        (" B  SNR ", frame.snr_db, 4),
+        (" dB  EVM ", frame.evm_db, 5),
+        (" dB  CFO ", frame.cfo_hz / 1e3, 6),
+        (" kHz  ", frame.power_dbfs, 5),
+    ] {
+        out.extend(before.as_bytes());
+        fixed(value.into(), 1, width, out);
+    }
+    out.extend(b" dBFS  ");
+    if frame.fcs_ok {
+        out.extend(describe::kind(line.psdu).as_bytes());
+        let [receiver, transmitter] = describe::addresses(line.psdu);
+        for (before, address) in [(" from ", transmitter), (" to ", receiver)] {
+            if let Some(address) = address {
+                out.extend(before.as_bytes());
+                let octets = address.map(|octet| [digit(octet >> 4), digit(octet & 15), b':']);
+                out.extend(&octets.as_flattened()[..17]);
+            }
+        }
+    } else {
+        out.extend(b"bad FCS");
+    }
+    if !line.csi.is_empty() {
+        out.extend(b"  CSI ");
+        gains(line.csi, out);
+    }
+    out.push(b'\n');
+}
+
+fn rate(mbps: f64, width: usize, out: &mut Vec<u8>) {
+    let decimals = usize::from(mbps.fract() != 0.0) + usize::from((2.0 * mbps).fract() != 0.0);
+    fixed(mbps, decimals, width, out);
+}
+
+/// Writes `value` with up to six `decimals`, right-aligned in `width`.
+fn fixed(value: f64, decimals: usize, width: usize, out: &mut Vec<u8>) {
+    const POWERS: [f64; 7] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6];
+    let units = (value.abs() * POWERS[decimals] + 0.5) as u64;
+    let mut text = [b' '; 24];
+    let (mut start, mut rest, mut digits) = (text.len(), units, 0);
+    let mut prepend = |byte| {
+        start -= 1;
+        text[start] = byte;
+    };
+    while rest > 0 || digits <= decimals {
+        if digits == decimals && decimals > 0 {
+            prepend(b'.');
+        }
+        prepend(b'0' + (rest % 10) as u8);
+        (rest, digits) = (rest / 10, digits + 1);
+    }
+    if value < 0.0 && units > 0 {
+        prepend(b'-');
+    }
+    out.extend(&text[start.min(text.len() - width)..]);
+}
+
+/// Writes `[[re, im], ...]`, in the fewest digits that give each value back.
+fn gains(csi: &[Sample], out: &mut Vec<u8>) {
+    for (index, gain) in csi.iter().enumerate() {
+        for (before, value) in [
+            (if index == 0 { "[[" } else { "], [" }, gain.re),
+            (", ", gain.im),
+        ] {
+            out.extend(before.as_bytes());
+            // Writing to a `Vec` cannot fail.
+            let _ = serde_json::to_writer(&mut *out, &value);
+        }
+    }
+    out.extend(b"]]");
+}
+
+fn hex(bytes: &[u8], out: &mut Vec<u8>) {
+    let start = out.len();
+    out.resize(start + 2 * bytes.len(), 0);
+    for (pair, byte) in out[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
+        *pair = [digit(byte >> 4), digit(byte & 15)];
+    }
+}
+
+fn digit(nibble: u8) -> u8 {
+    nibble + if nibble < 10 { b'0' } else { b'a' - 10 }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(softmesh_testkit::cases(500))]
+        #[test]
+        fn numbers_are_written_as_the_standard_library_does(value in -1e7..1e7f64, decimals in 0..=6usize, shrink in 0..6i32) {
+            let value = value / 10f64.powi(shrink);
+            let mut out = Vec::new();
+            fixed(value, decimals, 10, &mut out);
+            prop_assert_eq!(String::from_utf8(out).unwrap(), format!("{value:10.decimals$}"));
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! `softmesh decode`: an IQ recording to frames.
+
+mod describe;
+mod diagnose;
+mod lines;
+mod parallel;
+mod results;
+mod scan;
+mod source;
+mod summary;
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use softmesh_phy::iq::Baseband;
+
+use self::results::Results;
+use self::scan::{Batch, Scanner};
+use self::source::Source;
+use crate::units::SignalArgs;
+use crate::{interrupt, terminal};
+
+#[derive(Args)]
+pub(crate) struct DecodeArgs {
+    /// The recording: SigMF, raw samples, WAV, .npy or text; - for standard input
+    file: PathBuf,
+
+    /// Print one JSON object a frame
+    #[arg(long)]
+    json: bool,
+
+    /// Give frames with a bad FCS too
+    #[arg(long)]
+    all: bool,
+
+    /// Print only the summary
+    #[arg(long, short)]
+    quiet: bool,
+
+    /// Add the channel's gain on each of the 52 subcarriers
+    #[arg(long)]
+    csi: bool,
+
+    /// Write the frames as a radiotap pcap; - streams it to standard output
+    #[arg(long, value_name = "OUT")]
+    pcap: Option<PathBuf>,
+
+    /// Write SigMF metadata with an annotation a frame; OUT may be the recording's own .sigmf-meta
+    #[arg(long, value_name = "OUT", alias = "annotations")]
+    annotate: Option<PathBuf>,
+
+    /// Spread the work over this many cores; the output stays the same
+    #[arg(long, value_name = "N", default_value = "1")]
+    threads: NonZeroUsize,
+
+    #[command(flatten)]
+    signal: SignalArgs,
+
+    /// The recording has Q before I
+    #[arg(long)]
+    swap_iq: bool,
+
+    /// The recording has all I values, then all Q values
+    #[arg(long)]
+    planar: bool,
+
+    /// Which stream of samples to read, where several antennas were recorded side by side [default:
+    /// 0]
+    #[arg(long, value_name = "N")]
+    stream: Option<usize>,
+
+    /// Which recording of a SigMF archive to read [default: the first]
+    #[arg(long, value_name = "NAME")]
+    recording: Option<String>,
+}
+
+pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
+    let Source { baseband, is_live } = Source::open(args)?;
+    let mut results = Results::create(args, &baseband, is_live)?;
+    if is_live {
+        interrupt::stops_live_input();
+    }
+    let scanned = match args.threads.get() {
+        1 => scan_alone(baseband, args.csi, &mut results),
+        threads => parallel::scan(baseband, threads, args.csi, &mut results),
+    };
+    // The frames before an error in the input are results too.
+    let flushed = results.flush();
+    let baseband = scanned?;
+    flushed?;
+    let summary = results.commit()?;
+
+    baseband
+        .recording()
+        .warnings()
+        .iter()
+        .for_each(terminal::warn);
+    summary.print(args, &baseband);
+    diagnose::explain(args, &baseband, &summary);
+    Ok(())
+}
+
+fn scan_alone(mut baseband: Baseband, keeps_csi: bool, results: &mut Results) -> Result<Baseband> {
+    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, keeps_csi);
+    let mut batch = Batch::default();
+    let outcome = loop {
+        match baseband.read() {
+            Ok(Some(samples)) => scanner.push(samples, &mut batch),
+            other => break other.map(drop),
+        }
+        results.take(&batch)?;
+        batch.clear();
+        if interrupt::is_requested() {
+            break Ok(());
+        }
+    };
+    scanner.finish(&mut batch);
+    results.take(&batch)?;
+    outcome?;
+    Ok(baseband)
+}

@@ -1,0 +1,305 @@
+//! Takes frames in order, and writes them wherever the user wants them.
+
+use std::fmt::Write as _;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
+use softmesh_phy::iq::{Baseband, Info, Tuning};
+
+use super::DecodeArgs;
+use super::lines::{self, Line};
+use super::scan::{Batch, Frame};
+use super::summary::Summary;
+use crate::UsageError;
+use crate::output::OutputFile;
+use crate::pcap::{PcapWriter, Record};
+
+/// Printed text is written in pieces of this size, or sooner if someone is watching.
+const TEXT_BYTES: usize = 64 << 10;
+/// How often a terminal is brought up to date.
+const REFRESH: Duration = Duration::from_millis(200);
+
+pub(super) struct Results {
+    timeline: Timeline,
+    shows_all: bool,
+    is_json: bool,
+    is_live: bool,
+    stdout: Option<OutputFile>,
+    text: Vec<u8>,
+    pcap: Option<PcapWriter<OutputFile>>,
+    meta: Option<MetaWriter<OutputFile>>,
+    label: String,
+    summary: Summary,
+    /// It is drawn only on a terminal, and only once the run has taken a while.
+    progress: Option<ProgressBar>,
+    refreshed: Instant,
+}
+
+impl Results {
+    pub(super) fn create(args: &DecodeArgs, baseband: &Baseband, is_live: bool) -> Result<Self> {
+        let info = baseband.recording().info();
+        let data = info.data_path.as_deref().unwrap_or(&args.file);
+        let inputs: Vec<&Path> = [data]
+            .into_iter()
+            .chain(info.meta_path.as_deref())
+            .collect();
+        if args.pcap.is_some() && args.pcap == args.annotate {
+            bail!(UsageError(
+                "--pcap and --annotate name the same file".into()
+            ));
+        }
+        let pcap = args
+            .pcap
+            .as_ref()
+            .map(|path| OutputFile::create(path, &inputs))
+            .transpose()?;
+        // The recording's own metadata may be replaced, since all that it says is kept.
+        let meta = (args.annotate.as_deref())
+            .map(|path| {
+                OutputFile::create(
+                    &Pair::of(path).map_or(path.to_owned(), |pair| pair.meta),
+                    &[data],
+                )
+            })
+            .transpose()?;
+        let on_stdout = pcap
+            .iter()
+            .chain(&meta)
+            .filter(|out| out.is_standard_output())
+            .count();
+        if on_stdout + usize::from(args.json && !args.quiet) > 1 {
+            bail!(UsageError(
+                "only one of --json, --pcap and --annotate can have standard output".into()
+            ));
+        }
+        pcap.as_ref().map(OutputFile::refuse_terminal).transpose()?;
+        let mut results = Self {
+            timeline: Timeline::new(args, info, baseband.tuning()),
+            shows_all: args.all,
+            is_json: args.json,
+            is_live,
+            stdout: (on_stdout == 0 && !args.quiet)
+                .then(OutputFile::standard_output)
+                .transpose()?,
+            text: Vec::new(),
+            pcap: pcap.map(PcapWriter::new).transpose()?,
+            meta: meta
+                .map(|out| start_metadata(out, args, baseband))
+                .transpose()?,
+            label: String::new(),
+            summary: Summary::default(),
+            progress: baseband
+                .known_len()
+                .filter(|_| io::stderr().is_terminal())
+                .map(progress_bar),
+            refreshed: Instant::now(),
+        };
+        // Wireshark waits for the pcap's header before it shows its window.
+        results.flush()?;
+        Ok(results)
+    }
+
+    pub(super) fn take(&mut self, batch: &Batch) -> Result<()> {
+        self.summary.add(batch);
+        for frame in &batch.frames {
+            if frame.fcs_ok || self.shows_all {
+                self.write(frame, batch)?;
+            }
+        }
+        if self.refreshed.elapsed() >= REFRESH {
+            self.refreshed = Instant::now();
+            if let Some(bar) = &self.progress {
+                if bar.is_hidden() {
+                    bar.set_draw_target(ProgressDrawTarget::stderr());
+                }
+                bar.set_position(batch.reached);
+            }
+            self.flush()?;
+        } else if self.is_live && !batch.frames.is_empty() {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
+    /// Lets readers see every frame so far.
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.print()?;
+        Ok(self.pcap.as_mut().map_or(Ok(()), PcapWriter::flush)?)
+    }
+
+    /// Puts the files in their places.
+    pub(super) fn commit(mut self) -> Result<Summary> {
+        let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
+        meta.as_mut().map(OutputFile::flush).transpose()?;
+        self.pcap
+            .map(|pcap| pcap.into_inner().commit())
+            .transpose()?;
+        meta.map(OutputFile::commit).transpose()?;
+        Ok(std::mem::take(&mut self.summary))
+    }
+
+    fn write(&mut self, frame: &Frame, batch: &Batch) -> Result<()> {
+        let tuning = &self.timeline.tuning;
+        let (bandwidth, psdu) = (tuning.bandwidth, batch.psdu(frame));
+        let sample = tuning.recording_sample(frame.start);
+        let place = self.timeline.place(sample);
+        let rate_mbps = bandwidth.rate_mbps(frame.rate);
+        if let Some(pcap) = &mut self.pcap {
+            pcap.write(&Record {
+                start: place.time,
+                rate: frame.rate,
+                bandwidth,
+                center_mhz: place
+                    .center_hz
+                    .map(|hz| ((hz + place.offset_hz) / 1e6).round() as u32),
+                fcs_ok: frame.fcs_ok,
+                psdu,
+            })?;
+        }
+        if let Some(meta) = &mut self.meta {
+            let channel_hz = place.center_hz.unwrap_or(0.0) + place.offset_hz;
+            self.label.clear();
+            write!(self.label, "{rate_mbps} Mb/s {} B", psdu.len())?;
+            let label_len = self.label.len();
+            let verdict = if frame.fcs_ok { "good" } else { "bad" };
+            let kind = super::describe::kind(psdu);
+            write!(
+                self.label,
+                "{kind}, {verdict} FCS, SNR {:.1} dB",
+                frame.snr_db
+            )?;
+            let (label, comment) = self.label.split_at(label_len);
+            meta.annotate(&Annotation {
+                sample_start: sample,
+                sample_count: tuning.recording_sample(frame.end) - sample,
+                lower_edge_hz: channel_hz - bandwidth.sample_rate_hz() / 2.0,
+                upper_edge_hz: channel_hz + bandwidth.sample_rate_hz() / 2.0,
+                label,
+                comment,
+                generator: GENERATOR,
+            })?;
+        }
+        if self.stdout.is_some() {
+            let line = Line {
+                frame,
+                psdu,
+                csi: batch.csi(frame),
+                sample,
+                seconds: sample as f64 / tuning.sample_rate_hz,
+                rate_mbps,
+            };
+            let format = if self.is_json {
+                lines::json
+            } else {
+                lines::readable
+            };
+            format(&line, &mut self.text);
+            if self.text.len() >= TEXT_BYTES {
+                self.print()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn print(&mut self) -> Result<()> {
+        let Some(stdout) = self.stdout.as_mut().filter(|_| !self.text.is_empty()) else {
+            return Ok(());
+        };
+        let mut print = || stdout.write_all(&self.text).and_then(|()| stdout.flush());
+        let printed = match &self.progress {
+            Some(bar) if io::stdout().is_terminal() => bar.suspend(print),
+            _ => print(),
+        };
+        self.text.clear();
+        let has_files = self.pcap.is_some() || self.meta.is_some();
+        match printed {
+            // The files are still wanted when `head` has seen enough.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && has_files => {
+                self.stdout = None
+            }
+            other => other?,
+        }
+        Ok(())
+    }
+}
+
+fn start_metadata(
+    out: OutputFile,
+    args: &DecodeArgs,
+    baseband: &Baseband,
+) -> Result<MetaWriter<OutputFile>> {
+    let mut description = Description::of(baseband.recording(), baseband.tuning().sample_rate_hz)?;
+    let known_hz = baseband.recording().info().captures[0].center_hz;
+    if let Some(center_hz) = args
+        .signal
+        .center_hz(known_hz)
+        .filter(|&hz| Some(hz) != known_hz)
+    {
+        description.set_center(center_hz);
+    }
+    Ok(MetaWriter::new(out, description)?)
+}
+
+fn progress_bar(samples: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %, {eta} left");
+    ProgressBar::with_draw_target(Some(samples), ProgressDrawTarget::hidden())
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// When and at what frequency each sample was recorded.
+struct Timeline {
+    tuning: Tuning,
+    /// The first sample of each capture, and its place.
+    captures: Vec<(u64, Place)>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Place {
+    /// Since 1970 if the recording is dated, else since its start.
+    time: Duration,
+    center_hz: Option<f64>,
+    offset_hz: f64,
+}
+
+impl Timeline {
+    fn new(args: &DecodeArgs, info: &Info, tuning: &Tuning) -> Self {
+        let mut timeline = Self {
+            tuning: tuning.clone(),
+            captures: Vec::new(),
+        };
+        let mut previous = info.captures[0];
+        let mut time = Duration::ZERO;
+        for (index, capture) in info.captures.iter().enumerate() {
+            // Where the radio lost samples, more time has passed than the file shows.
+            let in_stream = capture.stream_start.unwrap_or(capture.start);
+            let passed = in_stream.saturating_sub(previous.stream_start.unwrap_or(previous.start));
+            let passed = timeline.duration_of(passed.max(capture.start - previous.start));
+            time = capture.time.unwrap_or(time.saturating_add(passed));
+            let place = Place {
+                time,
+                center_hz: args.signal.center_hz(capture.center_hz),
+                offset_hz: tuning.offset_hz(index),
+            };
+            timeline.captures.push((capture.start, place));
+            previous = *capture;
+        }
+        timeline
+    }
+
+    fn place(&self, sample: u64) -> Place {
+        let after = self.captures.partition_point(|capture| capture.0 <= sample);
+        let (start, place) = self.captures[after - 1];
+        Place {
+            time: place.time.saturating_add(self.duration_of(sample - start)),
+            ..place
+        }
+    }
+
+    fn duration_of(&self, samples: u64) -> Duration {
+        Duration::from_nanos((samples as f64 * 1e9 / self.tuning.sample_rate_hz).round() as u64)
+    }
+}

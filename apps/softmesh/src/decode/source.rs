@@ -1,0 +1,157 @@
+//! Opens the recording, and settles its type, its rate and where the channel lies.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+
+use anyhow::{Context, Result, anyhow, bail};
+use softmesh_phy::iq::{Baseband, Container, Info, ReadOptions, Recording, Tuning, TuningError};
+
+use super::{DecodeArgs, diagnose};
+use crate::output::{is_dash, standard_input};
+use crate::{UsageError, terminal};
+
+const FORMAT_FLAG: &str = "--format cf32, cf64, ci16, ci8 or cu8";
+
+pub(super) struct Source {
+    pub(super) baseband: Baseband,
+    /// The samples come through a pipe, perhaps as slowly as a radio hears them.
+    pub(super) is_live: bool,
+}
+
+impl Source {
+    pub(super) fn open(args: &DecodeArgs) -> Result<Self> {
+        let options = args.read_options();
+        let (mut recording, is_pipe) = if is_dash(&args.file) {
+            if io::stdin().is_terminal() {
+                bail!(UsageError(
+                    "standard input is a terminal: pipe samples in, or name a file".into()
+                ));
+            }
+            let file = standard_input().context("cannot read standard input")?;
+            widen_pipe(&file);
+            let is_pipe = !file.metadata()?.is_file();
+            (
+                Recording::from_file(file, "standard input", &options)?,
+                is_pipe,
+            )
+        } else {
+            let recording = Recording::open(&args.file, &options)?;
+            let is_pipe = (recording.info().data_path.as_ref()).is_some_and(|path| !path.is_file());
+            (recording, is_pipe)
+        };
+        let tuning = tuning(args, recording.info())?;
+        if recording.info().format.is_none() && recording.info().container == Container::Raw {
+            settle_format(args, &mut recording, &tuning)?;
+        }
+        mention_choices(args, recording.info());
+        Ok(Self {
+            is_live: is_pipe && recording.known_len().is_none(),
+            baseband: Baseband::new(recording, tuning)?,
+        })
+    }
+}
+
+impl DecodeArgs {
+    pub(super) fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = self.signal.format;
+        options.swap_iq = self.swap_iq;
+        options.planar = self.planar;
+        options.stream = self.stream.unwrap_or(0);
+        options.member = self.recording.clone();
+        options
+    }
+}
+
+/// Linux's 64 KiB hold 0.4 ms of cf32 samples, so both ends would mostly be waking each other.
+fn widen_pipe(file: &File) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
+fn tuning(args: &DecodeArgs, info: &Info) -> Result<Tuning> {
+    let signal = &args.signal;
+    let rate_hz = signal.sample_rate.or(info.sample_rate_hz);
+    let tuning = Tuning {
+        sample_rate_hz: rate_hz.unwrap_or(signal.bandwidth.sample_rate_hz()),
+        bandwidth: signal.bandwidth,
+        offsets_hz: info
+            .captures
+            .iter()
+            .map(|c| signal.offset_hz(c.center_hz))
+            .collect(),
+    };
+    let Err(error) = tuning.check() else {
+        return Ok(tuning);
+    };
+    let advice = match error {
+        TuningError::TooNarrow(5e6.., _) => {
+            "a narrower channel takes --bandwidth 10 or 5, and a wrong rate --sample-rate"
+        }
+        TuningError::OutOfBand { .. } if signal.offset.is_none() => {
+            "check --channel, --center-frequency and --sample-rate"
+        }
+        _ => "if the rate is wrong, --sample-rate sets it",
+    };
+    let message = format!("{}: {error}; {advice}", info.name);
+    Err(
+        match signal.sample_rate.is_some() || signal.offset.is_some() {
+            true => UsageError(message).into(),
+            false => anyhow!(message),
+        },
+    )
+}
+
+/// Finds by trial the type of samples that nothing describes. A file's is only suggested; a pipe,
+/// which cannot be run again, goes on with it.
+fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &Tuning) -> Result<()> {
+    recording.look_ahead()?;
+    let name = &recording.info().name;
+    let untold = format!("{name}: no header, metadata or file ending tells the sample type");
+    match diagnose::find_format(args, recording, tuning) {
+        Some(format) if recording.known_len().is_none() || is_dash(&args.file) => {
+            terminal::warn(format_args!(
+                "{untold}; frames decode as {format}, so this run goes on as with --format {format}"
+            ));
+            recording.set_format(format);
+            Ok(())
+        }
+        Some(format) => bail!("{untold}; frames decode as {format}, so add --format {format}"),
+        None => bail!("{untold}; name it with {FORMAT_FLAG}"),
+    }
+}
+
+/// Says what part of the recording is read, where the user has not chosen.
+fn mention_choices(args: &DecodeArgs, info: &Info) {
+    let name = &info.name;
+    if info.streams > 1 && args.stream.is_none() {
+        terminal::warn(format_args!(
+            "{name} has {} channels of samples side by side: reading number 0; --stream chooses",
+            info.streams
+        ));
+    }
+    if let ([first, others @ ..], None) = (info.members.as_slice(), &args.recording)
+        && !others.is_empty()
+    {
+        terminal::warn(format_args!(
+            "{name} has {} recordings: reading {first}; --recording chooses another ({})",
+            info.members.len(),
+            others[..others.len().min(10)].join(", ")
+        ));
+    }
+    let signal = &args.signal;
+    let is_wide = (signal.sample_rate.or(info.sample_rate_hz))
+        .is_some_and(|hz| hz > signal.bandwidth.sample_rate_hz());
+    let has_center = signal
+        .center_frequency
+        .or(info.captures[0].center_hz)
+        .is_some();
+    if signal.channel_hz().is_some() && is_wide && !has_center {
+        terminal::warn(format_args!(
+            "{name} does not give its centre frequency, so the channel is taken to lie there; \
+             --center-frequency or --offset places it"
+        ));
+    }
+}

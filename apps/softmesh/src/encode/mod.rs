@@ -1,0 +1,164 @@
+//! `softmesh encode`: frames to an IQ recording.
+
+mod air;
+mod frames;
+mod hex;
+mod impairments;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use softmesh_phy::iq::Tuning;
+use softmesh_phy::iq::sigmf::{Annotation, GENERATOR};
+use softmesh_phy::{Bandwidth, Rate, ScramblerSeed, Transmitter};
+
+use self::air::Air;
+use self::frames::Frames;
+use self::impairments::ImpairmentArgs;
+use crate::recording::{RecordingOutput, RecordingSpec};
+use crate::units::{SignalArgs, counted, extent, finite};
+use crate::{UsageError, terminal};
+
+/// A minute: anything longer is a slip of the finger that would fill the disk.
+const MAX_GAP_US: f64 = 60e6;
+
+#[derive(Args)]
+pub(crate) struct EncodeArgs {
+    /// The frames: a pcap, a pcapng, or one hex PSDU a line; - for standard input
+    file: PathBuf,
+
+    /// The recording to write: NAME.sigmf-data for a SigMF pair, else raw samples (cf32 unless the
+    /// ending or --format says otherwise); - for standard output
+    #[arg(long, short, value_name = "OUT")]
+    output: PathBuf,
+
+    /// Mb/s: 6, 9, 12, 18, 24, 36, 48 or 54 [default: the capture's OFDM rate, else the lowest]
+    #[arg(long, value_name = "MBPS", value_parser = finite)]
+    rate: Option<f64>,
+
+    /// The scrambler's first state in every frame, 1 to 127 [default: 93, and another for each
+    /// further frame]
+    #[arg(long, value_name = "N", value_parser = scrambler_seed)]
+    scrambler_seed: Option<ScramblerSeed>,
+
+    /// Silence before the first frame, between frames and after the last, in microseconds
+    #[arg(long, value_name = "N", default_value = "50", value_parser = gap_us, allow_negative_numbers = true)]
+    gap_us: f64,
+
+    #[command(flatten)]
+    signal: SignalArgs,
+
+    #[command(flatten)]
+    impairments: ImpairmentArgs,
+}
+
+pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
+    let signal = &args.signal;
+    let bandwidth = signal.bandwidth;
+    let fixed_rate = args
+        .rate
+        .map(|mbps| rate_named(mbps, bandwidth))
+        .transpose()?;
+    let tuning = Tuning {
+        sample_rate_hz: signal.sample_rate.unwrap_or(bandwidth.sample_rate_hz()),
+        bandwidth,
+        offsets_hz: [signal.offset_hz(None)].into(),
+    };
+    (tuning.check()).map_err(|error| UsageError(format!("{error}; raise --sample-rate")))?;
+    let mut air = Air::new(&tuning, &args.impairments)?;
+    let mut frames = Frames::open(&args.file)?;
+    let spec = RecordingSpec {
+        format: signal.format,
+        sample_rate_hz: tuning.sample_rate_hz,
+        center_hz: signal.center_hz(None),
+        description: &format!(
+            "IEEE 802.11 OFDM frames in a {} MHz channel",
+            bandwidth.mhz()
+        ),
+    };
+    let mut output = RecordingOutput::create(&args.output, &spec, &[&args.file])?;
+    let channel_hz = spec.center_hz.unwrap_or(0.0) + tuning.offset_hz(0);
+
+    let gap = (args.gap_us * f64::from(bandwidth.mhz())).round() as u64;
+    let mut transmitter = Transmitter::new();
+    let mut seed = args.scrambler_seed.unwrap_or_default();
+    let mut count = 0;
+    while let Some(frame) = frames.next()? {
+        let captured = frame
+            .rate_mbps
+            .and_then(|mbps| rate_carrying(mbps, bandwidth));
+        let rate = fixed_rate.or(captured).unwrap_or(Rate::Mbps6);
+        air.silence(gap, &mut output)?;
+        let start = air.position();
+        transmitter.modulate(frame.psdu, rate, seed, air.begin_frame(&mut output)?)?;
+        if output.has_metadata() {
+            let [start, end] = [start, air.position() - 1].map(|at| air.recording_sample(at));
+            output.annotate(&Annotation {
+                sample_start: start,
+                sample_count: end - start,
+                lower_edge_hz: channel_hz - bandwidth.sample_rate_hz() / 2.0,
+                upper_edge_hz: channel_hz + bandwidth.sample_rate_hz() / 2.0,
+                label: &format!("{} Mb/s {} B", bandwidth.rate_mbps(rate), frame.psdu.len()),
+                comment: "",
+                generator: GENERATOR,
+            })?;
+        }
+        if args.scrambler_seed.is_none() {
+            seed = seed.next();
+        }
+        count += 1;
+    }
+    frames.warnings().iter().for_each(terminal::warn);
+    if count == 0 {
+        bail!("{}: it is empty: it has no frames to send", frames.name());
+    }
+    air.silence(gap, &mut output)?;
+    air.finish(&mut output)?;
+    let samples = output.commit()?;
+    terminal::note(format_args!(
+        "{} encoded: {}",
+        counted(count, "frame"),
+        extent(samples, tuning.sample_rate_hz)
+    ));
+    Ok(())
+}
+
+fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {
+    Rate::ALL
+        .into_iter()
+        .find(|&rate| bandwidth.rate_mbps(rate) == mbps)
+}
+
+/// A narrow channel has rates of its own. A figure that is none of them names a modulation by its
+/// speed at 20 MHz.
+fn rate_named(mbps: f64, bandwidth: Bandwidth) -> Result<Rate> {
+    if let Some(rate) = rate_carrying(mbps, bandwidth) {
+        return Ok(rate);
+    }
+    let mhz = bandwidth.mhz();
+    let rate = rate_carrying(mbps, Bandwidth::Mhz20).with_context(|| {
+        let rates = Rate::ALL
+            .map(|rate| bandwidth.rate_mbps(rate).to_string())
+            .join(", ");
+        UsageError(format!(
+            "--rate {mbps} is no OFDM rate: a {mhz} MHz channel has {rates}"
+        ))
+    })?;
+    terminal::warn(format_args!(
+        "in a {mhz} MHz channel, the modulation of --rate {mbps} carries {} Mb/s",
+        bandwidth.rate_mbps(rate)
+    ));
+    Ok(rate)
+}
+
+fn scrambler_seed(text: &str) -> Result<ScramblerSeed, &'static str> {
+    (text.parse().ok().and_then(ScramblerSeed::new)).ok_or("a seed is 1 to 127")
+}
+
+fn gap_us(text: &str) -> Result<f64, String> {
+    (finite(text)
+        .ok()
+        .filter(|us| (0.0..=MAX_GAP_US).contains(us)))
+    .ok_or_else(|| format!("a gap is 0 to {MAX_GAP_US} microseconds"))
+}
