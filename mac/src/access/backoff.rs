@@ -38,7 +38,7 @@ impl Backoff {
         };
         if intervals.stretched {
             // An idle slot is no longer cheap beside a collision.
-            (cw_min, cw_max) = (cw_min.min(7), cw_max.min(127));
+            (cw_min, cw_max) = (cw_min.min(7), cw_max.min(63));
         }
         Self {
             slot: intervals.slot,

@@ -36,6 +36,8 @@ pub(crate) struct Recipient {
     next: SequenceNumber,
     /// Frame `next + n` is at index n. There are `WINDOW` places at most, and the first is empty.
     held: VecDeque<Option<Arrival>>,
+    /// Bit n is set if frame `next - 1 - n` was skipped and not received.
+    skipped: u64,
     /// How long a frame waits for those before it.
     patience: Duration,
     /// How long the agreement outlives its last use.
@@ -53,6 +55,7 @@ impl Recipient {
         Self {
             next: start,
             held: VecDeque::new(),
+            skipped: 0,
             patience,
             timeout,
             last_used: now,
@@ -95,7 +98,12 @@ impl Recipient {
         if !self.is_past(start) {
             self.skip_to(start, out);
         }
-        (0..WINDOW).fold(0, |bitmap, n| bitmap | u64::from(self.has(start + n)) << n)
+        let was_skipped = |sequence| {
+            let age = (self.next - 1).since(sequence);
+            age < WINDOW && self.skipped >> age & 1 == 1
+        };
+        let arrived = |sequence| self.has(sequence) && !was_skipped(sequence);
+        (0..WINDOW).fold(0, |bitmap, n| bitmap | u64::from(arrived(start + n)) << n)
     }
 
     /// When `release_overdue` or `is_idle` next has news.
@@ -128,10 +136,12 @@ impl Recipient {
 
     /// Delivers what is held before `start`, and from there on up to the first gap.
     fn skip_to(&mut self, start: SequenceNumber, out: &mut Outputs) {
-        let skipped = usize::from(start.since(self.next)).min(self.held.len());
-        out.extend(self.held.drain(..skipped).flatten().map(MacOutput::from));
-        let in_order = self.held.iter().take_while(|place| place.is_some()).count();
-        out.extend(self.held.drain(..in_order).flatten().map(MacOutput::from));
-        self.next = start + in_order as u16;
+        let mut to_skip = start.since(self.next);
+        while to_skip > 0 || matches!(self.held.front(), Some(Some(_))) {
+            let arrival = self.held.pop_front().flatten();
+            self.skipped = self.skipped << 1 | u64::from(arrival.is_none());
+            out.extend(arrival.map(MacOutput::from));
+            (self.next, to_skip) = (self.next + 1, to_skip.saturating_sub(1));
+        }
     }
 }

@@ -70,6 +70,8 @@ pub struct Mac {
     unfinished: usize,
     /// Whether the PHY is in a frame whose header it has read.
     receiving: bool,
+    /// Until then, what was heard of other stations' traffic makes collisions likely.
+    contended_until: Instant,
     /// The station that was last sent a CTS, and the end of the time that it was given.
     cleared: (MacAddress, Instant),
     reassembly: Reassembly,
@@ -113,8 +115,9 @@ impl Mac {
             committed_until: Instant::ZERO,
             unfinished: 0,
             receiving: false,
+            contended_until: Instant::ZERO,
             cleared: (address, Instant::ZERO),
-            reassembly: Reassembly::new(lifetime),
+            reassembly: Reassembly::new(lifetime.saturating_mul(2)),
             recipients: BTreeMap::new(),
             dialog_token: 0,
             agreements_due: Instant::MAX,

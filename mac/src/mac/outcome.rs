@@ -225,6 +225,7 @@ impl Mac {
                 delivered: f32::from(u8::from(delivered)),
                 weight: 1.0,
                 is_retry: first.retries.losses > 0,
+                contended: self.now < self.contended_until,
             });
         }
         psdu_len
@@ -281,6 +282,7 @@ impl Mac {
                     delivered: at_rate().filter(|queued| arrived(queued)).count() as f32 / attempts,
                     weight: attempts.min(most_weight),
                     is_retry: last.retries.losses > 0,
+                    contended: self.now < self.contended_until,
                 });
             }
         }

@@ -43,7 +43,10 @@ impl Mac {
     /// The next exchange of a ready flow. A burst is cut to fit in `time`.
     pub(super) fn plan(&mut self, id: FlowId, time: Duration) -> Option<Plan> {
         let flow = self.queues.get(id)?;
-        let in_fragments = flow.frames.front().is_some_and(|first| first.offset > 0);
+        let in_fragments = flow
+            .frames
+            .front()
+            .is_some_and(|first| first.numbered && self.is_fragmented(first));
         if let (FlowId::Data(receiver, _), Some(_)) = (id, flow.block_ack.window())
             && !in_fragments
             && let Some(plan) = self.plan_burst(id, receiver, time)
@@ -80,13 +83,17 @@ impl Mac {
         let frame = &queued.frame;
         let left = frame.body.len() - queued.offset - skipped;
         let threshold = self.config.fragmentation_threshold;
-        // Once a frame has been sent whole, it stays whole.
-        if frame.psdu_len() <= threshold || queued.burst_rate.is_some() {
+        if !self.is_fragmented(queued) {
             return left;
         }
         let room = (threshold - frame.header.wire_len() - fcs::LEN) & !1;
         let least = frame.body.len().div_ceil(MAX_FRAGMENTS).next_multiple_of(2);
         left.min(room.max(least))
+    }
+
+    /// A burst takes frames whole. However a frame is first sent, it stays so.
+    fn is_fragmented(&self, queued: &Queued) -> bool {
+        queued.frame.psdu_len() > self.config.fragmentation_threshold && queued.burst_rate.is_none()
     }
 
     /// What rate control needs to know of a frame.

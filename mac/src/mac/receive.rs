@@ -7,6 +7,9 @@ use crate::block_ack::Arrival;
 use crate::wire::{AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, fcs};
 use crate::{Instant, MacAddress, Reception};
 
+/// How long, beside some slots, a sign of other stations' traffic is remembered.
+const RIVALS_REMEMBERED: Duration = Duration::from_millis(100);
+
 impl Mac {
     pub(super) fn frame_began(&mut self, start: Instant, end: Instant) {
         self.receiving = true;
@@ -51,6 +54,14 @@ impl Mac {
         let reserved = self.intervals.reservation(&frame);
         if !is_for_us {
             self.update_nav(&frame, reserved, reception);
+        }
+        let is_rivals = match frame {
+            Frame::Data { .. } => true,
+            Frame::Control(_) => !is_for_us,
+            Frame::Management { .. } => false,
+        };
+        if is_rivals {
+            self.contended_until = self.now + RIVALS_REMEMBERED + self.intervals.slot * 100;
         }
         match frame {
             Frame::Control(control) if is_for_us => {

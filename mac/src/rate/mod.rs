@@ -2,8 +2,8 @@
 //! best expected throughput, occasional probes of its rivals, and slower rates for retries.
 //!
 //! Two things are added. Each rate's record starts from what the SNR predicts, and starts afresh
-//! when the SNR moves, so a new or fading link needs no search. And losses at rates that the SNR
-//! makes safe are put down to collisions, which no slower rate would cure.
+//! when the SNR moves, so a new or fading link needs no search. And while others use the medium,
+//! losses at rates that the SNR makes safe are put down to collisions, which no slower rate cures.
 
 mod curve;
 
@@ -22,6 +22,8 @@ const HALF_LIFE: Duration = Duration::from_secs(2);
 const SNR_STEP_DB: f32 = 1.5;
 /// Fresh frames from one probe to the next.
 const PROBE_SPACING: u16 = 50;
+/// Roughly how many attempts the estimate of collisions spans.
+const COLLISION_MEMORY: f32 = 48.0;
 /// The most loss that is ever put down to collisions.
 const MOST_COLLISIONS: f32 = 0.6;
 /// Kept in hand where no acknowledgement would tell of a wrong choice.
@@ -56,6 +58,8 @@ pub(crate) struct Report {
     /// How many independent attempts that is worth.
     pub(crate) weight: f32,
     pub(crate) is_retry: bool,
+    /// Whether other stations were lately heard using the medium.
+    pub(crate) contended: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -83,6 +87,8 @@ pub(crate) struct RateControl {
     last_heard: Option<Instant>,
     /// The share of attempts that are lost whatever their rate.
     collisions: f32,
+    /// The attempts behind that estimate, up to `COLLISION_MEMORY`.
+    contended_attempts: f32,
     since_probe: u16,
     /// The rate that was probed last, and whether that is still to be reported.
     probed: Option<(Rate, bool)>,
@@ -135,8 +141,13 @@ impl RateControl {
             self.probe_again = report.delivered > 0.5;
         }
         let is_safe = Curve::new(self.recent_snr_db, report.psdu_len).delivery(report.rate) > 0.98;
-        if is_safe && !report.is_retry && !was_probe {
-            self.collisions += (1.0 - report.delivered - self.collisions) / 32.0;
+        if !report.contended {
+            self.collisions *= 0.9;
+            self.contended_attempts *= 0.9;
+        } else if is_safe && !report.is_retry && !was_probe {
+            self.contended_attempts = (self.contended_attempts + 1.0).min(COLLISION_MEMORY);
+            let gain = 1.0 / (self.contended_attempts + 3.0);
+            self.collisions += gain * (1.0 - report.delivered - self.collisions);
             self.collisions = self.collisions.min(MOST_COLLISIONS);
         }
     }
@@ -208,11 +219,15 @@ impl RateControl {
     }
 
     /// The chance that an attempt succeeds: the record, with the prediction as its first entries.
-    /// The more collisions blur the record, the more attempts it takes to outweigh them.
+    /// As much of their difference as the luck of collisions explains is ignored.
     fn delivery(&self, curve: Curve, rate: Rate) -> f32 {
         let record = self.records[rate as usize];
-        let predicted = curve.delivery(rate) * (1.0 - self.collisions);
-        let weight = 3.0 + 60.0 * self.collisions;
-        (record.successes + weight * predicted) / (record.attempts + weight)
+        let clear = 1.0 - self.collisions;
+        let predicted = curve.delivery(rate) * clear;
+        // One success refutes a bad forecast better than one loss refutes a good one.
+        let attempts = record.attempts + 1.0 + 2.0 * predicted;
+        let surprise = (record.successes - record.attempts * predicted) / attempts;
+        let luck = 2.0 * (self.collisions * clear / attempts).sqrt();
+        predicted + surprise - surprise.clamp(-luck, luck)
     }
 }

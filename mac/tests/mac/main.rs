@@ -1,0 +1,12 @@
+//! The MAC through its public interface, on an idealised medium.
+
+mod air;
+mod block_ack;
+mod corpus;
+mod dcf;
+mod edca;
+mod latency;
+mod properties;
+mod protection;
+mod rate;
+mod wire;
