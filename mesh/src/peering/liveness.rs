@@ -73,6 +73,7 @@ pub(super) struct Watch {
     last_heard: Instant,
     /// Frames left unanswered since then.
     strikes: u32,
+    last_strike: Instant,
     probing: Option<Probing>,
 }
 
@@ -101,10 +102,12 @@ impl Watch {
         }
     }
 
-    /// Notes a frame that reached its retry limit.
+    /// Notes a frame that reached its retry limit. The frames of one burst count as one.
     pub(super) fn strike(&mut self, cx: &Context, peer: MacAddress) {
         self.catch_up(cx, peer);
-        self.strikes = self.strikes.saturating_add(1);
+        if std::mem::replace(&mut self.last_strike, cx.now) != cx.now {
+            self.strikes = self.strikes.saturating_add(1);
+        }
     }
 
     pub(super) fn is_failing(&self, cx: &Context, peer: MacAddress) -> bool {

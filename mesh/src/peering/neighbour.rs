@@ -39,7 +39,7 @@ impl Neighbour {
             instance: None,
             watch: Watch::default(),
             last_advertised: cx.now,
-            beacon_interval: cx.config.mac.beacon_interval.duration(),
+            beacon_interval: cx.config.mac.effective_beacon_interval().duration(),
             peerings: 0,
             open_after: cx.now,
             failed_attempts: 0,
