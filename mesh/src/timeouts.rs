@@ -22,7 +22,7 @@ pub(crate) struct Timeouts {
     pub(crate) element_interval: Duration,
     /// How long a target waits for better copies of a request before it moves a path.
     pub(crate) reply_delay: Duration,
-    /// The least time between two searches for a destination to which there is a path.
+    /// The least time between two searches for a way around the same next hop.
     pub(crate) search_interval: Duration,
     /// No copy of an HWMP element is still on its way after this long.
     pub(crate) element_lifetime: Duration,
@@ -49,12 +49,12 @@ impl Timeouts {
     }
 
     /// How long to wait for a reply to the request number `attempt` (from 0), for a target that
-    /// was last `hops` away. The fixed part doubles three times (11A.8.4.6).
+    /// was last `hops` away. The fixed part doubles, up to a limit (11A.8.4.6).
     pub(crate) fn reply_timeout(&self, attempt: u8, hops: Option<u8>) -> Duration {
         let (fixed, hops) = match hops.map(u32::from) {
             Some(hops) => (Tu(8 * (hops + 3)), hops + 1),
             None => (Tu(100), 4),
         };
-        fixed.duration() * (1 << attempt.min(3)) + self.hop * hops
+        Tu(fixed.0 << attempt).min(Tu(800)).duration() + self.hop * hops
     }
 }

@@ -41,7 +41,7 @@ impl Forwarder {
     ) -> bool {
         let waiting = self.backlog.len((destination, priority.category()));
         let can_wait = !self.backlog.is_full() && self.hwmp.can_seek(destination);
-        match self.hwmp.next_hop(cx.now, destination) {
+        match self.hwmp.first_hop(cx.now, destination) {
             Some(next_hop) => waiting == 0 && cx.mac.has_room(next_hop, priority),
             None => waiting < PATIENT_SOURCE_FRAMES && can_wait,
         }

@@ -91,6 +91,12 @@ impl Hwmp {
             .map(|path| path.info.next_hop)
     }
 
+    /// The next hop that a frame of our own would take without waiting for a search.
+    pub(crate) fn first_hop(&self, now: Instant, destination: MacAddress) -> Option<MacAddress> {
+        let path = self.paths.get(destination)?;
+        path.can_originate(now).then_some(path.info.next_hop)
+    }
+
     /// The next hop for a frame of our own. If there is none, a search is started.
     pub(crate) fn route_own(
         &mut self,
@@ -107,10 +113,11 @@ impl Hwmp {
             return None;
         };
         if cx.now >= path.refresh_at {
+            path.refresh_at = cx.now + cx.timeouts.path_lifetime;
             if is_unbeatable(cx, &path.info) {
                 path.refresh_at = cx.now + cx.timeouts.search_interval;
             } else {
-                self.review(cx, destination);
+                self.start_search(cx, destination);
             }
         }
         self.route(cx, peers, destination)
@@ -154,12 +161,14 @@ impl Hwmp {
                 metric: direct,
                 ..path.info
             };
-            path.search_after = cx.now;
+            path.repair_after = cx.now;
             cx.report(StationEvent::PathFound(path.info));
         }
         let next_hop = path.info.next_hop;
-        if !peers.is_sound(cx, next_hop) {
-            self.review(cx, destination);
+        // The path goes on carrying data while a way around is sought: the hop may only be busy.
+        if cx.now >= path.repair_after && !peers.is_sound(cx, next_hop) {
+            path.repair_after = cx.now + cx.timeouts.search_interval;
+            self.start_search(cx, destination);
         }
         Some(next_hop)
     }
@@ -170,16 +179,6 @@ impl Hwmp {
             && path.info.next_hop == via
         {
             path.keep_alive(now);
-        }
-    }
-
-    /// Searches for a destination while its path goes on carrying data.
-    fn review(&mut self, cx: &mut Context, destination: MacAddress) {
-        if let Some(path) = self.paths.get_mut(destination)
-            && cx.now >= path.search_after
-        {
-            path.search_after = cx.now + cx.timeouts.search_interval;
-            self.start_search(cx, destination);
         }
     }
 
@@ -239,7 +238,7 @@ impl Hwmp {
         path.lifetime = lifetime;
         path.changed = cx.now;
         if has_moved || !was_usable {
-            path.search_after = cx.now;
+            path.repair_after = cx.now;
         }
         if offer.is_chosen {
             // The spread keeps flows that began together from refreshing together.

@@ -106,9 +106,8 @@ impl Hwmp {
         self.searches.finish(destination);
         self.changes.push_back(PathChange::SearchEnded(destination));
         cx.counters.discoveries_failed += 1;
-        match self.paths.active_mut(cx.now, destination) {
-            Some(path) => path.search_after = cx.now + cx.timeouts.search_interval,
-            None => cx.report(StationEvent::NoPath { destination }),
+        if self.paths.active(cx.now, destination).is_none() {
+            cx.report(StationEvent::NoPath { destination });
         }
     }
 

@@ -66,8 +66,8 @@ pub(super) struct Path {
     pub(super) used: Option<Instant>,
     /// From when this station, if it is sending along the path, looks for a better one.
     pub(super) refresh_at: Instant,
-    /// No search starts before this while the path lasts.
-    pub(super) search_after: Instant,
+    /// No way around a failing next hop is sought before this.
+    pub(super) repair_after: Instant,
     /// The peers that reach the destination through us, up to one more than [`MAX_PRECURSORS`].
     pub(super) precursors: Vec<MacAddress>,
     /// The destination's own discoveries that have passed here.
@@ -82,7 +82,7 @@ impl Path {
             changed: now,
             used: None,
             refresh_at: now,
-            search_after: now,
+            repair_after: now,
             precursors: Vec::new(),
             requests: RequestWindow::default(),
         }

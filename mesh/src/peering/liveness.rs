@@ -15,8 +15,11 @@ use crate::wire::{Action, LinkMetricReport};
 const FAILING_STRIKES: u32 = 2;
 /// Probe intervals of quiet medium after which a silent peer is gone.
 const QUIET_PROBES: u32 = 12;
-/// Probes after which a silent peer is gone, however busy the medium was.
-const MAX_PROBES: u32 = 150;
+/// Probe intervals after which a silent peer is gone, however busy the medium was.
+const MAX_INTERVALS: u32 = 200;
+/// On a busy medium silence means little and probes cost much. The first then waits this many
+/// intervals, unless the peer is failing, and the others this many.
+const BUSY_WAITS: [u32; 2] = [20, 5];
 
 /// A clock that runs only while a frame could arrive unharmed.
 #[derive(Debug)]
@@ -77,12 +80,18 @@ pub(super) struct Watch {
     probing: Option<Probing>,
 }
 
+/// A moment on both clocks.
+#[derive(Clone, Copy, Debug)]
+struct Mark {
+    time: Instant,
+    quiet: Duration,
+}
+
 #[derive(Debug)]
 struct Probing {
-    /// The reading of the quiet clock when it began.
-    quiet_at_start: Duration,
-    sent: u32,
-    next: Instant,
+    start: Mark,
+    last_probe: Option<Mark>,
+    next_check: Instant,
 }
 
 impl Watch {
@@ -128,33 +137,44 @@ impl Watch {
         quiet: Duration,
     ) -> Option<Instant> {
         self.catch_up(cx, peer);
-        let overdue = self.last_heard + beacon_interval * 7 / 2 + cx.timeouts.hop;
+        let overdue = self.last_heard + beacon_interval * 5 / 2;
         if cx.now < overdue && self.strikes < FAILING_STRIKES {
             return Some(overdue);
         }
         let interval = cx.timeouts.probe_interval;
+        let now = Mark {
+            time: cx.now,
+            quiet,
+        };
         let probing = self.probing.get_or_insert(Probing {
-            quiet_at_start: quiet,
-            sent: 0,
-            next: cx.now,
+            start: now,
+            last_probe: None,
+            next_check: cx.now,
         });
-        if cx.now < probing.next {
-            return Some(probing.next);
+        if cx.now < probing.next_check {
+            return Some(probing.next_check);
         }
-        let quiet = quiet.saturating_sub(probing.quiet_at_start);
-        if quiet >= interval * QUIET_PROBES || probing.sent >= MAX_PROBES {
+        let has_passed = |mark: Mark, quiet_time: Duration, intervals: u32| {
+            quiet >= mark.quiet + quiet_time || now.time >= mark.time + interval * intervals
+        };
+        if has_passed(probing.start, interval * QUIET_PROBES, MAX_INTERVALS) {
             return None;
         }
-        // Where no ACK will answer the probe, the peer is asked for a report of its own.
-        let request = !cx.config.mac.acknowledges();
-        if request && probing.sent > 0 {
-            self.strikes += 1;
+        let is_due = match probing.last_probe {
+            None if self.strikes >= FAILING_STRIKES => true,
+            None => has_passed(probing.start, interval / 2, BUSY_WAITS[0]),
+            Some(last) => has_passed(last, interval / 2, BUSY_WAITS[1]),
+        };
+        if is_due {
+            // Where no ACK will answer the probe, the peer is asked for a report of its own.
+            let request = !cx.config.mac.acknowledges();
+            self.strikes += u32::from(request && probing.last_probe.is_some());
+            probing.last_probe = Some(now);
+            cx.counters.probes_sent += 1;
+            report_metric(cx, peer, request);
         }
-        probing.sent += 1;
-        probing.next = cx.now + interval + cx.random_below(interval / 8);
-        cx.counters.probes_sent += 1;
-        report_metric(cx, peer, request);
-        Some(probing.next)
+        probing.next_check = cx.now + interval + cx.random_below(interval / 8);
+        Some(probing.next_check)
     }
 }
 

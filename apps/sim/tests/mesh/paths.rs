@@ -1,0 +1,70 @@
+//! Paths in a mesh where nothing breaks.
+
+use crate::{assert_flow, assert_nothing_torn_down, runs, share, topology, total};
+
+#[test]
+fn a_long_flow_never_stalls() {
+    let settings = "duration_s = 30
+        mesh = { rate = 54 }
+        flow = [{ from = 'a', to = 'e', packets_per_s = 100, start_s = 1, stop_s = 29 }]";
+    for report in runs(3, settings, &topology("ab bc cd de")) {
+        assert_flow(&report.flows[0], "abcde", 1.0, 20.0);
+        assert!((6..=9).contains(&total(&report, "requests_originated")));
+    }
+}
+
+#[test]
+fn a_fast_flow_that_starts_before_any_peering_loses_nothing() {
+    let settings = "duration_s = 2
+        mesh = { rate = 54 }
+        flow = [{ from = 'a', to = 'c', packets_per_s = 800, start_s = 0, stop_s = 1.5 }]";
+    for report in runs(5, settings, &topology("ab bc")) {
+        assert_flow(&report.flows[0], "abc", 1.0, 1000.0);
+        assert_eq!(report.flows[0].reordered, 0);
+    }
+}
+
+#[test]
+fn two_fast_hops_beat_a_slow_one_but_not_a_fast_one() {
+    let settings = "duration_s = 4
+        flow = [{ from = 'a', to = 'c', packets_per_s = 20, start_s = 1, stop_s = 3.5 }]";
+    for (links, path) in [("ab bc ac5", "abc"), ("ab bc ac20", "ac")] {
+        for report in runs(8, settings, &topology(links)) {
+            assert_flow(&report.flows[0], path, 0.98, 120.0);
+        }
+    }
+}
+
+#[test]
+fn crossing_flows_find_their_ways_through_a_grid() {
+    let settings = "duration_s = 8
+        mesh = { rate = 6 }
+        layout = { kind = 'grid', rows = 5, columns = 5, snr_db = 25 }
+        flow = [
+            { from = 'n1', to = 'n25', packets_per_s = 20, start_s = 1, stop_s = 7 },
+            { from = 'n5', to = 'n21', packets_per_s = 20, start_s = 1, stop_s = 7 },
+            { from = 'n11', to = 'n15', packets_per_s = 20, start_s = 1, stop_s = 7 },
+            { from = 'n25', to = 'n7', packets_per_s = 20, start_s = 1, stop_s = 7 },
+        ]";
+    for report in runs(3, settings, "") {
+        assert!(
+            report.flows.iter().all(|flow| share(flow) >= 0.9),
+            "{:?}",
+            report.flows
+        );
+        assert!(total(&report, "requests_originated") <= 24);
+        assert_nothing_torn_down(&report);
+    }
+}
+
+#[test]
+fn broadcasts_pass_a_chain_and_relays_that_are_hidden_from_each_other() {
+    let settings = "duration_s = 8
+        flow = [{ from = 'a', to = 'broadcast', packets_per_s = 20, start_s = 1, stop_s = 7 }]";
+    for (links, least_share) in [("ab bc cd", 0.98), ("ab ad bc dc", 0.92)] {
+        for report in runs(3, settings, &topology(links)) {
+            let reached = share(&report.flows[0]) / 3.0;
+            assert!((least_share..=1.0).contains(&reached), "{links}: {reached}");
+        }
+    }
+}
