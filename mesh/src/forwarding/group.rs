@@ -13,6 +13,8 @@ use crate::wire::MeshData;
 
 /// The most frames that wait out their jitter.
 const MAX_WAITING: usize = 256;
+/// Frames of up to this length, such as ARP's and DHCP's, can afford to be spread further.
+const SHORT_FRAME_LEN: usize = 400;
 
 /// Delivers each group addressed MSDU once, and passes it on once.
 #[derive(Debug)]
@@ -62,6 +64,7 @@ impl Flooder {
             .saturating_sub(not_rivals)
         {
             0 => 1,
+            _ if frame.psdu_len() <= SHORT_FRAME_LEN => 32,
             1 => 8,
             _ => 16,
         };

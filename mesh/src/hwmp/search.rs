@@ -92,6 +92,7 @@ impl Hwmp {
             self.originate_request(cx, peers, destination, attempts > 0);
             self.searches.next_request = cx.now + cx.timeouts.element_interval;
             let hops = self.paths.get(destination).map(|path| path.info.hops);
+            let hops = hops.or(peers.contains(destination).then_some(1));
             let wait = cx.timeouts.reply_timeout(attempts, hops);
             let search = Search {
                 due: cx.now + wait + cx.jitter(REQUEST_PSDU_LEN, JITTER_SLOTS),
@@ -149,7 +150,7 @@ impl Hwmp {
         // Nothing repeats a broadcast that collides, so likely receivers get a copy of their own.
         let receivers = match self.hop_in_use(cx, peers, &request) {
             Some(next_hop) => vec![next_hop],
-            None if is_repeat && peers.contains(target) => vec![target],
+            None if peers.contains(target) => vec![target],
             None if is_repeat && peers.len() <= FEW_PEERS => peers.addresses().collect(),
             None => Vec::new(),
         };

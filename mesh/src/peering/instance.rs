@@ -26,10 +26,11 @@ pub(super) struct Instance {
 }
 
 impl Instance {
-    pub(super) fn new(local_id: LinkId, aid: u16) -> Self {
+    /// An instance in IDLE, which sends its Open at `open_at` unless the neighbour's comes first.
+    pub(super) fn new(local_id: LinkId, aid: u16, open_at: Instant) -> Self {
         Self {
             state: State::Idle,
-            deadline: Instant::MAX,
+            deadline: open_at,
             local_id,
             aid,
             peer_id: None,
@@ -51,7 +52,7 @@ impl Instance {
     /// Returns to IDLE under the same link ID. A new one would make the neighbour start over in
     /// turn, and the two would never settle.
     pub(super) fn restart(&mut self) {
-        *self = Self::new(self.local_id, self.aid);
+        *self = Self::new(self.local_id, self.aid, Instant::MAX);
     }
 
     fn is_from_peer(&self, frame: &PeeringFrame) -> bool {
@@ -80,6 +81,7 @@ impl Instance {
     /// The event that the expiry of the timer is.
     pub(super) fn timeout_event(&self) -> Event {
         match self.state {
+            State::Idle => Event::ActiveOpen,
             State::ConfirmReceived => Event::ConfirmTimeout,
             State::Holding(_) => Event::HoldingTimeout,
             _ if self.retries < MAX_RETRIES => Event::RetryTimeout,
@@ -136,10 +138,10 @@ impl Instance {
                 (Action::SetRetryTimer, ..) => {
                     if event == Event::RetryTimeout {
                         self.retries += 1;
-                        self.retry_timeout += cx.random_below(self.retry_timeout);
                     } else {
                         self.retry_timeout = cx.timeouts.peering_retry;
                     }
+                    self.retry_timeout += cx.random_below(self.retry_timeout);
                     self.deadline = cx.now + self.retry_timeout;
                 }
                 (Action::SetConfirmTimer, ..) => {

@@ -25,6 +25,10 @@ use crate::{PeerLoss, StationConfig, StationEvent};
 
 /// The most neighbours remembered. The non-peer heard longest ago makes room for a new one.
 const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
+/// A frame of this length lasts as long as two Opens, two Confirms and their ACKs.
+const HANDSHAKE_LEN: usize = 640;
+/// An Open waits for up to this many handshakes.
+const OPEN_JITTER_SLOTS: u32 = 16;
 
 /// An established peering.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -141,8 +145,9 @@ impl Peers {
         neighbour.beacon_interval = interval.duration();
         neighbour.note(cx, theirs, refusal);
         if is_idle && refusal.is_none() && cx.now >= neighbour.open_after {
-            self.create_instance(cx, from);
-            self.run(cx, from, Event::ActiveOpen, None);
+            // All who heard this beacon are about to answer it, and may not hear each other.
+            let open_at = cx.now + cx.jitter(HANDSHAKE_LEN, OPEN_JITTER_SLOTS);
+            self.create_instance(cx, from, open_at);
         } else if difference.is_some() {
             // A peer that came back with another configuration is a peer no more.
             self.run(
@@ -175,7 +180,7 @@ impl Peers {
             neighbour.note(cx, advertisement, refusal);
             match (&neighbour.instance, refusal) {
                 (None, Some(refusal)) => return refuse(cx, from, frame, refusal),
-                (None, None) => self.create_instance(cx, from),
+                (None, None) => self.create_instance(cx, from, Instant::MAX),
                 (Some(known), None) if known.is_superseded_by(frame) => self.restart(cx, from),
                 (Some(_), _) => {}
             }
@@ -257,7 +262,7 @@ impl Peers {
             .or_insert_with(|| Neighbour::new(cx, address))
     }
 
-    fn create_instance(&mut self, cx: &mut Context, address: MacAddress) {
+    fn create_instance(&mut self, cx: &mut Context, address: MacAddress, open_at: Instant) {
         let others = || {
             self.neighbours
                 .values()
@@ -271,7 +276,8 @@ impl Peers {
         while others().any(|other| other.aid == aid) {
             aid += 1;
         }
-        self.entry(cx, address).instance = Some(Instance::new(local_id, aid));
+        self.entry(cx, address).instance = Some(Instance::new(local_id, aid, open_at));
+        self.wake = self.wake.min(open_at);
         self.instances += 1;
     }
 

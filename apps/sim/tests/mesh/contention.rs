@@ -27,6 +27,32 @@ fn twenty_saturated_senders_keep_their_direct_paths() {
 }
 
 #[test]
+fn hidden_neighbours_do_not_all_answer_a_beacon_at_once() {
+    let settings = "duration_s = 1\nlayout = { kind = 'grid', rows = 6, columns = 6, snr_db = 25 }";
+    for report in runs(4, settings, "") {
+        assert_eq!(total(&report, "peerings_established"), 2 * 60);
+        assert!(
+            total(&report, "retry_limit_drops") <= 20,
+            "{}",
+            total(&report, "retry_limit_drops")
+        );
+    }
+}
+
+#[test]
+fn a_flow_to_a_peer_starts_at_once_on_a_saturated_medium() {
+    let settings = format!(
+        "duration_s = 1.7\nmesh = {{ rate = 54 }}
+        flow = [{} {{ from = 'c', to = 'b', category = 'vo', bytes = 160, start_s = 1.5 }}]",
+        saturate("a", "b")
+    );
+    for report in runs(20, &settings, &topology("ab bc ac")) {
+        let voice = &report.flows[1];
+        assert!(voice.latency_ms.max.unwrap() < 15.0, "{voice:?}");
+    }
+}
+
+#[test]
 fn hidden_stations_lose_frames_but_no_link() {
     let light = "{ from = 'c', to = 'd', packets_per_s = 20, start_s = 0.5 },";
     for (links, flows) in [
