@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 
 use num_complex::Complex64;
 
-use super::{LANES, zero_unless_finite};
-use crate::{Sample, simd};
+use super::zero_unless_finite;
+use crate::Sample;
+use crate::simd::{self, LANES};
 
 /// The blocks that an estimate rests on.
 const WINDOW_BLOCKS: usize = 64;

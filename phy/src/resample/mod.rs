@@ -11,9 +11,6 @@ pub(crate) use dc::DcRemover;
 pub use mixer::Mixer;
 pub use polyphase::{RatioError, Resampler};
 
-/// Floats in the widest vector. Loops over arrays of this size vectorise on every machine.
-const LANES: usize = 16;
-
 /// Treats a NaN or an infinity as a lost sample, so that a filter does not spread it.
 #[inline(always)]
 fn zero_unless_finite(value: f32) -> f32 {

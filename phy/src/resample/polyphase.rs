@@ -3,8 +3,9 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::{LANES, zero_unless_finite};
-use crate::{Sample, simd};
+use super::zero_unless_finite;
+use crate::Sample;
+use crate::simd::{Floats, InstructionSet, Isa, LANES, Simd, dispatch};
 
 /// The filter's length in periods of the lower rate. Its cut-off is half that rate, and with this
 /// length it falls from 0.415 (the outermost subcarrier) to 0.585 (the next channel's).
@@ -18,8 +19,6 @@ const MAX_PHASES: f64 = 512.0;
 const MAX_RATIO: f64 = 2000.0;
 /// Rates count in these parts of a hertz.
 const PARTS_PER_HZ: f64 = 1000.0;
-/// Outputs whose products are summed before their lanes are.
-const BATCH: usize = 64;
 
 /// Eight taps, each twice: for I and for Q.
 #[derive(Clone, Copy, Debug)]
@@ -105,22 +104,21 @@ impl Resampler {
 
     /// Takes the next `input`, and appends to `out` what can be computed so far.
     pub fn push(&mut self, input: &[Sample], out: &mut Vec<Sample>) {
-        simd::vectorized(
-            #[inline(always)]
-            || {
-                let finite =
-                    |x: &Sample| Sample::new(zero_unless_finite(x.re), zero_unless_finite(x.im));
-                self.history.extend(input.iter().map(finite));
-                // With its length known, the inner loop of the usual ratios is unrolled.
-                match self.taps * 2 / LANES {
-                    3 => self.filter(3, out),
-                    4 => self.filter(4, out),
-                    5 => self.filter(5, out),
-                    6 => self.filter(6, out),
-                    vectors => self.filter(vectors, out),
-                }
-            },
-        );
+        let old = self.history.len();
+        self.history.extend_from_slice(input);
+        dispatch!(Simd::new(InstructionSet::best()), |isa| {
+            for value in bytemuck::cast_slice_mut(&mut self.history[old..]) {
+                *value = zero_unless_finite(*value);
+            }
+            // With its length known, the inner loop of the usual ratios is unrolled.
+            match self.taps * 2 / LANES {
+                3 => self.filter(isa, 3, out),
+                4 => self.filter(isa, 4, out),
+                5 => self.filter(isa, 5, out),
+                6 => self.filter(isa, 6, out),
+                vectors => self.filter(isa, vectors, out),
+            }
+        });
         let done = (self.position - self.history_start).min(self.history.len() as u64);
         self.history.drain(..done as usize);
         self.history_start += done;
@@ -137,7 +135,7 @@ impl Resampler {
     }
 
     #[inline(always)]
-    fn filter(&mut self, vectors: usize, out: &mut Vec<Sample>) {
+    fn filter<I: Isa>(&mut self, isa: I, vectors: usize, out: &mut Vec<Sample>) {
         let values: &[f32] = bytemuck::cast_slice(&self.history);
         let (whole_step, part_step) = (
             (self.inputs / self.outputs) as usize,
@@ -149,22 +147,24 @@ impl Resampler {
             (self.position - self.history_start) as usize,
             self.remainder,
         );
-        let mut sums = [Vector([0.0; LANES]); BATCH];
+        let mut sums = [isa.splat(0.0); LANES];
         loop {
             let mut count = 0;
-            while count < BATCH
+            while count < LANES
                 && let Some(window) = values.get(2 * at..2 * at + vectors * LANES)
             {
                 let phase = ((u128::from(remainder) * to_phase) >> 64) as usize;
-                sums[count].0 = multiply(window, &self.filters[phase * vectors..][..vectors]);
+                sums[count] = multiply(isa, window, &self.filters[phase * vectors..][..vectors]);
                 count += 1;
                 remainder += part_step;
                 let carries = remainder >= self.outputs;
-                remainder -= if carries { self.outputs } else { 0 };
+                remainder -= std::hint::select_unpredictable(carries, self.outputs, 0);
                 at += whole_step + usize::from(carries);
             }
-            out.extend(sums[..count].iter().map(add_lanes));
-            if count < BATCH {
+            let samples = add_lanes(&sums);
+            out.extend_from_slice(bytemuck::cast_slice(samples.as_flattened()));
+            out.truncate(out.len() - (LANES - count));
+            if count < LANES {
                 break;
             }
         }
@@ -173,21 +173,27 @@ impl Resampler {
 }
 
 #[inline(always)]
-fn multiply(window: &[f32], filter: &[Vector]) -> [f32; LANES] {
-    let mut sum = [-0.0; LANES];
-    for (values, taps) in window.as_chunks::<LANES>().0.iter().zip(filter) {
-        for lane in 0..LANES {
-            sum[lane] += values[lane] * taps.0[lane];
-        }
+fn multiply<I: Isa>(isa: I, window: &[f32], filter: &[Vector]) -> I::Floats {
+    let window = window.as_chunks::<LANES>().0;
+    let mut sum = isa.load(&window[0]) * isa.load(&filter[0].0);
+    for index in 1..filter.len() {
+        sum = sum + isa.load(&window[index]) * isa.load(&filter[index].0);
     }
     sum
 }
 
+/// Makes a sample of each vector: I from its even lanes, Q from its odd ones.
 #[inline(always)]
-fn add_lanes(Vector(lanes): &Vector) -> Sample {
-    let half: [f32; 8] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 8]);
-    let quarter: [f32; 4] = std::array::from_fn(|lane| half[lane] + half[lane + 4]);
-    Sample::new(quarter[0] + quarter[2], quarter[1] + quarter[3])
+fn add_lanes<F: Floats>(sums: &[F; LANES]) -> [[f32; LANES]; 2] {
+    let mut partial = [sums[0]; 4];
+    for (row, sum) in partial.iter_mut().enumerate() {
+        let [a, b, c, d] =
+            F::transpose_quarters([sums[row], sums[row + 4], sums[row + 8], sums[row + 12]]);
+        *sum = (a + b) + (c + d);
+    }
+    let [a, b, c, d] = F::transpose_lanes(partial);
+    let [low, high] = F::zip(a + c, b + d);
+    [low.to_array(), high.to_array()]
 }
 
 /// The windowed sinc for an output that lies `delay` after the input at tap `taps / 2 - 1`. A
@@ -245,7 +251,7 @@ mod tests {
         22e6,
         25e6,
         30.72e6,
-        100e6 / 3.0,
+        33_333_333.5,
         40e6,
         61.44e6,
         200e6,
