@@ -14,6 +14,8 @@ mod npy;
 mod open;
 mod recording;
 pub mod sigmf;
+#[cfg(test)]
+mod tests;
 mod text;
 mod wav;
 mod writer;

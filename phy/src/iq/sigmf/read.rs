@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{BufReader, Read};
 use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
+use std::time::{Duration, UNIX_EPOCH};
 
 use serde::de::{self, DeserializeOwned, SeqAccess};
 use serde::{Deserialize, Deserializer};
@@ -197,14 +197,10 @@ impl Metadata {
                 start,
                 skipped_bytes,
             });
-            let time = segment.datetime.and_then(|text| {
-                let time = humantime::parse_rfc3339_weak(text.trim_end_matches("+00:00")).ok()?;
-                time.duration_since(UNIX_EPOCH).ok()
-            });
             info.captures.push(Capture {
                 start,
                 center_hz: segment.frequency.map(|hz| hz.0).filter(|&hz| hz > 0.0),
-                time,
+                time: segment.datetime.as_deref().and_then(since_1970),
                 stream_start: segment.global_index.map(|index| index.0),
             });
         }
@@ -214,6 +210,25 @@ impl Metadata {
             streams: info.streams,
             ..Layout::raw()
         })
+    }
+}
+
+/// Parses an RFC 3339 time. SigMF asks for UTC, but some writers give a local time and its offset.
+fn since_1970(text: &str) -> Option<Duration> {
+    const DATE_LEN: usize = "1970-01-01".len();
+    let text = text.trim();
+    let zone_at = text.rfind(['+', '-']).filter(|&at| at > DATE_LEN);
+    let (local, zone) = text.split_at(zone_at.unwrap_or(text.len()));
+    let local = humantime::parse_rfc3339_weak(local)
+        .ok()?
+        .duration_since(UNIX_EPOCH)
+        .ok()?;
+    let digits = zone.replace(['+', '-', ':'], "");
+    let hhmm = u64::from(format!("{digits:0<4}").parse::<u16>().ok()?);
+    let offset = Duration::from_secs(hhmm / 100 * 3600 + hhmm % 100 * 60);
+    match zone.starts_with('+') {
+        true => local.checked_sub(offset),
+        false => local.checked_add(offset),
     }
 }
 

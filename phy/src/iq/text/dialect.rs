@@ -109,16 +109,7 @@ impl Dialect {
                 None => invalid!("it is empty, but for blank lines and comments"),
             }
         };
-        let mut first = rows
-            .iter()
-            .position(|row| row.pattern() == pattern)
-            .unwrap_or(0);
-        first += usize::from(is_numbered_heading(&rows[first..]));
-        // A line that came in several rows begins with the first of them.
-        first = rows.partition_point(|other| other.row.line < rows[first].row.line);
-        let heading = rows[..first]
-            .iter()
-            .rfind(|row| row.row.len() > 1 || pattern == 1);
+        let (heading, first) = find_start(&rows, pattern);
         let table = Table {
             rows: rows[first..]
                 .iter()
@@ -127,7 +118,7 @@ impl Dialect {
             columns: (0..MAX_FIELDS)
                 .filter(|column| pattern >> column & 1 == 1)
                 .collect(),
-            heading: heading.map(|heading| &heading.row),
+            heading,
         };
         let shape = table.shape()?;
         let widths = table.rows.iter().map(|row| &row.row).chain(table.heading);
@@ -196,6 +187,32 @@ fn grouping(rows: &[Parsed]) -> Option<char> {
             && fields().any(|field| !field.contains(sign) && field.len() >= 3)
             && fields().all(|field| !field.contains(sign) || is_grouped(field, sign))
     })
+}
+
+/// The heading, and the index of the first row of samples, most of which have `pattern`.
+fn find_start(rows: &[Parsed], pattern: u64) -> (Option<&Row>, usize) {
+    let mut first = rows
+        .iter()
+        .position(|row| row.pattern() == pattern)
+        .unwrap_or(0);
+    first += usize::from(is_numbered_heading(&rows[first..]));
+    // A line that came in several rows begins with the first of them.
+    first = rows.partition_point(|other| other.row.line < rows[first].row.line);
+    let width = rows[first].row.len();
+    let Some(heading) = rows[..first]
+        .iter()
+        .rposition(|row| row.pattern() == 0 && row.row.len() >= width)
+    else {
+        return (None, first);
+    };
+    // Between a heading and its rows, a row with some of their numbers is a damaged one of them.
+    let is_damaged = rows[heading + 1..first]
+        .iter()
+        .all(|row| row.pattern() & pattern != 0);
+    (
+        Some(&rows[heading].row),
+        if is_damaged { heading + 1 } else { first },
+    )
 }
 
 /// pandas heads unnamed columns with 0 and 1.

@@ -27,9 +27,16 @@ impl Number {
                 _ => c,
             })
             .collect();
-        match text.strip_suffix(['i', 'j', 'I', 'J']) {
+        let bare = text.trim_matches(['(', ')', ' ']);
+        // A spreadsheet may show a negative number in parentheses.
+        let sign = if text.starts_with('(') && text.ends_with(')') {
+            -1.0
+        } else {
+            1.0
+        };
+        match bare.strip_suffix(['i', 'j', 'I', 'J']) {
             Some(text) => Self::complex(text.trim_end_matches('*')),
-            None => text.parse().ok().map(Self::Real),
+            None => bare.parse().ok().map(|value: f64| Self::Real(sign * value)),
         }
     }
 
@@ -80,6 +87,8 @@ mod tests {
             ("0.1 + 0.2i", Some(Number::Complex(0.1, 0.2))),
             ("1+-2j", Some(Number::Complex(1.0, -2.0))),
             ("-3e+2i", Some(Number::Imaginary(-300.0))),
+            ("(2.5)", Some(Number::Real(-2.5))),
+            ("(2.5", Some(Number::Real(2.5))),
             ("I", None),
             ("1 2", None),
             ("1+2", None),

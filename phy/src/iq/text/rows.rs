@@ -7,7 +7,7 @@ pub(super) const MAX_FIELDS: usize = 64;
 /// No number is longer; the rest of a longer field is dropped.
 const MAX_FIELD_BYTES: usize = 400;
 
-/// The fields of a line, without quotes, brackets and surrounding spaces.
+/// The fields of a line, without quotes, square brackets and surrounding spaces.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Row {
     /// The line's number, from 1.
@@ -118,11 +118,12 @@ impl<R: Read> Rows<R> {
                         self.column += 1;
                         is_done = row.ends.len() == MAX_FIELDS;
                     }
-                    // In a later field, a sign like these begins a spreadsheet's error: #N/A.
-                    (State::Plain, b'#' | b'%' | b'/') if begins_comment(row) => {
+                    (State::Plain, b'#' | b'%' | b'/')
+                        if begins_comment(row, &buffer[used - 1..]) =>
+                    {
                         state = State::Comment
                     }
-                    (_, b'(' | b')' | b'[' | b']' | b'{' | b'}' | 0x1a) => {}
+                    (_, b'[' | b']' | b'{' | b'}' | 0x1a) => {}
                     _ if row.open_field().len() < MAX_FIELD_BYTES => row.text.push(byte),
                     _ => {}
                 }
@@ -138,8 +139,14 @@ impl<R: Read> Rows<R> {
     }
 }
 
-/// Whether a comment may start here: at the start of a line, or after a value and a space.
-fn begins_comment(row: &Row) -> bool {
-    row.text.trim_ascii().is_empty()
-        || (row.open_field().ends_with(b" ") && !row.open_field().trim_ascii().is_empty())
+/// Whether `rest` is a comment: it begins the line or follows a value and a space, and it is no
+/// spreadsheet's error value.
+fn begins_comment(row: &Row, rest: &[u8]) -> bool {
+    const ERRORS: [&[u8]; 6] = [
+        b"#N/A", b"#DIV/0!", b"#VALUE!", b"#REF!", b"#NUM!", b"#NAME?",
+    ];
+    let field = row.open_field();
+    let follows_value = field.ends_with(b" ") && !field.trim_ascii().is_empty();
+    (row.text.trim_ascii().is_empty() || follows_value)
+        && !ERRORS.iter().any(|error| rest.starts_with(error))
 }
