@@ -65,10 +65,19 @@ pub(super) fn explain(args: &DecodeArgs, baseband: &Baseband, summary: &Summary)
     let trouble =
         (summary.first_trouble.zip(baseband.known_len())).map(|(at, len)| at as f64 / len as f64);
     let places = [0.0, trouble.unwrap_or(look.loudest)];
-    let mut guesses = present.other_formats(recording);
-    if summary.good == 0 {
-        guesses.extend(present.other_tunings(args, recording));
-    }
+    // SIGNAL fields that mostly pass their checks vouch for the type, the rate and the offset.
+    let reads_headers = summary.bad_fcs + summary.high_throughput > summary.bad_header;
+    let guesses = if has_wrong_sign {
+        present.other_formats(recording)
+    } else if reads_headers && samples > SHORT_RECORDING {
+        vec![present.swapped()]
+    } else {
+        [
+            present.other_formats(recording),
+            present.other_tunings(args, recording),
+        ]
+        .concat()
+    };
     let name = &recording.info().name;
     let to_beat = present.score(recording, places);
     match best(guesses, recording, places).filter(|found| found.1 > to_beat) {
@@ -133,6 +142,17 @@ impl Guess {
         guess
     }
 
+    fn swapped(&self) -> Self {
+        let flag = if self.options.swap_iq {
+            "no --swap-iq"
+        } else {
+            "--swap-iq"
+        };
+        self.but("I and Q look swapped", flag.into(), |guess| {
+            guess.options.swap_iq ^= true
+        })
+    }
+
     /// Every other sample type and order of I and Q.
     fn other_formats(&self, recording: &Recording) -> Vec<Self> {
         let info = recording.info();
@@ -150,14 +170,7 @@ impl Guess {
         });
         let mut guesses = Vec::new();
         for guess in [self.clone()].into_iter().chain(typed) {
-            let swap = if self.options.swap_iq {
-                "no --swap-iq"
-            } else {
-                "--swap-iq"
-            };
-            let swapped = guess.but("I and Q look swapped", swap.into(), |guess| {
-                guess.options.swap_iq ^= true;
-            });
+            let swapped = guess.swapped();
             let planar = guess.but(
                 "all I values seem to come first",
                 "--planar".into(),

@@ -1,16 +1,18 @@
 //! Output files that replace what was there only once they are complete.
 
+mod buffer;
+
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufWriter, IsTerminal, Seek, Write};
+use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use same_file::Handle;
 use tempfile::TempPath;
 
+use self::buffer::Buffer;
 use crate::{UsageError, interrupt};
 
-const BUFFER_BYTES: usize = 64 << 10;
 /// As many symbolic links as Linux follows.
 const MAX_LINKS: usize = 40;
 
@@ -18,7 +20,7 @@ const MAX_LINKS: usize = 40;
 /// standard output (`-`), pipes and devices are written as the run goes. Errors name the file.
 pub(crate) struct OutputFile {
     name: String,
-    file: BufWriter<File>,
+    buffer: Buffer,
     delivery: Delivery,
 }
 
@@ -60,7 +62,10 @@ impl OutputFile {
     fn new(name: String, file: File, delivery: Delivery) -> Self {
         Self {
             name,
-            file: BufWriter::with_capacity(BUFFER_BYTES, file),
+            buffer: match delivery {
+                Delivery::StandardOutput | Delivery::Direct => Buffer::for_stream(file),
+                Delivery::Rename { .. } | Delivery::Copy { .. } => Buffer::for_new_file(file),
+            },
             delivery,
         }
     }
@@ -72,7 +77,7 @@ impl OutputFile {
 
     /// Keeps binary data off a terminal.
     pub(crate) fn refuse_terminal(&self) -> Result<(), UsageError> {
-        match self.file.get_ref().is_terminal() {
+        match self.buffer.file.is_terminal() {
             true => Err(UsageError(format!(
                 "{} is a terminal: name a file, or pipe the output on",
                 self.name
@@ -83,8 +88,8 @@ impl OutputFile {
 
     /// Puts the file in its place. Dropping it instead leaves what was there.
     pub(crate) fn commit(mut self) -> Result<()> {
-        self.flush()?;
-        let mut file = self.file.get_ref();
+        self.buffer.finish().map_err(|error| self.named(error))?;
+        let mut file = &self.buffer.file;
         match self.delivery {
             Delivery::StandardOutput | Delivery::Direct => Ok(()),
             Delivery::Rename { draft, target } => draft.persist(target).map_err(|e| e.error),
@@ -102,16 +107,16 @@ impl OutputFile {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes).map_err(|error| self.named(error))
+        self.write_all(bytes).map(|()| bytes.len())
     }
 
     #[inline]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        (self.file.write_all(bytes)).map_err(|error| self.named(error))
+        (self.buffer.write_all(bytes)).map_err(|error| self.named(error))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush().map_err(|error| self.named(error))
+        self.buffer.flush().map_err(|error| self.named(error))
     }
 }
 
