@@ -1,0 +1,8 @@
+//! The `softmesh` binary, as its users run it.
+
+mod channels;
+mod corpus;
+mod desk;
+mod formats;
+mod messages;
+mod outputs;
