@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-use super::multipath::DelayLine;
+use super::multipath::{DelayLine, add_echo};
 use super::{DelayProfile, Impairment};
 use crate::Sample;
 
@@ -90,10 +90,8 @@ impl Fading {
         let ends = self.taps_at(knot).zip(self.taps_at(knot + self.stride));
         for (delay, (first, last)) in ends.enumerate() {
             let slope = (last - first) / self.stride as f32;
-            let pairs = samples.iter_mut().zip(self.line.delayed(delay));
-            for (step, (output, input)) in (into_stride as i32..).zip(pairs) {
-                *output += input * (first + slope * step as f32);
-            }
+            let tap_at = move |index| first + slope * (into_stride as i32 + index as i32) as f32;
+            add_echo(samples, self.line.delayed(delay), tap_at);
         }
         self.position += samples.len() as u64;
     }

@@ -4,6 +4,7 @@ use std::f32::consts::TAU;
 
 use super::{GaussianNoise, Impairment};
 use crate::Sample;
+use crate::simd::vectorized;
 
 const MAX_PROFILE_TAPS: usize = 1024;
 
@@ -70,13 +71,23 @@ impl Impairment for Multipath {
     fn apply(&mut self, samples: &mut [Sample]) {
         for chunk in samples.chunks_mut(DelayLine::CHUNK) {
             self.line.take(chunk);
-            for (delay, tap) in self.taps.iter().enumerate() {
-                for (output, input) in chunk.iter_mut().zip(self.line.delayed(delay)) {
-                    *output += input * tap;
-                }
+            for (delay, &tap) in self.taps.iter().enumerate() {
+                add_echo(chunk, self.line.delayed(delay), move |_| tap);
             }
         }
     }
+}
+
+/// Adds `input` to `output`, each sample scaled by the tap that `tap_at` gives for its index.
+pub(super) fn add_echo(output: &mut [Sample], input: &[Sample], tap_at: impl Fn(usize) -> Sample) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (index, (output, input)) in output.iter_mut().zip(input).enumerate() {
+                *output += input * tap_at(index);
+            }
+        },
+    );
 }
 
 /// The response of `taps` on subcarriers -26 to 26 without 0, at the channel's own sample rate.

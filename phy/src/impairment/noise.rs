@@ -10,6 +10,7 @@ use rand_xoshiro::SplitMix64;
 
 use super::Impairment;
 use crate::Sample;
+use crate::simd::vectorized;
 
 const LANES: usize = 16;
 const BLOCK: usize = 8 * LANES;
@@ -41,6 +42,7 @@ impl GaussianNoise {
         sample[0]
     }
 
+    #[inline(always)]
     fn refill(&mut self) {
         for lanes in self.block.as_chunks_mut::<LANES>().0 {
             let (radii, angles) = (self.generator.next(), self.generator.next());
@@ -57,7 +59,10 @@ impl Impairment for GaussianNoise {
     fn apply(&mut self, mut samples: &mut [Sample]) {
         while !samples.is_empty() {
             if self.used == BLOCK {
-                self.refill();
+                vectorized(
+                    #[inline(always)]
+                    || self.refill(),
+                );
             }
             let (head, rest) = samples.split_at_mut(samples.len().min(BLOCK - self.used));
             for (sample, noise) in head.iter_mut().zip(&self.block[self.used..]) {

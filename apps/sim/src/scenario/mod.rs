@@ -40,6 +40,8 @@ const KEYS: &[&str] = &[
     "flow",
     "event",
 ];
+/// Each has a receiver of its own.
+const MAX_IQ_NODES: usize = 2000;
 /// A day.
 const MAX_SECONDS: f64 = 86_400.0;
 
@@ -132,6 +134,10 @@ fn read(root: Result<Section<'_>, Fault>) -> Result<(Scenario, Vec<Fault>), Faul
     };
     let mut links = Vec::new();
     let nodes = node::read(&root, &mut links, &mut context)?;
+    if context.medium == MediumKind::Iq && nodes.as_slice().len() > MAX_IQ_NODES {
+        let what = format!("\"frame\" for more than {MAX_IQ_NODES} nodes");
+        return Err(root.require("medium")?.expected(what));
+    }
     let path_loss = link::read_path_loss(&root, &nodes, &mut context)?;
     link::read(&root, &nodes, &mut links, &mut context)?;
     let scenario = Scenario {

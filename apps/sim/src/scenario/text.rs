@@ -40,11 +40,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     let text = text
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');
-    let lines: Vec<_> = text
-        .split('\n')
-        .map(|line| line.trim_end_matches('\r'))
-        .collect();
-    Ok(lines.join("\n").replace('\r', "\n"))
+    let line_ends = ["\r\r\n", "\r\n", "\r"].into_iter();
+    Ok(line_ends.fold(text.to_owned(), |text, end| text.replace(end, "\n")))
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, &'static str> {

@@ -52,7 +52,15 @@ impl ErrorModel {
         hazard(self.header.at(snr_db))
     }
 
-    pub(crate) fn payload_hazard(&self, rate: Rate, bytes: usize, snr_db: f32) -> f32 {
+    /// The hazard for `share` of a payload of `bytes`.
+    pub(crate) fn stretch_hazard(&self, rate: Rate, bytes: usize, share: f32, snr_db: f32) -> f32 {
+        // A short stretch is most like a short frame, and those are measured at lower SNRs.
+        let exposed = share * bytes as f32;
+        let like = (exposed as usize).max(bytes.min(LENGTHS[0])).max(1);
+        self.payload_hazard(rate, like, snr_db) * exposed / like as f32
+    }
+
+    fn payload_hazard(&self, rate: Rate, bytes: usize, snr_db: f32) -> f32 {
         let below = LENGTHS[1..LENGTHS.len() - 1].partition_point(|&length| length <= bytes);
         let curves = &self.payload[rate as usize * LENGTHS.len() + below..];
         let (short, long) = (curves[0].at(snr_db), curves[1].at(snr_db));

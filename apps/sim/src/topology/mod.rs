@@ -15,6 +15,9 @@ use space::Space;
 /// How often moving nodes take their next position.
 const MOVEMENT_STEP: Duration = Duration::from_millis(10);
 
+/// Longer lists of paths are made anew each time, so that memory stays linear in the nodes.
+const MAX_CACHED_PATHS: usize = 512;
+
 /// The way from a transmitter to one node that hears it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Path<'a> {
@@ -35,6 +38,7 @@ pub(crate) struct Topology<'a> {
     cut: BTreeSet<[NodeId; 2]>,
     /// Each node's paths, with the time of the positions that they were computed for.
     cache: Vec<Option<(Duration, Vec<Path<'a>>)>>,
+    uncached: Vec<Path<'a>>,
 }
 
 impl<'a> Topology<'a> {
@@ -49,6 +53,7 @@ impl<'a> Topology<'a> {
             space: Space::new(scenario),
             cut: BTreeSet::new(),
             cache: vec![None; scenario.nodes.len()],
+            uncached: Vec::new(),
         }
     }
 
@@ -70,6 +75,10 @@ impl<'a> Topology<'a> {
             .advance(Duration::from_nanos(now.as_nanos() / step * step));
         let cached = self.cache[from].take().filter(|cached| cached.0 == time);
         let fresh = cached.unwrap_or_else(|| (time, self.find_paths(from)));
+        if fresh.1.len() > MAX_CACHED_PATHS {
+            self.uncached = fresh.1;
+            return &self.uncached;
+        }
         &self.cache[from].insert(fresh).1
     }
 

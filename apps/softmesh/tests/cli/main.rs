@@ -6,3 +6,5 @@ mod desk;
 mod formats;
 mod messages;
 mod outputs;
+mod sim;
+mod sim_capture;

@@ -6,6 +6,9 @@ use softmesh_phy::{Bandwidth, Rate, Sample};
 use crate::medium::AirFrame;
 use crate::topology::Path;
 
+/// What is left of the SNR when the receiver has to estimate a channel that is not flat.
+const SELECTIVE_LOSS: f32 = 0.75;
+
 /// A signal's power over that of the noise.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Level {
@@ -40,16 +43,20 @@ pub(super) fn level(path: &Path<'_>, frame: &AirFrame, bandwidth: Bandwidth) -> 
     } else if model.delay_spread_ns > 0.0 {
         filter(Multipath::rayleigh(&profile, path.seed).normalized().taps());
     }
+    let is_flat = profile.powers().len() == 1 && model.taps.len() <= 1;
     Level {
         power: snrs.iter().sum::<f32>() / 52.0,
-        effective: effective_snr(&snrs, frame.rate),
+        effective: match is_flat {
+            true => snrs[0],
+            false => effective_snr(&snrs.map(|snr| snr * SELECTIVE_LOSS), frame.rate),
+        },
     }
 }
 
 /// The exponential effective SNR mapping, in which the weak subcarriers count most.
 fn effective_snr(snrs: &[f32; 52], rate: Rate) -> f32 {
-    // The scale of the Chernoff bound on each constellation's symbol errors.
-    const SCALES: [f32; 8] = [1.0, 1.0, 2.0, 2.0, 6.0, 8.0, 24.0, 28.0];
+    // For each rate, fitted to the `iq` medium in 50 ns of delay spread.
+    const SCALES: [f32; 8] = [1.0, 0.93, 2.0, 1.87, 6.0, 7.3, 25.0, 28.0];
     let scale = SCALES[rate as usize];
     // Taking out the weakest keeps the exponentials from vanishing.
     let weakest = snrs.iter().copied().fold(f32::INFINITY, f32::min);

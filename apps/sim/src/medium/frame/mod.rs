@@ -4,6 +4,7 @@
 
 mod fading;
 mod radio;
+mod reception;
 
 use std::io;
 use std::rc::Rc;
@@ -118,4 +119,8 @@ impl Medium for FrameMedium {
 
 fn instant(since_start: Duration) -> Instant {
     Instant::ZERO + since_start
+}
+
+fn decibels(ratio: f32) -> f32 {
+    10.0 * ratio.max(1e-12).log10()
 }

@@ -1,4 +1,6 @@
 //! A model of one node's receiver. Powers are ratios to the noise.
+//!
+//! The weights and margins are fitted to what the real receiver makes of two overlapping frames.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -6,32 +8,32 @@ use std::time::Duration;
 use rand::Rng;
 use rand_xoshiro::SplitMix64;
 use softmesh_mac::Instant;
-use softmesh_phy::{Band, Bandwidth, PhyTiming};
+use softmesh_phy::Bandwidth;
 
 use super::fading::Level;
-use super::instant;
+use super::reception::{Reception, Signal};
+use super::{decibels, instant};
 use crate::medium::{AirFrame, ENERGY_THRESHOLD_DB, Sensed};
 use crate::scenario::NodeId;
 use crate::seed::{self, Purpose};
 use crate::tables::ErrorModel;
 
-/// Interference falls on the 52 subcarriers that are in use, and noise on all 64.
-const INTERFERENCE_WEIGHT: f32 = 64.0 / 52.0;
-/// How much of the interference that met a preamble stays in the channel estimate.
-const ESTIMATE_WEIGHT: f32 = 0.15;
-/// A later frame takes the receiver over if its SINR is above this.
-const TAKEOVER_SINR: f32 = 1.0;
-/// Frames that start within a guard interval pass for one frame and its echo, so the channel
-/// estimate is their sum. The stronger survives that only if it has this many times the power.
-const TWIN_MARGIN: f32 = 1.4;
+/// A later frame takes the receiver over with a probability that is logistic in its SINR. This is
+/// the SINR for one half, and the SINR that multiplies the odds by e.
+const TAKEOVER_DB: f32 = -1.5;
+const TAKEOVER_SCALE_DB: f32 = 0.7;
+/// Frames whose preambles overlap spoil each other's synchronisation. The stronger survives that
+/// only if it has this many times the power.
+const RIVAL_MARGIN: f32 = 1.2;
+const PREAMBLE_SAMPLES: u32 = 320;
+/// Frames that start within a guard interval are twins: they pass for one frame and its echo.
 const GUARD_SAMPLES: u32 = 16;
 
 type Events = Vec<(NodeId, Sensed)>;
 
 pub(super) struct Radio {
     node: NodeId,
-    guard: Duration,
-    header: Duration,
+    period: Duration,
     energy_threshold: f32,
     errors: &'static ErrorModel,
     rng: SplitMix64,
@@ -42,43 +44,15 @@ pub(super) struct Radio {
     is_busy: bool,
     signals: Vec<Signal>,
     reception: Option<Reception>,
-}
-
-#[derive(Clone)]
-struct Signal {
-    frame: Rc<AirFrame>,
-    level: Level,
-}
-
-/// The frame that the receiver is following.
-struct Reception {
-    signal: Signal,
-    /// Up to when the figures below are complete.
-    settled: Instant,
-    /// The most interference that the preamble and header met.
-    early_interference: f32,
-    /// The payload has survived so far with a probability of `exp(-hazard)`.
-    hazard: f32,
-}
-
-impl Signal {
-    fn is(&self, frame: &Rc<AirFrame>) -> bool {
-        Rc::ptr_eq(&self.frame, frame)
-    }
-}
-
-impl Reception {
-    fn header_sinr_db(&self) -> f32 {
-        decibels(self.signal.level.power / (1.0 + self.early_interference))
-    }
+    /// A frame that will displace `reception` when its header is due.
+    challenger: Option<Reception>,
 }
 
 impl Radio {
     pub(super) fn new(node: NodeId, bandwidth: Bandwidth, seed: u64) -> Self {
         Self {
             node,
-            guard: bandwidth.sample_period() * GUARD_SAMPLES,
-            header: PhyTiming::new(Band::Ghz5, bandwidth).header_duration(),
+            period: bandwidth.sample_period(),
             energy_threshold: 10f32.powf(ENERGY_THRESHOLD_DB / 10.0),
             errors: ErrorModel::built_in(),
             rng: seed::rng(seed, Purpose::Receiver, &[node]),
@@ -88,6 +62,7 @@ impl Radio {
             is_busy: false,
             signals: Vec::new(),
             reception: None,
+            challenger: None,
         }
     }
 
@@ -98,12 +73,14 @@ impl Radio {
     pub(super) fn reset(&mut self, is_on: bool) {
         self.signals.clear();
         self.held_until = Instant::ZERO;
-        (self.is_on, self.is_busy, self.reception) = (is_on, false, None);
+        (self.is_on, self.is_busy) = (is_on, false);
+        (self.reception, self.challenger) = (None, None);
     }
 
     pub(super) fn start_sending(&mut self, frame: &AirFrame, events: &mut Events) {
         let now = instant(frame.start);
         (self.sending_until, self.held_until) = (instant(frame.end), now);
+        self.challenger = None;
         self.abandon(now, events);
         self.update_carrier_sense(now, events);
     }
@@ -118,17 +95,29 @@ impl Radio {
 
     /// The time has come to notice `frame`, by its preamble or its energy.
     pub(super) fn sense(&mut self, frame: &Rc<AirFrame>, now: Instant, events: &mut Events) {
-        let start = instant(frame.start);
-        if start >= self.sending_until
+        if instant(frame.start) >= self.sending_until
             && let Some(reception) = self.try_to_acquire(frame)
         {
-            self.abandon(start, events);
-            self.reception = Some(reception);
+            match self.reception {
+                Some(ref current)
+                    if !current
+                        .signal
+                        .starts_within(self.period * PREAMBLE_SAMPLES, frame) =>
+                {
+                    self.challenger = Some(reception);
+                }
+                None if self.challenger.is_some() => self.challenger = Some(reception),
+                _ => self.reception = Some(reception),
+            }
         }
         self.update_carrier_sense(now, events);
     }
 
     pub(super) fn read_header(&mut self, frame: &Rc<AirFrame>, now: Instant, events: &mut Events) {
+        if let Some(challenger) = self.challenger.take_if(|it| it.signal.is(frame)) {
+            self.abandon(instant(frame.start), events);
+            self.reception = Some(challenger);
+        }
         self.settle(now);
         let Some(reception) = self.reception.as_ref().filter(|it| it.signal.is(frame)) else {
             return;
@@ -147,7 +136,7 @@ impl Radio {
         self.settle(end);
         self.signals.retain(|signal| !signal.is(frame));
         if let Some(reception) = self.reception.take_if(|it| it.signal.is(frame)) {
-            let outcome = match self.survives(reception.hazard) {
+            let outcome = match self.survives(reception.payload_hazard()) {
                 true => Sensed::Received {
                     psdu: frame.psdu.clone(),
                     rate: frame.rate,
@@ -167,7 +156,7 @@ impl Radio {
     /// Reports a change of carrier sense.
     pub(super) fn update_carrier_sense(&mut self, now: Instant, events: &mut Events) {
         let has_energy = || 1.0 + self.power_of(|_| true) >= self.energy_threshold;
-        let is_held = self.reception.is_some() || now < self.held_until;
+        let is_held = self.followed().is_some() || now < self.held_until;
         let is_busy = now >= self.sending_until && (is_held || has_energy());
         match (std::mem::replace(&mut self.is_busy, is_busy), is_busy) {
             (false, true) => events.push((self.node, Sensed::Busy { since: now })),
@@ -176,33 +165,35 @@ impl Radio {
         }
     }
 
+    /// The latest frame that the receiver has turned to.
+    fn followed(&self) -> Option<&Reception> {
+        self.challenger.as_ref().or(self.reception.as_ref())
+    }
+
+    /// Draws whether the receiver turns to `frame`, whose preamble is arriving.
     fn try_to_acquire(&mut self, frame: &Rc<AirFrame>) -> Option<Reception> {
         let signal = self.signals.iter().find(|signal| signal.is(frame))?.clone();
         let power = signal.level.power;
-        let is_twin = |other: &Signal| other.frame.start.abs_diff(frame.start) <= self.guard;
-        let twins = self.power_of(|other| is_twin(other) && !other.is(frame));
-        let strangers = self.power_of(|other| !is_twin(other));
-        let sinr = match &self.reception {
-            // Twins' preambles add up, and the strongest of them is followed.
-            Some(current) if is_twin(&current.signal) => {
-                (power > current.signal.level.power).then_some(f32::INFINITY)?
+        let [guard, preamble] =
+            [GUARD_SAMPLES, PREAMBLE_SAMPLES].map(|samples| self.period * samples);
+        let within = |span| self.power_of(|it| !it.is(frame) && it.starts_within(span, frame));
+        let [twins, rivals, others] = [guard, preamble, Duration::MAX].map(within);
+        // Twins' preambles add up.
+        let sinr_db = decibels((power + twins) / (1.0 + (others - twins).max(0.0)));
+        let hazard = match self.challenger.as_mut().or(self.reception.as_mut()) {
+            None => self.errors.detection_hazard(sinr_db),
+            Some(current) if current.signal.starts_within(preamble, frame) => {
+                let is_stronger = power > current.signal.level.power;
+                if current.signal.level.power < RIVAL_MARGIN * power {
+                    current.spoil();
+                }
+                is_stronger.then_some(0.0)?
             }
-            Some(_) => {
-                Some((power + twins) / (1.0 + strangers)).filter(|&it| it > TAKEOVER_SINR)?
-            }
-            None => (power + twins) / (1.0 + strangers),
+            Some(_) => ((TAKEOVER_DB - sinr_db) / TAKEOVER_SCALE_DB).exp().ln_1p(),
         };
-        self.survives(self.errors.detection_hazard(decibels(sinr)))
-            .then(|| Reception {
-                signal,
-                settled: instant(frame.start),
-                early_interference: 0.0,
-                hazard: if power < TWIN_MARGIN * twins {
-                    f32::INFINITY
-                } else {
-                    0.0
-                },
-            })
+        let is_spoilt = power < RIVAL_MARGIN * rivals;
+        self.survives(hazard)
+            .then(|| Reception::new(signal, self.period, twins, is_spoilt, &mut self.rng))
     }
 
     fn abandon(&mut self, end: Instant, events: &mut Events) {
@@ -211,29 +202,16 @@ impl Radio {
         }
     }
 
-    /// Charges the reception for the time up to `now`, over which the interference was constant.
+    /// Charges the receptions for the time up to `now`, over which the interference was constant.
     fn settle(&mut self, now: Instant) {
-        let Some(mut reception) = self.reception.take() else {
-            return;
-        };
-        let Signal { frame, level } = &reception.signal;
-        let interference = INTERFERENCE_WEIGHT * self.power_of(|other| !other.is(frame));
-        let payload_start = instant(frame.start + self.header);
-        if reception.settled < payload_start.min(now) {
-            reception.early_interference = reception.early_interference.max(interference);
+        for reception in self.reception.iter_mut().chain(&mut self.challenger) {
+            let others = self
+                .signals
+                .iter()
+                .filter(|it| !it.is(&reception.signal.frame));
+            let power: f32 = others.map(|other| other.level.power).sum();
+            reception.endure(power, now, self.errors);
         }
-        let exposed = now - reception.settled.max(payload_start);
-        if !exposed.is_zero() {
-            let felt = interference.max(ESTIMATE_WEIGHT * reception.early_interference);
-            let sinr_db = decibels(level.effective / (1.0 + felt));
-            let share = exposed.div_duration_f32(instant(frame.end) - payload_start);
-            reception.hazard += share
-                * self
-                    .errors
-                    .payload_hazard(frame.rate, frame.psdu.len(), sinr_db);
-        }
-        reception.settled = now;
-        self.reception = Some(reception);
     }
 
     fn power_of(&self, counts: impl Fn(&Signal) -> bool) -> f32 {
@@ -244,8 +222,4 @@ impl Radio {
     fn survives(&mut self, hazard: f32) -> bool {
         hazard == 0.0 || self.rng.random::<f32>() < (-hazard).exp()
     }
-}
-
-fn decibels(ratio: f32) -> f32 {
-    10.0 * ratio.max(1e-12).log10()
 }
