@@ -89,7 +89,7 @@ fn append_word(word: &str, psdu: &mut Vec<u8>) -> Result<()> {
     let bare = word.strip_prefix("0x").or(word.strip_prefix("0X"));
     let digits = bare.unwrap_or(word);
     if let Some(wrong) = digits.chars().find(|c| !c.is_ascii_hexdigit()) {
-        if wrong.is_control() || wrong == char::REPLACEMENT_CHARACTER {
+        if word.contains(char::is_control) || wrong == char::REPLACEMENT_CHARACTER {
             bail!("it is not text; the input must be a pcap, a pcapng or one hex PSDU a line");
         }
         let word: String = word.chars().take(24).collect();
