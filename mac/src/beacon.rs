@@ -15,8 +15,16 @@ pub(crate) struct Beaconing {
     /// What the TSF timer read at `started`.
     tsf_at_start_us: u64,
     next_tbtt: Option<Instant>,
-    /// The elements of the beacon that waits for the medium.
-    pub(crate) waiting: Option<Vec<u8>>,
+    waiting: Option<Waiting>,
+}
+
+/// A beacon that waits for the medium.
+#[derive(Debug)]
+struct Waiting {
+    elements: Vec<u8>,
+    since: Instant,
+    /// It took the place of one that was never sent.
+    is_overdue: bool,
 }
 
 impl Beaconing {
@@ -49,6 +57,33 @@ impl Beaconing {
         self.next_tbtt = Some(self.started + Duration::from_micros(tbtt_us - self.tsf_at_start_us));
     }
 
+    /// Makes a beacon wait, and says whether it replaces another.
+    pub(crate) fn offer(&mut self, now: Instant, elements: &[u8]) -> bool {
+        let is_overdue = self.waiting.is_some();
+        self.waiting = Some(Waiting {
+            elements: elements.to_vec(),
+            since: now,
+            is_overdue,
+        });
+        is_overdue
+    }
+
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.waiting.is_some()
+    }
+
+    pub(crate) fn is_overdue(&self) -> bool {
+        self.waiting
+            .as_ref()
+            .is_some_and(|beacon| beacon.is_overdue)
+    }
+
+    /// Drops a beacon that has waited an eighth of its interval, and says whether there was one.
+    pub(crate) fn drop_if_stale(&mut self, now: Instant) -> bool {
+        let is_stale = |beacon: &mut Waiting| now - beacon.since > self.interval.duration() / 8;
+        self.waiting.take_if(is_stale).is_some()
+    }
+
     /// The waiting beacon, for a transmission that starts `at`.
     pub(crate) fn take(
         &mut self,
@@ -56,7 +91,7 @@ impl Beaconing {
         transmitter: MacAddress,
         intervals: &Intervals,
     ) -> Option<Mpdu> {
-        let elements = self.waiting.take()?;
+        let elements = self.waiting.take()?.elements;
         let subtype = ManagementSubtype::Beacon;
         let header = Header::management(subtype, MacAddress::BROADCAST, transmitter);
         let fields = BeaconFields {

@@ -23,7 +23,7 @@ counters! {
     transmissions,
     /// Beacons sent.
     beacons,
-    /// Beacons that were still waiting for the medium when the next one was due.
+    /// Beacons that did not get the medium in time.
     beacons_missed,
     /// Data and management frames, or fragments, that were sent again.
     retransmissions,

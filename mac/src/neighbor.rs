@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::rate::RateControl;
 use crate::wire::{FrameControl, Header, SequenceNumber};
-use crate::{MacAddress, MacCounters, Priority};
+use crate::{Instant, MacAddress, MacCounters, Priority};
 
 /// The most neighbours that are kept beside the peers.
 const MAX_STRANGERS: usize = 256;
@@ -16,6 +16,8 @@ pub(crate) struct Neighbor {
     pub(crate) is_peer: bool,
     pub(crate) rate: RateControl,
     pub(crate) consecutive_failures: u32,
+    /// When it was last heard sending data, to anyone.
+    pub(crate) last_data: Option<Instant>,
     next_sequence: [SequenceNumber; PRIORITIES],
     /// The last sequence and fragment number for each priority, then for frames without one.
     last_received: [Option<(SequenceNumber, u8)>; PRIORITIES + 1],
@@ -63,6 +65,16 @@ impl Neighbors {
 
     pub(crate) fn is_peer(&self, address: MacAddress) -> bool {
         self.get(address).is_some_and(|neighbor| neighbor.is_peer)
+    }
+
+    /// How many neighbours have sent data since `since`.
+    pub(crate) fn senders_since(&self, since: Instant) -> usize {
+        let has_sent = |last_data: &Option<Instant>| *last_data >= Some(since);
+        self.table
+            .values()
+            .map(|it| it.last_data)
+            .filter(has_sent)
+            .count()
     }
 
     /// The neighbour at `address`. A new one may displace the stranger that was heard longest ago.

@@ -17,8 +17,6 @@ pub(super) struct Backoff {
     cw_min: u16,
     cw_max: u16,
     pub(super) txop_limit: Duration,
-    /// EDCA counts the slot that ends the AIFS as well (9.9.1.3).
-    counts_last_aifs_slot: bool,
     cw: u16,
     /// Slots left to count, or `None` once the backoff has run out.
     slots: Option<u16>,
@@ -46,7 +44,6 @@ impl Backoff {
             cw_min,
             cw_max,
             txop_limit: Duration::from_micros(txop_us),
-            counts_last_aifs_slot: category.is_some(),
             cw: cw_min,
             slots: None,
             not_before: Instant::ZERO,
@@ -62,14 +59,14 @@ impl Backoff {
         }
     }
 
-    /// Takes off the slots that passed between `free` and `busy`.
+    /// Takes off one for each slot boundary between `free` and `busy`, the end of the AIFS being
+    /// the first. That is a QoS station's way to count (9.9.1.3), whatever its parameters.
     pub(super) fn freeze(&mut self, free: Instant, busy: Instant) {
         let Some(slots) = self.slots else { return };
         let first = self.first_boundary(free);
         if busy >= first {
             let passed = self.whole_slots(busy - first);
-            let counted = passed + u64::from(self.counts_last_aifs_slot);
-            self.slots = (passed < slots.into()).then(|| slots - counted as u16);
+            self.slots = (passed < slots.into()).then(|| slots - 1 - passed as u16);
         }
     }
 
@@ -97,6 +94,10 @@ impl Backoff {
     pub(super) fn draw(&mut self, not_before: Instant, random: &mut Random) {
         self.slots = Some(random.random_range(0..=self.cw));
         self.not_before = not_before;
+    }
+
+    pub(super) fn set_to_mean_or(&mut self, least: u16) {
+        self.slots = Some(self.cw.div_ceil(2).max(least.min(self.cw_max)));
     }
 
     pub(super) fn count_no_slot_before(&mut self, at: Instant) {

@@ -21,8 +21,7 @@ use crate::{Access, AccessCategory, Instant, MacConfig, Random};
 /// A channel access function: the DCF, or the EDCAF of one category. The greater is more urgent.
 pub(crate) type Function = usize;
 
-/// Which of the functions something holds for.
-pub(crate) type PerFunction = [bool; AccessCategory::ALL.len()];
+pub(crate) type PerFunction<T> = [T; AccessCategory::ALL.len()];
 
 #[derive(Debug)]
 pub(crate) struct Contention {
@@ -122,7 +121,7 @@ impl Contention {
     }
 
     /// Says which functions have something to send.
-    pub(crate) fn set_backlog(&mut self, now: Instant, backlog: PerFunction) {
+    pub(crate) fn set_backlog(&mut self, now: Instant, backlog: PerFunction<bool>) {
         let (free, earliest) = (self.free_from(), now + self.intervals.lead);
         for (backoff, backlogged) in self.backoffs.iter_mut().zip(backlog) {
             if !backlogged {
@@ -147,7 +146,7 @@ impl Contention {
     }
 
     /// The functions that may transmit on a decision made at `now`.
-    pub(crate) fn due(&self, now: Instant) -> PerFunction {
+    pub(crate) fn due(&self, now: Instant) -> PerFunction<bool> {
         let is_due = |backoff: &Backoff, free| {
             backoff.backlogged && backoff.expiry(free) <= now + self.intervals.lead
         };
@@ -170,6 +169,19 @@ impl Contention {
     /// Starts a new backoff, whether or not there is more to send.
     pub(crate) fn back_off(&mut self, now: Instant, function: Function) {
         self.backoffs[function].draw(now + self.intervals.lead, &mut self.random);
+    }
+
+    /// Replaces the backoff that was just drawn by a fixed one, with room for `rivals`. Stations
+    /// that do so after each success fall into a round, in which none collides or goes twice.
+    pub(crate) fn take_turns(&mut self, function: Function, rivals: usize) {
+        self.backoffs[function].set_to_mean_or(u16::try_from(2 * rivals).unwrap_or(u16::MAX));
+    }
+
+    /// A random delay within a stretched slot. Short frames that are spread over their slot
+    /// mostly miss each other.
+    pub(crate) fn spread(&mut self) -> Duration {
+        self.random
+            .random_range(Duration::ZERO..=self.intervals.lead)
     }
 
     /// Lets all functions count again.

@@ -64,6 +64,8 @@ pub struct Mac {
     next_sequence: SequenceNumber,
     /// The exchange that awaits an answer.
     exchange: Option<Exchange>,
+    /// The flow whose last exchange failed and is to be tried again.
+    retrying: PerFunction<Option<FlowId>>,
     /// The end of the last transmission that was handed out, with its signal extension.
     committed_until: Instant,
     /// Transmissions whose end has not been reported.
@@ -112,6 +114,7 @@ impl Mac {
             next_sequence: SequenceNumber::new(random.random()),
             contention: Contention::new(&config, now, random),
             exchange: None,
+            retrying: PerFunction::default(),
             committed_until: Instant::ZERO,
             unfinished: 0,
             receiving: false,
@@ -217,13 +220,13 @@ impl Mac {
         self.beaconing.schedule(self.now);
     }
 
-    /// Sends a beacon with these elements ahead of all other frames, in place of one that still
+    /// Sends a beacon with these elements ahead of all frames but a retry, in place of one that still
     /// waits. The MAC adds the fixed fields. Elements that fit in no frame count as a missed beacon.
     pub fn send_beacon(&mut self, now: Instant, elements: &[u8]) {
         const HEADER_LEN: usize = 24;
         self.advance(now);
         let fits = HEADER_LEN + BeaconFields::LEN + elements.len() + fcs::LEN <= MAX_PSDU_LEN;
-        if !fits || self.beaconing.waiting.replace(elements.to_vec()).is_some() {
+        if !fits || self.beaconing.offer(self.now, elements) {
             self.counters.beacons_missed += 1;
         }
         self.update_backlog();
@@ -253,11 +256,21 @@ impl Mac {
         let mut frames = Vec::new();
         for flow in self.queues.iter_mut() {
             if flow.id.is_data_for(receiver) {
-                if flow.frames.front().is_some_and(|queued| queued.numbered) {
+                let was_sent = flow.frames.front().is_some_and(|queued| queued.numbered);
+                if was_sent || flow.block_ack.has_gap() {
                     flow.block_ack.give_up_request();
-                    flow.block_ack.skip_frame();
                 }
                 frames.extend(flow.frames.drain(..).map(|queued| queued.frame));
+            }
+        }
+        // What is sent in their place need not sit out the backoff that their failures earned.
+        for (function, retrying) in self.retrying.iter_mut().enumerate() {
+            if retrying
+                .take_if(|flow| flow.is_data_for(receiver))
+                .is_some()
+            {
+                self.contention.narrow(function);
+                self.contention.back_off(self.now, function);
             }
         }
         self.update_backlog();
@@ -306,10 +319,14 @@ impl Mac {
     fn update_backlog(&mut self) {
         self.queues.tidy();
         self.request_agreements();
-        let mut backlog = PerFunction::default();
+        let mut backlog = PerFunction::<bool>::default();
         for flow in self.queues.iter() {
-            let has_beacon = flow.id == FlowId::Management && self.beaconing.waiting.is_some();
-            backlog[self.contention.function(flow.id.category())] |= has_beacon || flow.is_ready();
+            backlog[self.contention.function(flow.id.category())] |= flow.is_ready();
+        }
+        // Stretched slots are dear, so a beacon rather rides in a TXOP that is coming anyway.
+        let rides = self.intervals.stretched && backlog.contains(&true);
+        if self.beaconing.is_overdue() || self.beaconing.is_waiting() && !rides {
+            backlog[self.contention.function(FlowId::Management.category())] = true;
         }
         self.contention.set_backlog(self.now, backlog);
     }

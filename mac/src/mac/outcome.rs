@@ -110,6 +110,7 @@ impl Mac {
             self.contention.narrow(txop.function);
         } else {
             self.contention.widen(txop.function);
+            self.retrying[txop.function] = Some(plan.flow);
         }
         self.end_txop(txop);
         self.update_backlog();

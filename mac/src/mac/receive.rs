@@ -79,6 +79,9 @@ impl Mac {
         if let Some(transmitter) = frame.transmitter() {
             let neighbor = self.neighbors.entry(transmitter, &mut self.counters);
             neighbor.rate.hear(self.now, reception.snr_db);
+            if matches!(frame, Frame::Data { .. }) {
+                neighbor.last_data = Some(self.now);
+            }
         }
     }
 

@@ -8,9 +8,9 @@ use super::Mac;
 use super::plan::{Frames, Plan};
 use crate::access::Function;
 use crate::intervals::duration_field;
-use crate::queue::FlowId;
+use crate::queue::{Flow, FlowId};
 use crate::wire::{AckPolicy, ControlFrame, ControlKind, FrameControl, SequenceNumber, fcs};
-use crate::{Instant, MacAddress, MacOutput, Transmission, TxOutcome};
+use crate::{Access, Instant, MacAddress, MacOutput, Transmission, TxOutcome};
 
 /// The right of one access function to the medium.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +55,12 @@ impl Mac {
     pub(super) fn continue_txop(&mut self, txop: Txop, at: Instant) {
         self.request_agreements();
         self.use_txop(txop, self.earliest_start(at), false);
+        let is_bulk = txop.function != self.contention.function(FlowId::Management.category())
+            || self.config.access == Access::Dcf;
+        if self.exchange.is_none() && self.intervals.stretched && is_bulk {
+            let rivals = self.neighbors.senders_since(self.now - self.lifetime);
+            self.contention.take_turns(txop.function, rivals);
+        }
     }
 
     pub(super) fn end_txop(&mut self, txop: Txop) {
@@ -74,6 +80,7 @@ impl Mac {
             (None, &Frames::Unanswered(rate)) => return self.send_unanswered(plan.flow, rate, at),
         }
         self.contention.pause();
+        self.retrying[txop.function] = None;
         self.exchange = Some(Exchange {
             txop,
             plan,
@@ -136,14 +143,25 @@ impl Mac {
     }
 
     fn start_txop(&mut self, function: Function) -> bool {
+        // A beacon that retries have held up is of little use, and the medium has no time for it.
+        if self.retrying_flow(function).is_some()
+            && !self.intervals.stretched
+            && function == self.contention.function(FlowId::Management.category())
+        {
+            self.counters.beacons_missed += u64::from(self.beaconing.drop_if_stale(self.now));
+        }
         let flow = self.next_flow(function).and_then(|id| self.queues.get(id));
+        let is_data = flow.is_some_and(|flow| flow.id != FlowId::Management);
         let has_agreement = match flow {
             Some(flow) => flow.block_ack.window().is_some(),
             None if self.has_beacon_for(function) => false,
             None => return false,
         };
         let least = self.intervals.least_txop(has_agreement);
-        let at = self.earliest_start(self.now);
+        let mut at = self.earliest_start(self.now);
+        if self.intervals.stretched && !is_data {
+            at += self.contention.spread();
+        }
         let ends = at + self.contention.txop_limit(function).max(least);
         self.use_txop(Txop { function, ends }, at, true);
         true
@@ -151,7 +169,8 @@ impl Mac {
 
     fn use_txop(&mut self, txop: Txop, mut at: Instant, mut is_first: bool) {
         while is_first || at < txop.ends {
-            if self.has_beacon_for(txop.function) {
+            let is_beacon = self.has_beacon_for(txop.function);
+            if is_beacon {
                 // A beacon starts a TXOP of its own, except where that is dear.
                 if !is_first && !self.intervals.stretched {
                     break;
@@ -176,24 +195,34 @@ impl Mac {
             if !self.intervals.stretched {
                 break;
             }
-            (at, is_first) = (self.committed_until + self.intervals.phy.sifs(), false);
+            at = self.committed_until + self.intervals.phy.sifs();
+            // A beacon that rides along takes nothing from the TXOP's first exchange.
+            is_first &= is_beacon;
         }
         self.end_txop(txop);
     }
 
     fn has_beacon_for(&self, function: Function) -> bool {
-        self.beaconing.waiting.is_some()
-            && function == self.contention.function(FlowId::Management.category())
+        let is_its_own = function == self.contention.function(FlowId::Management.category());
+        self.beaconing.is_waiting()
+            && (self.intervals.stretched || is_its_own && self.retrying_flow(function).is_none())
+    }
+
+    /// A widened backoff belongs to the frame that failed. If beacons could take it over, a
+    /// station in a crowd would spend its rare turns on them and never get to narrow it again.
+    fn retrying_flow(&self, function: Function) -> Option<FlowId> {
+        let flow = self.queues.get(self.retrying[function]?)?;
+        flow.is_ready().then_some(flow.id)
     }
 
     /// The flow whose turn it is, rid of the frames that are too old.
     pub(super) fn next_flow(&mut self, function: Function) -> Option<FlowId> {
         loop {
-            let mut ready = self.queues.iter().filter(|flow| flow.is_ready());
-            let id = ready
-                .find(|flow| self.contention.function(flow.id.category()) == function)?
-                .id;
-            drop(ready);
+            let is_ready = |flow: &&Flow| {
+                flow.is_ready() && self.contention.function(flow.id.category()) == function
+            };
+            let in_turn = || self.queues.iter().find(is_ready).map(|flow| flow.id);
+            let id = self.retrying_flow(function).or_else(in_turn)?;
             if !self.expire(id) {
                 return Some(id);
             }
