@@ -69,7 +69,7 @@ impl Intervals {
     /// The shortest TXOP of a flow. A burst needs one even where its category has none, and a
     /// stretched one must be long beside the slots that were spent to win it.
     pub(crate) fn least_txop(&self, block_ack: bool) -> Duration {
-        const BURST_TXOP: Duration = Duration::from_micros(2016);
+        const BURST_TXOP: Duration = Duration::from_micros(1504);
         let for_burst = BURST_TXOP * u32::from(block_ack) * (20 / self.phy.bandwidth().mhz());
         if self.stretched {
             for_burst.max((self.slot * 40).min(MAX_BURST + self.slot * 10))

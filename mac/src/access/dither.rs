@@ -1,6 +1,6 @@
 //! Keeps stations apart that can neither sense each other in time nor retry.
 //!
-//! Under no-ack timing, two stations whose frames come at the same moments would lose all of them.
+//! Under no-ack timing, two stations whose frames come at the same moments could lose all of them.
 //! So a frame that finds the medium free waits a random time. That time is kept for a while: a
 //! steady flow then stays steady, and its relays go on finding the gaps in it.
 
@@ -10,11 +10,11 @@ use rand::Rng;
 
 use crate::{Instant, MacConfig, Random};
 
+/// Many frames long, since hidden stations cannot sense each other at any latency.
 const LONGEST: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
 pub(super) struct Dither {
-    range: Duration,
     kept_for: Duration,
     delay: Duration,
     redraw_at: Instant,
@@ -24,7 +24,6 @@ impl Dither {
     pub(super) fn new(config: &MacConfig) -> Self {
         let blind_time = config.host_latency + config.phy_timing().slot();
         Self {
-            range: (blind_time * 32).min(LONGEST),
             kept_for: blind_time * 16,
             delay: Duration::ZERO,
             redraw_at: Instant::ZERO,
@@ -33,7 +32,7 @@ impl Dither {
 
     pub(super) fn delay(&mut self, now: Instant, random: &mut Random) -> Duration {
         if now >= self.redraw_at {
-            self.delay = random.random_range(Duration::ZERO..=self.range);
+            self.delay = random.random_range(Duration::ZERO..=LONGEST);
             self.redraw_at = now + self.kept_for;
         }
         self.delay

@@ -5,6 +5,7 @@ use std::time::Duration;
 use softmesh_phy::Rate;
 
 use super::Mac;
+use crate::block_ack::WINDOW;
 use crate::intervals::MAX_BURST;
 use crate::queue::{FlowId, Queued};
 use crate::rate::Load;
@@ -100,7 +101,8 @@ impl Mac {
     pub(super) fn load(&self, psdu_len: usize, in_burst: bool) -> Load {
         let intervals = &self.intervals;
         let overhead = if in_burst {
-            intervals.phy.sifs()
+            // A full window shares the two turnarounds of its BlockAck.
+            intervals.phy.sifs() + intervals.sifs * 2 / WINDOW.into()
         } else {
             // An AIFS and half the least contention window come to some ten slots.
             intervals.sifs + intervals.slot * 10 + intervals.ack_time(Rate::Mbps24)

@@ -3,7 +3,7 @@
 use softmesh_phy::Rate;
 
 /// The SNR at which our receiver loses one 1,000-byte frame in ten, in white noise.
-const THRESHOLD_DB: [f32; 8] = [0.4, 2.7, 3.2, 5.7, 8.7, 12.1, 16.2, 17.6];
+const THRESHOLD_DB: [f32; 8] = [-0.3, 2.0, 2.5, 5.2, 8.3, 11.5, 15.6, 17.0];
 
 /// How fast the odds of a loss fall, in nepers per dB.
 const STEEPNESS: f32 = 2.6;

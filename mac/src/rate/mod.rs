@@ -42,9 +42,9 @@ pub(crate) struct Load {
 
 impl Load {
     fn throughput(&self, rate: Rate, delivery: f32) -> f32 {
-        let cost = self.phy.tx_time(rate, self.psdu_len) + self.overhead;
-        // A loss costs more than its attempt: it widens the backoff, or stalls the window.
-        delivery * delivery.sqrt().sqrt() / cost.as_secs_f32()
+        let airtime = self.phy.tx_time(rate, self.psdu_len).as_secs_f32();
+        // The overhead grows with the losses, which widen the backoff or stall the window.
+        delivery / (airtime + self.overhead.as_secs_f32() / delivery.max(0.25))
     }
 }
 
@@ -138,7 +138,8 @@ impl RateControl {
         let was_probe = self.probed == Some((report.rate, true));
         if was_probe {
             self.probed = Some((report.rate, false));
-            self.probe_again = report.delivered > 0.5;
+            // A rate that surprises is tried again until its record says enough.
+            self.probe_again = report.delivered > 0.5 && record.attempts < MEMORY / 3.0;
         }
         let is_safe = Curve::new(self.recent_snr_db, report.psdu_len).delivery(report.rate) > 0.98;
         if !report.contended {
@@ -168,11 +169,13 @@ impl RateControl {
         self.best_at(snr_db - BLIND_MARGIN_DB, load)
     }
 
-    /// The rate for a frame that has been lost `losses` times. It falls once collisions no longer
-    /// explain so many losses in a row.
+    /// The rate for a frame that has been lost `losses` times. It falls once the usual share of
+    /// losses no longer explains so many in a row.
     pub(crate) fn for_retry(&self, best: Rate, losses: u8) -> Rate {
-        let excused = 1 + (self.collisions * 8.0) as u8;
-        let steps = 2 * usize::from(losses.saturating_sub(excused));
+        let record = self.records[best as usize];
+        let usual = (record.attempts - record.successes) / record.attempts.max(MEMORY / 3.0);
+        let excused = 1 + (usual.min(0.3).max(self.collisions) * 8.0) as u8;
+        let steps = (2 * usize::from(losses.saturating_sub(excused))).saturating_sub(1);
         Rate::ALL[(best as usize).saturating_sub(steps)]
     }
 

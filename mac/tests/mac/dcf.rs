@@ -135,14 +135,14 @@ fn overlap(a: &crate::air::Sent, b: &crate::air::Sent) -> bool {
 fn the_nav_protects_an_ack_that_cannot_be_heard() {
     let mut air = Air::new(3, dcf(), 1);
     air.hidden.push([1, 2]);
-    assert_eq!(closest_approach(air), us(44 + 34 + 9));
+    assert_eq!(closest_approach(air), us(44 + 34));
 }
 
 #[test]
 fn a_frame_that_cannot_be_read_is_followed_by_an_eifs() {
     let mut air = Air::new(3, dcf(), 1);
     air.loses = Box::new(|sent| sent.from == 0 && sent.data().is_some());
-    assert_eq!(closest_approach(air), us(94 + 9));
+    assert_eq!(closest_approach(air), us(94));
 }
 
 #[test]
