@@ -33,3 +33,36 @@ pub(crate) const fn outputs(register: usize) -> [usize; 2] {
         (register & 0o171).count_ones() as usize % 2,
     ]
 }
+
+/// For each code rate: from six old and six new data bits to the coded bits of the new ones.
+pub(crate) static ENCODING: [[u16; 4096]; 3] = [
+    encoding(CodeRate::ALL[0]),
+    encoding(CodeRate::ALL[1]),
+    encoding(CodeRate::ALL[2]),
+];
+
+const fn encoding(code_rate: CodeRate) -> [u16; 4096] {
+    let mut of_bit = [0; 12];
+    let mut i = 0;
+    while i < 12 * 12 {
+        let (bit, step, output) = (i / 12, i % 12 / 2, i % 2);
+        let sends = code_rate.sends(step);
+        if sends[output] {
+            let place = code_rate.coded_bits(step) + output * sends[0] as usize;
+            of_bit[bit] |= (outputs(1 << bit >> step)[output] as u16) << place;
+        }
+        i += 1;
+    }
+    linear_table(of_bit)
+}
+
+/// The table of the linear map that takes each bit of the index to `of_bit`.
+pub(crate) const fn linear_table(of_bit: [u16; 12]) -> [u16; 4096] {
+    let mut table = [0; 4096];
+    let mut index = 1;
+    while index < 4096 {
+        table[index] = table[index & (index - 1)] ^ of_bit[index.trailing_zeros() as usize];
+        index += 1;
+    }
+    table
+}

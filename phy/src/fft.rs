@@ -132,6 +132,8 @@ fn exchange_parts<I: Isa>(mut rows: Block<I>) -> Block<I> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use rustfft::algorithm::Dft;
+    use rustfft::{Fft, FftDirection};
 
     use super::*;
     use crate::Sample;
@@ -144,7 +146,7 @@ mod tests {
         fn matches_rustfft_and_inverts(parts in prop::collection::vec((-1f32..1.0, -1f32..1.0), 64)) {
             let time: Vec<Sample> = parts.iter().map(|&(re, im)| Sample::new(re, im)).collect();
             let mut expected = time.clone();
-            rustfft::FftPlanner::new().plan_fft_forward(64).process(&mut expected);
+            Dft::new(64, FftDirection::Forward).process(&mut expected);
 
             let rows = time.as_chunks().0;
             let spectrum = forward(Portable, std::array::from_fn(|i| Complexes::from_samples(Portable, &rows[i])));

@@ -59,6 +59,10 @@ impl ClearChannel {
         self.sensing = false;
     }
 
+    pub(super) fn is_held(&self, now: i64) -> bool {
+        now <= self.held_until
+    }
+
     /// The change of state, if there is one.
     #[inline(always)]
     pub(super) fn poll(&mut self, now: i64, receiving: bool) -> Option<RxEvent<'static>> {

@@ -16,11 +16,11 @@ use crate::subcarriers::{Bins, SUBCARRIERS, USED_SUBCARRIERS, used_subcarrier};
 const NEIGHBOURHOOD: [f32; 5] = [0.125, 0.25, 0.25, 0.25, 0.125];
 
 /// A degree is kept where its neighbourhood is this far above the noise.
-const SIGNIFICANT: f32 = 2.2;
+const SIGNIFICANT: f32 = 2.8;
 
 /// No echo within the guard interval needs these degrees, so they show the distortion that both
 /// long symbols share: clipping, quantisation and the image of an IQ imbalance.
-const DISTORTION_DEGREES: std::ops::Range<usize> = 36..USED_SUBCARRIERS;
+const DISTORTION_DEGREES: std::ops::Range<usize> = 40..USED_SUBCARRIERS;
 
 #[repr(align(64))]
 struct Basis([Bins; USED_SUBCARRIERS]);
@@ -52,14 +52,14 @@ static BASIS: LazyLock<Basis> = LazyLock::new(|| {
 #[derive(Clone, Debug, Default)]
 pub(super) struct ChannelEstimate {
     centred: [Packed; 4],
-    centroid: f32,
+    centre: f32,
 }
 
 impl ChannelEstimate {
     #[inline(always)]
     pub(super) fn new<I: Isa>(isa: I, training: &Training) -> Self {
-        let centroid = training.profile.centroid;
-        let raw = advance(isa, &training.channel, TRAINING_LEAD as f32 + centroid);
+        let centre = training.profile.centre;
+        let raw = advance(isa, &training.channel, TRAINING_LEAD as f32 + centre);
         let basis = &BASIS.0;
 
         let mut coefficients = [Packed::default(); 4];
@@ -72,7 +72,7 @@ impl ChannelEstimate {
         }
         let distortion = powers[reach..][DISTORTION_DEGREES].iter().sum::<f32>()
             / DISTORTION_DEGREES.len() as f32;
-        let noise = isa.splat((training.noise / 2.0).max(0.7 * distortion));
+        let noise = isa.splat((training.noise / 2.0).max(0.6 * distortion));
 
         let mut smooth = [Complexes::zero(isa); 4];
         for (row, coefficients) in coefficients.iter().enumerate() {
@@ -100,14 +100,14 @@ impl ChannelEstimate {
         let [a, b, c, d] = smooth;
         Self {
             centred: [a.pack(), b.pack(), c.pack(), d.pack()],
-            centroid,
+            centre,
         }
     }
 
     /// The gains through a window that starts `offset` samples after the strongest path's symbol.
     #[inline(always)]
     pub(super) fn seen_from<I: Isa>(&self, isa: I, offset: i64) -> Block<I> {
-        advance(isa, &self.centred, offset as f32 - self.centroid)
+        advance(isa, &self.centred, offset as f32 - self.centre)
     }
 }
 

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use crate::fft::{self, FFT_SIZE, cosine, subcarrier_at};
 use crate::simd::{Complexes, Floats, Isa, LANES, Packed, RAMP, outlined};
-use crate::subcarriers::{Bins, GUARD_SAMPLES, LONG_TRAINING};
+use crate::subcarriers::{Bins, GUARD_SAMPLES, LONG_TRAINING, USED_SUBCARRIERS};
 
 /// How early the windows on the long symbols start: in the middle of their guard interval, so that
 /// they are clean for paths on either side of the strongest. That path has this delay in them.
@@ -16,7 +16,7 @@ const MIN_CONCENTRATION: f32 = 0.6;
 
 /// A path counts when it is this far above the noise, and no further below the strongest.
 const PATH_OVER_NOISE: f32 = 7.0;
-const PATH_UNDER_PEAK: f32 = 0.01;
+const PATH_UNDER_PEAK: f32 = 0.013;
 
 /// The frame starts on the first path that has this share of the strongest one's power.
 const STRONG_PATH: f32 = 0.2;
@@ -43,8 +43,11 @@ pub(super) struct DelayProfile {
     /// The first and the last delay that carry power, with the margin that the taper adds.
     first: i64,
     last: i64,
+    /// The window offset for a channel that fills the guard interval.
+    least_interfered: Option<i64>,
     pub(super) first_strong: i64,
-    pub(super) centroid: f32,
+    /// Halfway between the centroid and the middle of the extent: faint echoes count for something.
+    pub(super) centre: f32,
 }
 
 /// Where a symbol is read.
@@ -70,7 +73,8 @@ impl DelayProfile {
     /// of one symbol.
     #[inline(always)]
     pub(super) fn of_preamble<I: Isa>(isa: I, channel: &[Packed; 4], noise: f32) -> Option<Self> {
-        if !is_concentrated(isa, &powers(isa, channel, &[[1.0; LANES]; 4])) {
+        let sharp = powers(isa, channel, &[[1.0; LANES]; 4]);
+        if !is_concentrated(isa, &sharp) {
             return None;
         }
         let mut powers = powers(isa, channel, &TAPER);
@@ -94,11 +98,23 @@ impl DelayProfile {
         while first_strong < LEAD && by_delay[first_strong + 1] > by_delay[first_strong] {
             first_strong += 1;
         }
+        let first = i64::from(paths.trailing_zeros()) - TRAINING_LEAD;
+        let last = i64::from(paths.ilog2()) - TRAINING_LEAD;
+        let centroid = moment.sum() / total.sum().max(f32::MIN_POSITIVE) - LEAD as f32;
+        let mut least_interfered = None;
+        if last - first >= GUARD_SAMPLES as i64 {
+            least_interfered = Some(offset_of_least_interference(
+                isa,
+                &sharp,
+                noise * USED_SUBCARRIERS as f32,
+            ));
+        }
         Some(Self {
-            first: i64::from(paths.trailing_zeros()) - TRAINING_LEAD,
-            last: i64::from(paths.ilog2()) - TRAINING_LEAD,
+            first,
+            last,
+            least_interfered,
             first_strong: first_strong as i64 - TRAINING_LEAD,
-            centroid: moment.sum() / total.sum().max(f32::MIN_POSITIVE) - LEAD as f32,
+            centre: (centroid + (first + last) as f32 / 2.0) / 2.0,
         })
     }
 
@@ -107,19 +123,35 @@ impl DelayProfile {
     pub(super) fn window(&self, snr: f32) -> Window {
         const NOISE_NO_LONGER_MATTERS: f32 = 500.0;
         let slack = GUARD_SAMPLES as i64 - (self.last - self.first);
-        if slack > 0 && snr < NOISE_NO_LONGER_MATTERS {
-            Window {
-                offset: self.first,
-                overlap: slack as usize,
-            }
-        } else {
+        let (offset, overlap) = match self.least_interfered {
+            Some(offset) => (offset, 0),
+            None if snr < NOISE_NO_LONGER_MATTERS => (self.first, slack as usize),
             // Echoes trail more than they lead.
-            Window {
-                offset: (self.first - slack / 3).min(0),
-                overlap: 0,
-            }
-        }
+            None => (self.first - slack / 3, 0),
+        };
+        Window { offset, overlap }
     }
+}
+
+/// Each path brings in one sample of another symbol for each sample that it lies outside the guard
+/// interval, whose first sample the sender's window has taken. Power below `floor` is noise.
+#[inline(always)]
+fn offset_of_least_interference<I: Isa>(isa: I, powers: &Bins, floor: f32) -> i64 {
+    const LONGEST_ECHO: usize = 2 * GUARD_SAMPLES;
+    let zero = isa.splat(0.0);
+    let earliest = isa.load(&RAMP) + isa.splat(1.0);
+    let latest = earliest + isa.splat(GUARD_SAMPLES as f32 - 1.0);
+    let mut merits = zero;
+    for (delay, power) in powers.as_flattened()[..LEAD + LONGEST_ECHO]
+        .iter()
+        .enumerate()
+    {
+        let delay = isa.splat(delay as f32);
+        let outside = (earliest - delay).max(delay - latest).max(zero);
+        merits = merits - outside * isa.splat((power - floor).max(0.0));
+    }
+    let best = !isa.splat(merits.largest()).above(merits);
+    i64::from(best.ilog2()) + 1 - TRAINING_LEAD
 }
 
 #[inline(always)]

@@ -17,6 +17,10 @@ const WINDOW: usize = 8;
 const SEARCH_THRESHOLD: f32 = 0.29;
 const SENSE_THRESHOLD: f32 = 0.4;
 
+/// A strong field makes the medium busy sooner, by this correlation over the latest three blocks.
+const QUICK_WINDOW: usize = 3;
+const QUICK_THRESHOLD: f32 = 0.68;
+
 /// A tone is periodic at every lag, while at this one the field does not correlate with itself.
 const TONE_LAG: i64 = 5;
 const TONE_PENALTY: f32 = 1.5;
@@ -24,7 +28,8 @@ const TONE_PENALTY: f32 = 1.5;
 /// The power gain of [`without_dc`]: 2 for white noise, 2.4 for OFDM.
 const FILTER_POWER_GAIN: f32 = 2.2;
 
-/// A peak is the strongest within this many blocks to either side.
+/// A peak ends the steepest fall within this many blocks to either side. It is the fall that marks
+/// the end of a field: the correlation may have been higher before, on another frame's field.
 const PEAK_RADIUS: usize = 6;
 
 /// Blocks from a peak until the SIGNAL symbol has arrived, however early the peak was.
@@ -43,6 +48,8 @@ pub(super) struct Peak {
 /// Up to sixteen blocks, one to a lane.
 pub(super) struct Scan {
     correlations: Packed,
+    /// The squared correlations over the quick window.
+    quick: [f32; LANES],
     periodic: u16,
     /// The mean power of each block and the one before it.
     pub(super) powers: [f32; LANES],
@@ -61,7 +68,7 @@ pub(super) struct Detector {
 }
 
 impl Detector {
-    /// Correlates the `count` blocks from `position` on.
+    /// Correlates the `count` blocks from `position` on. The lanes after them mean nothing.
     #[inline(always)]
     pub(super) fn scan<I: Isa>(
         &mut self,
@@ -71,33 +78,58 @@ impl Detector {
         count: usize,
     ) -> Scan {
         let zero = isa.splat(0.0);
-        let (mut energies, mut re, mut im) = ([zero; LANES], [zero; LANES], [zero; LANES]);
+        let mut sums = [[zero; 4]; 3];
         let mut previous = without_dc(isa, history, position - BLOCK);
-        for block in 0..LANES {
-            if block < count {
-                let current = without_dc(isa, history, position + BLOCK * block as i64);
-                let product = current.mul_conj(previous);
-                (energies[block], re[block], im[block]) = (current.power(), product.re, product.im);
-                previous = current;
+        for quarter in 0..4 {
+            if 4 * quarter < count {
+                let (mut energies, mut re, mut im) = ([zero; 4], [zero; 4], [zero; 4]);
+                for i in 0..4 {
+                    let current =
+                        without_dc(isa, history, position + BLOCK * (4 * quarter + i) as i64);
+                    let product = current.mul_conj(previous);
+                    (energies[i], re[i], im[i]) = (current.power(), product.re, product.im);
+                    previous = current;
+                }
+                for (sums, terms) in sums.iter_mut().zip([energies, re, im]) {
+                    sums[quarter] = Floats::sum_within_quarters(terms);
+                }
             }
         }
-
-        let energies = Floats::sum_each(&energies);
+        let [energies, re, im] = sums;
+        let energies = Floats::sum_across_quarters(energies);
         let mut shifted = [self.last_energy; 1 + LANES];
         shifted[1..].copy_from_slice(&energies.to_array());
         self.last_energy = shifted[count];
         let pair_energies = energies + isa.load_at(&shifted, 0);
 
         // Each block is normalised by itself, so that no impulse or neighbour outweighs the rest.
-        let scale = isa.splat(2.0 / WINDOW as f32) / pair_energies.max(isa.splat(1e-36));
-        let correlations = Complexes::<I> {
-            re: slide(isa, &mut self.tail[0], Floats::sum_each(&re) * scale, count),
-            im: slide(isa, &mut self.tail[1], Floats::sum_each(&im) * scale, count),
-        };
-        let threshold = isa.splat(SEARCH_THRESHOLD * SEARCH_THRESHOLD);
+        let scale = isa.splat(2.0) / pair_energies.max(isa.splat(1e-36));
+        let [quick_re, re] = slide(
+            isa,
+            &mut self.tail[0],
+            Floats::sum_across_quarters(re) * scale,
+            count,
+        );
+        let [quick_im, im] = slide(
+            isa,
+            &mut self.tail[1],
+            Floats::sum_across_quarters(im) * scale,
+            count,
+        );
+        let correlations = Complexes::<I> { re, im };
+        let quick = Complexes::<I> {
+            re: quick_re,
+            im: quick_im,
+        }
+        .power();
+        let periodic = correlations
+            .power()
+            .above(isa.splat(SEARCH_THRESHOLD.powi(2)))
+            | quick.above(isa.splat(QUICK_THRESHOLD.powi(2)));
         Scan {
             correlations: correlations.pack(),
-            periodic: correlations.power().above(threshold) & first_lanes(count),
+            quick: quick.to_array(),
+            periodic: periodic & first_lanes(count),
             powers: (pair_energies * isa.splat(0.5 / (FILTER_POWER_GAIN * BLOCK as f32)))
                 .to_array(),
         }
@@ -106,7 +138,7 @@ impl Detector {
     /// Whether [`Self::advance`] would find nothing in any block of `scan`, and can be left out.
     #[inline(always)]
     pub(super) fn is_quiet(&self, scan: &Scan) -> bool {
-        self.triggered == 0 && scan.periodic == 0
+        self.triggered | self.sensed == 0 && scan.periodic == 0
     }
 
     /// Takes in the block `lane` of `scan`, which ends at `now`. Returns a peak that is due.
@@ -122,10 +154,13 @@ impl Detector {
         let peak = self.coast(now);
         if scan.periodic >> lane & 1 == 1 {
             let correlation = scan.correlations.get(lane);
-            let strength = correlation.norm_sqr() - TONE_PENALTY * tonality(isa, history, now);
+            let penalty = TONE_PENALTY * tonality(isa, history, now);
+            let strength = (correlation.norm_sqr() - penalty).max(0.0).sqrt();
             self.recent[slot(now, 0)] = (strength, correlation);
-            self.triggered |= u32::from(strength > SEARCH_THRESHOLD * SEARCH_THRESHOLD);
-            self.sensed |= u32::from(strength > SENSE_THRESHOLD * SENSE_THRESHOLD);
+            self.triggered |= u32::from(strength > SEARCH_THRESHOLD);
+            self.sensed |= u32::from(
+                strength > SENSE_THRESHOLD || scan.quick[lane] - penalty > QUICK_THRESHOLD.powi(2),
+            );
         }
         peak
     }
@@ -137,10 +172,11 @@ impl Detector {
         self.sensed = self.sensed << 1 & ((1 << PEAK_DELAY) - 1);
         let strength =
             |age: usize| (self.triggered >> age & 1 == 1).then(|| self.recent[slot(now, age)].0);
-        let peak = Some(strength(PEAK_DELAY)?);
+        let fall = |age: usize| Some(strength(age)? - strength(age - WINDOW).unwrap_or(0.0));
+        let peak = Some(fall(PEAK_DELAY)?);
         (1..=PEAK_RADIUS)
             .all(|distance| {
-                peak > strength(PEAK_DELAY - distance) && peak >= strength(PEAK_DELAY + distance)
+                peak > fall(PEAK_DELAY - distance) && peak >= fall(PEAK_DELAY + distance)
             })
             .then(|| Peak {
                 position: now - BLOCK * PEAK_DELAY as i64,
@@ -153,7 +189,7 @@ impl Detector {
         self.sensed != 0
     }
 
-    /// The sensed preamble has been read.
+    /// What was sensed belongs to a frame that is already known.
     pub(super) fn release(&mut self) {
         self.sensed = 0;
     }
@@ -177,21 +213,27 @@ fn without_dc<I: Isa>(isa: I, history: &History, position: i64) -> Complexes<I> 
     history.load(isa, position) - history.load(isa, position - 2)
 }
 
-/// The sum over the window that ends at each of the `count` new values.
+/// The means over the quick and the whole window that end at each of the `count` new values.
 #[inline(always)]
 fn slide<I: Isa>(
     isa: I,
     tail: &mut [f32; WINDOW + LANES],
     new: I::Floats,
     count: usize,
-) -> I::Floats {
+) -> [I::Floats; 2] {
     tail[WINDOW..].copy_from_slice(&new.to_array());
-    let mut sum = new;
-    for offset in 1..WINDOW {
-        sum = sum + isa.load_at(tail, offset);
+    let (mut sum, mut quick) = (new, new);
+    for age in 1..WINDOW {
+        sum = sum + isa.load_at(tail, WINDOW - age);
+        if age < QUICK_WINDOW {
+            quick = sum;
+        }
     }
     tail.copy_within(count..count + WINDOW, 0);
-    sum
+    [
+        quick * isa.splat(1.0 / QUICK_WINDOW as f32),
+        sum * isa.splat(1.0 / WINDOW as f32),
+    ]
 }
 
 /// The squared correlation at [`TONE_LAG`] over the window that ends at `now`.

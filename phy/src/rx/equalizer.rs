@@ -7,7 +7,7 @@ use crate::subcarriers::{DATA_PLACES, DATA_SUBCARRIERS};
 
 /// The soft bit of a point that lies one unit from a boundary, on a subcarrier of mean strength.
 /// It leaves room above for strong subcarriers, and resolution below for faded ones.
-const SOFT_BIT_UNIT: f32 = 16.0;
+const SOFT_BIT_UNIT: f32 = 20.0;
 
 /// The subcarrier in each lane of the three data vectors.
 const DATA_SUBCARRIER_NUMBERS: [[f32; LANES]; 3] = {

@@ -34,7 +34,7 @@ use carrier_sense::ClearChannel;
 use decoder::Decoder;
 use detector::{BLOCK, Detector, PEAK_DELAY, Peak};
 use history::History;
-use synchronizer::{LONG_SYMBOL_OFFSET, synchronize};
+use synchronizer::{LONG_SYMBOL_OFFSET, Training, synchronize};
 
 /// No frame's header is reported later than this after its start.
 const MAX_HEADER_DELAY: u64 = 544;
@@ -168,11 +168,22 @@ impl Receiver {
     }
 }
 
-/// The latest frame that outweighed everything else on the air.
+/// The latest frame that stood clear of everything else on the air. Such a frame is never
+/// shadowed, so which one it is does not depend on those before it.
 #[derive(Clone, Copy, Debug)]
 struct Dominant {
     end: i64,
     power: f32,
+    noise: f32,
+}
+
+impl Dominant {
+    /// Whether the preamble at `start` lies under this frame, and so must not cost it. It does if
+    /// this frame still shows as noise in it, and it has not doubled the power.
+    fn shadows(self, start: i64, training: &Training) -> bool {
+        let on_air = start < self.end && training.noise > 0.4 * (self.power + self.noise);
+        on_air && training.power < 2.0 * self.power
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -211,6 +222,9 @@ impl Stages {
             let peak = self
                 .detector
                 .advance(isa, &self.history, &scan, lane, self.now);
+            if self.clear_channel.is_held(self.now) {
+                self.detector.release();
+            }
             self.clear_channel.observe(
                 self.now,
                 scan.powers[lane],
@@ -237,11 +251,10 @@ impl Stages {
                 return;
             };
             let start = training.anchor + training.profile.first_strong - LONG_SYMBOL_OFFSET;
-            // A preamble under a stronger frame must not cost that frame, unless it has fallen silent.
             let shadowed = !training.dominates()
                 && self
                     .dominant
-                    .is_some_and(|frame| start < frame.end && training.power > frame.power / 2.0);
+                    .is_some_and(|frame| frame.shadows(start, &training));
             if shadowed || start + HEADER_SAMPLES as i64 > heard + TOLERATED_CUT {
                 return;
             }
@@ -252,6 +265,7 @@ impl Stages {
                 self.dominant = end.map(|end| Dominant {
                     end,
                     power: training.power,
+                    noise: training.noise,
                 });
             }
             if let Some(end) = end {

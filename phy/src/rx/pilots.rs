@@ -16,6 +16,10 @@ const RADIANS_PER_SAMPLE: f32 = TAU / FFT_SIZE as f32;
 /// The variance that the frame's amplitude gains in a symbol.
 const GAIN_WANDER: f32 = 1e-5;
 
+/// How far the data's amplitude may be from the training's: with its higher peaks, it is compressed
+/// more by an amplifier or a clipping converter.
+const TRAINING_GAIN_VARIANCE: f32 = 5e-4;
+
 /// Above this SNR, what disturbs the pilots is not the noise that the training symbols measure.
 const MAX_TRUSTED_SNR: f32 = 3000.0;
 
@@ -85,7 +89,7 @@ impl PilotTracker {
                 noise / (2.0 * leverage * RADIANS_PER_SAMPLE * RADIANS_PER_SAMPLE),
             ),
             gain: 1.0,
-            gain_variance: 0.0,
+            gain_variance: TRAINING_GAIN_VARIANCE,
             residual: (0.0, 0),
         }
     }

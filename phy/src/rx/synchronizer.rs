@@ -40,9 +40,9 @@ pub(super) struct Training {
 }
 
 impl Training {
-    /// Whether the frame outweighs noise and interference together.
+    /// Whether the frame is clearly stronger than noise and interference together: by 4 dB.
     pub(super) fn dominates(&self) -> bool {
-        self.power * USED_SUBCARRIERS as f32 > self.noise * (USED_SUBCARRIERS + FFT_SIZE) as f32
+        self.power - self.noise > 2.5 * self.noise
     }
 }
 

@@ -62,6 +62,11 @@ impl Isa for Avx2 {
     fn load(self, values: &[f32; LANES]) -> YmmPair {
         YmmPair(cast(*values))
     }
+
+    #[inline(always)]
+    fn signs(self, bytes: &[i8; LANES]) -> u16 {
+        !proven!(_mm_movemask_epi8(cast(*bytes))) as u16
+    }
 }
 
 macro_rules! operator {

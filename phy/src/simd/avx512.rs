@@ -59,6 +59,11 @@ impl Isa for Avx512 {
     }
 
     #[inline(always)]
+    fn signs(self, bytes: &[i8; LANES]) -> u16 {
+        !proven!(_mm_movemask_epi8(cast(*bytes))) as u16
+    }
+
+    #[inline(always)]
     fn pick(self, [a, b, c, d]: [Zmm; 4], index: &[u32; LANES]) -> Zmm {
         let upper = proven!(_mm512_test_epi32_mask(cast(*index), _mm512_set1_epi32(32)));
         Zmm::select(upper, c.permute(d, *index), a.permute(b, *index))

@@ -57,6 +57,9 @@ pub(crate) trait Isa: Copy {
         self.load(&values[index..][..LANES].as_chunks().0[0])
     }
 
+    /// A mask of the bytes that are not negative.
+    fn signs(self, bytes: &[i8; LANES]) -> u16;
+
     /// Lane `i` becomes element `index[i]` of the 64 in `from`.
     #[inline(always)]
     fn pick(self, from: [Self::Floats; 4], index: &[u32; LANES]) -> Self::Floats {
@@ -135,9 +138,21 @@ pub(crate) trait Floats:
     fn sum_each(rows: &[Self; LANES]) -> Self {
         let mut partial = [rows[0]; 4];
         for (sum, four) in partial.iter_mut().zip(rows.as_chunks::<4>().0) {
-            let [a, b, c, d] = Self::transpose_lanes(*four);
-            *sum = (a + b) + (c + d);
+            *sum = Self::sum_within_quarters(*four);
         }
+        Self::sum_across_quarters(partial)
+    }
+
+    /// The first half of [`Floats::sum_each`], for four of its rows.
+    #[inline(always)]
+    fn sum_within_quarters(rows: [Self; 4]) -> Self {
+        let [a, b, c, d] = Self::transpose_lanes(rows);
+        (a + b) + (c + d)
+    }
+
+    /// The second half of [`Floats::sum_each`].
+    #[inline(always)]
+    fn sum_across_quarters(partial: [Self; 4]) -> Self {
         let [a, b, c, d] = Self::transpose_quarters(partial);
         (a + b) + (c + d)
     }

@@ -1,6 +1,9 @@
-//! Plain Rust: the fallback, and the twin that the tests hold every other instruction set to.
+//! Safe code for any processor: the fallback, and the twin that the tests hold the others to.
 
 use std::array::from_fn;
+
+use bytemuck::cast;
+use wide::{f32x4, i8x16, i32x4};
 
 use super::{Floats, Isa, LANES, ROUNDER, Simd};
 
@@ -8,10 +11,10 @@ use super::{Floats, Isa, LANES, ROUNDER, Simd};
 pub(crate) struct Portable;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Array([f32; LANES]);
+pub(crate) struct Quarters([f32x4; 4]);
 
 impl Isa for Portable {
-    type Floats = Array;
+    type Floats = Quarters;
 
     fn simd(self) -> Simd {
         Simd::Portable(self)
@@ -22,33 +25,41 @@ impl Isa for Portable {
         kernel()
     }
 
-    #[inline(always)]
-    fn splat(self, value: f32) -> Array {
-        Array([value; LANES])
+    #[inline]
+    fn splat(self, value: f32) -> Quarters {
+        Quarters([f32x4::splat(value); 4])
     }
 
-    #[inline(always)]
-    fn load(self, values: &[f32; LANES]) -> Array {
-        Array(*values)
+    #[inline]
+    fn load(self, values: &[f32; LANES]) -> Quarters {
+        Quarters(cast(*values))
+    }
+
+    #[inline]
+    fn signs(self, bytes: &[i8; LANES]) -> u16 {
+        !i8x16::new(*bytes).to_bitmask() as u16
     }
 }
 
-impl Array {
-    #[inline(always)]
-    fn combine(mut self, other: Self, operation: impl Fn(f32, f32) -> f32) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = operation(self.0[lane], other.0[lane]);
-        }
-        self
+impl Quarters {
+    #[inline]
+    fn combine(self, other: Self, operation: impl Fn(f32x4, f32x4) -> f32x4) -> Self {
+        let (Self([a, b, c, d]), Self([e, f, g, h])) = (self, other);
+        Self([
+            operation(a, e),
+            operation(b, f),
+            operation(c, g),
+            operation(d, h),
+        ])
     }
 }
 
 macro_rules! operator {
     ($trait:ident, $method:ident) => {
-        impl std::ops::$trait for Array {
+        impl std::ops::$trait for Quarters {
             type Output = Self;
 
-            #[inline(always)]
+            #[inline]
             fn $method(self, other: Self) -> Self {
                 self.combine(other, std::ops::$trait::$method)
             }
@@ -60,72 +71,75 @@ operator!(Sub, sub);
 operator!(Mul, mul);
 operator!(Div, div);
 
-impl Floats for Array {
-    #[inline(always)]
+impl Floats for Quarters {
+    #[inline]
     fn to_array(self) -> [f32; LANES] {
-        self.0
+        cast(self.0)
     }
 
     #[inline]
     fn to_bytes(self) -> [i8; LANES] {
-        self.0.map(|value| (value + ROUNDER).to_bits() as i8)
+        let rounded = (self + Portable.splat(ROUNDER)).to_array();
+        from_fn(|lane| rounded[lane].to_bits() as i8)
     }
 
-    #[inline(always)]
+    #[inline]
     fn abs(self) -> Self {
         self.combine(self, |a, _| a.abs())
     }
 
-    #[inline(always)]
+    #[inline]
     fn min(self, other: Self) -> Self {
-        self.combine(other, |a, b| if a < b { a } else { b })
+        self.combine(other, |a, b| a.simd_lt(b).select(a, b))
     }
 
-    #[inline(always)]
+    #[inline]
     fn max(self, other: Self) -> Self {
-        self.combine(other, |a, b| if a > b { a } else { b })
+        self.combine(other, |a, b| a.simd_gt(b).select(a, b))
     }
 
     #[inline]
     fn above(self, other: Self) -> u16 {
-        (0..LANES).fold(0, |mask, i| mask | u16::from(self.0[i] > other.0[i]) << i)
+        let quarters = self.combine(other, |a, b| a.simd_gt(b)).0;
+        (0..4).fold(0, |mask, i| {
+            mask | (quarters[i].to_bitmask() as u16) << (4 * i)
+        })
     }
 
-    #[inline(always)]
+    #[inline]
     fn zero_beyond(self, limit: Self) -> Self {
-        self.combine(limit, |a, limit| if a.abs() < limit { a } else { 0.0 })
+        self.combine(limit, |a, limit| a.abs().simd_lt(limit) & a)
     }
 
     #[inline]
     fn select(mask: u16, set: Self, clear: Self) -> Self {
         Self(from_fn(|i| {
-            if mask & (1 << i) != 0 {
-                set.0[i]
-            } else {
-                clear.0[i]
-            }
+            let bits = i32x4::new([1, 2, 4, 8].map(|bit| bit << (4 * i)));
+            let chosen: f32x4 = cast((i32x4::splat(mask.into()) & bits).simd_eq(bits));
+            chosen.select(set.0[i], clear.0[i])
         }))
     }
 
     #[inline]
     fn unzip(low: Self, high: Self) -> [Self; 2] {
-        let all = [low.0, high.0];
-        from_fn(|parity| Self(from_fn(|i| all.as_flattened()[2 * i + parity])))
+        let all: [f32; 2 * LANES] = cast([low.0, high.0]);
+        from_fn(|parity| Portable.load(&from_fn(|i| all[2 * i + parity])))
     }
 
     #[inline]
     fn zip(even: Self, odd: Self) -> [Self; 2] {
-        let both = [even.0, odd.0];
-        from_fn(|half| Self(from_fn(|i| both[i % 2][8 * half + i / 2])))
+        let both = [even.to_array(), odd.to_array()];
+        from_fn(|half| Portable.load(&from_fn(|i| both[i % 2][8 * half + i / 2])))
     }
 
     #[inline]
     fn transpose_quarters(rows: [Self; 4]) -> [Self; 4] {
-        from_fn(|row| Self(from_fn(|i| rows[i / 4].0[4 * row + i % 4])))
+        from_fn(|row| Self(from_fn(|quarter| rows[quarter].0[row])))
     }
 
     #[inline]
     fn transpose_lanes(rows: [Self; 4]) -> [Self; 4] {
-        from_fn(|row| Self(from_fn(|i| rows[i % 4].0[i / 4 * 4 + row])))
+        let by_quarter = Self::transpose_quarters(rows);
+        Self::transpose_quarters(by_quarter.map(|square| Self(f32x4::transpose(square.0))))
     }
 }

@@ -28,6 +28,7 @@ fn exercise<I: Isa>(isa: I, rows: &[[f32; LANES]; 4], index: &[u32; LANES], mask
         isa.load(&a.to_bytes().map(f32::from)),
     ];
     results.push(Floats::sum_each(&std::array::from_fn(|i| results[i])));
+    results.push(isa.splat(f32::from(isa.signs(&a.to_bytes()))));
     results.extend(I::Floats::unzip(a, b));
     results.extend(I::Floats::zip(a, b));
     results.extend(I::Floats::transpose_quarters(rows));

@@ -1,42 +1,17 @@
 //! Convolutional encoding and puncturing, six data bits to a table look-up.
 
-use crate::code::{CodeRate, outputs};
+use crate::code::{CodeRate, ENCODING};
 
 /// Data bytes encoded at a time: eight look-ups, which give whole bytes at every code rate.
 const STRIDE: usize = 6;
-
-/// For each code rate: from six old and six new data bits to the coded bits of the new ones.
-static TABLES: [[u16; 4096]; 3] = [
-    table(CodeRate::ALL[0]),
-    table(CodeRate::ALL[1]),
-    table(CodeRate::ALL[2]),
-];
-
-const fn table(code_rate: CodeRate) -> [u16; 4096] {
-    let mut table = [0; 4096];
-    let mut window = 0;
-    while window < table.len() {
-        let (mut output, mut sent) = (0, 0);
-        while output < 12 {
-            let step = output / 2;
-            if code_rate.sends(step)[output % 2] {
-                table[window] |= (outputs(window >> step)[output % 2] as u16) << sent;
-                sent += 1;
-            }
-            output += 1;
-        }
-        window += 1;
-    }
-    table
-}
 
 /// Replaces `coded` with the coded bits of `data` and of some zeros after it, lowest bit first.
 #[inline(always)]
 pub(crate) fn encode(data: &[u8], code_rate: CodeRate, coded: &mut Vec<u8>) {
     match code_rate {
-        CodeRate::Half => encode_with::<12>(data, &TABLES[0], coded),
-        CodeRate::TwoThirds => encode_with::<9>(data, &TABLES[1], coded),
-        CodeRate::ThreeQuarters => encode_with::<8>(data, &TABLES[2], coded),
+        CodeRate::Half => encode_with::<12>(data, &ENCODING[0], coded),
+        CodeRate::TwoThirds => encode_with::<9>(data, &ENCODING[1], coded),
+        CodeRate::ThreeQuarters => encode_with::<8>(data, &ENCODING[2], coded),
     }
 }
 

@@ -90,7 +90,7 @@ pub(super) fn least(bytes: __m256i) -> __m128i {
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], costs: u32, stayed: &mut [u32; 2]) {
+fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], costs: u32, crossed: &mut [u32; 2]) {
     let costs = _mm256_set1_epi32(costs as i32);
     let [stay_labels, cross_labels]: [[__m256i; 2]; 2] = cast(LABELS[PHASE]);
     let old = *metrics;
@@ -105,7 +105,7 @@ fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], costs: u32, stayed: &mut
         let staying = _mm256_adds_epu8(old[half], _mm256_shuffle_epi8(costs, stay_labels[half]));
         let crossing = _mm256_adds_epu8(partners, _mm256_shuffle_epi8(costs, cross_labels[half]));
         metrics[half] = _mm256_min_epu8(staying, crossing);
-        stayed[half] = _mm256_movemask_epi8(_mm256_cmpeq_epi8(metrics[half], staying)) as u32;
+        crossed[half] = _mm256_movemask_epi8(_mm256_cmpeq_epi8(metrics[half], crossing)) as u32;
     }
 }
 
@@ -124,9 +124,9 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, stayed: &mut u64) {
+    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, crossed: &mut u64) {
         // SAFETY: `self` proves that the processor has AVX2.
-        unsafe { step::<PHASE>(metrics, *costs, cast_mut(stayed)) }
+        unsafe { step::<PHASE>(metrics, *costs, cast_mut(crossed)) }
     }
 
     #[inline(always)]

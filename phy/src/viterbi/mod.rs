@@ -8,6 +8,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod codeword;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -46,31 +47,43 @@ impl Viterbi {
         code_rate: CodeRate,
         steps: usize,
     ) -> &mut [u8] {
+        self.sextets.resize(steps.div_ceil(PHASES), 0);
+        if !outlined!(
+            isa,
+            codeword::read(isa, soft, code_rate, steps, &mut self.sextets)
+        ) {
+            self.search(isa, soft, code_rate, steps);
+        }
+        traceback::pack(&mut self.sextets, &mut self.bytes);
+        &mut self.bytes[..steps.div_ceil(8)]
+    }
+
+    #[inline(always)]
+    fn search<I: Isa>(&mut self, isa: I, soft: &[i8], code_rate: CodeRate, steps: usize) {
         let chunks = steps.div_ceil(CHUNK_STEPS);
         if self.decisions.len() < chunks {
             self.decisions.resize(chunks, [0; CHUNK_STEPS]);
         }
         let decisions = &mut self.decisions[..chunks];
         match isa.simd() {
-            Simd::Portable(isa) => outlined!(isa, search(isa, soft, code_rate, decisions)),
+            Simd::Portable(isa) => outlined!(isa, decide(isa, soft, code_rate, decisions)),
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(isa) => outlined!(isa, search(isa, soft, code_rate, decisions)),
+            Simd::Avx2(isa) => outlined!(isa, decide(isa, soft, code_rate, decisions)),
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx512(isa) => outlined!(isa, search(isa, soft, code_rate, decisions)),
+            Simd::Avx512(isa) => outlined!(isa, decide(isa, soft, code_rate, decisions)),
         }
         // Past the tail the path stays in state zero.
         let decisions = &mut decisions.as_flattened_mut()[..steps.next_multiple_of(PHASES)];
-        decisions[steps..].fill(u64::MAX);
-        outlined!(isa, {
-            traceback::trace(decisions.as_chunks().0, &mut self.sextets);
-            traceback::pack(&mut self.sextets, &mut self.bytes);
-        });
-        &mut self.bytes[..steps.div_ceil(8)]
+        decisions[steps..].fill(0);
+        outlined!(
+            isa,
+            traceback::trace(decisions.as_chunks().0, &mut self.sextets)
+        );
     }
 }
 
 #[inline(always)]
-fn search<K: Kernel>(kernel: K, soft: &[i8], code_rate: CodeRate, decisions: &mut [Decisions]) {
+fn decide<K: Kernel>(kernel: K, soft: &[i8], code_rate: CodeRate, decisions: &mut [Decisions]) {
     if decisions.len() < 2 * CHAINS * WARM_UP_CHUNKS {
         run_chains::<K, 1>(kernel, soft, code_rate, decisions);
     } else {

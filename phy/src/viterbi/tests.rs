@@ -70,7 +70,7 @@ proptest! {
     fn finds_a_maximum_likelihood_path(
         mut data in prop::collection::vec(any::<u8>(), 1..400),
         code_rate in prop::sample::select(CodeRate::ALL.to_vec()),
-        noise in 0f32..0.65,
+        noise in prop_oneof![0f32..0.35, 0.35f32..0.65],
         seed: u64,
     ) {
         let steps = 8 * data.len() + 6;
@@ -87,6 +87,39 @@ proptest! {
         prop_assert_eq!(found, least_cost(&soft, code_rate, steps));
         if noise < 0.3 {
             prop_assert_eq!(decoded, data);
+        }
+    }
+}
+
+/// The shortcut must stand aside wherever a sign is wrong, and only there.
+#[test]
+fn only_codewords_bypass_the_search() {
+    for code_rate in CodeRate::ALL {
+        for length in 1..8 {
+            let steps = 8 * length + 6;
+            let data = [&[0x9d, 0x31, 0xe7, 0x42, 0xff, 0x0b, 0xc6][..length], &[0]].concat();
+            let clean: Vec<i8> = coded_bits(&data, code_rate, steps)
+                .into_iter()
+                .map(|bit| if bit { 20 } else { -20 })
+                .collect();
+            for wrong in (0..clean.len()).map(Some).chain([None]) {
+                let mut soft = [&clean[..], &[33; SOFT_BIT_PADDING]].concat();
+                if let Some(wrong) = wrong {
+                    soft[wrong] /= -4;
+                }
+                let mut sextets = vec![0; steps.div_ceil(PHASES)];
+                let bypassed =
+                    codeword::read(crate::simd::Portable, &soft, code_rate, steps, &mut sextets);
+                assert_eq!(
+                    bypassed,
+                    wrong.is_none(),
+                    "{code_rate:?}, {length} bytes, bit {wrong:?}"
+                );
+                assert_eq!(
+                    decode(InstructionSet::best(), &soft, code_rate, steps),
+                    data
+                );
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! From the decisions back to the data. The state after every sixth step is six data bits.
 
+use std::array::from_fn;
+
 use super::trellis::PHASES;
 
 /// Pieces that are traced side by side, as each step of one must wait for the last.
@@ -7,17 +9,23 @@ const PIECES: usize = 4;
 
 /// Fills `sextets` with the state after each group of decisions, on the path that ends in zero.
 #[inline(always)]
-pub(super) fn trace(groups: &[[u64; PHASES]], sextets: &mut Vec<u8>) {
-    sextets.clear();
-    sextets.resize(groups.len(), u8::MAX);
+pub(super) fn trace(groups: &[[u64; PHASES]], sextets: &mut [u8]) {
     let piece = groups.len() / PIECES;
+    sextets[PIECES * piece..].fill(u8::MAX);
 
     // Each piece guesses the state it ends in. Survivors merge, so the guess is soon forgotten.
     let mut states = [0; PIECES];
+    let pieces: [_; PIECES] = from_fn(|i| &groups[i * piece..][..piece]);
+    let mut rest = &mut *sextets;
+    let outputs: [_; PIECES] = from_fn(|_| {
+        let output;
+        (output, rest) = std::mem::take(&mut rest).split_at_mut(piece);
+        output
+    });
     for offset in (0..piece).rev() {
-        for (i, state) in states.iter_mut().enumerate() {
-            sextets[i * piece + offset] = *state as u8;
-            *state = retreat(&groups[i * piece + offset], *state);
+        for i in 0..PIECES {
+            outputs[i][offset] = states[i] as u8;
+            states[i] = retreat(&pieces[i][offset], states[i]);
         }
     }
 
@@ -36,9 +44,9 @@ pub(super) fn trace(groups: &[[u64; PHASES]], sextets: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-fn retreat(stayed: &[u64; PHASES], mut state: u64) -> u64 {
+fn retreat(crossed: &[u64; PHASES], mut state: u64) -> u64 {
     for phase in (0..PHASES).rev() {
-        state ^= (!stayed[phase].wrapping_shr(state as u32) & 1) << phase;
+        state ^= (crossed[phase].wrapping_shr(state as u32) & 1) << phase;
     }
     state
 }

@@ -11,7 +11,7 @@ pub(super) const PHASES: usize = 6;
 pub(super) const CHUNK_STEPS: usize = 48;
 pub(super) const CHUNK_SOFT_BITS: usize = 2 * CHUNK_STEPS + 16;
 
-/// For each step, the states that were best reached from themselves.
+/// For each step, the states that were best reached from their partners.
 pub(super) type Decisions = [u64; CHUNK_STEPS];
 
 /// For each step, the cost of the outputs A and B in byte `A + 2 B`: the summed magnitude of the
@@ -41,8 +41,8 @@ pub(super) trait Kernel: Copy {
     /// Depunctures one chunk.
     fn branch_costs(self, soft: &[i8; CHUNK_SOFT_BITS], code_rate: CodeRate, costs: &mut Costs);
 
-    /// Add, compare and select. A tie stays.
-    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, stayed: &mut u64);
+    /// Add, compare and select. A tie crosses.
+    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, crossed: &mut u64);
 
     /// Brings the best metric back to zero.
     fn renormalize(self, metrics: &mut Self::Metrics);
