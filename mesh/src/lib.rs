@@ -22,6 +22,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod command;
 mod config;
 mod context;
 mod counters;
@@ -35,6 +36,7 @@ mod station;
 mod timeouts;
 pub mod wire;
 
+pub use command::CommandError;
 pub use config::{ConfigError, StationConfig};
 pub use counters::Counters;
 pub use event::{Output, PeerLoss, StationEvent};

@@ -15,7 +15,9 @@ use crate::forwarding::{self, Flooder, Forwarder};
 use crate::hwmp::PathChange;
 use crate::peering::{self, PeerChange, Peers, QuietClock};
 use crate::wire::{self, Action, AddressExtension, Beacon, MeshControl, MeshData, SequenceNumber};
-use crate::{ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig};
+use crate::{
+    CommandError, ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig,
+};
 
 /// A mesh station.
 ///
@@ -127,6 +129,30 @@ impl Station {
         self.has_left = true;
         self.peers.close_all(&mut self.cx);
         self.settle();
+    }
+
+    /// Opens a link to a neighbour that has been heard, also after [`Self::close_link`].
+    pub fn open_link(&mut self, now: Instant, neighbour: MacAddress) -> Result<(), CommandError> {
+        self.command(now, |it| it.peers.open(&mut it.cx, neighbour))
+    }
+
+    /// Closes the link to a neighbour, and refuses it until [`Self::open_link`].
+    pub fn close_link(&mut self, now: Instant, neighbour: MacAddress) -> Result<(), CommandError> {
+        self.command(now, |it| it.peers.close(&mut it.cx, neighbour))
+    }
+
+    fn command(
+        &mut self,
+        now: Instant,
+        act: impl FnOnce(&mut Self) -> Result<(), CommandError>,
+    ) -> Result<(), CommandError> {
+        if self.has_left {
+            return Err(CommandError::HasLeft);
+        }
+        self.cx.now = now;
+        let result = act(self);
+        self.settle();
+        result
     }
 
     /// The next thing for the driver to do or know.

@@ -1,5 +1,6 @@
 //! Discovery and peer link management (11A.1, 11A.2).
 
+mod commands;
 mod discovery;
 mod instance;
 mod liveness;
@@ -144,7 +145,7 @@ impl Peers {
         };
         neighbour.beacon_interval = interval.duration();
         neighbour.note(cx, theirs, refusal);
-        if is_idle && refusal.is_none() && cx.now >= neighbour.open_after {
+        if is_idle && refusal.is_none() && !neighbour.is_barred && cx.now >= neighbour.open_after {
             // All who heard this beacon are about to answer it, and may not hear each other.
             let open_at = cx.now + cx.jitter(HANDSHAKE_LEN, OPEN_JITTER_SLOTS);
             self.create_instance(cx, from, open_at);
@@ -179,7 +180,13 @@ impl Peers {
             let refusal = difference.or((is_idle && !has_room).then_some(Refusal::TooManyPeers));
             neighbour.note(cx, advertisement, refusal);
             match (&neighbour.instance, refusal) {
-                (None, Some(refusal)) => return refuse(cx, from, frame, refusal),
+                (None, Some(Refusal::TooManyPeers)) => {
+                    return refuse(cx, from, frame, Reason::MAX_PEERS);
+                }
+                (None, Some(_)) => return refuse(cx, from, frame, Reason::POLICY_VIOLATION),
+                _ if neighbour.is_barred => {
+                    return refuse(cx, from, frame, Reason::PEERING_CANCELLED);
+                }
                 (None, None) => self.create_instance(cx, from, Instant::MAX),
                 (Some(known), None) if known.is_superseded_by(frame) => self.restart(cx, from),
                 (Some(_), _) => {}
@@ -236,13 +243,6 @@ impl Peers {
         }
     }
 
-    /// Closes every peering.
-    pub(crate) fn close_all(&mut self, cx: &mut Context) {
-        for address in self.neighbours.keys().copied().collect::<Vec<_>>() {
-            self.run(cx, address, Event::Cancel, None);
-        }
-    }
-
     fn entry(&mut self, cx: &mut Context, address: MacAddress) -> &mut Neighbour {
         if self.neighbours.len() >= MAX_NEIGHBOURS && !self.neighbours.contains_key(&address) {
             let idle = self
@@ -250,7 +250,7 @@ impl Peers {
                 .values()
                 .filter(|known| known.instance.is_none());
             if let Some(oldest) = idle
-                .min_by_key(|known| known.last_advertised)
+                .min_by_key(|known| (known.is_barred, known.last_advertised))
                 .map(|known| known.address)
             {
                 self.neighbours.remove(&oldest);
@@ -345,16 +345,13 @@ impl Peers {
 }
 
 /// Answers an Open with a Close, keeping no state.
-fn refuse(cx: &mut Context, to: MacAddress, open: &PeeringFrame, refusal: Refusal) {
+fn refuse(cx: &mut Context, to: MacAddress, open: &PeeringFrame, reason: Reason) {
     let close = PeeringFrame {
         local_id: Instance::random_id(cx),
         kind: PeeringKind::Close {
             mesh_id: cx.config.mesh_id,
             peer_id: Some(open.local_id),
-            reason: match refusal {
-                Refusal::TooManyPeers => Reason::MAX_PEERS,
-                _ => Reason::POLICY_VIOLATION,
-            },
+            reason,
         },
     };
     cx.send_action(to, &Action::Peering(close));

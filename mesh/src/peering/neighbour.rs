@@ -28,7 +28,9 @@ pub(super) struct Neighbour {
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
     pub(super) failed_attempts: u32,
-    refusal: Option<Refusal>,
+    /// The user has closed the link, and it stays closed.
+    pub(super) is_barred: bool,
+    pub(super) refusal: Option<Refusal>,
     mismatch: Option<TimingMismatch>,
 }
 
@@ -43,6 +45,7 @@ impl Neighbour {
             peerings: 0,
             open_after: cx.now,
             failed_attempts: 0,
+            is_barred: false,
             refusal: None,
             mismatch: None,
         }

@@ -246,3 +246,23 @@ proptest! {
         prop_assert_eq!(&air.told(0)[1], "lost peer 02:00:00:00:00:02: it started over");
     }
 }
+
+#[test]
+fn a_link_that_the_user_closes_stays_closed_until_it_is_opened() {
+    let mut air = Air::chain(2, |_, _| {});
+    let peerings = |air: &Air| {
+        air.nodes
+            .iter()
+            .map(|node| node.station.peers().count())
+            .sum::<usize>()
+    };
+    let now = air.now;
+    assert!(air.nodes[0].station.close_link(now, address(7)).is_err());
+    air.nodes[0].station.close_link(now, address(1)).unwrap();
+    air.run_ms(3000);
+    assert_eq!(peerings(&air), 0);
+    let now = air.now;
+    air.nodes[0].station.open_link(now, address(1)).unwrap();
+    air.run_ms(1000);
+    assert_eq!(peerings(&air), 2);
+}
