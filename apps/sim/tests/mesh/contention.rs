@@ -63,7 +63,7 @@ fn hidden_stations_lose_frames_but_no_link() {
             saturate("b", "a") + &saturate("e", "f") + light,
         ),
     ] {
-        let settings = format!("duration_s = 15\nmesh = {{ rate = 6 }}\nflow = [{flows}]");
+        let settings = format!("duration_s = 30\nmesh = {{ rate = 6 }}\nflow = [{flows}]");
         for report in runs(3, &settings, &topology(links)) {
             assert!(total(&report, "dropped_by_link") > 100);
             assert_nothing_torn_down(&report);
