@@ -20,7 +20,7 @@ use crate::tables::ErrorModel;
 
 /// A later frame takes the receiver over with a probability that is logistic in its SINR. This is
 /// the SINR for one half, and the SINR that multiplies the odds by e.
-const TAKEOVER_DB: f32 = -1.5;
+const TAKEOVER_DB: f32 = -0.9;
 const TAKEOVER_SCALE_DB: f32 = 0.7;
 /// Frames whose preambles overlap spoil each other's synchronisation. The stronger survives that
 /// only if it has this many times the power.
