@@ -77,7 +77,10 @@ impl Mac {
                 self.send_single(plan.flow, rate, body_len, at);
             }
             (None, Frames::Burst { rates, request }) => self.send_burst(&plan, rates, *request, at),
-            (None, &Frames::Unanswered(rate)) => return self.send_unanswered(plan.flow, rate, at),
+            (None, &Frames::Unanswered(rate)) => {
+                self.contention.narrow(txop.function);
+                return self.send_unanswered(plan.flow, rate, at);
+            }
         }
         self.contention.pause();
         self.retrying[txop.function] = None;

@@ -26,6 +26,8 @@ const PROBE_SPACING: u16 = 50;
 const COLLISION_MEMORY: f32 = 48.0;
 /// The most loss that is ever put down to collisions.
 const MOST_COLLISIONS: f32 = 0.6;
+/// The most that a short record adds to a rate's chance of delivery.
+const MOST_DOUBT: f32 = 0.08;
 /// Kept in hand where no acknowledgement would tell of a wrong choice.
 const BLIND_MARGIN_DB: f32 = 3.0;
 /// The test frame of the airtime metric.
@@ -210,15 +212,27 @@ impl RateControl {
         let curve = Curve::new(snr_db, load.psdu_len);
         let mut best = (Rate::Mbps6, 0.0);
         for rate in Rate::ALL.into_iter().rev() {
-            if load.throughput(rate, 1.0) < best.1 {
+            if load.throughput(rate, 1.0 + MOST_DOUBT) < best.1 {
                 break;
             }
-            let throughput = load.throughput(rate, self.delivery(curve, rate));
+            let delivery = self.delivery(curve, rate);
+            let throughput = load.throughput(rate, delivery + self.doubt(rate, delivery));
             if throughput >= best.1 {
                 best = (rate, throughput);
             }
         }
         best.0
+    }
+
+    /// The standard error of a rate's record. Without that benefit of the doubt, a spell of bad
+    /// luck would retire a rate that is slightly the better one.
+    fn doubt(&self, rate: Rate, delivery: f32) -> f32 {
+        let attempts = self.records[rate as usize].attempts;
+        if attempts < 3.0 {
+            return 0.0;
+        }
+        let variance = delivery * (1.0 - self.collisions - delivery).max(0.0) / attempts;
+        variance.sqrt().min(MOST_DOUBT)
     }
 
     /// The chance that an attempt succeeds: the record, with the prediction as its first entries.

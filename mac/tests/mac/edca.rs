@@ -2,7 +2,7 @@
 
 use softmesh_mac::AccessCategory::{self, Background, BestEffort, Video, Voice};
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
-use softmesh_mac::{Access, EnqueueError, TxOutcome};
+use softmesh_mac::{Access, EnqueueError, Timing, TxOutcome};
 
 use crate::air::{Air, address, config, data, ms, us};
 
@@ -48,6 +48,17 @@ fn categories_of_one_station_collide_inside_it_and_never_on_the_air() {
     };
     assert!(share(Voice).min(share(Video)) > 10 * share(BestEffort));
     assert!(share(BestEffort) >= share(Background));
+}
+
+#[test]
+fn a_frame_that_needs_no_answer_narrows_the_window_again() {
+    let mut air = Air::new(2, config(|it| it.timing = Timing::NoAck), 1);
+    air.stations[0].mac.start_beacons(air.now);
+    air.saturate(0, 1, 1500);
+    air.run(ms(10_000));
+    assert!(air.stations[0].mac.counters().internal_collisions > 0);
+    // 252 us of frame, an AIFS of 43 us and 7.5 slots give 33.1 Mb/s.
+    assert!(air.goodput_mbps(1) > 32.5, "{}", air.goodput_mbps(1));
 }
 
 #[test]
