@@ -9,6 +9,7 @@ use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{Instant, Mac, MacAddress, Timing};
 use softmesh_phy::Rate;
 
+use crate::proxy::Proxies;
 use crate::timeouts::Timeouts;
 use crate::wire::Action;
 use crate::{ConfigError, Counters, Output, StationConfig, StationEvent, metric};
@@ -22,6 +23,7 @@ pub(crate) struct Context {
     pub(crate) config: StationConfig,
     pub(crate) timeouts: Timeouts,
     pub(crate) mac: Mac,
+    pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) counters: Counters,
     pub(crate) outputs: VecDeque<Output>,
@@ -41,6 +43,7 @@ impl Context {
             timeouts: Timeouts::new(&config.mac),
             mac: Mac::new(config.address, config.mac.clone(), rng.random(), now)?,
             config,
+            proxies: Proxies::default(),
             rng,
             counters: Counters::default(),
             outputs: VecDeque::new(),

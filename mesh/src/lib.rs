@@ -32,6 +32,7 @@ mod hwmp;
 mod metric;
 mod msdu;
 mod peering;
+mod proxy;
 mod station;
 mod timeouts;
 pub mod wire;

@@ -7,7 +7,7 @@ use softmesh_mac::{MacAddress, Priority};
 pub struct Msdu {
     /// A station or a group.
     pub destination: MacAddress,
-    /// The station that it comes from.
+    /// The station that it comes from, or a host on a LAN behind one.
     pub source: MacAddress,
     /// The EtherType. Below 0x600 it is the length of a payload that starts with its own LLC header.
     pub ether_type: u16,
@@ -32,10 +32,10 @@ pub enum SendError {
     /// Its payload has this many bytes.
     #[error("a payload of {0} bytes is too long: the limit is {max}", max = Msdu::MAX_PAYLOAD_LEN)]
     TooLong(usize),
-    /// Its source is another station.
-    #[error("the source {0} is not this station")]
-    ForeignSource(MacAddress),
-    /// Its destination is the station itself.
+    /// Its source is a group.
+    #[error("the source {0} is a group address")]
+    GroupSource(MacAddress),
+    /// Its destination is the station itself, or a host behind it.
     #[error("the destination is this station")]
     OwnDestination,
 }

@@ -14,7 +14,7 @@ use crate::context::Context;
 use crate::forwarding::{self, Flooder, Forwarder};
 use crate::hwmp::PathChange;
 use crate::peering::{self, PeerChange, Peers, QuietClock};
-use crate::wire::{self, Action, AddressExtension, Beacon, MeshControl, MeshData, SequenceNumber};
+use crate::wire::{self, Action, Beacon, MeshControl, MeshData, SequenceNumber};
 use crate::{
     CommandError, ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig,
 };
@@ -81,21 +81,18 @@ impl Station {
         let own = cx.config.address;
         if msdu.payload.len() > Msdu::MAX_PAYLOAD_LEN {
             return Err(SendError::TooLong(msdu.payload.len()));
-        } else if msdu.source != own {
-            return Err(SendError::ForeignSource(msdu.source));
-        } else if msdu.destination == own {
-            return Err(SendError::OwnDestination);
         }
+        let (mesh_destination, extension) = crate::proxy::address(cx, &msdu)?;
         let data = MeshData {
-            receiver: msdu.destination,
+            receiver: mesh_destination,
             transmitter: own,
-            mesh_destination: msdu.destination,
+            mesh_destination,
             mesh_source: own,
             priority: msdu.priority,
             control: MeshControl {
                 ttl: cx.config.ttl,
                 sequence: self.sequence.next(),
-                extension: AddressExtension::None,
+                extension,
             },
             msdu: &wire::encapsulate(msdu.ether_type, &msdu.payload),
         };
@@ -118,7 +115,8 @@ impl Station {
         if destination.is_group() {
             self.cx.mac.has_room(destination, priority)
         } else {
-            self.forwarder.has_room(&self.cx, destination, priority)
+            let exit = self.cx.proxies.proxy_of(destination).unwrap_or(destination);
+            self.forwarder.has_room(&self.cx, exit, priority)
         }
     }
 

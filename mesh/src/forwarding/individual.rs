@@ -63,7 +63,7 @@ impl Forwarder {
         self.hwmp
             .note_traffic_from(cx.now, data.mesh_source, data.transmitter);
         if destination == own {
-            if data.destination() != own {
+            if data.destination() != own && cx.proxies.proxy_of(data.destination()) != Some(own) {
                 cx.counters.dropped_no_path += 1;
             } else if self
                 .delivered

@@ -29,6 +29,7 @@ fn deliver(cx: &mut Context, data: &MeshData<'_>) {
         cx.counters.dropped_malformed += 1;
         return;
     };
+    crate::proxy::learn(cx, data.source(), data.mesh_source);
     cx.counters.delivered += 1;
     cx.output(Output::Deliver(Msdu {
         destination: data.destination(),

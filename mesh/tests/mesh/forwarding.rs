@@ -66,13 +66,41 @@ fn what_cannot_be_sent_is_refused_with_its_reason() {
         ..Air::msdu(0, address(1), 0)
     };
     assert_eq!(air.send(0, long), Err(SendError::TooLong(2297)));
+    let from_group = Msdu {
+        source: MacAddress::BROADCAST,
+        ..Air::msdu(0, address(1), 0)
+    };
     assert_eq!(
-        air.send(0, Air::msdu(5, address(1), 0)),
-        Err(SendError::ForeignSource(address(5)))
+        air.send(0, from_group),
+        Err(SendError::GroupSource(MacAddress::BROADCAST))
     );
     assert_eq!(
         air.send(0, Air::msdu(0, address(0), 0)),
         Err(SendError::OwnDestination)
+    );
+}
+
+#[test]
+fn hosts_behind_stations_reach_each_other_and_may_move() {
+    let mut air = Air::chain(3, |_, _| {});
+    let (laptop, printer) = (20, 21);
+    // Each step: the station at which a frame enters, its source and its destination.
+    for (number, (entry, source, destination)) in (0..).zip([
+        (0, laptop, MacAddress::BROADCAST),
+        (2, printer, address(laptop)),
+        (0, laptop, address(printer)),
+        (1, laptop, MacAddress::BROADCAST),
+        (2, 2, address(laptop)),
+    ]) {
+        air.send(entry, Air::msdu(source, destination, number))
+            .unwrap();
+        air.run_ms(300);
+    }
+    let received = [0, 1, 2].map(|node| air.received(node));
+    assert_eq!(received, [vec![1, 3], vec![0, 4], vec![0, 2, 3]]);
+    assert_eq!(
+        air.nodes[2].delivered[1].1,
+        Air::msdu(laptop, address(printer), 2)
     );
 }
 
