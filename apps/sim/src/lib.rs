@@ -32,5 +32,5 @@ pub use engine::{RunError, run};
 pub use medium::AirFrame;
 pub use observer::Observer;
 pub use report::{FlowReport, Latency, NodeReport, Report};
-pub use scenario::{MediumKind, Scenario, ScenarioError};
+pub use scenario::{MediumKind, Scenario, ScenarioError, settings};
 pub use tables::ErrorTables;

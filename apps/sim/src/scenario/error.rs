@@ -28,7 +28,7 @@ impl fmt::Display for ScenarioError {
 
 /// A mistake whose place is still a byte offset.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub struct Fault {
     offset: Option<usize>,
     cause: String,
 }

@@ -8,6 +8,7 @@ mod layout;
 mod link;
 mod node;
 mod section;
+pub mod settings;
 mod station;
 #[cfg(test)]
 mod tests;
@@ -90,7 +91,8 @@ impl Scenario {
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
         let locate = |fault: Fault| fault.locate(name, text);
         let document = text::parse(text).map_err(locate)?;
-        let (mut scenario, warnings) = read(Section::root(&document, KEYS)).map_err(locate)?;
+        let (mut scenario, warnings) =
+            read(Section::root(&document, KEYS, section::home_of)).map_err(locate)?;
         let warnings = warnings.into_iter().take(crate::report::MAX_WARNINGS);
         scenario.warnings = warnings.map(|fault| locate(fault).to_string()).collect();
         Ok(scenario)

@@ -184,7 +184,8 @@ pub(super) fn read_name(value: Value<'_>) -> Result<&str, Fault> {
     Ok(name)
 }
 
-fn read_address(value: Value<'_>) -> Result<MacAddress, Fault> {
+/// A station's own address.
+pub fn read_address(value: Value<'_>) -> Result<MacAddress, Fault> {
     match value.text()?.parse::<MacAddress>() {
         Ok(address) if !address.is_group() => Ok(address),
         Ok(_) => Err(value.expected("an individual address, whose first byte is even")),

@@ -10,8 +10,12 @@ use toml::de::{DeTable, DeValue};
 use super::MAX_SECONDS;
 use super::error::{Fault, nearest, quoted};
 
+/// Says where a key that is valid elsewhere in the document should go.
+pub type Homes = fn(&str) -> Option<&'static str>;
+
 /// A table that holds only keys which are allowed in it.
-pub(super) struct Section<'a> {
+pub struct Section<'a> {
+    homes: Homes,
     title: &'static str,
     offset: usize,
     table: &'a DeTable<'a>,
@@ -19,14 +23,15 @@ pub(super) struct Section<'a> {
 
 /// A value and the key that it belongs to.
 #[derive(Clone, Copy)]
-pub(super) struct Value<'a> {
+pub struct Value<'a> {
+    homes: Homes,
     key: &'a str,
     value: &'a Spanned<DeValue<'a>>,
 }
 
 impl<'a> Section<'a> {
-    pub(super) fn root(table: &'a DeTable<'a>, keys: &[&str]) -> Result<Self, Fault> {
-        Self::new("the top level", 0, table, &[keys])
+    pub(super) fn root(table: &'a DeTable<'a>, keys: &[&str], homes: Homes) -> Result<Self, Fault> {
+        Self::new("the top level", 0, table, &[keys], homes)
     }
 
     fn new(
@@ -34,6 +39,7 @@ impl<'a> Section<'a> {
         offset: usize,
         table: &'a DeTable<'a>,
         keys: &[&[&str]],
+        homes: Homes,
     ) -> Result<Self, Fault> {
         let allowed = || keys.iter().flat_map(|group| group.iter().copied());
         let unknown = (table.keys())
@@ -41,13 +47,14 @@ impl<'a> Section<'a> {
             .min_by_key(|key| key.span().start);
         let Some(key) = unknown else {
             return Ok(Self {
+                homes,
                 title,
                 offset,
                 table,
             });
         };
         let name = key.get_ref().as_ref();
-        let hint = match (home_of(name), nearest(name, allowed())) {
+        let hint = match (homes(name), nearest(name, allowed())) {
             (Some(home), _) => format!("it belongs {home}"),
             (None, Some((near, true))) => format!("did you mean \"{near}\"?"),
             (None, Some((near, false))) => format!("the nearest valid key is \"{near}\""),
@@ -57,20 +64,23 @@ impl<'a> Section<'a> {
         Err(Fault::at(key.span().start, cause))
     }
 
-    pub(super) fn get(&self, key: &str) -> Option<Value<'a>> {
+    /// The value of `key`, if it is there.
+    pub fn get(&self, key: &str) -> Option<Value<'a>> {
         let (key, value) = self.table.get_key_value(key)?;
         Some(Value {
+            homes: self.homes,
             key: key.get_ref(),
             value,
         })
     }
 
-    pub(super) fn require(&self, key: &str) -> Result<Value<'a>, Fault> {
+    /// The value of `key`, which must be there.
+    pub fn require(&self, key: &str) -> Result<Value<'a>, Fault> {
         (self.get(key)).ok_or_else(|| self.fault(format_args!("lacks the key \"{key}\"")))
     }
 
     /// The value of `key` as `convert` makes it, if the key is there.
-    pub(super) fn read<T>(
+    pub fn read<T>(
         &self,
         key: &str,
         convert: impl FnOnce(Value<'a>) -> Result<T, Fault>,
@@ -79,7 +89,7 @@ impl<'a> Section<'a> {
     }
 
     /// Overwrites `target` if `key` is there.
-    pub(super) fn update<T>(
+    pub fn update<T>(
         &self,
         key: &str,
         target: &mut T,
@@ -92,7 +102,7 @@ impl<'a> Section<'a> {
     }
 
     /// The tables of the array `key`, of which there may be `limit`.
-    pub(super) fn tables(
+    pub fn tables(
         &self,
         key: &str,
         title: &'static str,
@@ -113,13 +123,13 @@ impl<'a> Section<'a> {
     }
 
     /// A mistake in the table as a whole. `cause` continues a sentence that starts with its title.
-    pub(super) fn fault(&self, cause: impl Display) -> Fault {
+    pub fn fault(&self, cause: impl Display) -> Fault {
         Fault::at(self.offset, format_args!("{} {cause}", self.title))
     }
 }
 
-/// Where a key that is valid elsewhere should go.
-fn home_of(key: &str) -> Option<&'static str> {
+/// The [`Homes`] of a scenario.
+pub(super) fn home_of(key: &str) -> Option<&'static str> {
     let homes: [(&[&str], _); 6] = [
         (
             &super::KEYS[..3],
@@ -140,14 +150,15 @@ fn home_of(key: &str) -> Option<&'static str> {
 
 impl<'a> Value<'a> {
     /// A mistake in this value. `cause` continues a sentence that starts with its key.
-    pub(super) fn fault(self, cause: impl Display) -> Fault {
+    pub fn fault(self, cause: impl Display) -> Fault {
         Fault::at(
             self.value.span().start,
             format_args!("\"{}\" {cause}", self.key),
         )
     }
 
-    pub(super) fn expected(self, what: impl Display) -> Fault {
+    /// The mistake that this value is not `what`.
+    pub fn expected(self, what: impl Display) -> Fault {
         let found = match self.value.get_ref() {
             DeValue::String(text) => format!("the text {}", quoted(text)),
             DeValue::Integer(number) => format!("{:.40}", number.to_string()),
@@ -160,11 +171,13 @@ impl<'a> Value<'a> {
         self.fault(format_args!("must be {what}, not {found}"))
     }
 
-    pub(super) fn as_str(self) -> Option<&'a str> {
+    /// The value, if it is text.
+    pub fn as_str(self) -> Option<&'a str> {
         self.value.get_ref().as_str()
     }
 
-    pub(super) fn text(self) -> Result<&'a str, Fault> {
+    /// The value as text.
+    pub fn text(self) -> Result<&'a str, Fault> {
         let text = self
             .as_str()
             .ok_or_else(|| self.expected("text in quotes"))?;
@@ -174,7 +187,8 @@ impl<'a> Value<'a> {
         Ok(text)
     }
 
-    pub(super) fn boolean(self) -> Result<bool, Fault> {
+    /// The value as a truth value.
+    pub fn boolean(self) -> Result<bool, Fault> {
         (self.value.get_ref().as_bool()).ok_or_else(|| self.expected("true or false"))
     }
 
@@ -196,13 +210,15 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(super) fn number(self, range: RangeInclusive<f64>) -> Result<f64, Fault> {
+    /// The value as a number in `range`.
+    pub fn number(self, range: RangeInclusive<f64>) -> Result<f64, Fault> {
         let (low, high) = (range.start(), range.end());
         (self.as_f64().filter(|number| range.contains(number)))
             .ok_or_else(|| self.expected(format_args!("a number from {low} to {high}")))
     }
 
-    pub(super) fn integer<T>(self, range: RangeInclusive<T>) -> Result<T, Fault>
+    /// The value as a whole number in `range`.
+    pub fn integer<T>(self, range: RangeInclusive<T>) -> Result<T, Fault>
     where
         T: TryFrom<i128> + PartialOrd + Display,
     {
@@ -217,7 +233,8 @@ impl<'a> Value<'a> {
         self.number(0.0..=MAX_SECONDS).map(duration)
     }
 
-    pub(super) fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Fault> {
+    /// What the value names among `choices`.
+    pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Fault> {
         let chosen = choices
             .iter()
             .find(|(name, _)| Some(*name) == self.as_str());
@@ -228,21 +245,18 @@ impl<'a> Value<'a> {
     }
 
     /// The items of a list whose length is in `lengths`. `what` describes such a list.
-    pub(super) fn list(
-        self,
-        lengths: RangeInclusive<usize>,
-        what: &str,
-    ) -> Result<Vec<Self>, Fault> {
+    pub fn list(self, lengths: RangeInclusive<usize>, what: &str) -> Result<Vec<Self>, Fault> {
         let items = (self.value.get_ref().as_array())
             .filter(|items| lengths.contains(&items.len()))
             .ok_or_else(|| self.expected(what))?;
         Ok(items.iter().map(|value| Self { value, ..self }).collect())
     }
 
-    pub(super) fn table(self, title: &'static str, keys: &[&[&str]]) -> Result<Section<'a>, Fault> {
+    /// The value as a table that is called `title` and may hold `keys`.
+    pub fn table(self, title: &'static str, keys: &[&[&str]]) -> Result<Section<'a>, Fault> {
         let table = (self.value.get_ref().as_table())
             .ok_or_else(|| self.expected(format_args!("a table, written {title}")))?;
-        Section::new(title, self.value.span().start, table, keys)
+        Section::new(title, self.value.span().start, table, keys, self.homes)
     }
 
     /// Refuses a value that asks for `mechanism`, which this version lacks.

@@ -1,0 +1,38 @@
+//! Other files in the dialect of scenarios, with the same checks and the same messages.
+
+use std::path::Path;
+
+use softmesh_mesh::StationConfig;
+
+pub use super::error::Fault;
+pub use super::node::read_address;
+pub use super::section::{Homes, Section, Value};
+use super::{ScenarioError, station, text};
+
+/// Opens the TOML file at `path`, whose top level may hold `keys`, and has `read` make sense of it.
+pub fn load<T>(
+    path: &Path,
+    keys: &[&str],
+    homes: Homes,
+    read: impl FnOnce(&Section<'_>) -> Result<T, Fault>,
+) -> Result<T, ScenarioError> {
+    let name = path.display().to_string();
+    let text = text::read(&name, path)?;
+    text::parse(&text)
+        .and_then(|document| read(&Section::root(&document, keys, homes)?))
+        .map_err(|fault| fault.locate(&name, &text))
+}
+
+/// Whether `key` belongs in `[mesh]`.
+pub fn is_mesh_key(key: &str) -> bool {
+    station::KEYS.contains(&key) || station::MESH_KEYS.contains(&key)
+}
+
+/// Lays the `[mesh]` table of a station on a real radio over `config`.
+pub fn read_mesh(mesh: Value<'_>, config: &mut StationConfig) -> Result<(), Fault> {
+    let mesh = mesh.table("[mesh]", &[station::KEYS, station::MESH_KEYS])?;
+    match mesh.get("clock_ppm").or(mesh.get("clock_tolerance_ppm")) {
+        Some(value) => Err(value.fault("is for simulations: a radio has a crystal of its own")),
+        None => station::read(&mesh, config),
+    }
+}
