@@ -6,6 +6,7 @@ use std::sync::{Mutex, Once, PoisonError};
 
 static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 static IS_LIVE: AtomicBool = AtomicBool::new(false);
+static IS_SERVICE: AtomicBool = AtomicBool::new(false);
 static IS_REQUESTED: AtomicBool = AtomicBool::new(false);
 
 /// Has `draft` removed, if it still exists when a signal ends the run.
@@ -17,6 +18,13 @@ pub(crate) fn remove_on_signal(draft: &Path) {
 /// Declares that the input has no end but Ctrl-C. The run must poll [`is_requested`] and finish.
 pub(crate) fn stops_live_input() {
     IS_LIVE.store(true, Ordering::Relaxed);
+    watch();
+}
+
+/// Declares that the run has a radio to leave in order, on SIGTERM too. It must poll
+/// [`is_requested`] and finish; a second signal ends it at once.
+pub(crate) fn stops_service() {
+    IS_SERVICE.store(true, Ordering::Relaxed);
     watch();
 }
 
@@ -44,7 +52,13 @@ fn spawn_watcher() {
         let Some(signal) = signals.forever().next() else {
             return;
         };
-        if signal == SIGINT && IS_LIVE.load(Ordering::Relaxed) {
+        if IS_SERVICE.load(Ordering::Relaxed) {
+            IS_REQUESTED.store(true, Ordering::Relaxed);
+            // `timeout` and `sudo` may deliver one request twice.
+            std::thread::sleep(GRACE);
+            signals.pending().for_each(drop);
+            signals.forever().next();
+        } else if signal == SIGINT && IS_LIVE.load(Ordering::Relaxed) {
             IS_REQUESTED.store(true, Ordering::Relaxed);
             std::thread::sleep(GRACE);
         }

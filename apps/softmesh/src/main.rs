@@ -1,8 +1,14 @@
 //! The `softmesh` command.
 
+#[cfg(feature = "emulator")]
+mod air;
+mod columns;
 mod decode;
 mod encode;
 mod interrupt;
+mod live;
+#[cfg(target_os = "linux")]
+mod node;
 mod output;
 mod pcap;
 mod recording;
@@ -33,6 +39,16 @@ enum Command {
     Encode(Box<encode::EncodeArgs>),
     Sim(sim::Args),
     ErrorTables(sim::error_tables::Args),
+    #[cfg(target_os = "linux")]
+    Node(node::Args),
+    #[cfg(target_os = "linux")]
+    Ctl(node::ctl::Args),
+    Radios(live::radios::Args),
+    Capture(live::capture::Args),
+    Replay(live::replay::Args),
+    Calibrate(live::calibrate::Args),
+    #[cfg(feature = "emulator")]
+    Air(air::Args),
 }
 
 impl Command {
@@ -44,6 +60,16 @@ impl Command {
             Self::Encode(args) => encode::run(&args),
             Self::Sim(args) => sim::run(&args),
             Self::ErrorTables(args) => sim::error_tables::run(&args),
+            #[cfg(target_os = "linux")]
+            Self::Node(args) => node::run(&args),
+            #[cfg(target_os = "linux")]
+            Self::Ctl(args) => node::ctl::run(&args),
+            Self::Radios(args) => live::radios::run(&args),
+            Self::Capture(args) => live::capture::run(&args),
+            Self::Replay(args) => live::replay::run(&args),
+            Self::Calibrate(args) => live::calibrate::run(&args),
+            #[cfg(feature = "emulator")]
+            Self::Air(args) => air::run(&args),
         }
     }
 }

@@ -6,6 +6,11 @@ use std::io::{self, Write};
 /// Prints a message of one or more lines. File names and file contents in it cannot steer the
 /// terminal, and a closed standard error is no failure.
 pub(crate) fn note(message: impl Display) {
+    let _ = io::stderr().write_all((escaped(message) + "\n").as_bytes());
+}
+
+/// `message` with its control characters spelled out, but for line ends.
+pub(crate) fn escaped(message: impl Display) -> String {
     let mut text = String::new();
     for character in message.to_string().chars() {
         if character.is_control() && character != '\n' {
@@ -14,8 +19,7 @@ pub(crate) fn note(message: impl Display) {
             text.push(character);
         }
     }
-    text.push('\n');
-    let _ = io::stderr().write_all(text.as_bytes());
+    text
 }
 
 /// Prints something that the user should know about a run that goes on.

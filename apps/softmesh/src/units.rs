@@ -1,4 +1,4 @@
-//! Flags that `decode` and `encode` share, and the parsers of their values.
+//! Flags that commands share, and the parsers of their values.
 
 use clap::Args;
 use softmesh_phy::iq::SampleFormat;
@@ -78,7 +78,7 @@ pub(crate) fn hertz(text: &str) -> Result<f64, String> {
     finite(&number).map_err(|_| "write a number of hertz, such as 20e6 or 20M".to_owned())
 }
 
-fn positive_hertz(text: &str) -> Result<f64, String> {
+pub(crate) fn positive_hertz(text: &str) -> Result<f64, String> {
     match hertz(text)? {
         hz if hz >= 1e4 => Ok(hz),
         hz if hz > 0.0 => Err(format!("the unit is hertz; for megahertz write {hz}M")),
@@ -92,14 +92,14 @@ pub(crate) fn finite(text: &str) -> Result<f64, String> {
         .ok_or_else(|| "write a number, such as 12.5".to_owned())
 }
 
-fn bandwidth(text: &str) -> Result<Bandwidth, String> {
+pub(crate) fn bandwidth(text: &str) -> Result<Bandwidth, String> {
     let mhz = hertz(text).map(|number| if number < 1e6 { number } else { number / 1e6 });
     (mhz.ok().filter(|mhz| mhz.fract() == 0.0))
         .and_then(|mhz| Bandwidth::from_mhz(mhz as u32))
         .ok_or_else(|| "channels are 20, 10 or 5 MHz wide".to_owned())
 }
 
-fn channel(text: &str) -> Result<Channel, String> {
+pub(crate) fn channel(text: &str) -> Result<Channel, String> {
     let number = text
         .parse()
         .map_err(|_| "write a channel number, such as 6 or 36")?;

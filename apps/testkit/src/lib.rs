@@ -29,6 +29,16 @@ pub fn tshark() -> Option<Command> {
     Some(command)
 }
 
+/// `Some` if `unshare --net` gives a program a network of its own in which it can make a TAP
+/// interface, or `None` after saying that the test is skipped.
+pub fn network_namespaces() -> Option<()> {
+    let probe = ["--net", "test", "-w", "/dev/net/tun"];
+    match Command::new("unshare").args(probe).output() {
+        Ok(output) if output.status.success() => Some(()),
+        _ => skip("network namespaces and TAP interfaces take root"),
+    }
+}
+
 /// Runs a property on the same `count` cases every time.
 pub fn cases(count: u32) -> Config {
     Config {

@@ -8,18 +8,18 @@ use softmesh_phy::Sample;
 use super::describe;
 use super::scan::Frame;
 
-pub(super) struct Line<'a> {
-    pub(super) frame: &'a Frame,
-    pub(super) psdu: &'a [u8],
+pub(crate) struct Line<'a> {
+    pub(crate) frame: &'a Frame,
+    pub(crate) psdu: &'a [u8],
     /// Empty unless it is wanted.
-    pub(super) csi: &'a [Sample],
+    pub(crate) csi: &'a [Sample],
     /// Where the frame starts in the recording.
-    pub(super) sample: u64,
-    pub(super) seconds: f64,
-    pub(super) rate_mbps: f64,
+    pub(crate) sample: u64,
+    pub(crate) seconds: f64,
+    pub(crate) rate_mbps: f64,
 }
 
-pub(super) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
+pub(crate) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
     let frame = line.frame;
     out.extend(b"{\"sample\": ");
     out.extend(itoa::Buffer::new().format(line.sample).as_bytes());
@@ -48,7 +48,7 @@ pub(super) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
     out.extend(b"}\n");
 }
 
-pub(super) fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
+pub(crate) fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
     let frame = line.frame;
     fixed(line.seconds, 6, 10, out);
     out.extend(b" s ");

@@ -2,10 +2,10 @@
 
 mod describe;
 mod diagnose;
-mod lines;
+pub(crate) mod lines;
 mod parallel;
 mod results;
-mod scan;
+pub(crate) mod scan;
 mod source;
 mod summary;
 

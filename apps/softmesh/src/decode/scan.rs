@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use softmesh_mac::wire::fcs;
 use softmesh_phy::{Bandwidth, LossCause, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
+use softmesh_radio::Heard;
 
 /// A decoded frame. Positions count the channel's samples.
-pub(super) struct Frame {
+pub(crate) struct Frame {
     pub(super) start: u64,
     pub(super) end: u64,
     pub(super) rate: Rate,
@@ -18,6 +19,25 @@ pub(super) struct Frame {
     pub(super) power_dbfs: f32,
     psdu: Range<usize>,
     csi: Range<usize>,
+}
+
+impl Frame {
+    /// A frame from a radio, whose bytes are in no [`Batch`].
+    pub(crate) fn live(heard: &Heard, fcs_ok: bool) -> Self {
+        Self {
+            start: heard.start,
+            end: heard.end,
+            rate: heard.rate,
+            fcs_ok,
+            snr_db: heard.snr_db,
+            cfo_hz: heard.cfo_hz,
+            clock_offset_ppm: heard.clock_offset_ppm,
+            evm_db: heard.evm_db,
+            power_dbfs: heard.power_dbfs,
+            psdu: 0..0,
+            csi: 0..0,
+        }
+    }
 }
 
 /// What was found in some samples. Cleared and used again, it allocates nothing.

@@ -11,14 +11,14 @@ use crate::output::{is_dash, standard_input};
 use crate::pcap::{self, CaptureReader};
 
 /// A frame to send.
-pub(super) struct Frame<'a> {
+pub(crate) struct Frame<'a> {
     /// 1 to 4,095 bytes.
-    pub(super) psdu: &'a [u8],
+    pub(crate) psdu: &'a [u8],
     /// The rate at which it was captured.
-    pub(super) rate_mbps: Option<f64>,
+    pub(crate) rate_mbps: Option<f64>,
 }
 
-pub(super) struct Frames {
+pub(crate) struct Frames {
     name: String,
     source: Source,
     psdu: Vec<u8>,
@@ -31,7 +31,7 @@ enum Source {
 
 impl Frames {
     /// The first bytes tell what kind of file it is.
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
         let (name, file) = match is_dash(path) {
             true => ("standard input".to_owned(), standard_input()),
             false => (path.display().to_string(), File::open(path)),
@@ -44,11 +44,11 @@ impl Frames {
         })
     }
 
-    pub(super) fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         &self.name
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Frame<'_>>> {
+    pub(crate) fn next(&mut self) -> Result<Option<Frame<'_>>> {
         let rate_mbps = match &mut self.source {
             Source::Capture(capture) => capture
                 .next(&mut self.psdu)
@@ -66,7 +66,7 @@ impl Frames {
     }
 
     /// What was left out, once all has been read.
-    pub(super) fn warnings(&self) -> Vec<String> {
+    pub(crate) fn warnings(&self) -> Vec<String> {
         match &self.source {
             Source::Capture(capture) => capture
                 .skipped()

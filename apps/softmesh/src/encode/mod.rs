@@ -1,7 +1,7 @@
 //! `softmesh encode`: frames to an IQ recording.
 
 mod air;
-mod frames;
+pub(crate) mod frames;
 mod hex;
 mod impairments;
 
@@ -124,7 +124,7 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     Ok(())
 }
 
-fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {
+pub(crate) fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {
     Rate::ALL
         .into_iter()
         .find(|&rate| bandwidth.rate_mbps(rate) == mbps)
@@ -132,7 +132,7 @@ fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {
 
 /// A narrow channel has rates of its own. A figure that is none of them names a modulation by its
 /// speed at 20 MHz.
-fn rate_named(mbps: f64, bandwidth: Bandwidth) -> Result<Rate> {
+pub(crate) fn rate_named(mbps: f64, bandwidth: Bandwidth) -> Result<Rate> {
     if let Some(rate) = rate_carrying(mbps, bandwidth) {
         return Ok(rate);
     }
@@ -156,7 +156,7 @@ fn scrambler_seed(text: &str) -> Result<ScramblerSeed, &'static str> {
     (text.parse().ok().and_then(ScramblerSeed::new)).ok_or("a seed is 1 to 127")
 }
 
-fn gap_us(text: &str) -> Result<f64, String> {
+pub(crate) fn gap_us(text: &str) -> Result<f64, String> {
     (finite(text)
         .ok()
         .filter(|us| (0.0..=MAX_GAP_US).contains(us)))

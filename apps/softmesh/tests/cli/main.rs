@@ -5,6 +5,8 @@ mod corpus;
 mod desk;
 mod formats;
 mod messages;
+#[cfg(target_os = "linux")]
+mod node;
 mod outputs;
 mod sim;
 mod sim_capture;

@@ -1,0 +1,56 @@
+//! What is in the air.
+
+use std::time::Duration;
+
+use softmesh_phy::Sample;
+
+/// The radios, and who hears whom.
+#[derive(Clone, Debug)]
+pub struct AirConfig {
+    /// The one rate at which all radios run.
+    pub sample_rate_hz: f64,
+    /// The most simulated seconds in a real one.
+    pub speed: f64,
+    /// Whether time stands still while a radio's program has work to do. A busy machine then makes
+    /// the air slower, and not the radios late.
+    pub waits: bool,
+    /// The noise at each receiver.
+    pub noise_dbfs: f64,
+    /// The radios.
+    pub radios: Vec<RadioConfig>,
+    /// The pairs that hear each other.
+    pub links: Vec<LinkConfig>,
+}
+
+/// One radio.
+#[derive(Clone, Debug)]
+pub struct RadioConfig {
+    /// The name of its socket.
+    pub name: String,
+    /// What it is.
+    pub model: Model,
+    /// How fast its crystal runs, for carrier and sample clock alike.
+    pub clock_ppm: f64,
+    /// How long samples take between antenna and host, each way.
+    pub latency: Duration,
+}
+
+/// A kind of radio.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Model {
+    /// Full duplex, 16 bits, a clock, packets of 2,040 samples.
+    Usrp,
+    /// Half duplex, 8 bits, a DC offset, buffers of 131,072 samples.
+    HackRf,
+    /// Sends these samples over and over, on whatever frequency is listened to.
+    Player(Vec<Sample>),
+}
+
+/// Two radios that hear each other.
+#[derive(Clone, Copy, Debug)]
+pub struct LinkConfig {
+    /// Their places in [`AirConfig::radios`].
+    pub between: [usize; 2],
+    /// The SNR of a frame that the PHY's transmitter made.
+    pub snr_db: f64,
+}

@@ -1,0 +1,98 @@
+//! `softmesh air`: emulated radios, for rehearsing a testbed without hardware.
+
+mod config;
+
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use softmesh_emulator::{Air, Fault};
+
+use crate::{interrupt, terminal};
+
+/// Emulates USRPs and HackRFs that share one air
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Runs the air and its radios, until Ctrl-C
+    Run {
+        /// The radios, and who hears whom
+        config: PathBuf,
+        /// Where each radio gets a socket under its name
+        folder: PathBuf,
+    },
+    /// Runs a program that finds this radio, and no other
+    Exec {
+        /// The radio's socket
+        radio: PathBuf,
+        /// The program and its arguments
+        #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+        program: Vec<OsString>,
+    },
+    /// Brings a fault about
+    Inject {
+        /// The radio's socket
+        radio: PathBuf,
+        /// What happens to it
+        fault: FaultName,
+    },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum FaultName {
+    /// It loses received samples
+    Overflow,
+    /// Its next burst comes too late to be sent
+    Late,
+    /// It disappears
+    Unplug,
+    /// It is back
+    Plug,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let no_radio = |radio: &Path| format!("cannot use the emulated radio {}", radio.display());
+    match &args.action {
+        Action::Run { config, folder } => run_air(config, folder),
+        Action::Exec { radio, program } => {
+            let variables = softmesh_emulator::environment(radio).context(no_radio(radio))?;
+            let error = Command::new(&program[0])
+                .args(&program[1..])
+                .envs(variables)
+                .exec();
+            Err(error).with_context(|| format!("cannot run {}", program[0].display()))
+        }
+        Action::Inject { radio, fault } => {
+            let fault = match fault {
+                FaultName::Overflow => Fault::Overflow,
+                FaultName::Late => Fault::Late,
+                FaultName::Unplug => Fault::Unplug,
+                FaultName::Plug => Fault::Plug,
+            };
+            softmesh_emulator::inject(radio, fault).context(no_radio(radio))
+        }
+    }
+}
+
+fn run_air(config: &Path, folder: &Path) -> Result<()> {
+    let config = config::load(config)?;
+    interrupt::stops_service();
+    let mut air = Air::new(config, folder)
+        .with_context(|| format!("cannot put the radios in {}", folder.display()))?;
+    terminal::note(format_args!("the radios are in {}", folder.display()));
+    let start = Instant::now();
+    let passed = air.run(interrupt::is_requested);
+    terminal::note(format_args!(
+        "{passed:.1?} passed in the air, in {:.1?}",
+        start.elapsed()
+    ));
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! What passes between the station, the radio and the interface.
+//!
+//! The station lives half the host latency ahead of the samples that have been decoded, and sends
+//! another half ahead of that, exactly as in the simulator. Its time is the radio's alone.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use anyhow::Result;
+use softmesh_mac::{Instant, PhyEvent, Reception, Transmission};
+use softmesh_mesh::{Output, Station, StationConfig};
+use softmesh_phy::{Bandwidth, Rate};
+use softmesh_radio::{Event, Outgoing, Pipeline};
+
+use super::interface::Interface;
+use crate::live::recorder::{Recorder, Sighting};
+use crate::live::{duration_of, samples_in};
+use crate::terminal;
+
+/// The most packets that are taken from the interface before the radio is heard again.
+const PACKETS_PER_TURN: usize = 32;
+
+pub(super) struct Driver {
+    pub(super) station: Station,
+    pub(super) pipeline: Pipeline,
+    pub(super) interface: Interface,
+    pub(super) recorder: Recorder,
+    bandwidth: Bandwidth,
+    /// Half the host latency.
+    lead: Duration,
+    started: Instant,
+    now: Instant,
+    /// Frames that have yet to end, in order, each with its end.
+    sending: VecDeque<(Transmission, Instant)>,
+    /// What the radio is tuned to.
+    center_mhz: u32,
+    psdu: Vec<u8>,
+}
+
+impl Driver {
+    pub(super) fn new(
+        config: StationConfig,
+        seed: u64,
+        origin: u64,
+        pipeline: Pipeline,
+        interface: Interface,
+        recorder: Recorder,
+    ) -> Result<Self> {
+        let (bandwidth, lead) = (config.mac.bandwidth, config.mac.host_latency / 2);
+        let now = Instant::ZERO + duration_of(origin, bandwidth) + lead;
+        Ok(Self {
+            center_mhz: config.mac.channel.center_mhz(),
+            station: Station::new(config, seed, now)?,
+            pipeline,
+            interface,
+            recorder,
+            bandwidth,
+            lead,
+            started: now,
+            now,
+            sending: VecDeque::new(),
+            psdu: Vec::new(),
+        })
+    }
+
+    pub(super) fn now(&self) -> Instant {
+        self.now
+    }
+
+    pub(super) fn uptime(&self) -> Duration {
+        self.now - self.started
+    }
+
+    /// Tells the station all that has been decoded, with its timers in between.
+    pub(super) fn catch_up(&mut self) {
+        let position = self.pipeline.position();
+        while let Some(event) = self.pipeline.poll_event(&mut self.psdu) {
+            self.hear(event);
+        }
+        self.advance(self.time(position) + self.lead);
+    }
+
+    /// Hands the station packets from the interface.
+    pub(super) fn send_packets(&mut self) -> Result<()> {
+        for _ in 0..PACKETS_PER_TURN {
+            let Some(msdu) = self.interface.poll()? else {
+                return Ok(());
+            };
+            let is_refused = self.command(|station, now| station.send(now, msdu).is_err());
+            self.interface.counters.dropped_in.add(is_refused.into());
+        }
+        std::thread::current().unpark();
+        Ok(())
+    }
+
+    /// Has the station do something now.
+    pub(super) fn command<T>(&mut self, act: impl FnOnce(&mut Station, Instant) -> T) -> T {
+        let result = act(&mut self.station, self.now);
+        self.serve(None);
+        result
+    }
+
+    /// Has the pipeline unpark this thread when something is due, and at `latest`.
+    pub(super) fn set_alarm(&self, latest: Instant) {
+        let due = self.next_due().min(latest);
+        self.pipeline.set_alarm(self.position(due - self.lead));
+    }
+
+    fn time(&self, position: u64) -> Instant {
+        Instant::ZERO + duration_of(position, self.bandwidth)
+    }
+
+    fn position(&self, time: Instant) -> u64 {
+        samples_in(time - Instant::ZERO, self.bandwidth)
+    }
+
+    fn next_due(&self) -> Instant {
+        let sent = self.sending.front().map(|&(_, end)| end + self.lead);
+        (sent.into_iter().chain(self.station.poll_timeout())).fold(Instant::MAX, Instant::min)
+    }
+
+    fn advance(&mut self, to: Instant) {
+        let to = to.max(self.now);
+        while let due = self.next_due()
+            && due <= to
+        {
+            self.now = self.now.max(due);
+            if (self.sending.front()).is_some_and(|&(_, end)| end + self.lead <= self.now)
+                && let Some((frame, end)) = self.sending.pop_front()
+            {
+                let sighting = self.sighting(self.position(frame.at), frame.rate);
+                self.recorder.add(sighting, &frame.psdu);
+                self.station.handle_phy(self.now, PhyEvent::TxEnd { end });
+            } else {
+                self.station.handle_timeout(self.now);
+            }
+            self.serve(None);
+        }
+        self.now = to;
+    }
+
+    fn hear(&mut self, event: Event) {
+        let psdu = std::mem::take(&mut self.psdu);
+        let (mut answers, time) = (None, |position| self.time(position));
+        let (known, sensed) = match event {
+            Event::Busy { since } => (time(since), PhyEvent::Busy { since: time(since) }),
+            Event::Idle { since } => (time(since), PhyEvent::Idle { since: time(since) }),
+            Event::Lost { end, .. } => {
+                // A frame that was given up may have announced a later end.
+                let end = time(end.min(self.pipeline.position()));
+                (end, PhyEvent::RxError { end })
+            }
+            Event::Header { start, end } => {
+                let (start, end) = (time(start), time(end));
+                let header = self.station.config().mac.phy_timing().header_duration();
+                (start + header, PhyEvent::RxStart { start, end })
+            }
+            Event::Frame(heard) => {
+                answers = Some(heard.read_at);
+                let reception = Reception {
+                    psdu: &psdu,
+                    rate: heard.rate,
+                    start: time(heard.start),
+                    end: time(heard.end),
+                    snr_db: heard.snr_db,
+                };
+                (reception.end, PhyEvent::Received(reception))
+            }
+        };
+        self.advance(known + self.lead);
+        self.station.handle_phy(self.now, sensed);
+        self.serve(answers);
+        if let Event::Frame(heard) = event {
+            self.recorder
+                .add(self.sighting(heard.start, heard.rate), &psdu);
+        }
+        self.psdu = psdu;
+    }
+
+    /// Does all that the station asks for. Its first frame `answers` one that was read then.
+    fn serve(&mut self, mut answers: Option<std::time::Instant>) {
+        while let Some(output) = self.station.poll_output() {
+            match output {
+                Output::Transmit(frame) => self.transmit(frame, answers.take()),
+                Output::Deliver(msdu) => self.interface.deliver(&msdu),
+                Output::Event(event) if event.is_warning() => terminal::warn(event),
+                Output::Event(event) => {
+                    terminal::note(format_args!(
+                        "{:9.3} s  {event}",
+                        self.uptime().as_secs_f64()
+                    ));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn transmit(&mut self, mut frame: Transmission, answers: Option<std::time::Instant>) {
+        let free = self.sending.back().map_or(Instant::ZERO, |&(_, end)| end);
+        let at = self.position(frame.at.max(self.now + self.lead).max(free));
+        let rate = frame.rate;
+        (self.pipeline).transmit(Outgoing { at, rate, answers }, &frame.psdu);
+        frame.at = self.time(at);
+        let end = self.time(at + rate.ppdu_samples(frame.psdu.len()) as u64);
+        self.sending.push_back((frame, end));
+    }
+
+    fn sighting(&self, start: u64, rate: Rate) -> Sighting {
+        Sighting {
+            start,
+            rate,
+            center_mhz: self.center_mhz,
+        }
+    }
+}

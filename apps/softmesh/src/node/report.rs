@@ -1,0 +1,91 @@
+//! A node's answers to `ctl`.
+
+use std::collections::BTreeMap;
+
+use softmesh_mac::{MacAddress, Timing};
+
+use super::driver::Driver;
+use super::protocol::{Delay, Path, Peer, Reply, Report, Request, Status};
+
+pub(super) fn obey(driver: &mut Driver, request: Request) -> Reply {
+    let outcome = driver.command(|station, now| match request {
+        Request::Report => Ok(()),
+        Request::Open { peer } => station.open_link(now, MacAddress(peer)),
+        Request::Close { peer } => station.close_link(now, MacAddress(peer)),
+    });
+    outcome.map_err(|error| error.to_string())?;
+    Ok(report(driver))
+}
+
+fn report(driver: &Driver) -> Report {
+    let station = &driver.station;
+    let bandwidth = station.config().mac.bandwidth;
+    let peers = station.peers().map(|peer| Peer {
+        address: peer.address.to_string(),
+        metric: peer.metric,
+        rate_mbps: peer.rate.map(|rate| bandwidth.rate_mbps(rate)),
+        snr_db: peer.snr_db.map(|db| (db * 10.0).round() / 10.0),
+    });
+    let paths = station.paths().map(|path| Path {
+        destination: path.destination.to_string(),
+        next_hop: path.next_hop.to_string(),
+        hops: path.hops,
+        metric: path.metric,
+        sequence: path.sequence.0,
+        expires_ms: (path.expires - driver.now()).as_millis() as u64,
+    });
+    let tap = &driver.interface.counters;
+    let tap = [
+        ("packets_in", tap.packets_in.get()),
+        ("dropped_in", tap.dropped_in.get()),
+        ("packets_out", tap.packets_out.get()),
+        ("dropped_out", tap.dropped_out.get()),
+    ];
+    let counters = [
+        ("interface", named(tap)),
+        ("mesh", named(station.counters().iter())),
+        ("mac", named(station.mac_counters().iter())),
+        ("radio", named(driver.pipeline.counters().iter())),
+    ];
+    Report {
+        status: status(driver),
+        peers: peers.collect(),
+        paths: paths.collect(),
+        counters: named(counters),
+    }
+}
+
+fn status(driver: &Driver) -> Status {
+    let (config, counters) = (driver.station.config(), driver.pipeline.counters());
+    let (mac, delays) = (&config.mac, &counters.answer_delays);
+    let timing = match mac.timing {
+        Timing::Stretched => "stretched",
+        Timing::NoAck => "no-ack",
+        _ => "standard",
+    };
+    Status {
+        interface: driver.interface.name.clone(),
+        address: config.address.to_string(),
+        mesh_id: String::from_utf8_lossy(config.mesh_id.as_bytes()).into_owned(),
+        channel: mac.channel.number(),
+        frequency_mhz: mac.channel.center_mhz(),
+        bandwidth_mhz: mac.bandwidth.mhz(),
+        timing: timing.to_owned(),
+        host_latency_us: mac.host_latency.as_micros() as u64,
+        radio: driver.pipeline.info().name.clone(),
+        uptime_s: driver.uptime().as_secs_f64(),
+        answer_delay_us: Delay {
+            count: delays.count(),
+            p50: delays.percentile_us(50),
+            p99: delays.percentile_us(99),
+        },
+        troubles: named(counters.troubles().filter(|&(_, count)| count > 0)),
+    }
+}
+
+fn named<T>(items: impl IntoIterator<Item = (&'static str, T)>) -> BTreeMap<String, T> {
+    (items
+        .into_iter()
+        .map(|(name, item)| (name.to_owned(), item)))
+    .collect()
+}

@@ -1,0 +1,214 @@
+//! `radios`, `capture`, `replay` and `calibrate`.
+
+use std::fs;
+
+use softmesh_mac::wire::fcs;
+
+use crate::bench::{Bench, Job, eventually, psdus};
+
+/// Each emulated model, and its driver.
+const RADIOS: [(&str, &str); 2] = [("usrp", "uhd"), ("hackrf", "hackrf")];
+
+/// Writes `frames.hex`: more than one of a HackRF's buffers holds at 24 Mb/s.
+fn write_frames(bench: &Bench) -> Vec<String> {
+    let frame = |number: usize| {
+        let mut psdu: Vec<_> = (0..10 + 150 * number)
+            .map(|n| (n * 7 + number) as u8)
+            .collect();
+        fcs::append(&mut psdu);
+        hex::encode(psdu)
+    };
+    let frames: Vec<_> = (0..12).map(frame).collect();
+    fs::write(bench.path("frames.hex"), frames.join("\n")).unwrap();
+    frames
+}
+
+fn listen(bench: &Bench, flags: &str) -> Job {
+    let capture = bench.on("b", &format!("capture --json {flags}"));
+    capture.await_message("RX ");
+    capture
+}
+
+#[test]
+fn nothing_is_searched_or_sent_without_a_driver() {
+    let bench = Bench::new("usrp", "speed = 0.01");
+    write_frames(&bench);
+    for line in [
+        "radios",
+        "capture --channel 1",
+        "replay frames.hex --channel 1",
+        "calibrate --channel 1",
+    ] {
+        bench.on("a", line).ends(2).said("--driver uhd");
+    }
+    (bench.on("a", "replay frames.hex --driver uhd").ends(2)).said("--channel");
+    (bench.on("a", "capture --driver hackrf --channel 1").ends(1)).said("no radio answers");
+}
+
+#[test]
+fn a_search_finds_the_one_radio_and_loads_only_its_module() {
+    for (model, driver) in RADIOS {
+        let bench = Bench::new(model, "speed = 0.05");
+        let table = bench.on("a", "radios --search").ends(0).stdout();
+        let rows: Vec<Vec<_>> = table
+            .lines()
+            .map(|it| it.split_whitespace().collect())
+            .collect();
+        assert_eq!(
+            (rows.len(), &rows[1][..2]),
+            (2, &[driver, model][..]),
+            "{table}"
+        );
+
+        let capture = listen(&bench, &format!("--driver {driver} --channel 1"));
+        let maps = fs::read_to_string(format!("/proc/{}/maps", capture.id())).unwrap();
+        let is_driver = |line: &&str| line.contains("Support.so") || line.contains("libhackrf");
+        let own = bench.path("b.driver").canonicalize().unwrap();
+        let drivers: Vec<_> = maps.lines().filter(is_driver).collect();
+        let is_own = |line: &&str| line.contains(own.to_str().unwrap());
+        assert!(!drivers.is_empty() && drivers.iter().all(is_own), "{maps}");
+    }
+}
+
+#[test]
+fn every_replayed_frame_is_captured_and_recorded() {
+    // A HackRF runs a 5 MHz channel at 10 MS/s.
+    for (model, driver, rate_mhz, width) in [
+        ("usrp", "uhd", 20, 20),
+        ("hackrf", "hackrf", 20, 20),
+        ("hackrf", "hackrf", 10, 5),
+    ] {
+        let bench = Bench::new(model, &format!("speed = 0.1\nsample_rate_mhz = {rate_mhz}"));
+        let frames = write_frames(&bench);
+        let radio = format!("--driver {driver} --channel 36 --bandwidth {width}");
+        let files = "--iq heard.sigmf-data --format ci16 --pcap heard.pcap";
+        let capture = listen(&bench, &format!("{radio} --count 12 {files}"));
+        bench
+            .on("a", &format!("replay frames.hex --rate 24 {radio}"))
+            .ends(0)
+            .said("12 frames");
+        let capture = capture
+            .ends(0)
+            .said(&format!("{rate_mhz} MS/s, filter {width} MHz"));
+        assert_eq!(psdus(&capture.stdout()), frames, "{model}");
+
+        // The crystals are 20 ppm apart, at 5,180 MHz.
+        let last: serde_json::Value = capture.stdout().lines().last().unwrap().parse().unwrap();
+        assert!(
+            (last["cfo_hz"].as_f64().unwrap() - 103_600.0).abs() < 2000.0,
+            "{last}"
+        );
+        let decode = format!("softmesh decode heard.sigmf-data --json --bandwidth {width}");
+        assert_eq!(psdus(&bench.start(&decode).ends(0).stdout()), frames);
+        bench
+            .start("softmesh encode heard.pcap -o again.cf32")
+            .ends(0)
+            .said("12 frames");
+    }
+}
+
+#[test]
+fn samples_beyond_full_scale_are_clamped_and_do_not_wrap() {
+    let bench = Bench::new("hackrf", "speed = 0.2\nnoise_dbfs = -55");
+    let frames = write_frames(&bench);
+    bench
+        .start("softmesh encode frames.hex -o quiet.cf32 --rate 12")
+        .ends(0);
+    // So loud that a fifth of the values would wrap around.
+    let quiet = fs::read(bench.path("quiet.cf32")).unwrap();
+    let louder = |&bytes| (f32::from_le_bytes(bytes) * 5.5).to_le_bytes();
+    let loud: Vec<_> = quiet.as_chunks().0.iter().flat_map(louder).collect();
+    fs::write(bench.path("loud.cf32"), loud).unwrap();
+    let capture = listen(&bench, "--driver hackrf --channel 6 --count 12");
+    (bench
+        .on("a", "replay loud.cf32 --driver hackrf --channel 6")
+        .ends(0))
+    .said("clamped");
+    assert_eq!(psdus(&capture.ends(0).stdout()), frames);
+}
+
+#[test]
+fn a_setting_that_the_radio_does_not_take_is_an_error() {
+    let bench = Bench::new("usrp", "speed = 0.05");
+    for (flags, message) in [
+        (
+            "--channel 1 --bandwidth 10",
+            "RX rate is 20 MS/s where 10 is needed",
+        ),
+        (
+            "--frequency 7G",
+            "frequency is 6000 MHz where 7000 is needed",
+        ),
+        ("--channel 1 --rx-gain 90", "from 0 to 76 dB"),
+        ("--channel 1 --rx-gain LNA=8", "it has [\"PGA\"]"),
+        ("--channel 1 --rx-antenna RX9", "no RX antenna \"RX9\""),
+    ] {
+        bench
+            .on("a", &format!("capture --driver uhd {flags}"))
+            .ends(1)
+            .said(message);
+    }
+    let flags = "--channel 1 --rx-gain 40.3 --seconds 0.001 --iq short.cs16";
+    bench
+        .on("a", &format!("capture --driver uhd {flags}"))
+        .ends(0)
+        .said("gain PGA=40,");
+    assert_eq!(
+        fs::metadata(bench.path("short.cs16")).unwrap().len(),
+        4 * 20_000
+    );
+}
+
+#[test]
+fn an_overflow_is_survived_and_unplugging_ends_in_order() {
+    for (model, driver) in RADIOS {
+        let bench = Bench::new(model, "speed = 0.1");
+        let frames = write_frames(&bench);
+        let radio = format!("--driver {driver} --channel 11");
+        let capture = listen(&bench, &format!("{radio} --pcap heard.pcap"));
+        assert!(eventually(|| {
+            bench.inject("b", "overflow");
+            std::thread::sleep(std::time::Duration::from_millis(400));
+            capture.stderr().contains("overflows")
+        }));
+        // The radio may still be losing what it was told to.
+        assert!(eventually(|| {
+            bench
+                .on("a", &format!("replay frames.hex --rate 24 {radio}"))
+                .ends(0);
+            frames.iter().all(|frame| capture.stdout().contains(frame))
+        }));
+        bench.inject("b", "unplug");
+        capture.ends(1).said("was it unplugged?").said("timeouts");
+        bench
+            .start("softmesh encode heard.pcap -o again.cf32")
+            .ends(0);
+
+        let brief = format!("capture {radio} --seconds 0.001");
+        bench.on("b", &brief).ends(1).said("no radio answers");
+        bench.inject("b", "plug");
+        bench.on("b", &brief).ends(0);
+    }
+}
+
+#[test]
+fn calibration_finds_the_latency_that_the_radio_was_given() {
+    let latency_us = |model, driver, timing: &str| {
+        let bench = Bench::new(model, "speed = 0.5");
+        let advice = bench
+            .on("a", &format!("calibrate --driver {driver} --channel 1"))
+            .ends(0)
+            .stdout();
+        assert!(advice.contains(timing), "{advice}");
+        let config = format!("{advice}\n[radio]\ndriver = '{driver}'");
+        fs::write(bench.path("node.toml"), config).unwrap();
+        bench.start("softmesh node node.toml --check").ends(0);
+        let value = advice
+            .lines()
+            .find_map(|line| line.strip_prefix("host_latency_us = "));
+        value.unwrap().parse::<u32>().unwrap()
+    };
+    // No host can beat a packet of 102 us and 50 us each way, or a buffer of 6,554 us.
+    assert!(latency_us("usrp", "uhd", "stretched") > 202);
+    assert!(latency_us("hackrf", "hackrf", "no-ack") >= 6554);
+}

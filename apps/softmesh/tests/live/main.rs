@@ -1,0 +1,6 @@
+//! The radio commands, through SoapySDR on emulated radios.
+#![cfg(feature = "emulator")]
+
+mod bench;
+mod commands;
+mod nodes;
