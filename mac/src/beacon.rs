@@ -1,21 +1,26 @@
-//! The TSF timer and the times of beacons (11.1).
+//! The times of beacons (11.1).
 
 use std::time::Duration;
 
 use rand::Rng;
+use softmesh_phy::Rate;
 
 use crate::intervals::Intervals;
-use crate::wire::{BeaconFields, Header, ManagementSubtype, Mpdu};
-use crate::{Instant, MacAddress, MacConfig, Random, Tu};
+use crate::wire::{BeaconFields, Header, ManagementSubtype, Mpdu, fcs};
+use crate::{Instant, MacAddress, MacConfig, Random, Tsf, Tu};
+
+const HEADER_LEN: usize = 24;
 
 #[derive(Debug)]
 pub(crate) struct Beaconing {
     interval: Tu,
-    started: Instant,
-    /// What the TSF timer read at `started`.
-    tsf_at_start_us: u64,
-    next_tbtt: Option<Instant>,
+    dtim_interval: Tu,
+    pub(crate) tsf: Tsf,
+    /// The next TBTT, on the TSF timer and on the station's clock.
+    next: Option<(Duration, Instant)>,
     waiting: Option<Waiting>,
+    /// The schedule has no room for the waiting beacon before this.
+    pub(crate) deferred: Option<Instant>,
 }
 
 /// A beacon that waits for the medium.
@@ -35,26 +40,80 @@ impl Beaconing {
         let first_tbtt = random.random_range(Duration::ZERO..soon.min(interval.duration()));
         Self {
             interval,
-            started: now,
-            tsf_at_start_us: (interval.duration() - first_tbtt).as_micros() as u64,
-            next_tbtt: None,
+            dtim_interval: config.dtim_interval(),
+            tsf: Tsf::new(
+                now,
+                Duration::from_micros((interval.duration() - first_tbtt).as_micros() as u64),
+            ),
+            next: None,
             waiting: None,
+            deferred: None,
         }
     }
 
-    pub(crate) fn tsf_us(&self, at: Instant) -> u64 {
-        self.tsf_at_start_us + (at - self.started).as_micros() as u64
+    pub(crate) fn next_tbtt(&self) -> Option<Instant> {
+        self.next.map(|(_, at)| at)
     }
 
-    pub(crate) fn next_tbtt(&self) -> Option<Instant> {
-        self.next_tbtt
+    /// The first TBTT of a DTIM from the next TBTT on.
+    pub(crate) fn next_dtim_tbtt(&self) -> Option<Instant> {
+        let reading_us =
+            (self.next?.0.as_micros() as u64).next_multiple_of(micros(self.dtim_interval));
+        Some(self.tsf.time_of(Duration::from_micros(reading_us)))
+    }
+
+    /// The beacons from the latest TBTT to the next DTIM, which is at a multiple of its interval.
+    pub(crate) fn dtim_count(&self, now: Instant) -> u8 {
+        let period = u64::from(self.dtim_interval.0 / self.interval.0);
+        let number = self.tsf.read(now).as_micros() as u64 / micros(self.interval);
+        ((period - number % period) % period) as u8
     }
 
     /// Aims at the first TBTT after `now`. At a TBTT the timer is a multiple of the interval.
     pub(crate) fn schedule(&mut self, now: Instant) {
-        let interval_us = self.interval.duration().as_micros() as u64;
-        let tbtt_us = (self.tsf_us(now) + 1).next_multiple_of(interval_us);
-        self.next_tbtt = Some(self.started + Duration::from_micros(tbtt_us - self.tsf_at_start_us));
+        self.tsf.relax(now);
+        let tbtt_us =
+            (self.tsf.read(now).as_micros() as u64 + 1).next_multiple_of(micros(self.interval));
+        self.aim(Duration::from_micros(tbtt_us));
+    }
+
+    pub(crate) fn advance(&mut self, now: Instant, step: Duration) {
+        let leap = self
+            .tsf
+            .advance(now, step, self.interval, self.dtim_interval);
+        if let Some((reading, _)) = self.next {
+            self.aim(reading + leap);
+        }
+        // The offset in a waiting beacon would add up with the new timer to a time yet to come.
+        if !leap.is_zero() {
+            self.waiting = None;
+        }
+    }
+
+    pub(crate) fn postpone(&mut self, now: Instant, delay: Tu) {
+        self.tsf.suspend(now, delay, self.dtim_interval);
+        self.waiting = None;
+        self.schedule(now);
+    }
+
+    fn aim(&mut self, reading: Duration) {
+        self.next = Some((reading, self.tsf.time_of(reading)));
+    }
+
+    pub(crate) fn psdu_len_with(elements: usize) -> usize {
+        HEADER_LEN + BeaconFields::LEN + elements + fcs::LEN
+    }
+
+    /// The length of the waiting beacon.
+    pub(crate) fn psdu_len(&self) -> usize {
+        Self::psdu_len_with(self.waiting.as_ref().map_or(0, |it| it.elements.len()))
+    }
+
+    /// The timestamp of a management frame that starts `at`.
+    pub(crate) fn timestamp_us(&self, at: Instant, intervals: &Intervals) -> u64 {
+        self.tsf
+            .read(at + timestamp_delay(intervals.base_rate, intervals))
+            .as_micros() as u64
     }
 
     /// Makes a beacon wait, and says whether it replaces another.
@@ -69,13 +128,13 @@ impl Beaconing {
     }
 
     pub(crate) fn is_waiting(&self) -> bool {
-        self.waiting.is_some()
+        self.waiting.is_some() && self.deferred.is_none()
     }
 
     pub(crate) fn is_overdue(&self) -> bool {
         self.waiting
             .as_ref()
-            .is_some_and(|beacon| beacon.is_overdue)
+            .is_some_and(|beacon| beacon.is_overdue && self.deferred.is_none())
     }
 
     /// Drops a beacon that has waited an eighth of its interval, and says whether there was one.
@@ -95,7 +154,7 @@ impl Beaconing {
         let subtype = ManagementSubtype::Beacon;
         let header = Header::management(subtype, MacAddress::BROADCAST, transmitter);
         let fields = BeaconFields {
-            timestamp_us: self.tsf_us(at + timestamp_delay(header.wire_len(), intervals)),
+            timestamp_us: self.timestamp_us(at, intervals),
             interval: self.interval,
             capability: 0,
         };
@@ -106,11 +165,15 @@ impl Beaconing {
     }
 }
 
+fn micros(span: Tu) -> u64 {
+    span.duration().as_micros() as u64
+}
+
 /// From a beacon's start to the symbol that holds the first bit of its timestamp (11.1.2).
-fn timestamp_delay(header_len: usize, intervals: &Intervals) -> Duration {
+pub(crate) fn timestamp_delay(rate: Rate, intervals: &Intervals) -> Duration {
     const SERVICE_BITS: usize = 16;
     const SYMBOL_SAMPLES: u32 = 80;
-    let symbols = (SERVICE_BITS + 8 * header_len) / intervals.base_rate.data_bits_per_symbol();
+    let symbols = (SERVICE_BITS + 8 * HEADER_LEN) / rate.data_bits_per_symbol();
     let symbol = intervals.phy.bandwidth().sample_period() * SYMBOL_SAMPLES;
     intervals.phy.header_duration() + symbol * symbols as u32
 }

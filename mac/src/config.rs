@@ -97,6 +97,8 @@ pub struct MacConfig {
     pub block_ack: Option<bool>,
     /// dot11BeaconPeriod.
     pub beacon_interval: Tu,
+    /// dot11DTIMPeriod: one beacon in this many is a DTIM.
+    pub dtim_period: u8,
     /// How to cope with `host_latency`.
     pub timing: Timing,
     /// The time from a sample at the antenna to the earliest answer at the antenna.
@@ -119,6 +121,7 @@ impl Default for MacConfig {
             queue_limit: None,
             block_ack: None,
             beacon_interval: Tu(100),
+            dtim_period: 2,
             timing: Timing::default(),
             host_latency: Duration::ZERO,
         }
@@ -157,6 +160,7 @@ impl MacConfig {
         require(queue_fits, "queue_limit", "1 to 65535 frames")?;
         let interval_fits = (1..=65_535).contains(&self.beacon_interval.0);
         require(interval_fits, "beacon_interval", "1 to 65535 TU")?;
+        require(self.dtim_period > 0, "dtim_period", "1 to 255")?;
         let latency_fits = self.host_latency <= Self::MAX_HOST_LATENCY;
         require(latency_fits, "host_latency", "one second or less")
     }
@@ -187,6 +191,11 @@ impl MacConfig {
         Tu(least
             .next_multiple_of(self.beacon_interval.0.max(1))
             .min(65_535))
+    }
+
+    /// The time between DTIM beacons.
+    pub fn dtim_interval(&self) -> Tu {
+        Tu(self.effective_beacon_interval().0 * u32::from(self.dtim_period))
     }
 
     pub(crate) fn uses_block_ack(&self) -> bool {

@@ -18,18 +18,23 @@ mod profile;
 mod queue;
 mod rate;
 mod reassembly;
+mod schedule;
 mod service;
 mod time;
+mod tsf;
 pub mod wire;
 
 pub use address::{MacAddress, ParseAddressError};
 pub use config::{Access, ConfigError, MacConfig, RateSelection, RateSet, Timing};
 pub use counters::MacCounters;
-pub use mac::Mac;
+pub use mac::{Mac, Radio};
 pub use phy::{PhyEvent, Reception, Transmission};
 pub use priority::{AccessCategory, Priority};
 pub use profile::{TimingMismatch, TimingProfile};
+pub use schedule::{Periods, Usage};
 pub use service::{EnqueueError, LinkEstimate, MacOutput, TxOutcome, TxStatus};
 pub use time::{Instant, Tu};
+pub use tsf::Tsf;
+pub use wire::PowerMode;
 
 type Random = rand_xoshiro::Xoshiro256PlusPlus;

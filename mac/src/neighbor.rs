@@ -9,7 +9,8 @@ use crate::{Instant, MacAddress, MacCounters, Priority};
 /// The most neighbours that are kept beside the peers.
 const MAX_STRANGERS: usize = 256;
 
-const PRIORITIES: usize = 8;
+/// Eight user priorities, and a traffic stream for each.
+const PRIORITIES: usize = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Neighbor {

@@ -37,6 +37,31 @@ impl fmt::Display for AccessCategory {
 pub struct Priority(u8);
 
 impl Priority {
+    pub(crate) const HIGHEST: Self = Self(7);
+    const STREAM: u8 = 8;
+
+    pub(crate) const fn of_tid(tid: u8) -> Self {
+        Self(tid & 0xf)
+    }
+
+    /// The same priority in a traffic stream, whose TID is 8 higher. A stream has a queue of its
+    /// own, which is served in the periods that the station [owns](crate::Usage::Own).
+    #[must_use]
+    pub const fn stream(self) -> Self {
+        Self(self.0 | Self::STREAM)
+    }
+
+    /// The same priority outside any stream.
+    #[must_use]
+    pub const fn user(self) -> Self {
+        Self(self.0 & !Self::STREAM)
+    }
+
+    /// Whether it belongs to a traffic stream.
+    pub const fn is_stream(self) -> bool {
+        self.0 & Self::STREAM != 0
+    }
+
     /// The priority `value`, if that is 7 or less.
     pub const fn new(value: u8) -> Option<Self> {
         if value < 8 { Some(Self(value)) } else { None }
@@ -49,7 +74,7 @@ impl Priority {
 
     /// The category that carries this priority (Table 9-1).
     pub const fn category(self) -> AccessCategory {
-        match self.0 {
+        match self.user().0 {
             1 | 2 => AccessCategory::Background,
             4 | 5 => AccessCategory::Video,
             6 | 7 => AccessCategory::Voice,

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use softmesh_phy::Rate;
 
 use crate::block_ack::{Agreement, Originator, WINDOW};
+use crate::schedule::Opening;
 use crate::wire::{Header, Mpdu};
 use crate::{AccessCategory, Instant, MacAddress, MacConfig, Priority};
 
@@ -14,6 +15,7 @@ const FULL_FLOWS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FlowId {
+    /// Null frames too.
     Management,
     /// All groups share the flows of the broadcast address.
     Data(MacAddress, Priority),
@@ -21,10 +23,10 @@ pub(crate) enum FlowId {
 
 impl FlowId {
     pub(crate) fn of(header: &Header) -> Self {
-        if header.is_management() {
-            Self::Management
-        } else {
+        if header.carries_data() {
             Self::data(header.receiver, header.priority())
+        } else {
+            Self::Management
         }
     }
 
@@ -93,11 +95,15 @@ pub(crate) struct Flow {
     pub(crate) id: FlowId,
     pub(crate) frames: VecDeque<Queued>,
     pub(crate) block_ack: Originator,
+    /// What the schedule said when it last had no room for this flow.
+    pub(crate) deferred: Option<Opening>,
 }
 
 impl Flow {
     pub(crate) fn is_ready(&self) -> bool {
-        !self.block_ack.holds_flow() && (!self.frames.is_empty() || self.block_ack.request_is_due())
+        self.deferred.is_none()
+            && !self.block_ack.holds_flow()
+            && (!self.frames.is_empty() || self.block_ack.request_is_due())
     }
 
     /// Drops the agreement. What was sent in bursts starts again as new frames.
@@ -155,6 +161,7 @@ impl Queues {
                 id,
                 frames: VecDeque::new(),
                 block_ack: Originator::default(),
+                deferred: None,
             });
             self.flows.len() - 1
         });

@@ -1,6 +1,6 @@
 //! What passes between the MAC and the layer above it.
 
-use softmesh_phy::Rate;
+use softmesh_phy::{Channel, Rate};
 
 use crate::wire::Mpdu;
 use crate::{Instant, Transmission};
@@ -19,11 +19,19 @@ pub enum MacOutput {
         rate: Rate,
         /// The SNR that it came with.
         snr_db: f32,
+        /// When it, or its last fragment, began.
+        start: Instant,
     },
     /// The MAC is done with an individually addressed frame.
     Status(TxStatus),
     /// A target beacon transmission time has come: answer with `Mac::send_beacon`.
     BeaconDue,
+    /// Tune the radio to this channel. No transmission is outstanding.
+    Tune(Channel),
+    /// The radio may be turned off: until `Wake`, what it hears is ignored.
+    Doze,
+    /// Turn the radio on.
+    Wake,
 }
 
 /// What became of an individually addressed frame.

@@ -1,6 +1,7 @@
 //! Why a station does not do what its user asks.
 
-use softmesh_mac::MacAddress;
+use softmesh_mac::{AccessCategory, MacAddress};
+use softmesh_phy::Channel;
 
 use crate::Refusal;
 
@@ -14,6 +15,18 @@ pub enum CommandError {
     /// The neighbour cannot be a peer.
     #[error("will not peer with {0}: {1}")]
     Refused(MacAddress, Refusal),
+    /// A channel switch is under way.
+    #[error("the mesh is already switching to channel {0}")]
+    Switching(Channel),
+    /// The station is not set up to reserve time.
+    #[error("this station does not use MDA: start it with mda = true")]
+    NoMda,
+    /// No time can be reserved for such a demand.
+    #[error("cannot reserve time for this traffic: {0}")]
+    Demand(&'static str),
+    /// Nothing was reserved for this traffic.
+    #[error("no time was asked for {1} traffic to {0}")]
+    NoDemand(MacAddress, AccessCategory),
     /// The station has left the mesh.
     #[error("this station has left the mesh")]
     HasLeft,

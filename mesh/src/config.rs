@@ -1,8 +1,19 @@
 //! The settings of a station.
 
-use softmesh_mac::{MacAddress, MacConfig};
+use softmesh_mac::{MacAddress, MacConfig, PowerMode, Tu};
+use softmesh_phy::{Band, Channel};
 
 use crate::wire::MeshId;
+
+/// How a station looks for its mesh on another channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Scanning {
+    /// It sends a Probe Request and waits a moment for answers.
+    #[default]
+    Active,
+    /// It listens for a beacon interval and sends nothing.
+    Passive,
+}
 
 /// The settings of a station. Start from [`StationConfig::new`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +31,24 @@ pub struct StationConfig {
     pub ttl: u8,
     /// The most peerings, counting those that are being opened or closed.
     pub max_peers: usize,
+    /// Whether to keep a common time with the neighbours that do. MDA implies it.
+    pub synchronise: bool,
+    /// Whether to report the neighbours' beacon times, and move our own out of a hidden station's way.
+    pub beacon_collision_avoidance: bool,
+    /// Whether to make and respect reservations.
+    pub mda: bool,
+    /// dot11MAFlimit, in 255ths: the most time that may be reserved in the neighbourhood.
+    pub access_fraction_limit: u8,
+    /// Whether to look for the mesh on other channels, and bring its parts together on one.
+    pub channel_unification: bool,
+    /// The channels to look on. Empty stands for the [usual ones](Self::usual_channels).
+    pub scan_channels: Vec<Channel>,
+    /// How to look.
+    pub scanning: Scanning,
+    /// Whether and how deeply to sleep.
+    pub power: PowerMode,
+    /// How long a sleeper listens after its DTIM beacons. `None` derives it from the timing.
+    pub awake_window: Option<Tu>,
 }
 
 impl StationConfig {
@@ -35,7 +64,41 @@ impl StationConfig {
             forwarding: true,
             ttl: 31,
             max_peers: 128,
+            synchronise: false,
+            beacon_collision_avoidance: true,
+            mda: false,
+            access_fraction_limit: 127,
+            channel_unification: false,
+            scan_channels: Vec::new(),
+            scanning: Scanning::default(),
+            power: PowerMode::default(),
+            awake_window: None,
         }
+    }
+
+    /// The channels of `band` that need no radar detection in most countries.
+    pub fn usual_channels(band: Band) -> Vec<Channel> {
+        let numbers: &[u32] = match band {
+            Band::Ghz2_4 => &[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11],
+            _ => &[36, 40, 44, 48, 149, 153, 157, 161, 165],
+        };
+        numbers
+            .iter()
+            .flat_map(|&number| Channel::new(number))
+            .collect()
+    }
+
+    pub(crate) const fn is_synchronising(&self) -> bool {
+        self.synchronise || self.mda
+    }
+
+    /// By default 10 TU or a tenth of a short beacon interval, and the time for a slow host's trigger.
+    pub(crate) fn effective_awake_window(&self) -> Tu {
+        let derived = || {
+            let fixed = (self.mac.effective_beacon_interval().0 / 10).clamp(1, 10);
+            Tu((fixed + Tu::from_duration(self.mac.exchange_time() / 3).0).min(65_535))
+        };
+        self.awake_window.unwrap_or_else(derived)
     }
 
     /// Checks that each setting is in its range.
@@ -48,6 +111,13 @@ impl StationConfig {
             Err(ConfigError::ZeroTtl)
         } else if !(1..=Self::PEER_LIMIT).contains(&self.max_peers) {
             Err(ConfigError::MaxPeers)
+        } else if self
+            .awake_window
+            .is_some_and(|it| !(1..=65_535).contains(&it.0))
+        {
+            Err(ConfigError::AwakeWindow)
+        } else if self.mda && self.mac.dtim_interval() > Tu(1 << 18) {
+            Err(ConfigError::DtimInterval)
         } else {
             Ok(self.mac.validate()?)
         }
@@ -70,6 +140,12 @@ pub enum ConfigError {
     /// `max_peers` is out of range.
     #[error("max_peers must be 1 to {}", StationConfig::PEER_LIMIT)]
     MaxPeers,
+    /// `awake_window` is out of range.
+    #[error("the awake window must be 1 to 65535 TU")]
+    AwakeWindow,
+    /// A reservation's offset could not span the DTIM interval.
+    #[error("MDA needs a DTIM interval of 262144 TU or less")]
+    DtimInterval,
     /// A setting of the MAC is out of range.
     #[error(transparent)]
     Mac(#[from] softmesh_mac::ConfigError),

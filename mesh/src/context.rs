@@ -6,9 +6,11 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
-use softmesh_mac::{Instant, Mac, MacAddress, Timing};
+use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, Priority, Timing};
 use softmesh_phy::Rate;
 
+use crate::mda::Streams;
+use crate::power::Buffers;
 use crate::proxy::Proxies;
 use crate::timeouts::Timeouts;
 use crate::wire::Action;
@@ -23,6 +25,8 @@ pub(crate) struct Context {
     pub(crate) config: StationConfig,
     pub(crate) timeouts: Timeouts,
     pub(crate) mac: Mac,
+    pub(crate) buffers: Buffers,
+    pub(crate) streams: Streams,
     pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) counters: Counters,
@@ -42,6 +46,8 @@ impl Context {
             now,
             timeouts: Timeouts::new(&config.mac),
             mac: Mac::new(config.address, config.mac.clone(), rng.random(), now)?,
+            buffers: Buffers::default(),
+            streams: Streams::default(),
             config,
             proxies: Proxies::default(),
             rng,
@@ -62,14 +68,46 @@ impl Context {
         self.output(Output::Event(event));
     }
 
+    /// Hands a frame to the MAC, in its stream if it has one, or holds it for those who sleep.
+    pub(crate) fn enqueue(&mut self, mut frame: Mpdu) -> Result<(), EnqueueError> {
+        self.streams.mark(&self.mac, &mut frame);
+        self.buffers.submit(&mut self.mac, self.now, frame)
+    }
+
+    /// Whether a source that can wait should queue another frame.
+    pub(crate) fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
+        self.mac.has_room(receiver, priority) && self.buffers.has_room(receiver)
+    }
+
+    /// Hands a frame to the MAC whether or not its receiver sleeps.
+    pub(crate) fn send_now(&mut self, frame: Mpdu) {
+        self.counters.dropped_management += u64::from(self.mac.enqueue(self.now, frame).is_err());
+    }
+
     pub(crate) fn send_action(&mut self, receiver: MacAddress, action: &Action) {
         let frame = Mpdu {
             header: Header::management(ManagementSubtype::Action, receiver, self.config.address),
             body: action.to_bytes(),
         };
-        if self.mac.enqueue(self.now, frame).is_err() {
-            self.counters.dropped_management += 1;
+        match action {
+            // A station stays awake while it peers.
+            Action::Peering(_) => return self.send_now(frame),
+            // Holding the broadcast for a DTIM would slow every path down, so sleepers get copies.
+            Action::PathSelection(_) if receiver.is_group() => {
+                for sleeper in self.buffers.sleepers().collect::<Vec<_>>() {
+                    self.send_action(sleeper, action);
+                }
+            }
+            _ => {}
         }
+        self.counters.dropped_management += u64::from(self.enqueue(frame).is_err());
+    }
+
+    /// How long a frame of `psdu_len` bytes lasts at the rate of management frames.
+    pub(crate) fn airtime(&self, psdu_len: usize) -> Duration {
+        let mac = &self.config.mac;
+        let rate = mac.basic_rates.iter().next().unwrap_or(Rate::Mbps6);
+        mac.phy_timing().tx_time(rate, psdu_len)
     }
 
     /// The airtime metric of the link to `neighbour`, from the MAC's rate control.
@@ -93,9 +131,7 @@ impl Context {
     /// spans that are as long as the frame.
     pub(crate) fn jitter(&mut self, psdu_len: usize, slots: u32) -> Duration {
         let mac = &self.config.mac;
-        let timing = mac.phy_timing();
-        let rate = mac.basic_rates.iter().next().unwrap_or(Rate::Mbps6);
-        let slot = timing.tx_time(rate, psdu_len) + timing.slot() * 8;
+        let slot = self.airtime(psdu_len) + mac.phy_timing().slot() * 8;
         // A stretched MAC would round all of those spans to one slot of its own.
         let stretch = match mac.timing {
             Timing::Stretched => mac.host_latency * 4,

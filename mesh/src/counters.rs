@@ -45,6 +45,18 @@ counters! {
     paths_lost,
     /// Path discoveries that got no reply.
     discoveries_failed,
+    /// Times that this station moved its beacon out of another's way.
+    tbtt_adjustments,
+    /// Visits to other channels.
+    channels_scanned,
+    /// Moves to another channel.
+    channel_switches,
+    /// Reservations set up or changed, as owner or responder.
+    reservations_made,
+    /// Setup Requests that this station rejected.
+    reservations_refused,
+    /// Reservations that ended.
+    reservations_ended,
     /// Frames that could not be parsed.
     dropped_malformed,
     /// Data and path selection frames from a station that is not a peer.

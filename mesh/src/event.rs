@@ -1,11 +1,13 @@
 //! What a station hands back.
 
 use std::fmt;
+use std::time::Duration;
 
-use softmesh_mac::{MacAddress, TimingMismatch, Transmission};
+use softmesh_mac::{MacAddress, TimingMismatch, Transmission, Tu};
+use softmesh_phy::Channel;
 
 use crate::wire::Reason;
-use crate::{Msdu, PathInfo, Refusal};
+use crate::{Msdu, PathInfo, Refusal, ReservationInfo, ReservationLoss};
 
 /// Something for the driver to do or know.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +19,12 @@ pub enum Output {
     Deliver(Msdu),
     /// Log this.
     Event(StationEvent),
+    /// Tune the radio to this channel. No transmission is outstanding.
+    Tune(Channel),
+    /// The radio may be turned off. Until [`Self::Wake`] the station ignores what it hears.
+    Doze,
+    /// Turn the radio on.
+    Wake,
 }
 
 /// A change worth telling the user of. It displays in plain words.
@@ -70,6 +78,43 @@ pub enum StationEvent {
         /// The station sought.
         destination: MacAddress,
     },
+    /// This station's beacons come later from now on, because they met a hidden station's.
+    BeaconMoved {
+        /// By how much.
+        delay: Tu,
+    },
+    /// The mesh is about to move to another channel.
+    ChannelSwitchAnnounced {
+        /// The new channel.
+        channel: Channel,
+        /// The station that began the switch.
+        source: MacAddress,
+        /// The time until then.
+        wait: Duration,
+    },
+    /// This station has moved to another channel.
+    ChannelSwitched {
+        /// The new channel.
+        channel: Channel,
+    },
+    /// A reservation was set up or changed.
+    Reserved(ReservationInfo),
+    /// A reservation ended.
+    ReservationEnded {
+        /// What it was.
+        reservation: ReservationInfo,
+        /// Why.
+        cause: ReservationLoss,
+    },
+    /// Several attempts to reserve time failed. The station goes on trying, and the traffic contends.
+    ReservationFailed {
+        /// Where the traffic goes.
+        destination: MacAddress,
+        /// The station that the reservation would be with.
+        next_hop: MacAddress,
+        /// Why.
+        cause: ReservationLoss,
+    },
 }
 
 impl StationEvent {
@@ -77,7 +122,9 @@ impl StationEvent {
     pub const fn is_warning(&self) -> bool {
         matches!(
             self,
-            Self::NeighbourRefused { .. } | Self::TimingMismatch { .. }
+            Self::NeighbourRefused { .. }
+                | Self::TimingMismatch { .. }
+                | Self::ReservationFailed { .. }
         )
     }
 }
@@ -108,6 +155,36 @@ impl fmt::Display for StationEvent {
             }
             Self::NoPath { destination } => {
                 write!(f, "found no path to {destination}: nobody answered")
+            }
+            Self::BeaconMoved { delay } => write!(
+                f,
+                "moved its beacon by {delay}, away from a hidden station's"
+            ),
+            Self::ChannelSwitchAnnounced {
+                channel,
+                source,
+                wait,
+            } => {
+                let wait_ms = wait.as_millis();
+                write!(
+                    f,
+                    "will switch to channel {channel} in {wait_ms} ms, as {source} announced"
+                )
+            }
+            Self::ChannelSwitched { channel } => write!(f, "switched to channel {channel}"),
+            Self::Reserved(reservation) => write!(f, "reserved {reservation}"),
+            Self::ReservationEnded { reservation, cause } => {
+                write!(f, "freed {reservation}: {cause}")
+            }
+            Self::ReservationFailed {
+                destination,
+                next_hop,
+                cause,
+            } => {
+                write!(
+                    f,
+                    "cannot reserve time with {next_hop} for traffic to {destination}: {cause}"
+                )
             }
         }
     }

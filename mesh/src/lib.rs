@@ -22,6 +22,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod channel;
 mod command;
 mod config;
 mod context;
@@ -29,19 +30,25 @@ mod counters;
 mod event;
 mod forwarding;
 mod hwmp;
+mod mda;
 mod metric;
 mod msdu;
 mod peering;
+mod power;
 mod proxy;
 mod station;
+mod sync;
 mod timeouts;
 pub mod wire;
 
 pub use command::CommandError;
-pub use config::{ConfigError, StationConfig};
+pub use config::{ConfigError, Scanning, StationConfig};
 pub use counters::Counters;
 pub use event::{Output, PeerLoss, StationEvent};
 pub use hwmp::PathInfo;
+pub use mda::{Demand, ReservationInfo, ReservationLoss};
 pub use msdu::{Msdu, SendError};
 pub use peering::{PeerInfo, Refusal};
+pub use softmesh_mac::PowerMode;
 pub use station::Station;
+pub use sync::ClockInfo;

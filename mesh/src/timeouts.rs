@@ -28,6 +28,14 @@ pub(crate) struct Timeouts {
     pub(crate) element_lifetime: Duration,
     /// No copy of an MSDU is still on its way after this long.
     pub(crate) msdu_lifetime: Duration,
+    /// From the announcement of a channel switch to the switch. Sleepers get it within a DTIM.
+    pub(crate) channel_switch: Duration,
+    /// How long to wait for an MDA Setup Reply.
+    pub(crate) reservation_reply: Duration,
+    /// How long after a peer's TBTT a sleeper waits for the beacon.
+    pub(crate) beacon_wait: Duration,
+    /// A sleeper takes a service period for ended when nothing has come for this long.
+    pub(crate) service_period: Duration,
 }
 
 impl Timeouts {
@@ -45,6 +53,10 @@ impl Timeouts {
             search_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16),
             msdu_lifetime: scaled(5000, 64),
+            channel_switch: scaled(255, 32) + mac.dtim_interval().duration() * 3,
+            reservation_reply: scaled(40, 4),
+            beacon_wait: scaled(4, 1),
+            service_period: scaled(30, 3),
         }
     }
 

@@ -31,6 +31,6 @@ mod traffic;
 pub use engine::{RunError, run};
 pub use medium::AirFrame;
 pub use observer::Observer;
-pub use report::{FlowReport, Latency, NodeReport, Report};
+pub use report::{FlowReport, Latency, NodeReport, Report, ReservationReport};
 pub use scenario::{MediumKind, Scenario, ScenarioError, settings};
 pub use tables::ErrorTables;

@@ -86,9 +86,31 @@ pub struct NodeReport {
     pub awake_fraction: f64,
     /// The share of the run for which it transmitted.
     pub transmit_fraction: f64,
+    /// The reservations in which it sends or receives, if it uses MDA.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reservations: Option<Vec<ReservationReport>>,
+    /// The share of time that it and its neighbours have reserved, if it uses MDA.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub access_fraction: Option<f64>,
     /// Where it is, in metres, if it has a position.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub position: Option<[f64; 3]>,
     /// Its station's counters, summed over reboots.
     pub counters: BTreeMap<&'static str, u64>,
+}
+
+/// Periods that recur in the mesh time, and are reserved for one link.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ReservationReport {
+    /// The name of the node that sends in them.
+    pub owner: String,
+    /// The name of the node that receives.
+    pub responder: String,
+    /// When the first of each DTIM interval starts.
+    pub offset_us: f64,
+    /// How long each lasts.
+    pub duration_us: f64,
+    /// From the start of one to that of the next.
+    pub period_us: f64,
 }

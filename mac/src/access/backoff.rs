@@ -104,6 +104,11 @@ impl Backoff {
         self.not_before = self.not_before.max(at);
     }
 
+    /// The AIFS, and the longest first backoff.
+    pub(super) fn waits(&self) -> (Duration, Duration) {
+        (self.aifs, self.slot * self.cw_min.into())
+    }
+
     pub(super) fn widen(&mut self) {
         self.cw = (2 * self.cw + 1).min(self.cw_max);
     }

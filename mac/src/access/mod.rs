@@ -9,7 +9,7 @@ mod medium;
 
 use std::time::Duration;
 
-use rand::Rng;
+use rand::{Rng, SeedableRng};
 use softmesh_phy::Rate;
 
 use self::backoff::Backoff;
@@ -52,6 +52,21 @@ impl Contention {
             paused: false,
             random,
         }
+    }
+
+    /// Starts over on a medium of which nothing is known.
+    pub(crate) fn restart(&mut self, config: &MacConfig, now: Instant) {
+        *self = Self::new(config, now, Random::from_rng(&mut self.random));
+    }
+
+    /// The AIFS of `function`, and its longest first backoff.
+    pub(crate) fn waits(&self, function: Function) -> (Duration, Duration) {
+        self.backoffs[function].waits()
+    }
+
+    /// Lets `function` transmit as soon as the medium has been free for its AIFS.
+    pub(crate) fn skip_backoff(&mut self, now: Instant, function: Function) {
+        self.backoffs[function].wait_until(now + self.intervals.lead);
     }
 
     /// The function that sends frames of `category`.

@@ -15,6 +15,7 @@ pub(crate) struct Arrival {
     pub(crate) frame: Mpdu,
     pub(crate) rate: Rate,
     pub(crate) snr_db: f32,
+    pub(crate) start: Instant,
     pub(crate) at: Instant,
 }
 
@@ -24,6 +25,7 @@ impl From<Arrival> for MacOutput {
             frame: arrival.frame,
             rate: arrival.rate,
             snr_db: arrival.snr_db,
+            start: arrival.start,
         }
     }
 }

@@ -336,7 +336,7 @@ impl Mac {
     }
 
     fn agreement(&self, peer: MacAddress, tid: u8) -> Option<(FlowId, Agreement)> {
-        let flow = self.queues.get(FlowId::Data(peer, Priority::new(tid)?))?;
+        let flow = self.queues.get(FlowId::Data(peer, Priority::of_tid(tid)))?;
         Some((flow.id, flow.block_ack.agreement))
     }
 

@@ -1,12 +1,16 @@
 //! The MAC of one station: its state and its interface.
 //!
 //! A frame's way out is `plan` (what to send, how fast), `transmit` (onto the air) and `outcome`
-//! (the answer or its absence). The way in is `receive`. `agreements` negotiates Block Ack.
+//! (the answer or its absence). The way in is `receive`. `agreements` negotiates Block Ack,
+//! `reserved` keeps to the times that are set aside, and `radio` retunes and dozes.
 
 mod agreements;
+mod beacons;
 mod outcome;
 mod plan;
+mod radio;
 mod receive;
+mod reserved;
 mod transmit;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -15,6 +19,8 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use softmesh_phy::MAX_PSDU_LEN;
 
+pub use self::radio::Radio;
+use self::radio::Tuner;
 use self::transmit::Exchange;
 use crate::access::{Contention, PerFunction};
 use crate::beacon::Beaconing;
@@ -24,7 +30,8 @@ use crate::neighbor::Neighbors;
 use crate::queue::{FlowId, Queues};
 use crate::rate::TEST_FRAME_LEN;
 use crate::reassembly::Reassembly;
-use crate::wire::{BeaconFields, Mpdu, SequenceNumber, fcs};
+use crate::schedule::Schedule;
+use crate::wire::{Mpdu, PowerMode, SequenceNumber};
 use crate::{
     ConfigError, EnqueueError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters,
     MacOutput, PhyEvent, Priority, Random, RateSelection,
@@ -58,6 +65,11 @@ pub struct Mac {
     now: Instant,
     contention: Contention,
     beaconing: Beaconing,
+    tuner: Tuner,
+    power_mode: PowerMode,
+    schedule: Schedule,
+    /// When the first of what waits for the schedule may contend again.
+    release_at: Instant,
     neighbors: Neighbors,
     queues: Queues,
     /// For management and group addressed frames.
@@ -109,6 +121,10 @@ impl Mac {
             lifetime,
             now,
             beaconing: Beaconing::new(&config, now, &mut random),
+            tuner: Tuner::new(config.channel),
+            power_mode: PowerMode::Active,
+            schedule: Schedule::default(),
+            release_at: Instant::MAX,
             neighbors: Neighbors::new(SequenceNumber::new(random.random())),
             queues: Queues::new(&config),
             next_sequence: SequenceNumber::new(random.random()),
@@ -145,22 +161,19 @@ impl Mac {
         &self.counters
     }
 
-    /// What the TSF timer reads at `at`, in microseconds.
-    pub fn tsf_us(&self, at: Instant) -> u64 {
-        self.beaconing.tsf_us(at)
-    }
-
     /// Takes an event from the PHY.
     pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
         self.advance(now);
         match event {
+            PhyEvent::TxEnd { end } => self.transmission_ended(end),
+            _ if self.now < self.tuner.deaf_until => {}
             PhyEvent::Busy { since } => self.contention.carrier_on(since),
             PhyEvent::Idle { since } => self.contention.carrier_off(since),
             PhyEvent::RxStart { start, end } => self.frame_began(start, end),
             PhyEvent::Received(reception) => self.receive(&reception),
             PhyEvent::RxError { end } => self.receive_error(end),
-            PhyEvent::TxEnd { end } => self.transmission_ended(end),
         }
+        self.follow_radio();
     }
 
     /// Does what is due by `now`.
@@ -180,7 +193,11 @@ impl Mac {
         if self.agreements_due <= self.now {
             self.review_agreements();
         }
+        if self.release_at <= self.now {
+            self.release(self.now + self.intervals.lead);
+        }
         self.contend();
+        self.follow_radio();
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). It is never before the last `now`.
@@ -190,7 +207,7 @@ impl Mac {
             None => self.contention.next_decision(),
         };
         let timers = [medium, self.beaconing.next_tbtt()].into_iter().flatten();
-        let first = timers.fold(self.agreements_due, Instant::min);
+        let first = timers.fold(self.agreements_due.min(self.release_at), Instant::min);
         (first != Instant::MAX).then_some(first.max(self.now))
     }
 
@@ -214,22 +231,14 @@ impl Mac {
         self.queues.wants_more(FlowId::data(receiver, priority))
     }
 
-    /// Asks for [`MacOutput::BeaconDue`] at every TBTT from now on.
-    pub fn start_beacons(&mut self, now: Instant) {
-        self.advance(now);
-        self.beaconing.schedule(self.now);
-    }
-
-    /// Sends a beacon with these elements ahead of all frames but a retry, in place of one that still
-    /// waits. The MAC adds the fixed fields. Elements that fit in no frame count as a missed beacon.
-    pub fn send_beacon(&mut self, now: Instant, elements: &[u8]) {
-        const HEADER_LEN: usize = 24;
-        self.advance(now);
-        let fits = HEADER_LEN + BeaconFields::LEN + elements.len() + fcs::LEN <= MAX_PSDU_LEN;
-        if !fits || self.beaconing.offer(self.now, elements) {
-            self.counters.beacons_missed += 1;
-        }
-        self.update_backlog();
+    /// Whether any frame for `receiver`, streams apart, is queued or awaits its answer.
+    pub fn has_frames_for(&self, receiver: MacAddress) -> bool {
+        let mut frames = self
+            .queues
+            .iter()
+            .flat_map(|flow| &flow.frames)
+            .map(|it| &it.frame.header);
+        frames.any(|header| header.receiver == receiver && !header.priority().is_stream())
     }
 
     /// Makes `address` a peer: its state is kept however many stations are heard, and it may have
@@ -327,6 +336,11 @@ impl Mac {
         let rides = self.intervals.stretched && backlog.contains(&true);
         if self.beaconing.is_overdue() || self.beaconing.is_waiting() && !rides {
             backlog[self.contention.function(FlowId::Management.category())] = true;
+        }
+        if !self.tuner.is_home() {
+            backlog = PerFunction::default();
+            backlog[self.contention.function(FlowId::Management.category())] =
+                self.tuner.may_probe();
         }
         self.contention.set_backlog(self.now, backlog);
     }

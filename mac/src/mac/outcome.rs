@@ -77,7 +77,11 @@ impl Mac {
                 self.report_single(&plan, true);
                 self.hear_answer(&plan, reception);
                 self.contention.narrow(txop.function);
-                match self.settle_single(plan) {
+                let fits = |mac: &Self, plan: &Plan| {
+                    mac.opening(plan.flow, next)
+                        .is_none_or(|it| it.admits(plan.span))
+                };
+                match self.settle_single(plan).filter(|plan| fits(self, plan)) {
                     Some(next_fragment) => self.start_exchange(txop, next_fragment, next),
                     None => self.continue_txop(txop, next),
                 }

@@ -114,6 +114,11 @@ impl Mac {
         }
     }
 
+    /// How long `plan` holds the medium, from its RTS on.
+    pub(super) fn whole_span(&self, plan: &Plan) -> Duration {
+        plan.span + plan.rts.map_or(Duration::ZERO, |rate| self.rts_time(rate))
+    }
+
     /// The time that an RTS at `rate` and its CTS add to an exchange.
     pub(super) fn rts_time(&self, rate: Rate) -> Duration {
         let intervals = &self.intervals;
@@ -226,7 +231,7 @@ impl Mac {
     }
 
     fn single_rate(&mut self, header: &Header, psdu_len: usize, losses: u8) -> Rate {
-        if header.is_management() || header.receiver.is_group() {
+        if !header.carries_data() || header.receiver.is_group() {
             return self.intervals.base_rate;
         }
         if let RateSelection::Fixed(rate) = self.config.rate {

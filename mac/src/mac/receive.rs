@@ -213,6 +213,7 @@ impl Mac {
             frame,
             rate: reception.rate,
             snr_db: reception.snr_db,
+            start: reception.start,
             at: self.now,
         }
     }

@@ -9,7 +9,10 @@ use super::plan::{Frames, Plan};
 use crate::access::Function;
 use crate::intervals::duration_field;
 use crate::queue::{Flow, FlowId};
-use crate::wire::{AckPolicy, ControlFrame, ControlKind, FrameControl, SequenceNumber, fcs};
+use crate::wire::{
+    AckPolicy, ControlFrame, ControlKind, FrameControl, FrameKind, ManagementSubtype,
+    SequenceNumber, fcs,
+};
 use crate::{Access, Instant, MacAddress, MacOutput, Transmission, TxOutcome};
 
 /// The right of one access function to the medium.
@@ -145,7 +148,12 @@ impl Mac {
             .max(self.committed_until)
     }
 
+    /// Says whether anything was sent.
     fn start_txop(&mut self, function: Function) -> bool {
+        if self.tuner.may_probe() {
+            self.send_probe(self.earliest_start(self.now));
+            return true;
+        }
         // A beacon that retries have held up is of little use, and the medium has no time for it.
         if self.retrying_flow(function).is_some()
             && !self.intervals.stretched
@@ -166,27 +174,38 @@ impl Mac {
             at += self.contention.spread();
         }
         let ends = at + self.contention.txop_limit(function).max(least);
+        let before = self.counters.transmissions;
         self.use_txop(Txop { function, ends }, at, true);
-        true
+        self.counters.transmissions > before
     }
 
     fn use_txop(&mut self, txop: Txop, mut at: Instant, mut is_first: bool) {
-        while is_first || at < txop.ends {
+        while (is_first || at < txop.ends) && self.tuner.is_home() {
             let is_beacon = self.has_beacon_for(txop.function);
             if is_beacon {
                 // A beacon starts a TXOP of its own, except where that is dear.
                 if !is_first && !self.intervals.stretched {
                     break;
                 }
+                if self.defer_beacon(at) {
+                    continue;
+                }
                 self.send_waiting_beacon(at);
             } else {
                 let time = txop.ends - at;
-                let flow = self.next_flow(txop.function);
-                let Some(plan) = flow.and_then(|id| self.plan(id, time)) else {
+                let Some(id) = self.next_flow(txop.function) else {
                     break;
                 };
-                let protection = plan.rts.map_or(Duration::ZERO, |rate| self.rts_time(rate));
-                if !is_first && protection + plan.span > time {
+                let opening = self.opening(id, at);
+                let Some(plan) = self.plan(id, opening.map_or(time, |it| it.room.min(time))) else {
+                    break;
+                };
+                let span = self.whole_span(&plan);
+                if let Some(opening) = opening.filter(|it| !it.admits(span)) {
+                    self.defer(id, opening);
+                    continue;
+                }
+                if !is_first && span > time {
                     break;
                 }
                 self.start_exchange(txop, plan, at);
@@ -235,6 +254,7 @@ impl Mac {
     fn send_waiting_beacon(&mut self, at: Instant) {
         if let Some(mut beacon) = self.beaconing.take(at, self.address, &self.intervals) {
             beacon.header.sequence = self.take_sequence(FlowId::Management);
+            beacon.header.state_power_mode(self.power_mode);
             self.counters.beacons += 1;
             self.transmit(at, self.intervals.base_rate, beacon.to_psdu());
         }
@@ -256,6 +276,7 @@ impl Mac {
     }
 
     fn send_unanswered(&mut self, id: FlowId, rate: Rate, at: Instant) {
+        self.stamp(id, at);
         let psdu = self.encode(id, 0, usize::MAX, AckPolicy::NoAck, Duration::ZERO);
         self.transmit(at, rate, psdu);
         self.finish_first(id, TxOutcome::Sent);
@@ -271,6 +292,7 @@ impl Mac {
             let next = self.intervals.sifs + self.intervals.phy.tx_time(rate, psdu_len);
             reserved += next + self.intervals.ack_time(rate);
         }
+        self.stamp(id, at);
         let psdu = self.encode(id, 0, body_len, AckPolicy::Normal, reserved);
         self.transmit(at, rate, psdu);
     }
@@ -318,6 +340,20 @@ impl Mac {
         self.transmit(at, rate, frame.to_psdu());
     }
 
+    /// Fills in the timestamp, if the flow's first frame is a Probe Response that starts `at`.
+    fn stamp(&mut self, id: FlowId, at: Instant) {
+        if id == FlowId::Management
+            && let Some(first) = self.queues.entry(id).frames.front_mut()
+            && first.frame.header.kind() == FrameKind::Management(ManagementSubtype::ProbeResponse)
+            && let Some(field) = first.frame.body.first_chunk_mut()
+        {
+            *field = self
+                .beaconing
+                .timestamp_us(at, &self.intervals)
+                .to_le_bytes();
+        }
+    }
+
     /// The PSDU for an attempt at frame `index` of a flow, with at most `body_len` bytes of body.
     fn encode(
         &mut self,
@@ -341,6 +377,7 @@ impl Mac {
         let left = &queued.frame.body[queued.offset..];
         let mut header = queued.frame.header;
         header.duration_us = duration_field(reserved);
+        header.state_power_mode(self.power_mode);
         header.qos = header.qos.map(|qos| qos.with_ack_policy(policy));
         header.control = (header.control)
             .with(FrameControl::RETRY, is_retry)
@@ -348,7 +385,7 @@ impl Mac {
         header.to_psdu(&left[..body_len.min(left.len())])
     }
 
-    fn take_sequence(&mut self, id: FlowId) -> SequenceNumber {
+    pub(super) fn take_sequence(&mut self, id: FlowId) -> SequenceNumber {
         let counter = self.sequence_counter(id);
         std::mem::replace(counter, *counter + 1)
     }

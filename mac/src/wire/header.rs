@@ -169,8 +169,15 @@ impl Header {
 
     /// The priority in the TID, or 0 where there is none.
     pub fn priority(&self) -> Priority {
-        let tagged = self.qos.and_then(|qos| Priority::new(qos.tid()));
+        let tagged = self.qos.map(|qos| Priority::of_tid(qos.tid()));
         tagged.unwrap_or_default()
+    }
+
+    /// Puts `priority` into the TID, if there is one.
+    pub fn set_priority(&mut self, priority: Priority) {
+        self.qos = self
+            .qos
+            .map(|QosControl(bits)| QosControl(bits & !0xf | u16::from(priority.get())));
     }
 
     /// The length on the air, in bytes.

@@ -10,6 +10,7 @@ pub mod fcs;
 mod frame;
 mod frame_control;
 mod header;
+mod power;
 mod reader;
 mod sequence;
 
@@ -20,5 +21,6 @@ pub use element::{Element, Elements, write_element};
 pub use frame::{Frame, Mpdu};
 pub use frame_control::{FrameControl, FrameKind, ManagementSubtype};
 pub use header::{AckPolicy, Header, QosControl};
+pub use power::{PowerMode, ServiceBits};
 pub use reader::{ParseError, Reader};
 pub use sequence::SequenceNumber;

@@ -173,7 +173,14 @@ fn beacons_follow_each_tbtt_and_tell_when_they_were_sent() {
         };
         let stamp = BeaconFields::parse(body).unwrap().0.timestamp_us;
         // The timestamp starts in the ninth symbol after the 20 us header.
-        assert_eq!(stamp, air.stations[0].mac.tsf_us(sent.start + us(52)));
+        assert_eq!(
+            stamp,
+            air.stations[0]
+                .mac
+                .tsf()
+                .read(sent.start + us(52))
+                .as_micros() as u64
+        );
         assert!(stamp % 102_400 < 5000, "{stamp}");
         periods.push(stamp / 102_400);
     }

@@ -42,7 +42,7 @@ impl Forwarder {
         let waiting = self.backlog.len((destination, priority.category()));
         let can_wait = !self.backlog.is_full() && self.hwmp.can_seek(destination);
         match self.hwmp.first_hop(cx.now, destination) {
-            Some(next_hop) => waiting == 0 && cx.mac.has_room(next_hop, priority),
+            Some(next_hop) => waiting == 0 && cx.has_room(next_hop, priority),
             None => waiting < PATIENT_SOURCE_FRAMES && can_wait,
         }
     }
@@ -112,7 +112,9 @@ impl Forwarder {
 
     /// Routes frames again that were taken back from the MAC.
     pub(crate) fn reroute(&mut self, cx: &mut Context, peers: &Peers, frames: Vec<Mpdu>) {
-        for frame in frames {
+        // Action frames and a sleeper's copies of group frames were for that one peer alone.
+        let is_routable = |it: &Mpdu| it.header.carries_data() && !it.header.address3.is_group();
+        for frame in frames.into_iter().filter(is_routable) {
             let destination = frame.header.address3;
             let next_hop = if frame.header.address4 == Some(cx.config.address) {
                 self.hwmp.route_own(cx, peers, destination)
@@ -144,7 +146,7 @@ impl Forwarder {
             let Some(next_hop) = self.hwmp.route_own(cx, peers, destination) else {
                 continue;
             };
-            while cx.mac.has_room(next_hop, category.priority())
+            while cx.has_room(next_hop, category.priority())
                 && let Some(frame) = self.backlog.pop(key)
             {
                 // A refusal is counted, and there is nobody left to tell.
@@ -180,7 +182,7 @@ fn readdress(Mpdu { header, body }: Mpdu, next_hop: MacAddress) -> Mpdu {
         header.transmitter,
         header.address3,
         source,
-        header.priority(),
+        header.priority().user(),
     );
     Mpdu { header, body }
 }

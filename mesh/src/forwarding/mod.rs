@@ -17,7 +17,7 @@ use crate::{Msdu, Output, SendError};
 
 /// Hands a data frame to the MAC.
 pub(crate) fn enqueue(cx: &mut Context, frame: Mpdu) -> Result<(), SendError> {
-    cx.mac.enqueue(cx.now, frame).map_err(|_| {
+    cx.enqueue(frame).map_err(|_| {
         cx.counters.dropped_queue_full += 1;
         SendError::QueueFull
     })

@@ -20,6 +20,8 @@ pub(super) struct Instance {
     pub(super) deadline: Instant,
     pub(super) local_id: LinkId,
     pub(super) aid: u16,
+    /// The AID in the neighbour's Confirm.
+    pub(super) our_aid: Option<u16>,
     peer_id: Option<LinkId>,
     retries: u8,
     retry_timeout: Duration,
@@ -33,6 +35,7 @@ impl Instance {
             deadline: open_at,
             local_id,
             aid,
+            our_aid: None,
             peer_id: None,
             retries: 0,
             retry_timeout: Duration::ZERO,
@@ -75,6 +78,10 @@ impl Instance {
             return None;
         }
         self.peer_id = Some(frame.local_id);
+        if let PeeringKind::Confirm { aid, .. } = frame.kind {
+            // Some stations set the two top bits, as an association's AID has them.
+            self.our_aid = Some(aid & 0x3fff);
+        }
         Some(if compatible { event } else { Event::Rejected })
     }
 

@@ -6,11 +6,12 @@ mod instance;
 mod liveness;
 mod machine;
 mod neighbour;
+mod queries;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use softmesh_mac::{Instant, MacAddress, Tu};
+use softmesh_mac::{Instant, MacAddress, PowerMode, Tu};
 use softmesh_phy::Rate;
 
 pub use discovery::Refusal;
@@ -21,6 +22,8 @@ use machine::{Event, State};
 use neighbour::Neighbour;
 
 use crate::context::Context;
+use crate::power::Sleep;
+use crate::sync::Avoidance;
 use crate::wire::{Action, Advertisement, MeshConfiguration, PeeringFrame, PeeringKind, Reason};
 use crate::{PeerLoss, StationConfig, StationEvent};
 
@@ -48,7 +51,7 @@ pub struct PeerInfo {
 /// A change that the rest of the station has to follow.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum PeerChange {
-    Up,
+    Up(MacAddress),
     Down(MacAddress),
 }
 
@@ -74,39 +77,6 @@ impl Peers {
         }
     }
 
-    fn peer(&self, address: MacAddress) -> Option<&Neighbour> {
-        self.neighbours
-            .get(&address)
-            .filter(|neighbour| neighbour.is_peer())
-    }
-
-    pub(crate) fn contains(&self, address: MacAddress) -> bool {
-        self.peer(address).is_some()
-    }
-
-    pub(crate) const fn len(&self) -> usize {
-        self.established
-    }
-
-    pub(crate) fn addresses(&self) -> impl Iterator<Item = MacAddress> {
-        let peers = self
-            .neighbours
-            .values()
-            .filter(|neighbour| neighbour.is_peer());
-        peers.map(|peer| peer.address)
-    }
-
-    /// Whether `address` is a peer whose latest frames did not go unanswered.
-    pub(crate) fn is_sound(&self, cx: &Context, address: MacAddress) -> bool {
-        self.peer(address)
-            .is_some_and(|peer| !peer.watch.is_failing(cx, address))
-    }
-
-    /// How many peers `address` says that it has.
-    pub(crate) fn peerings_of(&self, address: MacAddress) -> u8 {
-        self.peer(address).map_or(0, |peer| peer.peerings)
-    }
-
     pub(crate) fn advertisement(&self, cx: &Context) -> Advertisement {
         let config = &cx.config;
         Advertisement {
@@ -115,6 +85,11 @@ impl Peers {
                 self.established,
                 self.has_room(cx),
                 config.forwarding,
+            )
+            .with_options(
+                config.mda,
+                Avoidance::is_enabled(cx),
+                config.power == PowerMode::Deep,
             ),
             basic_rates: Some(config.mac.basic_rates),
             timing: Some(config.mac.timing_profile()),
@@ -125,12 +100,14 @@ impl Peers {
         self.instances < cx.config.max_peers
     }
 
+    /// `awake_for` is how long after this beacon its sender can be reached.
     pub(crate) fn handle_beacon(
         &mut self,
         cx: &mut Context,
         from: MacAddress,
         interval: Tu,
         theirs: &Advertisement,
+        awake_for: Duration,
     ) {
         let difference = discovery::compare(&self.advertisement(cx), theirs);
         let has_room = self.has_room(cx);
@@ -145,10 +122,13 @@ impl Peers {
         };
         neighbour.beacon_interval = interval.duration();
         neighbour.note(cx, theirs, refusal);
-        if is_idle && refusal.is_none() && !neighbour.is_barred && cx.now >= neighbour.open_after {
+        if self.is_candidate(cx.now, from) && !awake_for.is_zero() {
             // All who heard this beacon are about to answer it, and may not hear each other.
-            let open_at = cx.now + cx.jitter(HANDSHAKE_LEN, OPEN_JITTER_SLOTS);
-            self.create_instance(cx, from, open_at);
+            let mut wait = cx.jitter(HANDSHAKE_LEN, OPEN_JITTER_SLOTS);
+            if wait > awake_for / 2 {
+                wait = cx.random_below(awake_for / 2);
+            }
+            self.create_instance(cx, from, cx.now + wait);
         } else if difference.is_some() {
             // A peer that came back with another configuration is a peer no more.
             self.run(
@@ -220,13 +200,19 @@ impl Peers {
     pub(crate) fn handle_timeout(&mut self, cx: &mut Context, quiet: Duration) {
         self.wake = Instant::MAX;
         let mut due = Vec::new();
+        let stride = match cx.config.power {
+            PowerMode::Deep => Sleep::DEEP_STRIDE,
+            _ => 1,
+        };
         for (&address, neighbour) in &mut self.neighbours {
             match &neighbour.instance {
                 Some(instance) if instance.state == State::Established => {
-                    match neighbour
-                        .watch
-                        .check(cx, address, neighbour.beacon_interval, quiet)
-                    {
+                    match neighbour.watch.check(
+                        cx,
+                        address,
+                        neighbour.beacon_interval * stride,
+                        quiet,
+                    ) {
                         Some(next) => self.wake = self.wake.min(next),
                         None => due.push((address, Event::Cancel, Some(PeerLoss::Silent))),
                     }
@@ -321,7 +307,7 @@ impl Peers {
                 neighbour.failed_attempts = 0;
                 self.established += 1;
                 self.wake = self.wake.min(cx.now + neighbour.beacon_interval);
-                self.changes.push_back(PeerChange::Up);
+                self.changes.push_back(PeerChange::Up(address));
                 cx.mac.add_peer(address);
                 cx.counters.peerings_established += 1;
                 cx.report(StationEvent::PeerUp { peer: address });

@@ -9,7 +9,7 @@ use super::instance::Instance;
 use super::liveness::Watch;
 use super::machine::State;
 use crate::context::Context;
-use crate::wire::Advertisement;
+use crate::wire::{Advertisement, MeshConfiguration};
 use crate::{PeerLoss, StationEvent};
 
 /// The pause after a failed attempt to peer doubles this often.
@@ -23,8 +23,8 @@ pub(super) struct Neighbour {
     pub(super) watch: Watch,
     pub(super) last_advertised: Instant,
     pub(super) beacon_interval: Duration,
-    /// How many peers it says that it has.
-    pub(super) peerings: u8,
+    /// What it last advertised.
+    pub(super) configuration: MeshConfiguration,
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
     pub(super) failed_attempts: u32,
@@ -42,7 +42,7 @@ impl Neighbour {
             watch: Watch::default(),
             last_advertised: cx.now,
             beacon_interval: cx.config.mac.effective_beacon_interval().duration(),
-            peerings: 0,
+            configuration: MeshConfiguration::open(0, false, false),
             open_after: cx.now,
             failed_attempts: 0,
             is_barred: false,
@@ -70,7 +70,7 @@ impl Neighbour {
     ) {
         let neighbour = self.address;
         self.last_advertised = cx.now;
-        self.peerings = theirs.configuration.peerings();
+        self.configuration = theirs.configuration;
         if std::mem::replace(&mut self.refusal, refusal) != refusal
             && let Some(cause) = refusal
         {

@@ -3,15 +3,19 @@
 use softmesh_mac::wire::{Elements, ParseError, Reader};
 
 use super::field::{Field, ReadFields, put, whole_elements};
-use super::{ChannelSwitch, HwmpElement, PeeringFrame, id, peering};
+use super::vendor::ActionType;
+use super::{BeaconTiming, ChannelSwitch, HwmpElement, MdaAction, PeeringFrame, id, mda, peering};
 
 const SPECTRUM_MANAGEMENT: u8 = 0;
 const MESH: u8 = 13;
 const SELF_PROTECTED: u8 = 15;
+const VENDOR_SPECIFIC: u8 = 127;
 
 const CHANNEL_SWITCH: [u8; 2] = [SPECTRUM_MANAGEMENT, 4];
 const LINK_METRIC_REPORT: [u8; 2] = [MESH, 0];
 const PATH_SELECTION: [u8; 2] = [MESH, 1];
+const TBTT_ADJUSTMENT_REQUEST: [u8; 2] = [MESH, 9];
+const TBTT_ADJUSTMENT_RESPONSE: [u8; 2] = [MESH, 10];
 
 /// The body of an action frame that concerns the mesh.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,12 +29,29 @@ pub enum Action {
     LinkMetric(LinkMetricReport),
     /// Channel Switch Announcement.
     ChannelSwitch(ChannelSwitch),
+    /// One of the five MCCA actions.
+    Mda(MdaAction),
+    /// The sender asks when the receiver's neighbours send their beacons.
+    BeaconTimingRequest,
+    /// The answer.
+    BeaconTimingResponse(BeaconTiming),
+    /// The sender asks the receiver to move its beacon away from those listed.
+    TbttAdjustmentRequest(BeaconTiming),
+    /// The answer.
+    TbttAdjustmentResponse {
+        /// 0 if the beacon moves.
+        status: u16,
+    },
 }
 
 impl Action {
     /// `None` for any other action.
     pub fn parse(body: &[u8]) -> Result<Option<Self>, ParseError> {
         let mut reader = Reader::new(body);
+        let timing = |elements| {
+            Field::find(&whole_elements(elements)?, id::BEACON_TIMING)?
+                .ok_or(ParseError::Invalid("Beacon Timing"))
+        };
         Ok(match reader.array()? {
             [SELF_PROTECTED, action @ peering::OPEN..=peering::CLOSE] => {
                 Some(Self::Peering(PeeringFrame::parse(action, &mut reader)?))
@@ -52,6 +73,24 @@ impl Action {
             CHANNEL_SWITCH => {
                 ChannelSwitch::parse(&whole_elements(reader.rest())?)?.map(Self::ChannelSwitch)
             }
+            [MESH, action @ mda::SETUP_REQUEST..=mda::TEARDOWN] => {
+                MdaAction::parse(action, &whole_elements(reader.rest())?)?.map(Self::Mda)
+            }
+            TBTT_ADJUSTMENT_REQUEST => Some(Self::TbttAdjustmentRequest(timing(reader.rest())?)),
+            TBTT_ADJUSTMENT_RESPONSE => Some(Self::TbttAdjustmentResponse {
+                status: reader.read()?,
+            }),
+            [VENDOR_SPECIFIC, _] => match body[1..].split_first_chunk() {
+                Some((&prefix, _)) if prefix == ActionType::BeaconTimingRequest.prefix() => {
+                    Some(Self::BeaconTimingRequest)
+                }
+                Some((&prefix, elements))
+                    if prefix == ActionType::BeaconTimingResponse.prefix() =>
+                {
+                    Some(Self::BeaconTimingResponse(timing(elements)?))
+                }
+                _ => None,
+            },
             _ => None,
         })
     }
@@ -60,7 +99,7 @@ impl Action {
     ///
     /// # Panics
     ///
-    /// If a PREQ or a PERR lists more than its element can hold.
+    /// If a PREQ, a PERR or a Beacon Timing lists more than its element can hold.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut body = Vec::with_capacity(64);
         let out = &mut body;
@@ -80,7 +119,24 @@ impl Action {
             Self::ChannelSwitch(switch) => {
                 put!(out; CHANNEL_SWITCH);
                 switch.emit(out);
+                switch.emit_vendor(out);
             }
+            Self::Mda(action) => {
+                put!(out; MESH);
+                action.emit(out);
+            }
+            Self::BeaconTimingRequest => {
+                put!(out; VENDOR_SPECIFIC, ActionType::BeaconTimingRequest.prefix())
+            }
+            Self::BeaconTimingResponse(timing) => {
+                put!(out; VENDOR_SPECIFIC, ActionType::BeaconTimingResponse.prefix());
+                timing.write_element(id::BEACON_TIMING, out);
+            }
+            Self::TbttAdjustmentRequest(timing) => {
+                put!(out; TBTT_ADJUSTMENT_REQUEST);
+                timing.write_element(id::BEACON_TIMING, out);
+            }
+            Self::TbttAdjustmentResponse { status } => put!(out; TBTT_ADJUSTMENT_RESPONSE, *status),
         }
         body
     }

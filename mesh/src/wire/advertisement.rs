@@ -28,7 +28,11 @@ pub struct MeshConfiguration {
 impl MeshConfiguration {
     const MAX_PEERINGS: u8 = 63;
     const ACCEPTING: u8 = 1 << 0;
+    const MCCA_SUPPORTED: u8 = 1 << 1;
+    const MCCA_ENABLED: u8 = 1 << 2;
     const FORWARDING: u8 = 1 << 3;
+    const MBCA_ENABLED: u8 = 1 << 4;
+    const DEEP_SLEEP: u8 = 1 << 6;
 
     /// The configuration of a station in an open mesh with HWMP and the airtime metric.
     pub fn open(peerings: usize, accepts_peerings: bool, forwards: bool) -> Self {
@@ -42,6 +46,25 @@ impl MeshConfiguration {
             formation: (peerings.min(Self::MAX_PEERINGS.into()) as u8) << 1,
             capability: flag(accepts_peerings, Self::ACCEPTING) | flag(forwards, Self::FORWARDING),
         }
+    }
+
+    /// The same with the bits for MDA, beacon collision avoidance and deep sleep.
+    #[must_use]
+    pub fn with_options(mut self, mda: bool, avoids_collisions: bool, sleeps_deeply: bool) -> Self {
+        self.capability |= ((Self::MCCA_SUPPORTED | Self::MCCA_ENABLED) * u8::from(mda))
+            | (Self::MBCA_ENABLED * u8::from(avoids_collisions))
+            | (Self::DEEP_SLEEP * u8::from(sleeps_deeply));
+        self
+    }
+
+    /// Whether the station makes and respects reservations.
+    pub const fn uses_mda(&self) -> bool {
+        self.capability & Self::MCCA_ENABLED != 0
+    }
+
+    /// Whether the station moves its beacon when that collides.
+    pub const fn avoids_collisions(&self) -> bool {
+        self.capability & Self::MBCA_ENABLED != 0
     }
 
     /// How many peers the station has, or 63 if more.

@@ -1,36 +1,49 @@
 //! The elements of a mesh beacon.
 
-use softmesh_mac::wire::{Element, Elements, ParseError, Reader, write_element};
+use softmesh_mac::Tu;
+use softmesh_mac::wire::{Element, Elements, ParseError, write_element};
 
-use super::field::{Field, ReadFields, put};
-use super::{Advertisement, Reason, id};
+use super::field::Field;
+use super::vendor::ElementType;
+use super::{Advertisement, BeaconTiming, ChannelSwitch, MdaAdvertisement, Precedence, id};
 
 /// What follows the fixed fields in a mesh station's Beacon or Probe Response.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Beacon<'a> {
     /// The sender's mesh and capabilities.
     pub advertisement: Advertisement,
     /// The channel number in the DS Parameter Set.
     pub channel: Option<u8>,
-    /// The body of the TIM element.
+    /// The body of the TIM element, which [`Tim`](super::Tim) reads.
     pub tim: Option<&'a [u8]>,
     /// How long a sleeping sender stays awake after this beacon.
     pub awake_window_tu: Option<u16>,
     /// A switch that the sender announces.
     pub channel_switch: Option<ChannelSwitch>,
+    /// When the sender's neighbours send their beacons.
+    pub timing: Option<BeaconTiming>,
+    /// What is reserved around the sender.
+    pub reservations: Option<MdaAdvertisement>,
+    /// How far the mesh time is ahead of the timestamp, if the sender is synchronising.
+    pub time_offset: Option<Tu>,
+    /// The precedence of the sender's channel.
+    pub precedence: Option<Precedence>,
 }
 
 impl<'a> Beacon<'a> {
-    /// The beacon of a station that never sleeps and buffers for nobody.
+    /// The elements that every Beacon and Probe Response has.
     pub const fn new(advertisement: Advertisement, channel: u8) -> Self {
-        const EMPTY_DTIM: &[u8] = &[0, 1, 0, 0];
         Self {
             advertisement,
             channel: Some(channel),
-            tim: Some(EMPTY_DTIM),
+            tim: None,
             awake_window_tu: None,
             channel_switch: None,
+            timing: None,
+            reservations: None,
+            time_offset: None,
+            precedence: None,
         }
     }
 
@@ -45,6 +58,10 @@ impl<'a> Beacon<'a> {
             tim: elements.get(Element::TIM),
             awake_window_tu: Field::find(elements, id::AWAKE_WINDOW)?,
             channel_switch: ChannelSwitch::parse(elements)?,
+            timing: Field::find(elements, id::BEACON_TIMING)?,
+            reservations: MdaAdvertisement::parse(elements)?,
+            time_offset: ElementType::TimeOffset.read(elements)?,
+            precedence: ElementType::Precedence.read(elements)?,
         }))
     }
 
@@ -66,54 +83,17 @@ impl<'a> Beacon<'a> {
         if let Some(window) = self.awake_window_tu {
             window.write_element(id::AWAKE_WINDOW, out);
         }
+        if let Some(timing) = &self.timing {
+            timing.write_element(id::BEACON_TIMING, out);
+        }
+        if let Some(reservations) = &self.reservations {
+            reservations.emit(out);
+        }
         self.advertisement.emit_vendor(out);
-    }
-}
-
-/// A Channel Switch Announcement with its Mesh Channel Switch Parameters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ChannelSwitch {
-    /// 1 if receivers are to stay silent until the switch.
-    pub mode: u8,
-    /// The new channel.
-    pub channel: u8,
-    /// Beacons until the switch.
-    pub count: u8,
-    /// Hops left.
-    pub ttl: u8,
-    /// Bit 0 restricts transmission, 1 marks the initiator, 2 says that `reason` is valid.
-    pub flags: u8,
-    /// Why the mesh moves.
-    pub reason: Reason,
-    /// Of two announcements, the one with the higher precedence wins.
-    pub precedence: u16,
-}
-
-impl ChannelSwitch {
-    pub(super) fn parse(elements: &Elements<'_>) -> Result<Option<Self>, ParseError> {
-        let Some([mode, channel, count]) =
-            <[u8; 3]>::find(elements, id::CHANNEL_SWITCH_ANNOUNCEMENT)?
-        else {
-            return Ok(None);
-        };
-        let Some(mut reader) = elements.get(id::CHANNEL_SWITCH_PARAMETERS).map(Reader::new) else {
-            return Ok(None);
-        };
-        Ok(Some(Self {
-            mode,
-            channel,
-            count,
-            ttl: reader.read()?,
-            flags: reader.read()?,
-            reason: reader.read()?,
-            precedence: reader.read()?,
-        }))
-    }
-
-    pub(super) fn emit(&self, out: &mut Vec<u8>) {
-        [self.mode, self.channel, self.count].write_element(id::CHANNEL_SWITCH_ANNOUNCEMENT, out);
-        write_element(out, id::CHANNEL_SWITCH_PARAMETERS, |body| {
-            put!(body; self.ttl, self.flags, self.reason, self.precedence);
-        });
+        ElementType::TimeOffset.write_if(self.time_offset, out);
+        ElementType::Precedence.write_if(self.precedence, out);
+        if let Some(switch) = self.channel_switch {
+            switch.emit_vendor(out);
+        }
     }
 }

@@ -109,7 +109,7 @@ impl<'a> MeshData<'a> {
             transmitter: header.transmitter,
             mesh_destination,
             mesh_source,
-            priority: header.priority(),
+            priority: header.priority().user(),
             control,
             msdu: reader.rest(),
         };

@@ -74,6 +74,21 @@ macro_rules! little_endian {
 }
 little_endian!(u8, u16, u32);
 
+/// An integer of three octets.
+pub(super) struct U24(pub(super) u32);
+
+impl Field for U24 {
+    fn read(reader: &mut Reader<'_>) -> Result<Self, ParseError> {
+        reader
+            .array()
+            .map(|[low, middle, high]| Self(u32::from_le_bytes([low, middle, high, 0])))
+    }
+
+    fn write(&self, out: &mut Vec<u8>) {
+        out.extend(&self.0.to_le_bytes()[..3]);
+    }
+}
+
 macro_rules! newtype {
     ($($wrapper:ty),+) => {$(
         impl Field for $wrapper {

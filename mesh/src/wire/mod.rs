@@ -6,27 +6,33 @@
 mod action;
 mod advertisement;
 mod beacon;
+mod channel;
 mod data;
 mod field;
 mod hwmp;
+mod mda;
 mod mesh_id;
 mod peering;
 mod reason;
 mod sequence;
+mod timing;
 pub mod vendor;
 
 pub use action::{Action, LinkMetricReport};
 pub use advertisement::{Advertisement, MeshConfiguration};
-pub use beacon::{Beacon, ChannelSwitch};
+pub use beacon::Beacon;
+pub use channel::{ChannelSwitch, Precedence, ProbeRequest, SwitchOrigin};
 pub use data::{AddressExtension, MeshControl, MeshData};
 pub(crate) use data::{decapsulate, encapsulate};
 pub use hwmp::{
     HwmpElement, PathError, PathReply, PathRequest, RootAnnouncement, Target, Unreachable,
 };
+pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
 pub use peering::{LinkId, PeeringFrame, PeeringKind};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;
+pub use timing::{BeaconTiming, NeighbourTiming, Tim};
 
 /// Element IDs.
 mod id {
@@ -37,8 +43,14 @@ mod id {
     pub(super) const PEERING_MANAGEMENT: u8 = 117;
     pub(super) const CHANNEL_SWITCH_PARAMETERS: u8 = 118;
     pub(super) const AWAKE_WINDOW: u8 = 119;
+    pub(super) const BEACON_TIMING: u8 = 120;
+    pub(super) const MCCAOP_SETUP_REQUEST: u8 = 121;
+    pub(super) const MCCAOP_SETUP_REPLY: u8 = 122;
+    pub(super) const MCCAOP_ADVERTISEMENT: u8 = 123;
+    pub(super) const MCCAOP_TEARDOWN: u8 = 124;
     pub(super) const RANN: u8 = 126;
     pub(super) const PREQ: u8 = 130;
     pub(super) const PREP: u8 = 131;
     pub(super) const PERR: u8 = 132;
+    pub(super) const MCCAOP_OVERVIEW: u8 = 174;
 }

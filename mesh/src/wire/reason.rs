@@ -23,6 +23,8 @@ impl Reason {
     pub const NO_FORWARDING_INFORMATION: Self = Self(62);
     /// MESH-PATH-ERROR-DESTINATION-UNREACHABLE.
     pub const DESTINATION_UNREACHABLE: Self = Self(63);
+    /// MESH-CHANNEL-SWITCH-UNSPECIFIED.
+    pub const CHANNEL_SWITCH: Self = Self(66);
 }
 
 impl fmt::Display for Reason {
@@ -36,6 +38,7 @@ impl fmt::Display for Reason {
             Self::CONFIRM_TIMEOUT => "no Open after Confirm",
             Self::NO_FORWARDING_INFORMATION => "no forwarding information",
             Self::DESTINATION_UNREACHABLE => "destination unreachable",
+            Self::CHANNEL_SWITCH => "channel switch",
             Self(code) => return write!(f, "reason code {code}"),
         })
     }

@@ -1,8 +1,11 @@
 //! Every number that is ours and not the standard's.
 //!
-//! A vendor-specific element holds [`IDENTIFIER`], one [`ElementType`] octet and its content.
+//! A vendor-specific element holds [`IDENTIFIER`], one [`ElementType`] octet and its content. A
+//! vendor-specific action holds [`IDENTIFIER`], one [`ActionType`] octet and elements.
 
-use softmesh_mac::wire::{Element, Elements, write_element};
+use softmesh_mac::wire::{Element, Elements, ParseError, Reader, write_element};
+
+use super::field::Field;
 
 /// Stands where an OUI would. It is locally administered, so it belongs to no vendor.
 pub const IDENTIFIER: [u8; 3] = [0x02, b'S', b'M'];
@@ -13,6 +16,32 @@ pub const IDENTIFIER: [u8; 3] = [0x02, b'S', b'M'];
 pub enum ElementType {
     /// The sender's [`softmesh_mac::TimingProfile`].
     Timing = 1,
+    /// How many TU the mesh time is ahead of the TSF timer of the sender, which is synchronising.
+    TimeOffset = 2,
+    /// A [`Precedence`](super::Precedence).
+    Precedence = 3,
+    /// A [`SwitchOrigin`](super::SwitchOrigin).
+    SwitchOrigin = 4,
+    /// A [`Stream`](super::Stream).
+    Stream = 5,
+}
+
+/// What a vendor-specific action under [`IDENTIFIER`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ActionType {
+    /// Beacon Timing Request.
+    BeaconTimingRequest = 1,
+    /// Beacon Timing Response, with a Beacon Timing element.
+    BeaconTimingResponse = 2,
+}
+
+impl ActionType {
+    /// What follows the category in such a frame.
+    pub(super) const fn prefix(self) -> [u8; 4] {
+        let [a, b, c] = IDENTIFIER;
+        [a, b, c, self as u8]
+    }
 }
 
 impl ElementType {
@@ -28,6 +57,20 @@ impl ElementType {
                     .strip_prefix(&IDENTIFIER)?
                     .strip_prefix(&[self as u8])
             })
+    }
+
+    pub(super) fn read<T: Field>(self, elements: &Elements<'_>) -> Result<Option<T>, ParseError> {
+        self.find(elements)
+            .map(|content| T::read(&mut Reader::new(content)))
+            .transpose()
+    }
+
+    pub(super) fn write_if<T: Field>(self, value: Option<T>, out: &mut Vec<u8>) {
+        if let Some(value) = value {
+            let mut content = Vec::new();
+            value.write(&mut content);
+            self.write(&content, out);
+        }
     }
 
     pub(super) fn write(self, content: &[u8], out: &mut Vec<u8>) {

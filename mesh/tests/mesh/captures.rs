@@ -7,12 +7,13 @@ use std::process::Command;
 
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapWriter};
-use softmesh_mac::wire::{BeaconFields, Frame, FrameKind, ManagementSubtype, fcs};
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::wire::{BeaconFields, Frame, FrameKind, Header, ManagementSubtype, fcs};
+use softmesh_mac::{AccessCategory, Instant, MacAddress};
 use softmesh_mesh::wire::{
-    Action, AddressExtension, Advertisement, Beacon, ChannelSwitch, HwmpElement, MeshData,
-    PeeringFrame, PeeringKind,
+    Action, AddressExtension, Advertisement, Beacon, ChannelSwitch, HwmpElement, MdaAction,
+    MeshData, PeeringFrame, PeeringKind, ProbeRequest, Tim,
 };
+use softmesh_mesh::{Demand, PowerMode};
 use softmesh_testkit::{corpus, tshark};
 
 use crate::air::{Air, address};
@@ -25,7 +26,9 @@ const FIELDS: &str = "mesh.id mesh.config.ps_protocol mesh.config.ps_metric mesh
     fixed.selfprot_action peering.local_id peering.peer_id fixed.aid fixed.reason_code \
     hwmp.hopcount hwmp.ttl hwmp.pdid hwmp.orig_sta hwmp.orig_sn hwmp.lifetime hwmp.metric \
     hwmp.to_flag hwmp.usn_flag hwmp.targ_sta hwmp.targ_sn rann.root_sta rann.rann_sn rann.interval \
-    fixed.mesh_ttl fixed.mesh_sequence fixed.mesh_addr4 fixed.mesh_addr5 fixed.mesh_addr6";
+    fixed.mesh_ttl fixed.mesh_sequence fixed.mesh_addr4 fixed.mesh_addr5 fixed.mesh_addr6 \
+    mesh.config.cap.mcca_enabled mesh.config.cap.mbca_enabled tim.dtim_count tim.dtim_period tim.aid \
+    tim.bmapctl.multicast csa.channel_switch.count";
 
 /// What was read from one frame, with numbers in decimal.
 #[derive(Debug, Default, PartialEq)]
@@ -47,6 +50,7 @@ impl Reading {
                     ManagementSubtype::Beacon | ManagementSubtype::ProbeResponse,
                 ) => Some(reading.beacon(body)),
                 FrameKind::Management(ManagementSubtype::Action) => Some(reading.action(body)),
+                FrameKind::Management(ManagementSubtype::ProbeRequest) => Some(reading.probe(body)),
                 _ => None,
             },
             Frame::Data { header, body } => {
@@ -70,6 +74,9 @@ impl Reading {
         let (fields, elements) = BeaconFields::parse(body).unwrap();
         let beacon = Beacon::parse(&elements).unwrap().unwrap();
         self.advertisement(&beacon.advertisement);
+        if let Some(tim) = beacon.tim {
+            self.tim(Tim::parse(tim).unwrap());
+        }
         beacon
             .channel
             .inspect(|channel| note!(self; "ds.current_channel" = channel));
@@ -98,11 +105,28 @@ impl Reading {
             "mesh.config.auth_protocol" = c.authentication,
             "mesh.config.formation_info.num_peers" = c.peerings(),
             "mesh.config.cap.accept" = u8::from(c.accepts_peerings()),
+            "mesh.config.cap.mcca_enabled" = u8::from(c.uses_mda()),
+            "mesh.config.cap.mbca_enabled" = u8::from(c.avoids_collisions()),
             "mesh.config.cap.forwarding" = u8::from(c.forwards()));
+    }
+
+    fn tim(&mut self, tim: Tim<'_>) {
+        note!(self; "tim.dtim_count" = tim.dtim_count, "tim.dtim_period" = tim.dtim_period,
+            "tim.bmapctl.multicast" = u8::from(tim.has_group()));
+        if let Some(aid) = (1..=2007).find(|&aid| tim.has(aid)) {
+            note!(self; "tim.aid" = aid);
+        }
+    }
+
+    fn probe(&mut self, body: &[u8]) -> Vec<u8> {
+        let request = ProbeRequest::parse(body).unwrap().unwrap();
+        self.advertisement(&request.home.unwrap().0);
+        request.to_bytes()
     }
 
     fn switch(&mut self, switch: &ChannelSwitch) {
         note!(self; "csa.new_channel_number" = switch.channel,
+            "csa.channel_switch.count" = switch.count,
             "csa.mesh_channel_switch.ttl" = switch.ttl,
             "csa.mesh_channel_switch.pre_value" = switch.precedence);
     }
@@ -306,11 +330,6 @@ fn tshark_reads_our_frames_as_we_do() {
     air.flow(0, address(2), 2..4, 10);
     air.cut(1, 2);
     air.flow(0, address(2), 4..20, 100);
-    let frames: Vec<_> = air
-        .log
-        .iter()
-        .map(|signal| fcs::strip(&signal.psdu).unwrap().to_vec())
-        .collect();
     assert!(
         air.log
             .iter()
@@ -322,6 +341,89 @@ fn tshark_reads_our_frames_as_we_do() {
             .any(|signal| matches!(signal.action(), Some(Action::LinkMetric(_))))
     );
 
+    assert_tshark_agrees_on(tshark, &air);
+}
+
+#[test]
+fn tshark_reads_our_frames_that_share_time_as_we_do() {
+    let Some(tshark) = tshark() else { return };
+    let mut air = Air::chain(3, |node, config| {
+        (config.mda, config.channel_unification) = (true, node == 0);
+        config.power = if node == 2 {
+            PowerMode::Light
+        } else {
+            PowerMode::Active
+        };
+    });
+    let (destination, category) = (address(1), AccessCategory::BestEffort);
+    let demand = Demand {
+        destination,
+        category,
+        bytes: 100,
+        packets_per_s: 20.0,
+    };
+    air.nodes[0].station.reserve(air.now, demand).unwrap();
+    air.flow(0, MacAddress::BROADCAST, 0..2, 100);
+    air.flow(0, address(2), 2..8, 70);
+    air.flow(0, destination, 8..10, 50);
+    air.nodes[0]
+        .station
+        .release(air.now, destination, category)
+        .unwrap();
+    let channel = softmesh_phy::Channel::new(40).unwrap();
+    air.nodes[1]
+        .station
+        .switch_channel(air.now, channel)
+        .unwrap();
+    air.run_ms(1500);
+    assert!(
+        air.nodes
+            .iter()
+            .all(|node| node.station.channel() == channel)
+    );
+    let is_teardown = |it| matches!(it, Action::Mda(MdaAction::Teardown { .. }));
+    assert!(
+        air.log
+            .iter()
+            .filter_map(|signal| signal.action())
+            .any(is_teardown)
+    );
+    assert_tshark_agrees_on(tshark, &air);
+}
+
+/// The capture's first station goes into light sleep and wakes again; service periods end between.
+#[test]
+fn linuxs_null_frames_state_modes_and_end_service_periods_as_ours_do() {
+    let Some(corpus) = corpus() else { return };
+    let mut modes = Vec::new();
+    for frame in radiotap_frames(&corpus.join(LINUX_CAPTURES[1].0)) {
+        if let Frame::Data { header, body: [] } = Frame::parse(&frame).unwrap() {
+            let ours = Header::mesh_null(
+                header.receiver,
+                header.transmitter,
+                header.service_bits().unwrap(),
+            );
+            assert_eq!(
+                (ours.kind(), ours.address4),
+                (header.kind(), header.address4)
+            );
+            assert_eq!(ours.qos.unwrap().0 >> 4, header.qos.unwrap().0 >> 4);
+            modes.extend(header.power_mode().filter(|_| header.transmitter.0[4] == 0));
+        }
+    }
+    modes.dedup();
+    assert_eq!(
+        modes,
+        [PowerMode::Active, PowerMode::Light, PowerMode::Active]
+    );
+}
+
+fn assert_tshark_agrees_on(tshark: Command, air: &Air) {
+    let frames: Vec<_> = air
+        .log
+        .iter()
+        .map(|signal| fcs::strip(&signal.psdu).unwrap().to_vec())
+        .collect();
     let file = tempfile::NamedTempFile::new().unwrap();
     let header = PcapHeader {
         datalink: DataLink::IEEE802_11,

@@ -2,12 +2,14 @@
 
 use proptest::prelude::*;
 use softmesh_mac::MacAddress;
+use softmesh_mac::wire::{Frame, Mpdu, fcs};
+use softmesh_mesh::PowerMode;
 use softmesh_mesh::wire::Action;
 use softmesh_testkit::cases;
 
 use crate::air::{Air, action_frame, address};
 use crate::paths::request;
-use crate::wire::{any_action, any_address};
+use crate::wire::{any_action, any_address, any_timing_action};
 
 fn made_up(number: u32) -> MacAddress {
     MacAddress::local(0x100_0000 + number)
@@ -60,6 +62,29 @@ fn frames_for_made_up_destinations_are_bounded_and_their_requests_paced() {
 
 proptest! {
     #![proptest_config(cases(60))]
+
+    /// Its own beacons and Null frames come back damaged, among made-up actions.
+    #[test]
+    fn a_mesh_that_reserves_and_sleeps_recovers_from_any_frames(
+        frames in prop::collection::vec((0..2usize, any_timing_action(), any::<(prop::sample::Index, prop::sample::Index, u8)>()), 1..20),
+    ) {
+        let mut air = Air::chain(2, |node, config| {
+            (config.mda, config.power) = (true, [PowerMode::Active, PowerMode::Light][node]);
+        });
+        let sent = air.log.clone();
+        for (node, action, (which, at, byte)) in frames {
+            air.inject(node, &action_frame(address(1 - node), address(node), &action));
+            let signal = which.get(&sent);
+            let mut bytes = fcs::strip(&signal.psdu).unwrap().to_vec();
+            *at.get_mut(&mut bytes) = byte;
+            if let Ok(Frame::Management { header, body } | Frame::Data { header, body }) = Frame::parse(&bytes) {
+                air.inject(1 - signal.from, &Mpdu { header, body: body.to_vec() });
+            }
+            air.run_ms(20);
+        }
+        air.flow(0, address(1), 0..16, 500);
+        prop_assert!(air.received(1).ends_with(&[14, 15]), "{:?}", air.told(0));
+    }
 
     #[test]
     fn a_mesh_recovers_from_any_frames(

@@ -88,6 +88,89 @@ prop_compose! {
     }
 }
 
+fn reservation() -> impl Strategy<Value = Reservation> {
+    (any::<[u8; 2]>(), 0..1u32 << 24).prop_map(|([duration, periodicity], offset)| Reservation {
+        duration,
+        periodicity,
+        offset,
+    })
+}
+
+fn mda() -> impl Strategy<Value = MdaAction> {
+    let stream = (any_address(), any_address(), any::<u16>(), extreme()).prop_map(
+        |(source, destination, bytes, interval_us)| Stream {
+            source,
+            destination,
+            priority: Priority::default(),
+            bytes,
+            interval_us,
+        },
+    );
+    let report = || prop::collection::vec(reservation(), 0..70);
+    let advertisement = (
+        any::<[u8; 3]>(),
+        any::<bool>(),
+        [report(), report(), report()],
+    )
+        .prop_map(
+            |([sequence, access_fraction, limit], accepts, [tx_rx, broadcast, interfering])| {
+                MdaAdvertisement {
+                    sequence,
+                    accepts,
+                    access_fraction,
+                    limit,
+                    tx_rx,
+                    broadcast,
+                    interfering,
+                }
+            },
+        );
+    prop_oneof![
+        (0..4u8, reservation(), prop::option::of(stream)).prop_map(|(id, reservation, stream)| {
+            MdaAction::SetupRequest {
+                id,
+                reservation,
+                stream,
+            }
+        }),
+        (0..4u8, 0..5u8, prop::option::of(reservation())).prop_map(|(id, code, alternative)| {
+            MdaAction::SetupReply {
+                id,
+                code: ReplyCode(code),
+                alternative,
+            }
+        }),
+        Just(MdaAction::AdvertisementRequest),
+        advertisement.prop_map(MdaAction::Advertisement),
+        (any::<u8>(), prop::option::of(any_address()))
+            .prop_map(|(id, owner)| MdaAction::Teardown { id, owner }),
+    ]
+}
+
+fn timing() -> impl Strategy<Value = BeaconTiming> {
+    let entry =
+        (any::<u8>(), 0..1u32 << 24, 0..300u32).prop_map(|(id, tbtt, interval)| NeighbourTiming {
+            id,
+            tbtt,
+            interval: Tu(interval),
+        });
+    prop::collection::vec(entry, 0..=42).prop_map(|entries| BeaconTiming {
+        control: 0,
+        entries,
+    })
+}
+
+/// The actions of MDA and of beacon collision avoidance.
+pub(crate) fn any_timing_action() -> impl Strategy<Value = Action> {
+    prop_oneof![
+        6 => mda().prop_map(Action::Mda),
+        1 => Just(Action::BeaconTimingRequest),
+        1 => timing().prop_map(Action::BeaconTimingResponse),
+        1 => timing().prop_map(Action::TbttAdjustmentRequest),
+        1 => any::<u16>().prop_map(|status| Action::TbttAdjustmentResponse { status }),
+    ]
+}
+
 pub(crate) fn any_action() -> impl Strategy<Value = Action> {
     let elements = prop::collection::vec(prop_oneof![request(), reply(), error()], 1..3);
     let report = |(request, metric)| Action::LinkMetric(LinkMetricReport { request, metric });
@@ -98,7 +181,7 @@ proptest! {
     #![proptest_config(cases(500))]
 
     #[test]
-    fn actions_survive_the_air(action in any_action()) {
+    fn actions_survive_the_air(action in prop_oneof![any_action(), any_timing_action()]) {
         prop_assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
     }
 
@@ -131,13 +214,20 @@ proptest! {
     #[test]
     fn beacons_of_any_elements_are_read_or_refused(
         elements in prop::collection::vec(
-            (prop::sample::select(vec![1u8, 3, 37, 113, 114, 118, 119, 221]), prop::collection::vec(any::<u8>(), 0..36)),
+            (prop::sample::select(vec![1u8, 3, 37, 113, 114, 118, 119, 120, 123, 174, 221]), prop::collection::vec(any::<u8>(), 0..36)),
             0..8,
         ),
     ) {
         let bytes: Vec<u8> = elements.iter().flat_map(|(id, body)| [&[*id, body.len() as u8], &body[..]].concat()).collect();
         let is_mesh = elements.iter().any(|(id, _)| *id == 114);
         prop_assert_eq!(Beacon::parse(&Elements::new(&bytes)) == Ok(None), !is_mesh);
+    }
+
+    #[test]
+    fn a_tim_announces_the_stations_that_it_was_given(aids in prop::collection::vec(1..=2007u16, 0..5), has_group: bool) {
+        let body = Tim::body(0, 2, has_group, &aids);
+        let tim = Tim::parse(&body).unwrap();
+        prop_assert!(tim.has_group() == has_group && (1..=2007).all(|aid| tim.has(aid) == aids.contains(&aid)));
     }
 
     #[test]

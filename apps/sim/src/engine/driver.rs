@@ -7,6 +7,7 @@ use softmesh_mac::wire::{Frame, Header, fcs};
 use softmesh_mac::{Instant, Transmission};
 use softmesh_mesh::{Msdu, Output, StationEvent};
 
+use super::control::RadioChange;
 use super::{Engine, Event};
 use crate::medium::{AirFrame, Sensed};
 use crate::report::MAX_WARNINGS;
@@ -62,6 +63,9 @@ impl Engine<'_> {
                 Some(Output::Transmit(transmission)) => self.queue_on_radio(node, transmission),
                 Some(Output::Deliver(msdu)) => self.deliver(node, &msdu),
                 Some(Output::Event(event)) => self.announce(node, &event)?,
+                Some(Output::Tune(channel)) => self.ask_radio(node, RadioChange::Tune(channel)),
+                Some(Output::Doze) => self.ask_radio(node, RadioChange::Doze),
+                Some(Output::Wake) => self.ask_radio(node, RadioChange::Wake),
                 Some(_) => {}
                 None if self.saturate(node) => {}
                 None => break,
@@ -125,7 +129,7 @@ impl Engine<'_> {
             node,
             start,
             end,
-            channel: mac.channel,
+            channel: host.channel,
             rate,
             psdu: psdu.into(),
         });
@@ -174,7 +178,7 @@ impl Engine<'_> {
         Ok(())
     }
 
-    fn warn(&mut self, node: NodeId, text: &str) {
+    pub(super) fn warn(&mut self, node: NodeId, text: &str) {
         let warning = format!("{}: {}", self.names.name(node), self.names.substitute(text));
         if self.warnings.contains(&warning) {
             return;

@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use rand::Rng;
 use softmesh_mac::Instant;
-use softmesh_mesh::Station;
+use softmesh_mesh::{ReservationInfo, Station};
+use softmesh_phy::Channel;
 
 use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
-use crate::NodeReport;
 use crate::scenario::{Load, Node, NodeId, Scenario};
 use crate::seed::{self, Purpose};
+use crate::{NodeReport, ReservationReport};
 
 pub(super) struct Host<'a> {
     id: NodeId,
@@ -22,6 +23,8 @@ pub(super) struct Host<'a> {
     pub(super) station: Option<Box<Station>>,
     /// Counts stops and starts, so that what an earlier station left pending can be told.
     pub(super) life: usize,
+    /// The channel that the station last asked for.
+    pub(super) channel: Channel,
     /// The delay each way between antenna and station.
     pub(super) half_latency: Duration,
     /// The earliest timer event in the queue that still counts.
@@ -33,8 +36,9 @@ pub(super) struct Host<'a> {
     pub(super) airtime: Duration,
     /// The saturating flows that start here. The first is served next.
     pub(super) saturating: Vec<usize>,
-    started: Instant,
-    uptime: Duration,
+    /// Since when the radio has been on, if it is.
+    awake_since: Option<Instant>,
+    awake: Duration,
     counters: BTreeMap<&'static str, u64>,
 }
 
@@ -51,14 +55,15 @@ impl<'a> Host<'a> {
                 },
                 station: None,
                 life: 0,
+                channel: node.station.mac.channel,
                 half_latency: node.station.mac.host_latency / 2,
                 timer: None,
                 queued_until: Instant::ZERO,
                 sending_until: Instant::ZERO,
                 airtime: Duration::ZERO,
                 saturating: Vec::new(),
-                started: Instant::ZERO,
-                uptime: Duration::ZERO,
+                awake_since: None,
+                awake: Duration::ZERO,
                 counters: BTreeMap::new(),
             }
         };
@@ -75,8 +80,14 @@ impl<'a> Host<'a> {
         self.stop(now);
         let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
         let station = Station::new(self.node.station.clone(), seed, self.clock.read(now))?;
-        (self.station, self.started) = (Some(Box::new(station)), now);
+        (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
+        self.set_dozing(now, false);
         Ok(())
+    }
+
+    pub(super) fn set_dozing(&mut self, now: Instant, dozes: bool) {
+        self.awake += now - self.awake_since.unwrap_or(now);
+        self.awake_since = (!dozes).then_some(now);
     }
 
     pub(super) fn stop(&mut self, now: Instant) {
@@ -88,8 +99,9 @@ impl<'a> Host<'a> {
             {
                 *self.counters.entry(name).or_default() += count;
             }
-            self.uptime += now - self.started;
+            self.channel = station.channel();
         }
+        self.set_dozing(now, true);
         self.life += 1;
         (self.timer, self.queued_until) = (None, self.sending_until);
     }
@@ -100,17 +112,38 @@ impl<'a> Host<'a> {
             .filter_map(|peer| names.node_of(peer.address))
             .collect();
         peers.sort_unstable();
+        let name = |address| {
+            names
+                .node_of(address)
+                .map(|node| names.name(node).to_owned())
+        };
+        let describe = |it: ReservationInfo| {
+            let [offset_us, duration_us, period_us] =
+                [it.offset, it.duration, it.period].map(|time| time.as_nanos() as f64 / 1e3);
+            Some(ReservationReport {
+                owner: name(it.owner)?,
+                responder: name(it.responder)?,
+                offset_us,
+                duration_us,
+                period_us,
+            })
+        };
+        let station = self.station.as_ref().filter(|it| it.config().mda);
+        let reservations = station.map(|it| it.reservations().filter_map(describe).collect());
+        let access_fraction = station.map(|it| it.access_fraction().into());
         self.stop(end);
         let share = |time: Duration| time.div_duration_f64(end - Instant::ZERO);
         NodeReport {
             name: self.node.name.clone(),
             address: self.node.station.address.to_string(),
-            channel: self.node.station.mac.channel.number(),
+            channel: self.channel.number(),
             peers: peers
                 .into_iter()
                 .map(|node| names.name(node).to_owned())
                 .collect(),
-            awake_fraction: share(self.uptime),
+            awake_fraction: share(self.awake),
+            reservations,
+            access_fraction,
             transmit_fraction: share(self.airtime - (self.sending_until - end)),
             position: None,
             counters: self.counters,

@@ -1,6 +1,7 @@
 //! The event loop. Its times are true times; each station sees them through its own clock.
 
 mod clock;
+mod control;
 mod driver;
 mod host;
 mod names;
@@ -15,6 +16,7 @@ use crate::scenario::{Action, Load, MediumKind, NodeId, Scenario};
 use crate::topology::Topology;
 use crate::traffic::Traffic;
 use crate::{NodeReport, Observer, Report};
+use control::RadioChange;
 use host::Host;
 use names::Names;
 
@@ -42,7 +44,15 @@ pub fn run(scenario: &Scenario, observer: &mut dyn Observer) -> Result<Report, R
 enum Event {
     Scripted(Action),
     Flow(usize),
+    /// The time for which a flow reserves begins or ends.
+    Demand(usize),
     Timer(NodeId),
+    /// A station's command reaches its radio, unless the station has stopped since.
+    Radio {
+        life: usize,
+        node: NodeId,
+        change: RadioChange,
+    },
     /// A frame's turn on the air has come, unless its sender has stopped since.
     Transmit {
         life: usize,
@@ -92,6 +102,14 @@ impl<'a> Engine<'a> {
             if let Some(start) = flow.source.first_tick() {
                 events.push(start, Event::Flow(index));
             }
+            for edge in flow
+                .flow
+                .reserved
+                .iter()
+                .flat_map(|span| [span.start, span.end])
+            {
+                events.push(Instant::ZERO + edge, Event::Demand(index));
+            }
         }
         Self {
             scenario,
@@ -137,6 +155,10 @@ impl<'a> Engine<'a> {
         match event {
             Event::Scripted(action) => self.act(action)?,
             Event::Flow(index) => self.tick(index)?,
+            Event::Demand(index) => self.update_demand(self.traffic[index].flow)?,
+            Event::Radio { life, node, change } if life == self.hosts[node].life => {
+                self.change_radio(node, change)?
+            }
             Event::Timer(node) => self.fire_timer(node)?,
             Event::Transmit { life, frame } if life == self.hosts[frame.node].life => {
                 self.transmit(&frame)?;
@@ -144,7 +166,7 @@ impl<'a> Engine<'a> {
             Event::Sense { life, node, sensed } if life == self.hosts[node].life => {
                 self.sense(node, &sensed)?;
             }
-            Event::Transmit { .. } | Event::Sense { .. } => {}
+            Event::Transmit { .. } | Event::Sense { .. } | Event::Radio { .. } => {}
         }
         Ok(())
     }
@@ -159,8 +181,16 @@ impl<'a> Engine<'a> {
             }
             Action::Start(node) => {
                 self.hosts[node].start(self.now, self.scenario.seed)?;
+                self.topology.tune(node, self.hosts[node].channel);
                 self.medium.reset(node, true);
                 self.serve(node)?;
+                let flows = self.scenario.flows.iter();
+                for flow in flows.filter(|it| it.from == node && it.reserved.is_some()) {
+                    self.update_demand(flow)?;
+                }
+            }
+            Action::Switch(node, channel) => {
+                self.command(node, |station, now| station.switch_channel(now, channel))?
             }
         }
         Ok(())

@@ -56,6 +56,16 @@ pub(crate) trait Medium {
     /// Makes `node`'s receiver forget what it was hearing, and turns it on or off.
     fn reset(&mut self, node: NodeId, is_on: bool);
 
+    /// Makes `node` hear nothing from `now` on, or hear again. Of a signal that began while it
+    /// dozed, it then senses only the energy.
+    fn set_dozing(
+        &mut self,
+        node: NodeId,
+        now: Instant,
+        dozes: bool,
+        out: &mut Outlet<'_>,
+    ) -> io::Result<()>;
+
     /// Ends the run.
     fn finish(&mut self, _out: &mut Outlet<'_>) -> io::Result<()> {
         Ok(())

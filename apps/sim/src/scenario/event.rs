@@ -3,12 +3,16 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use softmesh_phy::Channel;
+
 use super::error::Fault;
 use super::node::{NodeId, Nodes};
 use super::section::{Section, Value};
-use super::{Context, Link};
+use super::{Context, Link, station};
 
-const KEYS: &[&str] = &["at_s", "cut", "restore", "stop", "start"];
+const KEYS: &[&str] = &[
+    "at_s", "cut", "restore", "stop", "start", "switch", "channel",
+];
 const MAX_EVENTS: usize = 100_000;
 
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +28,8 @@ pub(crate) enum Action {
     Stop(NodeId),
     /// Boots the node afresh, also if it is running.
     Start(NodeId),
+    /// Tells the node to take its mesh to another channel.
+    Switch(NodeId, Channel),
 }
 
 pub(super) fn read(
@@ -54,9 +60,11 @@ pub(super) fn read(
             section
                 .read("start", |value| nodes.find(value))?
                 .map(Action::Start),
+            read_switch(&section, nodes)?,
         ];
         if actions.iter().all(Option::is_none) {
-            return Err(section.fault("needs one of \"cut\", \"restore\", \"stop\" and \"start\""));
+            return Err(section
+                .fault("needs one of \"cut\", \"restore\", \"stop\", \"start\" and \"switch\""));
         }
         if at >= context.duration {
             context
@@ -71,4 +79,15 @@ pub(super) fn read(
         );
     }
     Ok(events)
+}
+
+fn read_switch(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, Fault> {
+    if section.get("switch").or(section.get("channel")).is_none() {
+        return Ok(None);
+    }
+    let node = nodes.find(section.require("switch")?)?;
+    Ok(Some(Action::Switch(
+        node,
+        station::channel(section.require("channel")?)?,
+    )))
 }

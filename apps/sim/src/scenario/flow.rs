@@ -1,5 +1,6 @@
 //! `[[flow]]`: traffic.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use softmesh_mac::AccessCategory;
@@ -21,6 +22,8 @@ pub(super) const KEYS: &[&str] = &[
     "category",
     "reserve",
 ];
+/// Time is reserved from this long before a flow until as long after it, and 20 hops' time more.
+const RESERVE_MARGIN: Duration = Duration::from_millis(500);
 const MAX_FLOWS: usize = 10_000;
 /// Of all flows with a fixed rate together.
 const MAX_PACKETS: f64 = 1e8;
@@ -35,6 +38,8 @@ pub(crate) struct Flow {
     /// Neither before `start` nor, unless `start` is, after the end of the run.
     pub(crate) stop: Duration,
     pub(crate) category: AccessCategory,
+    /// From when to when its source is asked to reserve time for it.
+    pub(crate) reserved: Option<Range<Duration>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,9 +75,6 @@ pub(super) fn read(
 }
 
 fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Result<Flow, Fault> {
-    section.read("reserve", |value| {
-        value.unsupported_if(value.boolean()?, "reserved time (MDA)")
-    })?;
     let from = nodes.find(section.require("from")?)?;
     let to = match section.require("to")? {
         value if value.as_str() == Some(BROADCAST) => Target::Broadcast,
@@ -86,7 +88,8 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
     ];
     let sizes = packet::MIN_BYTES..=Msdu::MAX_PAYLOAD_LEN;
     let (start, stop) = read_span(section, context)?;
-    Ok(Flow {
+    let mut flow = Flow {
+        reserved: None,
         from,
         to,
         bytes: section
@@ -100,7 +103,28 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
         category: section
             .read("category", |value| value.choice(&categories))?
             .unwrap_or_default(),
-    })
+    };
+    if section.read("reserve", Value::boolean)? == Some(true) {
+        let (value, source) = (section.require("reserve")?, &nodes[from].station);
+        let obstacle = match flow {
+            Flow {
+                to: Target::Broadcast,
+                ..
+            } => "a broadcast has no path to reserve time on".to_owned(),
+            Flow {
+                load: Load::Saturate,
+                ..
+            } => "a saturating flow has no rate to reserve time for".to_owned(),
+            _ if !source.mda => format!("{} needs \"mda = true\"", nodes.quoted(from)),
+            _ => {
+                let margin = RESERVE_MARGIN + source.mac.exchange_time() * 20;
+                flow.reserved = Some(start.saturating_sub(margin)..stop + margin);
+                return Ok(flow);
+            }
+        };
+        (context.warnings).push(value.fault(format_args!("has no effect: {obstacle}")));
+    }
+    Ok(flow)
 }
 
 fn load(value: Value<'_>) -> Result<Load, Fault> {

@@ -1,6 +1,6 @@
 //! `[mesh]` and `[[node]]`: the stations, their names and their clocks.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Index;
 
 use softmesh_mac::MacAddress;
@@ -157,7 +157,19 @@ pub(super) fn read(
         return Err(Fault::of_file(cause));
     }
     check_addresses(&nodes, &listed)?;
+    complete_scan_lists(&mut nodes.list);
     Ok(nodes)
+}
+
+/// A node that is given no list scans the usual channels and those on which any node starts.
+fn complete_scan_lists(nodes: &mut [Node]) {
+    let in_use: BTreeSet<_> = nodes.iter().map(|node| node.station.mac.channel).collect();
+    for Node { station, .. } in nodes {
+        if station.channel_unification && station.scan_channels.is_empty() {
+            station.scan_channels = StationConfig::usual_channels(station.mac.channel.band());
+            station.scan_channels.extend(&in_use);
+        }
+    }
 }
 
 fn configure(section: &Section<'_>, node: &mut Node) -> Result<(), Fault> {

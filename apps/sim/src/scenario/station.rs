@@ -1,7 +1,7 @@
 //! The keys that configure a station, in `[mesh]` and in each `[[node]]`.
 
 use softmesh_mac::{Access, MacConfig, RateSelection, Timing, Tu};
-use softmesh_mesh::StationConfig;
+use softmesh_mesh::{PowerMode, Scanning, StationConfig};
 use softmesh_phy::{Bandwidth, Channel, Rate};
 
 use super::error::Fault;
@@ -21,6 +21,9 @@ pub(super) const KEYS: &[&str] = &[
     "queue_limit",
     "block_ack",
     "beacon_interval_tu",
+    "dtim_period",
+    "synchronise",
+    "beacon_collision_avoidance",
     "timing",
     "host_latency_us",
     "forwarding",
@@ -31,9 +34,13 @@ pub(super) const KEYS: &[&str] = &[
     "security",
     "passphrase",
     "mda",
+    "access_fraction_limit",
     "congestion_control",
     "channel_unification",
+    "scan_channels",
+    "scanning",
     "power",
+    "awake_window_tu",
     "root",
     "gate",
     "hosts",
@@ -60,17 +67,12 @@ pub(super) fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<
     })?;
     read_radio(section, &mut config.mac)?;
     read_access(section, &mut config.mac)?;
+    read_time_sharing(section, config)?;
     (config.validate()).map_err(|error| section.fault(format_args!("cannot work: {error}")))
 }
 
 fn read_radio(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> {
-    section.update("channel", &mut mac.channel, |value| {
-        let channel = value
-            .integer(0..=u32::MAX)
-            .ok()
-            .and_then(|n| Channel::new(n).ok());
-        channel.ok_or_else(|| value.expected("1 to 13 (2.4 GHz) or 32 to 184 (5 GHz)"))
-    })?;
+    section.update("channel", &mut mac.channel, channel)?;
     section.update("bandwidth_mhz", &mut mac.bandwidth, |value| {
         let width = value.integer(0..=20).ok().and_then(Bandwidth::from_mhz);
         width.ok_or_else(|| value.expected("20, 10 or 5"))
@@ -130,6 +132,51 @@ fn read_access(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> 
     })
 }
 
+fn read_time_sharing(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fault> {
+    for (key, switch) in [
+        ("synchronise", &mut config.synchronise),
+        (
+            "beacon_collision_avoidance",
+            &mut config.beacon_collision_avoidance,
+        ),
+        ("mda", &mut config.mda),
+        ("channel_unification", &mut config.channel_unification),
+    ] {
+        section.update(key, switch, Value::boolean)?;
+    }
+    section.update("dtim_period", &mut config.mac.dtim_period, |value| {
+        value.integer(1..=255)
+    })?;
+    section.update(
+        "access_fraction_limit",
+        &mut config.access_fraction_limit,
+        |value| Ok((value.number(0.0..=1.0)? * 255.0) as u8),
+    )?;
+    section.update("scan_channels", &mut config.scan_channels, |value| {
+        let items = value.list(1..=255, "a list of channels, such as [36, 40, 44]")?;
+        items.into_iter().map(channel).collect()
+    })?;
+    let ways = [("active", Scanning::Active), ("passive", Scanning::Passive)];
+    section.update("scanning", &mut config.scanning, |value| {
+        value.choice(&ways)
+    })?;
+    let modes = [
+        ("active", PowerMode::Active),
+        ("light", PowerMode::Light),
+        ("deep", PowerMode::Deep),
+    ];
+    section.update("power", &mut config.power, |value| value.choice(&modes))?;
+    section.update("awake_window_tu", &mut config.awake_window, |value| {
+        Ok(Some(Tu(value.integer(1..=65_535)?)))
+    })
+}
+
+pub(super) fn channel(value: Value<'_>) -> Result<Channel, Fault> {
+    let number = value.integer(0..=u32::MAX).ok();
+    let channel = number.and_then(|number| Channel::new(number).ok());
+    channel.ok_or_else(|| value.expected("1 to 13 (2.4 GHz) or 32 to 184 (5 GHz)"))
+}
+
 /// A rate, as a number or in quotes like the `"auto"` that it replaces.
 fn rate(value: Value<'_>) -> Option<Rate> {
     let quoted = || value.as_str()?.parse().ok();
@@ -138,16 +185,11 @@ fn rate(value: Value<'_>) -> Option<Rate> {
 
 /// Accepts the keys of mechanisms that are not built as long as they leave the mechanism off.
 fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
-    let choices: [(_, &[_], _); 3] = [
+    let choices: [(_, &[_], _); 2] = [
         (
             "security",
             &[("open", false), ("msa", true), ("sae", true)],
             "a secured mesh",
-        ),
-        (
-            "power",
-            &[("active", false), ("light", true), ("deep", true)],
-            "power save",
         ),
         (
             "root",
@@ -166,9 +208,7 @@ fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
         })?;
     }
     for (key, mechanism) in [
-        ("mda", "mesh deterministic access"),
         ("congestion_control", "congestion control"),
-        ("channel_unification", "channel unification"),
         ("gate", "a mesh gate"),
         ("mkd", "a key distributor"),
     ] {

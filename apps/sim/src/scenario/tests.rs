@@ -150,7 +150,6 @@ fn mistakes_get_their_line_and_cause() {
         (r#""open""#, r#""sae""#, 9, "not supported yet"),
         ("gate = false", "gate = true", 16, "not supported yet"),
         ("gate = false", r#"root = "rann""#, 16, "not supported yet"),
-        ("stop_s = 99", "reserve = true", 33, "not supported yet"),
         (r#""lab""#, "\u{201c}lab\u{201d}", 6, "use straight quotes"),
         (
             "cut = [\"a\", \"relay\"]\n",

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use softmesh_mac::Instant;
+use softmesh_phy::Channel;
 use softmesh_phy::impairment::ChannelModel;
 
 use crate::scenario::{Link, NodeId, Position, Scenario};
@@ -36,7 +37,10 @@ pub(crate) struct Topology<'a> {
     links: Vec<Vec<&'a Link>>,
     space: Space<'a>,
     cut: BTreeSet<[NodeId; 2]>,
-    /// Each node's paths, with the time of the positions that they were computed for.
+    channels: Vec<Channel>,
+    /// How many nodes are on another channel than the first one.
+    strays: usize,
+    /// Each node's paths on any channel, with the time of the positions that they were computed for.
     cache: Vec<Option<(Duration, Vec<Path<'a>>)>>,
     uncached: Vec<Path<'a>>,
 }
@@ -47,8 +51,15 @@ impl<'a> Topology<'a> {
         for link in &scenario.links {
             links[link.from].push(link);
         }
+        let channels: Vec<_> = scenario
+            .nodes
+            .iter()
+            .map(|node| node.station.mac.channel)
+            .collect();
         Self {
             scenario,
+            strays: strays(&channels),
+            channels,
             links,
             space: Space::new(scenario),
             cut: BTreeSet::new(),
@@ -67,6 +78,12 @@ impl<'a> Topology<'a> {
         }
     }
 
+    pub(crate) fn tune(&mut self, node: NodeId, channel: Channel) {
+        if std::mem::replace(&mut self.channels[node], channel) != channel {
+            self.strays = strays(&self.channels);
+        }
+    }
+
     /// The nodes that hear a transmission which `from` starts at `now`.
     pub(crate) fn paths(&mut self, from: NodeId, now: Instant) -> &[Path<'a>] {
         let step = MOVEMENT_STEP.as_nanos() as u64;
@@ -75,11 +92,19 @@ impl<'a> Topology<'a> {
             .advance(Duration::from_nanos(now.as_nanos() / step * step));
         let cached = self.cache[from].take().filter(|cached| cached.0 == time);
         let fresh = cached.unwrap_or_else(|| (time, self.find_paths(from)));
+        let is_tuned = |path: &Path<'_>| self.channels[path.to] == self.channels[from];
         if fresh.1.len() > MAX_CACHED_PATHS {
             self.uncached = fresh.1;
+            self.uncached.retain(is_tuned);
             return &self.uncached;
         }
-        &self.cache[from].insert(fresh).1
+        let all = &self.cache[from].insert(fresh).1;
+        if self.strays == 0 {
+            return all;
+        }
+        self.uncached.clear();
+        self.uncached.extend(all.iter().copied().filter(is_tuned));
+        &self.uncached
     }
 
     pub(crate) fn position(&self, node: NodeId, at: Duration) -> Option<Position> {
@@ -88,7 +113,6 @@ impl<'a> Topology<'a> {
 
     fn find_paths(&self, from: NodeId) -> Vec<Path<'a>> {
         let (scenario, links) = (self.scenario, &self.links[from]);
-        let channel = |node: NodeId| scenario.nodes[node].station.mac.channel;
         let listed = links
             .iter()
             .map(|&link| (link.to, link.snr_db, &*link.model));
@@ -98,7 +122,7 @@ impl<'a> Topology<'a> {
         let plain = ChannelModel::default();
         listed
             .chain(by_distance)
-            .filter(|&(to, ..)| channel(to) == channel(from) && !self.cut.contains(&[from, to]))
+            .filter(|&(to, ..)| !self.cut.contains(&[from, to]))
             .map(|(to, snr_db, model)| Path {
                 to,
                 snr: 10f64.powf(snr_db / 10.0) as f32,
@@ -111,6 +135,10 @@ impl<'a> Topology<'a> {
             })
             .collect()
     }
+}
+
+fn strays(channels: &[Channel]) -> usize {
+    channels.iter().filter(|&&it| it != channels[0]).count()
 }
 
 #[cfg(test)]

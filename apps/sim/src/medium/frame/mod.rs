@@ -112,6 +112,17 @@ impl Medium for FrameMedium {
         Ok(())
     }
 
+    fn set_dozing(
+        &mut self,
+        node: NodeId,
+        now: Instant,
+        dozes: bool,
+        out: &mut Outlet<'_>,
+    ) -> io::Result<()> {
+        self.radios[node].set_dozing(now, dozes, &mut out.sensed);
+        Ok(())
+    }
+
     fn reset(&mut self, node: NodeId, is_on: bool) {
         self.radios[node].reset(is_on);
     }

@@ -38,7 +38,8 @@ pub(super) struct Radio {
     errors: &'static ErrorModel,
     rng: SplitMix64,
     is_on: bool,
-    sending_until: Instant,
+    /// It sends, or dozes, until then.
+    deaf_until: Instant,
     /// The latest end that a header has announced.
     held_until: Instant,
     is_busy: bool,
@@ -57,7 +58,7 @@ impl Radio {
             errors: ErrorModel::built_in(),
             rng: seed::rng(seed, Purpose::Receiver, &[node]),
             is_on: false,
-            sending_until: Instant::ZERO,
+            deaf_until: Instant::ZERO,
             held_until: Instant::ZERO,
             is_busy: false,
             signals: Vec::new(),
@@ -72,14 +73,24 @@ impl Radio {
 
     pub(super) fn reset(&mut self, is_on: bool) {
         self.signals.clear();
+        if self.deaf_until == Instant::MAX {
+            self.deaf_until = Instant::ZERO;
+        }
         self.held_until = Instant::ZERO;
         (self.is_on, self.is_busy) = (is_on, false);
         (self.reception, self.challenger) = (None, None);
     }
 
+    pub(super) fn set_dozing(&mut self, now: Instant, dozes: bool, events: &mut Events) {
+        (self.reception, self.challenger) = (None, None);
+        (self.is_busy, self.held_until) = (false, now);
+        self.deaf_until = if dozes { Instant::MAX } else { now };
+        self.update_carrier_sense(now, events);
+    }
+
     pub(super) fn start_sending(&mut self, frame: &AirFrame, events: &mut Events) {
         let now = instant(frame.start);
-        (self.sending_until, self.held_until) = (instant(frame.end), now);
+        (self.deaf_until, self.held_until) = (instant(frame.end), now);
         self.challenger = None;
         self.abandon(now, events);
         self.update_carrier_sense(now, events);
@@ -95,7 +106,7 @@ impl Radio {
 
     /// The time has come to notice `frame`, by its preamble or its energy.
     pub(super) fn sense(&mut self, frame: &Rc<AirFrame>, now: Instant, events: &mut Events) {
-        if instant(frame.start) >= self.sending_until
+        if instant(frame.start) >= self.deaf_until
             && let Some(reception) = self.try_to_acquire(frame)
         {
             match self.reception {
@@ -157,7 +168,7 @@ impl Radio {
     pub(super) fn update_carrier_sense(&mut self, now: Instant, events: &mut Events) {
         let has_energy = || 1.0 + self.power_of(|_| true) >= self.energy_threshold;
         let is_held = self.followed().is_some() || now < self.held_until;
-        let is_busy = now >= self.sending_until && (is_held || has_energy());
+        let is_busy = now >= self.deaf_until && (is_held || has_energy());
         match (std::mem::replace(&mut self.is_busy, is_busy), is_busy) {
             (false, true) => events.push((self.node, Sensed::Busy { since: now })),
             (true, false) => events.push((self.node, Sensed::Idle { since: now })),

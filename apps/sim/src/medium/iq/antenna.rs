@@ -41,6 +41,7 @@ pub(super) struct Antenna {
     /// The next sample to hear. While the node transmits, that is in the future.
     position: u64,
     arrivals: Vec<Arrival>,
+    is_dozing: bool,
     noise: GaussianNoise,
     buffer: Vec<Sample>,
     reporter: Reporter,
@@ -77,6 +78,7 @@ impl Antenna {
             receiver: receiver(bandwidth),
             position: 0,
             arrivals: Vec::new(),
+            is_dozing: false,
             noise: noise(Purpose::Receiver),
             buffer: Vec::new(),
             reporter: Reporter {
@@ -100,7 +102,19 @@ impl Antenna {
         }
         let start = arrival.start;
         self.arrivals.push(arrival);
-        self.listen_until(start, out)
+        self.catch_up(start, out)
+    }
+
+    pub(super) fn set_dozing(
+        &mut self,
+        now: u64,
+        dozes: bool,
+        out: &mut Outlet<'_>,
+    ) -> io::Result<()> {
+        self.catch_up(now, out)?;
+        self.receiver.finish(&mut |_| {});
+        (self.reporter.is_busy, self.is_dozing) = (false, dozes);
+        Ok(())
     }
 
     /// Hears nothing from `start`, which is now, to `end`.
@@ -119,7 +133,7 @@ impl Antenna {
     pub(super) fn reset(&mut self) {
         self.arrivals.clear();
         self.receiver.finish(&mut |_| {});
-        self.reporter.is_busy = false;
+        (self.reporter.is_busy, self.is_dozing) = (false, false);
     }
 
     /// The sample up to which to listen next, unless the air is idle.
@@ -174,7 +188,7 @@ impl Antenna {
     }
 
     fn is_idle(&self) -> bool {
-        self.arrivals.is_empty() && !self.reporter.is_busy
+        self.is_dozing || (self.arrivals.is_empty() && !self.reporter.is_busy)
     }
 
     fn skip_to(&mut self, end: u64, out: &mut Outlet<'_>) -> io::Result<()> {

@@ -200,6 +200,19 @@ impl Medium for IqMedium {
         Ok(())
     }
 
+    fn set_dozing(
+        &mut self,
+        node: NodeId,
+        now: Instant,
+        dozes: bool,
+        out: &mut Outlet<'_>,
+    ) -> io::Result<()> {
+        let sample = now.as_nanos() / self.period_ns();
+        self.radios[node].antenna.set_dozing(sample, dozes, out)?;
+        self.schedule(node);
+        Ok(())
+    }
+
     fn reset(&mut self, node: NodeId, is_on: bool) {
         let radio = &mut self.radios[node];
         radio.antenna.reset();

@@ -1,23 +1,28 @@
 //! The station: a MAC with the mesh mechanisms on top.
 
+mod beacons;
+mod commands;
+mod receive;
+
 use std::fmt;
 
 use rand::Rng;
-use softmesh_mac::wire::{
-    BeaconFields, FrameControl, FrameKind, ManagementSubtype, Mpdu, ParseError,
-};
+use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu};
 use softmesh_mac::{
-    Instant, MacAddress, MacCounters, MacOutput, PhyEvent, Priority, TxOutcome, TxStatus,
+    Instant, MacAddress, MacCounters, MacOutput, PhyEvent, PowerMode, Priority, Radio,
+    Transmission, TxOutcome, TxStatus,
 };
 
+use crate::channel::{Scanner, Switcher};
 use crate::context::Context;
 use crate::forwarding::{self, Flooder, Forwarder};
 use crate::hwmp::PathChange;
-use crate::peering::{self, PeerChange, Peers, QuietClock};
-use crate::wire::{self, Action, Beacon, MeshControl, MeshData, SequenceNumber};
-use crate::{
-    CommandError, ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig,
-};
+use crate::mda::Mda;
+use crate::peering::{PeerChange, Peers, QuietClock};
+use crate::power::Sleep;
+use crate::sync::{Avoidance, Clocks};
+use crate::wire::{self, Action, MeshControl, MeshData, SequenceNumber};
+use crate::{ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig};
 
 /// A mesh station.
 ///
@@ -29,15 +34,28 @@ pub struct Station {
     forwarder: Forwarder,
     flooder: Flooder,
     quiet: QuietClock,
+    clocks: Clocks,
+    avoidance: Avoidance,
+    switcher: Switcher,
+    scanner: Option<Scanner>,
+    mda: Option<Box<Mda>>,
+    sleep: Option<Sleep>,
+    /// What is left of this beacon interval's Probe Responses, and of its repeated frames.
+    probe_answers: u8,
+    repeats: u8,
     /// The mesh sequence number of our latest MSDU.
     sequence: SequenceNumber,
     has_left: bool,
 }
 
 impl Station {
+    /// The most frames in a beacon interval that get a second round of retries.
+    const REPEATS: u8 = 48;
+
     /// A station that starts at `now`. All that it does by chance follows from these arguments.
     pub fn new(config: StationConfig, seed: u64, now: Instant) -> Result<Self, ConfigError> {
         let mut cx = Context::new(config, seed, now)?;
+        cx.mac.set_power_mode(cx.config.power);
         cx.mac.start_beacons(now);
         Ok(Self {
             peers: Peers::new(),
@@ -46,6 +64,14 @@ impl Station {
             quiet: QuietClock::new(now),
             // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
             sequence: SequenceNumber(cx.rng.random()),
+            clocks: Clocks::default(),
+            avoidance: Avoidance::default(),
+            switcher: Switcher::new(&mut cx),
+            scanner: (cx.config.channel_unification).then(|| Scanner::new(&mut cx)),
+            mda: cx.config.mda.then(|| Box::new(Mda::new(&cx))),
+            sleep: (cx.config.power != PowerMode::Active).then(|| Sleep::new(now)),
+            probe_answers: beacons::PROBE_ANSWERS,
+            repeats: Self::REPEATS,
             has_left: false,
             cx,
         })
@@ -71,6 +97,13 @@ impl Station {
             self.forwarder.hwmp.handle_timeout(cx, &self.peers);
         }
         self.flooder.handle_timeout(cx);
+        self.switcher.handle_timeout(cx);
+        if let Some(mda) = self.mda.as_mut().filter(|it| it.wake <= now) {
+            mda.handle_timeout(cx, &self.peers, &mut self.forwarder.hwmp, &self.clocks);
+        }
+        if self.scanner.as_ref().is_some_and(|it| it.wake() <= now) {
+            self.scan();
+        }
         self.settle();
     }
 
@@ -113,7 +146,7 @@ impl Station {
     /// sends whenever this holds saturates its path, and none of its MSDUs meets a full queue here.
     pub fn has_room(&self, destination: MacAddress, priority: Priority) -> bool {
         if destination.is_group() {
-            self.cx.mac.has_room(destination, priority)
+            self.cx.has_room(destination, priority)
         } else {
             let exit = self.cx.proxies.proxy_of(destination).unwrap_or(destination);
             self.forwarder.has_room(&self.cx, exit, priority)
@@ -125,32 +158,10 @@ impl Station {
     pub fn leave(&mut self, now: Instant) {
         self.cx.now = now;
         self.has_left = true;
+        (self.scanner, self.sleep) = (None, None);
+        self.cx.mac.set_radio(now, Radio::Home);
         self.peers.close_all(&mut self.cx);
         self.settle();
-    }
-
-    /// Opens a link to a neighbour that has been heard, also after [`Self::close_link`].
-    pub fn open_link(&mut self, now: Instant, neighbour: MacAddress) -> Result<(), CommandError> {
-        self.command(now, |it| it.peers.open(&mut it.cx, neighbour))
-    }
-
-    /// Closes the link to a neighbour, and refuses it until [`Self::open_link`].
-    pub fn close_link(&mut self, now: Instant, neighbour: MacAddress) -> Result<(), CommandError> {
-        self.command(now, |it| it.peers.close(&mut it.cx, neighbour))
-    }
-
-    fn command(
-        &mut self,
-        now: Instant,
-        act: impl FnOnce(&mut Self) -> Result<(), CommandError>,
-    ) -> Result<(), CommandError> {
-        if self.has_left {
-            return Err(CommandError::HasLeft);
-        }
-        self.cx.now = now;
-        let result = act(self);
-        self.settle();
-        result
     }
 
     /// The next thing for the driver to do or know.
@@ -164,7 +175,11 @@ impl Station {
             .peers
             .wake
             .min(self.forwarder.hwmp.wake)
-            .min(self.flooder.wake());
+            .min(self.flooder.wake())
+            .min(self.switcher.wake())
+            .min(self.scanner.as_ref().map_or(Instant::MAX, Scanner::wake))
+            .min(self.mda.as_ref().map_or(Instant::MAX, |it| it.wake))
+            .min(self.sleep.as_ref().map_or(Instant::MAX, |it| it.wake));
         let mac = self.cx.mac.poll_timeout().unwrap_or(Instant::MAX);
         Some(mesh.min(mac)).filter(|&time| time != Instant::MAX)
     }
@@ -211,19 +226,68 @@ impl Station {
                 self.follow_path(change);
             } else if let Some(output) = self.cx.mac.poll_output() {
                 self.follow_mac(output);
-            } else {
+            } else if !self.steer_radio() {
                 return;
             }
         }
     }
 
+    fn scan(&mut self) {
+        let probe = self.probe_request();
+        let reserved = self.mda.as_ref().and_then(|it| it.next_period(&self.cx));
+        match &mut self.scanner {
+            Some(scanner) if self.switcher.is_switching() => scanner.stay_home(&mut self.cx),
+            Some(scanner) => scanner.handle_timeout(&mut self.cx, &probe, reserved),
+            None => {}
+        }
+    }
+
+    /// Sends the radio where scanning and sleep want it, and says whether it went anywhere.
+    fn steer_radio(&mut self) -> bool {
+        if self.scanner.is_none() && self.sleep.is_none() {
+            return false;
+        }
+        let cx = &mut self.cx;
+        let may_doze = self.sleep.as_mut().is_some_and(|sleep| {
+            let reserved = self.mda.as_ref().and_then(|it| it.next_period(cx));
+            sleep.may_doze(cx, &self.peers, &self.clocks, reserved)
+        });
+        let wanted = match self.scanner.as_ref().and_then(Scanner::channel) {
+            Some(channel) => Radio::Visiting(channel),
+            None if may_doze => Radio::Dozing,
+            None => Radio::Home,
+        };
+        let before = cx.mac.radio();
+        cx.mac.set_radio(cx.now, wanted);
+        cx.mac.radio() != before
+    }
+
     fn follow_peer(&mut self, change: PeerChange) {
         let cx = &mut self.cx;
         match change {
-            PeerChange::Up => self.forwarder.hwmp.handle_peer_up(cx),
+            PeerChange::Up(peer) => {
+                self.forwarder.hwmp.handle_peer_up(cx);
+                if let Some(sleep) = &mut self.sleep {
+                    sleep.handle_peer_up(cx, peer, &self.clocks);
+                }
+                // Reservations are placed around beacons, which had better be settled by then.
+                if cx.config.is_synchronising()
+                    && Avoidance::is_enabled(cx)
+                    && self.peers.avoids_collisions(peer)
+                {
+                    cx.send_action(peer, &Action::BeaconTimingRequest);
+                }
+            }
             PeerChange::Down(peer) => {
                 self.forwarder.hwmp.handle_peer_down(cx, peer);
-                let stranded = cx.mac.reclaim(cx.now, peer);
+                if let Some(mda) = &mut self.mda {
+                    mda.handle_peer_down(cx, peer);
+                }
+                if let Some(sleep) = &mut self.sleep {
+                    sleep.handle_peer_down(cx.now, peer);
+                }
+                let mut stranded = cx.mac.reclaim(cx.now, peer);
+                stranded.extend(cx.buffers.forget(peer));
                 cx.mac.forget(cx.now, peer);
                 self.forwarder.reroute(cx, &self.peers, stranded);
                 self.forwarder.drain(cx, &self.peers);
@@ -246,32 +310,68 @@ impl Station {
     }
 
     fn follow_mac(&mut self, output: MacOutput) {
+        let now = self.cx.now;
         match output {
-            MacOutput::Transmit(transmission) => {
-                let mac = &self.cx.config.mac;
-                let start = transmission.at.max(self.cx.now + mac.host_latency / 2);
-                let duration = mac
-                    .phy_timing()
-                    .tx_time(transmission.rate, transmission.psdu.len());
-                self.quiet.occupy(start, start + duration);
-                self.cx.outputs.push_back(Output::Transmit(transmission));
-            }
-            MacOutput::Received { frame, .. } if !self.has_left => {
-                let is_malformed = self.receive(&frame).is_err();
+            MacOutput::Transmit(transmission) => self.follow_transmission(transmission),
+            MacOutput::Received {
+                frame, rate, start, ..
+            } if !self.has_left => {
+                let is_malformed = self.receive(&frame, rate, start).is_err();
                 self.cx.counters.dropped_malformed += u64::from(is_malformed);
             }
             MacOutput::Status(status) => self.follow_status(status),
-            MacOutput::BeaconDue if !self.has_left => {
-                let channel = self.cx.config.mac.channel.number();
-                let mut elements = Vec::with_capacity(96);
-                Beacon::new(self.peers.advertisement(&self.cx), channel).emit(&mut elements);
-                self.cx.mac.send_beacon(self.cx.now, &elements);
+            MacOutput::BeaconDue if !self.has_left => self.send_beacon(),
+            MacOutput::Tune(channel) => {
+                self.quiet.handle_phy(&PhyEvent::Idle { since: now });
+                if let Some(scanner) = &mut self.scanner {
+                    scanner.handle_tune(&self.cx, channel);
+                }
+                self.cx.outputs.push_back(Output::Tune(channel));
+            }
+            // No frame could arrive while the radio is off.
+            MacOutput::Doze => {
+                self.quiet.handle_phy(&PhyEvent::Busy { since: now });
+                self.cx.outputs.push_back(Output::Doze);
+            }
+            MacOutput::Wake => {
+                self.quiet.handle_phy(&PhyEvent::Idle { since: now });
+                self.cx.outputs.push_back(Output::Wake);
             }
             _ => {}
         }
     }
 
+    fn follow_transmission(&mut self, transmission: Transmission) {
+        const BEACON: u8 =
+            FrameControl::new(FrameKind::Management(ManagementSubtype::Beacon)).0 as u8;
+        let (cx, Transmission { at, rate, psdu }) = (&mut self.cx, &transmission);
+        let start = (cx.now + cx.config.mac.host_latency / 2).max(*at);
+        let end = start + cx.config.mac.phy_timing().tx_time(*rate, psdu.len());
+        self.quiet.occupy(start, end);
+        if psdu.first() == Some(&BEACON) {
+            cx.buffers.handle_beacon_sent(&mut cx.mac, cx.now);
+            if let Some(sleep) = &mut self.sleep {
+                sleep.handle_beacon_sent(cx, end);
+            }
+        }
+        cx.outputs.push_back(Output::Transmit(transmission));
+    }
+
     fn follow_status(&mut self, TxStatus { frame, outcome, .. }: TxStatus) {
+        let cx = &mut self.cx;
+        if let Some(sleep) = &mut self.sleep {
+            sleep.handle_status(cx, &frame.header, outcome);
+        }
+        let Some(frame) = cx
+            .buffers
+            .handle_status(&mut cx.mac, cx.now, frame, outcome)
+        else {
+            return self.forwarder.drain(cx, &self.peers);
+        };
+        if outcome == TxOutcome::RetryLimit && self.deserves_repeat(&frame) {
+            self.repeats -= 1;
+            return self.cx.send_now(frame);
+        }
         let cx = &mut self.cx;
         if outcome == TxOutcome::RetryLimit {
             self.peers.handle_failure(cx, frame.header.receiver);
@@ -284,65 +384,20 @@ impl Station {
         }
     }
 
-    fn receive(&mut self, Mpdu { header, body }: &Mpdu) -> Result<(), ParseError> {
-        let from = header.transmitter;
-        if from.is_group() || from == self.cx.config.address {
-            return Err(ParseError::Invalid("transmitter address"));
-        }
-        match header.kind() {
-            _ if header.control.has(FrameControl::PROTECTED) => {}
-            FrameKind::Management(ManagementSubtype::Beacon) => {
-                let (fields, elements) = BeaconFields::parse(body)?;
-                if let Some(beacon) = Beacon::parse(&elements)? {
-                    self.peers.handle_beacon(
-                        &mut self.cx,
-                        from,
-                        fields.interval,
-                        &beacon.advertisement,
-                    );
-                }
-            }
-            FrameKind::Management(ManagementSubtype::Action) => {
-                if let Some(action) = Action::parse(body)? {
-                    self.receive_action(from, header.receiver, action);
-                }
-            }
-            FrameKind::Data(_) => {
-                if let Some(data) = MeshData::parse(header, body)? {
-                    self.receive_data(&data);
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn receive_action(&mut self, from: MacAddress, receiver: MacAddress, action: Action) {
-        let cx = &mut self.cx;
-        match action {
-            Action::Peering(_) if receiver.is_group() => cx.counters.dropped_malformed += 1,
-            Action::Peering(frame) => self.peers.handle_frame(cx, from, &frame),
-            _ if !self.peers.contains(from) => cx.counters.dropped_not_peer += 1,
-            Action::PathSelection(elements) => {
-                for element in elements {
-                    self.forwarder
-                        .hwmp
-                        .handle_element(cx, &self.peers, from, element);
-                }
-            }
-            Action::LinkMetric(report) if report.request => peering::report_metric(cx, from, false),
-            Action::LinkMetric(_) | Action::ChannelSwitch(_) => {}
-        }
-    }
-
-    fn receive_data(&mut self, data: &MeshData<'_>) {
-        if !self.peers.contains(data.transmitter) {
-            self.cx.counters.dropped_not_peer += 1;
-        } else if data.mesh_destination.is_group() {
-            self.flooder.handle_data(&mut self.cx, &self.peers, data);
-        } else {
-            self.forwarder.handle_data(&mut self.cx, &self.peers, data);
-        }
+    /// Whether a frame that a live peer did not answer is worth another round of retries. The peer
+    /// may have been away scanning; and the frames that lead to a reservation have to get through
+    /// the very interference that it is to end.
+    fn deserves_repeat(&self, Mpdu { header, .. }: &Mpdu) -> bool {
+        let (cx, peer) = (&self.cx, header.receiver);
+        let has_excuse = cx.config.channel_unification || (cx.config.mda && header.is_management());
+        let is_alive = || {
+            let since = cx.now - self.peers.beacon_interval_of(peer) * 2;
+            self.peers.contains(peer) && cx.mac.link(peer).is_some_and(|it| it.last_heard > since)
+        };
+        has_excuse
+            && self.repeats > 0
+            && is_alive()
+            && cx.buffers.mode_of(peer) == PowerMode::Active
     }
 }
 

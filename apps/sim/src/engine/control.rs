@@ -1,0 +1,94 @@
+//! Commands to stations, and the stations' commands to their radios.
+
+use std::io;
+
+use softmesh_mac::Instant;
+use softmesh_mesh::{CommandError, Demand, Station};
+use softmesh_phy::Channel;
+
+use super::{Engine, Event};
+use crate::scenario::{Flow, Load, NodeId, Target};
+
+/// What a station asks of its radio.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum RadioChange {
+    Tune(Channel),
+    Doze,
+    Wake,
+}
+
+impl Engine<'_> {
+    /// The change reaches the radio as late as a frame would.
+    pub(super) fn ask_radio(&mut self, node: NodeId, change: RadioChange) {
+        let host = &mut self.hosts[node];
+        if let RadioChange::Tune(channel) = change {
+            host.channel = channel;
+        }
+        let life = host.life;
+        (self.events).push(
+            self.now + host.half_latency,
+            Event::Radio { life, node, change },
+        );
+    }
+
+    pub(super) fn change_radio(&mut self, node: NodeId, change: RadioChange) -> io::Result<()> {
+        if let RadioChange::Tune(channel) = change {
+            self.topology.tune(node, channel);
+            self.medium.reset(node, true);
+            return Ok(());
+        }
+        let dozes = matches!(change, RadioChange::Doze);
+        self.hosts[node].set_dozing(self.now, dozes);
+        self.medium
+            .set_dozing(node, self.now, dozes, &mut self.outlet)
+    }
+
+    /// Gives a command to the station of `node`. A refusal becomes a warning.
+    pub(super) fn command(
+        &mut self,
+        node: NodeId,
+        give: impl FnOnce(&mut Station, Instant) -> Result<(), CommandError>,
+    ) -> io::Result<()> {
+        let host = &mut self.hosts[node];
+        let now = host.clock.read(self.now);
+        match host.station.as_mut().map(|station| give(station, now)) {
+            Some(Ok(())) => {}
+            Some(Err(error)) => self.warn(node, &error.to_string()),
+            None => self.warn(node, "is stopped, and takes no command"),
+        }
+        self.serve(node)
+    }
+
+    /// Tells the source of `flow` how much time it needs now for that flow and those like it,
+    /// which a station cannot tell apart.
+    pub(super) fn update_demand(&mut self, flow: &Flow) -> io::Result<()> {
+        let (Target::Node(to), Some(_)) = (flow.to, &self.hosts[flow.from].station) else {
+            return Ok(());
+        };
+        let (destination, category) = (self.scenario.nodes[to].station.address, flow.category);
+        let mut demand = Demand {
+            destination,
+            category,
+            bytes: 0,
+            packets_per_s: 0.0,
+        };
+        let now = self.now - Instant::ZERO;
+        for other in &self.scenario.flows {
+            if (other.from, other.to, other.category) == (flow.from, flow.to, category)
+                && other
+                    .reserved
+                    .as_ref()
+                    .is_some_and(|span| span.contains(&now))
+                && let Load::PacketsPerSecond(rate) = other.load
+            {
+                demand.bytes = demand.bytes.max(other.bytes as u16);
+                demand.packets_per_s += rate as f32;
+            }
+        }
+        self.command(flow.from, |station, now| match demand.bytes {
+            // A station that has just started has nothing to release.
+            0 => station.release(now, destination, category).or(Ok(())),
+            _ => station.reserve(now, demand),
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Beacons, the TSF timer and the mesh time, as the layer above sees them.
+
+use std::time::Duration;
+
+use softmesh_phy::{MAX_PSDU_LEN, Rate};
+
+use super::Mac;
+use crate::beacon::{Beaconing, timestamp_delay};
+use crate::{Instant, Tsf, Tu};
+
+impl Mac {
+    /// Asks for [`BeaconDue`](crate::MacOutput::BeaconDue) at every TBTT from now on.
+    pub fn start_beacons(&mut self, now: Instant) {
+        self.advance(now);
+        self.beaconing.schedule(self.now);
+    }
+
+    /// Sends a beacon with these elements ahead of all frames but a retry, in place of one that still
+    /// waits. The MAC adds the fixed fields. Elements that fit in no frame count as a missed beacon.
+    pub fn send_beacon(&mut self, now: Instant, elements: &[u8]) {
+        self.advance(now);
+        let fits = Beaconing::psdu_len_with(elements.len()) <= MAX_PSDU_LEN;
+        if !fits || self.beaconing.offer(self.now, elements) {
+            self.counters.beacons_missed += 1;
+        }
+        self.update_backlog();
+    }
+
+    /// The TSF timer.
+    pub fn tsf(&self) -> &Tsf {
+        &self.beaconing.tsf
+    }
+
+    /// The next TBTT, once beacons have been started.
+    pub fn next_tbtt(&self) -> Option<Instant> {
+        self.beaconing.next_tbtt()
+    }
+
+    /// The next TBTT of a DTIM.
+    pub fn next_dtim_tbtt(&self) -> Option<Instant> {
+        self.beaconing.next_dtim_tbtt()
+    }
+
+    /// The DTIM Count for the beacon of the latest TBTT.
+    pub fn dtim_count(&self) -> u8 {
+        self.beaconing.dtim_count(self.now)
+    }
+
+    /// The moment that the timestamp stands for, in a beacon at `rate` that began at `start`.
+    pub fn timestamp_time(&self, start: Instant, rate: Rate) -> Instant {
+        start + timestamp_delay(rate, &self.intervals)
+    }
+
+    /// Sets the mesh time forward by `step`. TBTTs move by less than a TU.
+    pub fn advance_mesh_time(&mut self, now: Instant, step: Duration) {
+        self.advance(now);
+        self.beaconing.advance(self.now, step);
+        // What waits for a period has aimed at it by the old time.
+        if step > Duration::from_micros(10) {
+            self.release(Instant::MAX);
+        }
+    }
+
+    /// Makes the TBTT that has just come, and all later ones, come `delay` later. The mesh time
+    /// stays as it is.
+    pub fn postpone_tbtt(&mut self, now: Instant, delay: Tu) {
+        self.advance(now);
+        self.beaconing.postpone(self.now, delay);
+    }
+}

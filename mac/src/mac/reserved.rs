@@ -1,0 +1,135 @@
+//! Keeping to the schedule: what does not fit before a barred period waits for its end.
+
+use std::time::Duration;
+
+use softmesh_phy::Rate;
+
+use super::Mac;
+use crate::queue::FlowId;
+use crate::schedule::{Opening, Schedule, Traffic};
+use crate::wire::ControlFrame;
+use crate::{AccessCategory, Instant, MacAddress, Periods, RateSelection, Usage};
+
+impl Mac {
+    /// Replaces the times that are set aside. No exchange starts in, or runs into, a period that
+    /// its [`Usage`] bars.
+    pub fn set_schedule(&mut self, now: Instant, schedule: Vec<(Periods, Usage)>) {
+        self.advance(now);
+        if self.schedule.0 != schedule {
+            self.schedule.0 = schedule;
+            self.release(Instant::MAX);
+        }
+    }
+
+    /// How long an own period must be to carry `frames` frames of `psdu_len` bytes to `receiver`.
+    pub fn period_for(
+        &self,
+        receiver: MacAddress,
+        category: AccessCategory,
+        psdu_len: usize,
+        frames: u32,
+    ) -> Duration {
+        let intervals = &self.intervals;
+        let rate = self.link(receiver).map_or(Rate::Mbps6, |link| link.rate);
+        // Automatic rate control may step down at any time.
+        let slower = Rate::ALL.into_iter().rfind(|&other| other < rate);
+        let rate = slower
+            .filter(|_| self.config.rate == RateSelection::Auto)
+            .unwrap_or(rate);
+        let airtime = intervals.phy.tx_time(rate, psdu_len);
+        let answer = intervals.ack_time(rate) * u32::from(self.config.acknowledges());
+        let protection = self.rts_time(intervals.control_rate(rate))
+            * u32::from(psdu_len > self.config.rts_threshold);
+        let (aifs, backoff) = self.contention.waits(self.contention.function(category));
+        let fragments = psdu_len.div_ceil(self.config.fragmentation_threshold) as u32;
+        let overhead =
+            intervals.sifs + intervals.phy.tx_time(rate, 3 * ControlFrame::ACK_LEN) + answer;
+        let exchange = protection + airtime + answer + overhead * fragments.saturating_sub(1);
+        let sending = if intervals.stretched && self.config.uses_block_ack() && frames > 1 {
+            let request = self.request_time(intervals.control_rate(rate));
+            protection + (airtime + intervals.phy.sifs()) * frames + request
+        } else {
+            let between = if intervals.stretched {
+                intervals.sifs
+            } else {
+                aifs + backoff + intervals.lag
+            };
+            exchange * frames + between * frames.saturating_sub(1)
+        };
+        Schedule::GUARD * 2 + aifs + sending
+    }
+
+    /// What the schedule allows flow `id` from `at` on, if there is a schedule.
+    pub(super) fn opening(&self, id: FlowId, at: Instant) -> Option<Opening> {
+        if self.schedule.0.is_empty() {
+            return None;
+        }
+        let traffic = match id {
+            FlowId::Data(receiver, priority) if priority.is_stream() => Traffic::Stream(receiver),
+            FlowId::Data(receiver, _) => Traffic::Other(receiver),
+            FlowId::Management => {
+                Traffic::Other(self.queues.get(id)?.frames.front()?.frame.header.receiver)
+            }
+        };
+        Some(self.schedule.opening(self.tsf(), at, traffic))
+    }
+
+    pub(super) fn defer(&mut self, id: FlowId, opening: Opening) {
+        self.queues.entry(id).deferred = Some(opening);
+        self.release_at = self.release_at.min(opening.next - self.intervals.lead);
+    }
+
+    /// Makes the waiting beacon wait on if it cannot start `at`, and says whether it did.
+    pub(super) fn defer_beacon(&mut self, at: Instant) -> bool {
+        if self.schedule.0.is_empty() {
+            return false;
+        }
+        let opening = self.schedule.opening(self.tsf(), at, Traffic::Beacon);
+        let airtime = self
+            .intervals
+            .phy
+            .tx_time(self.intervals.base_rate, self.beaconing.psdu_len());
+        if opening.admits(airtime) {
+            return false;
+        }
+        self.beaconing.deferred = Some(opening.next);
+        self.release_at = self.release_at.min(opening.next - self.intervals.lead);
+        true
+    }
+
+    /// Lets all contend again that waits for `until` or an earlier time.
+    pub(super) fn release(&mut self, until: Instant) {
+        let mut released = Vec::new();
+        if self
+            .beaconing
+            .deferred
+            .take_if(|next| *next <= until)
+            .is_some()
+        {
+            released.push((FlowId::Management, false));
+        }
+        for flow in self.queues.iter_mut() {
+            if let Some(opening) = flow.deferred.take_if(|it| it.next <= until) {
+                released.push((flow.id, opening.own.is_some()));
+            }
+        }
+        let waits = self
+            .queues
+            .iter()
+            .filter_map(|flow| Some(flow.deferred?.next));
+        let next = waits.chain(self.beaconing.deferred).min();
+        self.release_at = next.map_or(Instant::MAX, |next| next - self.intervals.lead);
+        self.update_backlog();
+        // All who waited for the end of a period would collide there. An owner has no rivals, and
+        // has counted its backoff down while it waited.
+        released.sort_by_key(|&(_, is_own)| is_own);
+        for (id, is_own) in released {
+            let function = self.contention.function(id.category());
+            if is_own {
+                self.contention.skip_backoff(self.now, function);
+            } else {
+                self.contention.back_off(self.now, function);
+            }
+        }
+    }
+}

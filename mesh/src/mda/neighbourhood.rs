@@ -1,0 +1,189 @@
+//! What is reserved around this station, and where there is still room (9.21.3 to 9.21.5).
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress, MacConfig, Periods, Timing};
+
+use crate::wire::{MdaAdvertisement, ReplyCode, Reservation};
+
+/// The most reservations that a station is party to, and the most that it tracks.
+pub(super) const MAX_OWN: usize = 32;
+pub(super) const MAX_TRACKED: usize = 200;
+
+/// The DTIM interval, and the unit in which reservations divide it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Grid {
+    pub(super) interval: Duration,
+    pub(super) unit: Duration,
+}
+
+impl Grid {
+    /// One stretched exchange can outlast 255 units of 32 us, so there the unit grows with the
+    /// beacon interval, which has grown with the slot.
+    pub(super) fn new(mac: &MacConfig) -> Self {
+        let stretch = match mac.timing {
+            Timing::Stretched => mac.effective_beacon_interval().0.div_ceil(25),
+            _ => 1,
+        };
+        Self {
+            interval: mac.dtim_interval().duration(),
+            unit: Duration::from_micros(32) * stretch,
+        }
+    }
+
+    pub(super) fn periods(&self, reservation: Reservation) -> Periods {
+        Periods {
+            interval: self.interval,
+            count: reservation.periodicity,
+            offset: self.unit * reservation.offset,
+            duration: self.unit * reservation.duration.into(),
+        }
+    }
+
+    /// The whole units in `span`.
+    pub(super) fn units(&self, span: Duration) -> u32 {
+        (span.as_nanos() / self.unit.as_nanos()) as u32
+    }
+
+    /// The length of a period that lasts at least `span`, if the field can say that.
+    pub(super) fn duration(&self, span: Duration) -> Option<u8> {
+        span.as_nanos()
+            .div_ceil(self.unit.as_nanos())
+            .try_into()
+            .ok()
+    }
+
+    pub(super) fn overlap(&self, a: Reservation, b: Reservation) -> bool {
+        self.periods(a).overlap(&self.periods(b))
+    }
+
+    /// The share of time that `reservations` take, in 255ths and rounded up.
+    pub(super) fn fraction<'a>(
+        &self,
+        reservations: impl IntoIterator<Item = &'a Reservation>,
+    ) -> u32 {
+        let shares = reservations.into_iter().map(|&it| self.periods(it).share());
+        (shares.sum::<f64>() * 255.0).ceil() as u32
+    }
+
+    /// `wanted` at the first offset from its own on at which it overlaps none of `taken`.
+    pub(super) fn place(&self, wanted: Reservation, taken: &[Reservation]) -> Option<Reservation> {
+        let offsets = self
+            .units(self.interval / wanted.periodicity.max(1).into())
+            .max(1);
+        let mut candidates = (0..offsets).map(|step| Reservation {
+            offset: (wanted.offset + step) % offsets,
+            ..wanted
+        });
+        // What barred one offset most likely bars the next.
+        let mut obstacle = None;
+        candidates.find(|&candidate| {
+            let bars = |other: &Reservation| self.overlap(candidate, *other);
+            obstacle = obstacle
+                .filter(bars)
+                .or_else(|| taken.iter().copied().find(bars));
+            obstacle.is_none()
+        })
+    }
+}
+
+/// A neighbour's latest advertisement.
+#[derive(Debug)]
+pub(super) struct Heard {
+    pub(super) advertisement: MdaAdvertisement,
+    /// When it came, or was last asked for.
+    pub(super) at: Instant,
+}
+
+/// The neighbours' advertisements, beside the reservations that this station is party to.
+pub(super) struct Neighbourhood<'a> {
+    pub(super) grid: Grid,
+    pub(super) limit: u8,
+    pub(super) own: Vec<Reservation>,
+    pub(super) heard: &'a BTreeMap<MacAddress, Heard>,
+}
+
+impl Neighbourhood<'_> {
+    /// The neighbours' reservations that this station is no party to.
+    pub(super) fn interfering(&self) -> BTreeSet<Reservation> {
+        let all = self.heard.values().flat_map(|it| &it.advertisement.tx_rx);
+        all.filter(|it| !self.own.contains(it)).copied().collect()
+    }
+
+    pub(super) fn access_fraction(&self) -> u32 {
+        self.grid
+            .fraction(self.own.iter().chain(&self.interfering()))
+    }
+
+    pub(super) fn accepts(&self) -> bool {
+        self.own.len() < MAX_OWN && self.own.len() + self.interfering().len() < MAX_TRACKED
+    }
+
+    /// The times that a reservation with `partner` must keep clear of, but for the one it `replaces`.
+    pub(super) fn taken(
+        &self,
+        partner: MacAddress,
+        replaces: Option<Reservation>,
+    ) -> Vec<Reservation> {
+        let mut taken = self.interfering();
+        taken.extend(&self.own);
+        taken.extend(
+            self.heard
+                .get(&partner)
+                .into_iter()
+                .flat_map(|it| &it.advertisement.interfering),
+        );
+        taken
+            .into_iter()
+            .filter(|&it| Some(it) != replaces)
+            .collect()
+    }
+
+    /// The most by which any access fraction here or at a neighbour can still grow.
+    pub(super) fn headroom(&self) -> i64 {
+        let theirs = self.heard.values().map(
+            |Heard {
+                 advertisement: it, ..
+             }| {
+                // Its advertisement may be older than some of our reservations.
+                let unlisted = self
+                    .own
+                    .iter()
+                    .filter(|own| !it.tx_rx.contains(own) && !it.interfering.contains(own));
+                (
+                    it.limit,
+                    u32::from(it.access_fraction) + self.grid.fraction(unlisted),
+                )
+            },
+        );
+        let all = theirs.chain([(self.limit, self.access_fraction())]);
+        all.map(|(limit, fraction)| i64::from(limit) - i64::from(fraction))
+            .min()
+            .unwrap_or(0)
+    }
+
+    /// Whether `wanted` may be set up with `partner`, as far as this station can tell.
+    pub(super) fn judge(
+        &self,
+        partner: MacAddress,
+        wanted: Reservation,
+        replaces: Option<Reservation>,
+    ) -> ReplyCode {
+        let growth =
+            i64::from(self.grid.fraction(&[wanted])) - i64::from(self.grid.fraction(&replaces));
+        if replaces.is_none() && !self.accepts() {
+            ReplyCode::TRACK_LIMIT
+        } else if growth > self.headroom().max(0) {
+            ReplyCode::FRACTION_LIMIT
+        } else if self
+            .taken(partner, replaces)
+            .into_iter()
+            .any(|it| self.grid.overlap(wanted, it))
+        {
+            ReplyCode::CONFLICT
+        } else {
+            ReplyCode::ACCEPT
+        }
+    }
+}

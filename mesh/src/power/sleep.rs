@@ -1,0 +1,236 @@
+//! When a sleeping station has to be awake (11A.12.2, 11A.12.4).
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
+
+use softmesh_mac::wire::{FrameControl, Header};
+use softmesh_mac::{Instant, MacAddress, PowerMode, Tu, TxOutcome};
+
+use super::{ASK, END, send_null};
+use crate::context::Context;
+use crate::peering::Peers;
+use crate::sync::{Clock, Clocks};
+use crate::wire::Tim;
+
+/// A sleeper listens for a whole beacon interval to find new neighbours: when it starts, and then
+/// after pauses that grow from the first of these numbers of intervals to the second.
+const SURVEY_PAUSES: [u32; 2] = [10, 100];
+/// How early the radio is on, beside the host's latency and the drift of the clocks.
+const WAKE_MARGIN: Duration = Duration::from_micros(100);
+/// Two clocks drift apart by at most one part in this many.
+const DRIFT_DIVISOR: u32 = 5000;
+
+/// What keeps this station awake for one peer.
+#[derive(Debug, Default)]
+struct Link {
+    /// The peer has acknowledged a frame that states our power mode.
+    knows_mode: bool,
+    /// Its service period lasts until its EOSP, and at most until this.
+    served_until: Instant,
+    /// Its group frames last until one lacks More Data, and at most until this.
+    group_until: Instant,
+}
+
+/// The state of a station that is in light or deep sleep.
+#[derive(Debug)]
+pub(crate) struct Sleep {
+    links: BTreeMap<MacAddress, Link>,
+    awake_until: Instant,
+    next_survey: Instant,
+    survey_pause: u32,
+    /// The beacon that waits for the medium announces an Awake Window.
+    window_is_announced: bool,
+    /// When the answer of [`Self::may_doze`] may next change by itself.
+    pub(crate) wake: Instant,
+}
+
+impl Sleep {
+    /// A deep sleeper follows its peers' clocks by one beacon in this many.
+    pub(crate) const DEEP_STRIDE: u32 = 8;
+
+    pub(crate) const fn new(now: Instant) -> Self {
+        Self {
+            links: BTreeMap::new(),
+            awake_until: now,
+            next_survey: now,
+            survey_pause: SURVEY_PAUSES[0],
+            window_is_announced: false,
+            wake: now,
+        }
+    }
+
+    pub(crate) fn handle_peer_up(&mut self, cx: &mut Context, peer: MacAddress, clocks: &Clocks) {
+        self.links.insert(peer, Link::default());
+        send_null(&mut cx.mac, cx.now, peer, END);
+        // The peer has its own mode to state, and perhaps a first beacon to show.
+        let beacon = cx.config.mac.effective_beacon_interval().duration()
+            * u32::from(clocks.get(peer).is_none());
+        self.stay_awake(cx.now + cx.timeouts.beacon_wait + beacon);
+    }
+
+    pub(crate) fn handle_peer_down(&mut self, now: Instant, peer: MacAddress) {
+        self.links.remove(&peer);
+        (self.next_survey, self.survey_pause) = (now, SURVEY_PAUSES[0]);
+    }
+
+    /// Waits for the Awake Window of a sleeping neighbour that could be a peer.
+    pub(crate) fn await_candidate(&mut self, cx: &Context, clock: &Clock) {
+        let longest = cx.now + cx.config.mac.dtim_interval().duration() * 4;
+        self.stay_awake(clock.dtim_tbtt.min(longest) + cx.timeouts.beacon_wait);
+    }
+
+    /// The Awake Window for a beacon that is being made. It follows a DTIM, and any beacon that
+    /// invites a trigger.
+    pub(crate) fn announce_window(&mut self, cx: &Context, is_needed: bool) -> Option<Tu> {
+        self.window_is_announced = is_needed;
+        is_needed.then(|| cx.config.effective_awake_window())
+    }
+
+    pub(crate) fn handle_beacon_sent(&mut self, cx: &Context, end: Instant) {
+        if self.window_is_announced {
+            self.stay_awake(end + cx.config.effective_awake_window().duration());
+        }
+    }
+
+    /// Takes in a peer's beacon. `is_awake` tells whether the peer can be addressed now.
+    pub(crate) fn handle_beacon(
+        &mut self,
+        cx: &mut Context,
+        peers: &Peers,
+        from: MacAddress,
+        tim: Option<Tim<'_>>,
+        is_awake: bool,
+    ) {
+        let Some(link) = self.links.get_mut(&from) else {
+            return;
+        };
+        if !link.knows_mode && is_awake {
+            send_null(&mut cx.mac, cx.now, from, END);
+        }
+        let Some(tim) = tim.filter(|_| cx.config.power == PowerMode::Light) else {
+            return;
+        };
+        let timeout = cx.now + cx.timeouts.service_period;
+        if tim.has_group() {
+            link.group_until = timeout;
+        }
+        if peers.aid_at(from).is_some_and(|aid| tim.has(aid))
+            && send_null(&mut cx.mac, cx.now, from, ASK)
+        {
+            link.served_until = timeout;
+        }
+    }
+
+    /// Takes in any other frame for this station or a group.
+    pub(crate) fn handle_frame(&mut self, cx: &Context, header: &Header) {
+        let Some(link) = self.links.get_mut(&header.transmitter) else {
+            return;
+        };
+        let timeout = cx.now + cx.timeouts.service_period;
+        let has_more = header.control.has(FrameControl::MORE_DATA);
+        match header.service_bits() {
+            _ if header.receiver.is_group() && has_more => link.group_until = timeout,
+            Some(_) if header.receiver.is_group() => link.group_until = cx.now,
+            Some(END) => link.served_until = cx.now,
+            Some(bits) if !bits.ends && !header.priority().is_stream() => {
+                link.served_until = timeout
+            }
+            None if has_more => link.served_until = timeout,
+            _ => {}
+        }
+    }
+
+    pub(crate) fn handle_status(&mut self, cx: &Context, header: &Header, outcome: TxOutcome) {
+        let Some(link) = self.links.get_mut(&header.receiver) else {
+            return;
+        };
+        link.knows_mode |=
+            header.qos.is_some() && matches!(outcome, TxOutcome::Acknowledged | TxOutcome::Sent);
+        if header.service_bits() == Some(ASK) && link.served_until > cx.now {
+            link.served_until = cx.now + cx.timeouts.service_period;
+        }
+        // A peer's answer may follow that no buffer holds, such as an ADDBA Response or a Close.
+        if header.is_management() {
+            self.stay_awake(cx.now + cx.timeouts.hop);
+        }
+    }
+
+    /// Whether nothing needs the radio now. `reserved` is the station's next reserved period.
+    pub(crate) fn may_doze(
+        &mut self,
+        cx: &Context,
+        peers: &Peers,
+        clocks: &Clocks,
+        reserved: Option<Range<Instant>>,
+    ) -> bool {
+        let now = cx.now;
+        if now >= self.next_survey {
+            let interval = cx.config.mac.effective_beacon_interval().duration();
+            self.next_survey = now + interval * self.survey_pause;
+            let longest = if self.links.is_empty() {
+                2 * SURVEY_PAUSES[0]
+            } else {
+                SURVEY_PAUSES[1]
+            };
+            self.survey_pause = (self.survey_pause * 5).min(longest);
+            self.stay_awake(now + interval + cx.timeouts.beacon_wait);
+        }
+        let early = WAKE_MARGIN + cx.config.mac.host_latency;
+        let held = self
+            .links
+            .values()
+            .map(|link| link.served_until.max(link.group_until));
+        let held = now..held.fold(self.awake_until, Instant::max);
+        let beacons = self
+            .links
+            .keys()
+            .filter_map(|&peer| Some(listening(cx, clocks.get(peer)?)));
+        let spans = beacons
+            .chain(reserved)
+            .map(|span| span.start - early..span.end)
+            .chain([held]);
+        let (mut is_needed, mut wake) = (false, self.next_survey);
+        for span in spans.filter(|span| span.end > now) {
+            is_needed |= span.start <= now;
+            wake = wake.min(if span.start <= now {
+                span.end
+            } else {
+                span.start
+            });
+        }
+        self.wake = wake;
+        !is_needed
+            && !peers.is_settling()
+            && self.links.values().all(|link| link.knows_mode)
+            && cx.mac.is_idle()
+    }
+
+    fn stay_awake(&mut self, until: Instant) {
+        self.awake_until = self.awake_until.max(until);
+    }
+}
+
+/// The next span in which to listen for a peer's beacon.
+fn listening(cx: &Context, clock: &Clock) -> Range<Instant> {
+    let (heard, interval) = (clock.info.tbtt, clock.info.interval.duration());
+    let follows_all = cx.config.power == PowerMode::Light
+        || cx.config.is_synchronising()
+        || cx.buffers.holds_for(clock.info.address);
+    let first = if follows_all { 1 } else { Sleep::DEEP_STRIDE };
+    let span = |number: u32| {
+        // A beacon that stays away has moved, and is looked for over a whole interval.
+        let missed = number - first;
+        let is_lost = missed == 3 || missed % 16 == 15;
+        let (since, extra) = (interval * number, interval * u32::from(is_lost));
+        heard + since - since / DRIFT_DIVISOR..heard + since + cx.timeouts.beacon_wait + extra
+    };
+    let passed =
+        u32::try_from((cx.now - heard).as_nanos() / interval.as_nanos()).unwrap_or(u32::MAX - 1);
+    let current = span(passed.max(first));
+    if current.end > cx.now {
+        current
+    } else {
+        span(passed + 1)
+    }
+}

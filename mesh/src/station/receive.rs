@@ -1,0 +1,107 @@
+//! Handing each received frame to the mechanism that it concerns.
+
+use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu, ParseError};
+use softmesh_mac::{Instant, MacAddress, Radio};
+use softmesh_phy::Rate;
+
+use super::Station;
+use crate::peering;
+use crate::wire::{Action, MeshData};
+
+impl Station {
+    pub(super) fn receive(
+        &mut self,
+        frame: &Mpdu,
+        rate: Rate,
+        start: Instant,
+    ) -> Result<(), ParseError> {
+        let Mpdu { header, body } = frame;
+        let (cx, from) = (&mut self.cx, header.transmitter);
+        if from.is_group() || from == cx.config.address {
+            return Err(ParseError::Invalid("transmitter address"));
+        }
+        match header.kind() {
+            _ if header.control.has(FrameControl::PROTECTED) => {}
+            FrameKind::Management(ManagementSubtype::Beacon | ManagementSubtype::ProbeResponse) => {
+                return self.receive_beacon(frame, rate, start);
+            }
+            _ if matches!(cx.mac.radio(), Radio::Visiting(_)) => return Ok(()),
+            FrameKind::Management(ManagementSubtype::ProbeRequest) => {
+                self.receive_probe_request(from, body)?
+            }
+            FrameKind::Management(ManagementSubtype::Action) => {
+                if let Some(action) = Action::parse(body)? {
+                    self.receive_action(from, header.receiver, action);
+                }
+            }
+            FrameKind::Data(_) => {
+                // A sleeper may state its mode a moment before the peering is complete at our end.
+                let concerns_sleep =
+                    !cx.buffers.is_empty() || header.control.has(FrameControl::POWER_MANAGEMENT);
+                if concerns_sleep
+                    && !header.receiver.is_group()
+                    && self.peers.aid_of(from).is_some()
+                {
+                    cx.buffers.handle_frame(&mut cx.mac, cx.now, header);
+                }
+                if let Some(data) = MeshData::parse(header, body)? {
+                    self.receive_data(&data);
+                }
+            }
+            _ => {}
+        }
+        if let Some(sleep) = &mut self.sleep {
+            sleep.handle_frame(&self.cx, header);
+        }
+        Ok(())
+    }
+
+    fn receive_action(&mut self, from: MacAddress, receiver: MacAddress, action: Action) {
+        let cx = &mut self.cx;
+        match action {
+            Action::Peering(_) if receiver.is_group() => cx.counters.dropped_malformed += 1,
+            Action::Peering(frame) => self.peers.handle_frame(cx, from, &frame),
+            _ if !self.peers.contains(from) => cx.counters.dropped_not_peer += 1,
+            Action::PathSelection(elements) => {
+                for element in elements {
+                    self.forwarder
+                        .hwmp
+                        .handle_element(cx, &self.peers, from, element);
+                }
+            }
+            Action::LinkMetric(report) if report.request => peering::report_metric(cx, from, false),
+            Action::ChannelSwitch(switch) => {
+                self.switcher
+                    .handle_announcement(cx, &self.peers, from, &switch)
+            }
+            Action::Mda(action) => {
+                if let Some(mda) = &mut self.mda {
+                    mda.handle_action(cx, &self.clocks, from, action);
+                }
+            }
+            Action::BeaconTimingRequest => {
+                let report = self.avoidance.report(cx, &self.clocks);
+                cx.send_action(from, &Action::BeaconTimingResponse(report));
+            }
+            Action::BeaconTimingResponse(report) => {
+                self.avoidance
+                    .handle_report(cx, &mut self.clocks, from, &report)
+            }
+            Action::TbttAdjustmentRequest(report) => {
+                self.avoidance
+                    .handle_request(cx, &mut self.clocks, from, &report)
+            }
+            Action::LinkMetric(_) | Action::TbttAdjustmentResponse { .. } => {}
+        }
+    }
+
+    fn receive_data(&mut self, data: &MeshData<'_>) {
+        if !self.peers.contains(data.transmitter) {
+            self.cx.counters.dropped_not_peer += 1;
+        } else if data.mesh_destination.is_group() {
+            self.flooder.handle_data(&mut self.cx, &self.peers, data);
+        } else {
+            self.forwarder.handle_data(&mut self.cx, &self.peers, data);
+        }
+    }
+}
