@@ -3,6 +3,8 @@
 use std::io;
 use std::time::Duration;
 
+use softmesh_mac::Instant;
+use softmesh_mesh::Station;
 use softmesh_phy::Sample;
 
 use crate::AirFrame;
@@ -15,6 +17,21 @@ pub trait Observer {
     fn transmission(&mut self, _frame: &AirFrame) -> io::Result<()> {
         Ok(())
     }
+
+    /// Called after [`transmission`](Self::transmission) with the sender and the time on its clock.
+    fn sender(&mut self, _station: &Station, _clock: Instant) {}
+
+    /// Called after that with the nodes which the frame reaches, and its mean SNR there as a ratio.
+    fn hearers(&mut self, _hearers: &mut dyn Iterator<Item = (usize, f32)>) {}
+
+    /// `node`'s receiver has read a frame that began at about `start`. On `iq` its FCS may be bad.
+    fn reception(&mut self, _node: usize, _start: Duration, _psdu: &[u8]) {}
+
+    /// A packet of `bytes` has arrived for the first time. Flows are numbered like nodes.
+    fn delivery(&mut self, _at: Duration, _flow: usize, _bytes: usize, _latency: Duration) {}
+
+    /// `node` has turned its radio off to save power, or on again.
+    fn dozing(&mut self, _at: Duration, _node: usize, _dozes: bool) {}
 
     /// Whether to pass `node`'s samples to [`antenna`](Self::antenna). Only `iq` has samples.
     fn records_antenna(&self, _node: usize) -> bool {

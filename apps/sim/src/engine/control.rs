@@ -39,6 +39,7 @@ impl Engine<'_> {
         }
         let dozes = matches!(change, RadioChange::Doze);
         self.hosts[node].set_dozing(self.now, dozes);
+        (self.outlet.observer).dozing(self.now - Instant::ZERO, node, dozes);
         self.medium
             .set_dozing(node, self.now, dozes, &mut self.outlet)
     }

@@ -160,7 +160,12 @@ impl Engine<'_> {
         let flow = (by_tag.filter(|&flow| flow < self.traffic.len()))
             .or_else(|| self.traffic.iter().position(|flow| flow.resembles(msdu)));
         match flow {
-            Some(flow) => self.traffic[flow].delivered(self.now, node, msdu),
+            Some(flow) => {
+                if let Some(latency) = self.traffic[flow].delivered(self.now, node, msdu) {
+                    let (at, bytes) = (self.now - Instant::ZERO, msdu.payload.len());
+                    self.outlet.observer.delivery(at, flow, bytes, latency);
+                }
+            }
             None => self.warn(node, "delivered a packet that no flow sent"),
         }
     }

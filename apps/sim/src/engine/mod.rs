@@ -216,12 +216,20 @@ impl<'a> Engine<'a> {
         self.events
             .push(end + host.half_latency, Event::Sense { life, node, sensed });
         self.outlet.observer.transmission(frame)?;
-        (self.medium).transmit(frame, self.topology.paths(node, self.now), &mut self.outlet)
+        if let Some(station) = &host.station {
+            (self.outlet.observer).sender(station, host.clock.read(self.now));
+        }
+        let paths = self.topology.paths(node, self.now);
+        (self.outlet.observer).hearers(&mut paths.iter().map(|path| (path.to, path.snr)));
+        self.medium.transmit(frame, paths, &mut self.outlet)
     }
 
     fn pass_on_sensed(&mut self) -> io::Result<()> {
         let mut noticed = std::mem::take(&mut self.outlet.sensed);
         for (node, sensed) in noticed.drain(..) {
+            if let Sensed::Received { psdu, start, .. } = &sensed {
+                (self.outlet.observer).reception(node, *start - Instant::ZERO, psdu);
+            }
             let Host {
                 life, half_latency, ..
             } = self.hosts[node];

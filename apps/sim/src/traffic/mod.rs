@@ -5,6 +5,8 @@ mod source;
 mod tally;
 mod trail;
 
+use std::time::Duration;
+
 use softmesh_mac::{Instant, MacAddress};
 use softmesh_mesh::Msdu;
 
@@ -60,8 +62,14 @@ impl<'a> Traffic<'a> {
         (msdu.source, msdu.destination) == (self.from, self.destination)
     }
 
-    /// Judges what `node`'s station delivered as a packet of this flow.
-    pub(crate) fn delivered(&mut self, now: Instant, node: NodeId, msdu: &Msdu) {
+    /// Judges what `node`'s station delivered as a packet of this flow, and returns the latency of
+    /// one that is intact and new.
+    pub(crate) fn delivered(
+        &mut self,
+        now: Instant,
+        node: NodeId,
+        msdu: &Msdu,
+    ) -> Option<Duration> {
         let is_for_node = match self.flow.to {
             Target::Node(to) => node == to,
             Target::Broadcast => node != self.flow.from,
@@ -77,9 +85,11 @@ impl<'a> Traffic<'a> {
                 if self.flow.to != Target::Broadcast {
                     self.trail.forget(number, &self.path);
                 }
+                return Some(now - self.tally.offered_at[number]);
             }
             Some(_) => {}
         }
+        None
     }
 
     pub(crate) fn into_report(self, scenario: &Scenario) -> FlowReport {

@@ -11,7 +11,7 @@ use crate::{FlowReport, Latency};
 #[derive(Default)]
 pub(super) struct Tally {
     counts: FlowReport,
-    offered_at: Vec<Instant>,
+    pub(super) offered_at: Vec<Instant>,
     /// For each receiving node, whether it has each packet up to the latest that it has.
     received: BTreeMap<NodeId, Vec<bool>>,
     latencies_ns: Vec<u64>,
