@@ -37,7 +37,7 @@ mod viterbi;
 
 pub use channel::{Band, Bandwidth, Channel, UnknownChannel};
 pub use rate::{MAX_PSDU_LEN, Rate};
-pub use rx::{CarrierSense, LossCause, Receiver, ReceiverConfig, RxEvent, RxFrame};
+pub use rx::{CarrierSense, Constellation, LossCause, Receiver, ReceiverConfig, RxEvent, RxFrame};
 pub use scrambler::ScramblerSeed;
 pub use simd::{InstructionSet, UnknownInstructionSet};
 pub use timing::PhyTiming;

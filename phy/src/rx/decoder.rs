@@ -222,6 +222,7 @@ impl Decoder {
             evm_db: decibels(measured.squared_error, MAX_RATIO_DB),
             power_dbfs: decibels(measured.signal + measured.noise, MAX_POWER_DB),
             csi: &measured.csi,
+            constellation: self.demodulator.constellation(rate.modulation()),
         }));
     }
 }

@@ -1,5 +1,6 @@
 //! From the symbols of one frame to soft bits, in batches of up to sixteen.
 
+use super::Constellation;
 use super::channel_estimate::ChannelEstimate;
 use super::delay_profile::{TRAINING_LEAD, Window};
 use super::demapper::demap;
@@ -145,6 +146,21 @@ impl Demodulator {
             clock_offset_ppm: self.tracker.clock().offset_ppm(),
             squared_error: self.squared_error / ((self.symbols - 1) * DATA_SUBCARRIERS) as f32,
             csi: std::array::from_fn(|i| bin(&gains, used_subcarrier(i)) * to_sample_scale),
+        }
+    }
+
+    /// The symbols of this frame that the batch still holds.
+    pub(super) fn constellation(&self, modulation: Modulation) -> Constellation<'_> {
+        // SIGNAL and up to two more symbols come before the first full batch.
+        let was_full = self.symbols >= MAX_BATCH + 3;
+        let count = if was_full {
+            MAX_BATCH
+        } else {
+            self.pilots.count
+        };
+        Constellation {
+            symbols: &self.batch[..count],
+            modulation,
         }
     }
 

@@ -1,5 +1,6 @@
 //! What the receiver reports. Positions count samples from the start of the stream.
 
+use super::Constellation;
 use crate::subcarriers::USED_SUBCARRIERS;
 use crate::{Rate, Sample};
 
@@ -93,4 +94,6 @@ pub struct RxFrame<'a> {
     /// The channel's gain on subcarriers -26 to 26 without 0, with `start` as zero delay.
     /// Its mean square is the frame's power.
     pub csi: &'a [Sample; USED_SUBCARRIERS],
+    /// Some of the points that the bits were read from.
+    pub constellation: Constellation<'a>,
 }

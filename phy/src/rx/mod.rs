@@ -12,6 +12,7 @@
 mod carrier_sense;
 mod channel_estimate;
 mod clock_tracker;
+mod constellation;
 mod decoder;
 mod delay_profile;
 mod demapper;
@@ -25,6 +26,7 @@ mod phase_tracker;
 mod pilots;
 mod synchronizer;
 
+pub use constellation::Constellation;
 pub use event::{CarrierSense, LossCause, RxEvent, RxFrame};
 
 use crate::rate::HEADER_SAMPLES;

@@ -117,3 +117,20 @@ fn csi_is_the_channels_response() {
         assert!(worst < 5e-4, "squared error {worst}");
     }
 }
+
+#[test]
+fn the_constellation_shows_the_noise_of_its_own_frame() {
+    let model = channel(20.0, |model| model.cfo_hz = 100e3);
+    // Noise fills 64 bins, and the signal 52.
+    let expected_db = -20.0 - 10.0 * (64f32 / 52.0).log10();
+    for length in [14, 110, 1000] {
+        let (mean, _) = errors(&model, Rate::Mbps12, length, |frame| {
+            let miss = |axis: f32| (axis.abs() - 0.5f32.sqrt()).powi(2);
+            let points = frame.constellation.points();
+            let misses: Vec<_> = points.map(|it| miss(it.re) + miss(it.im)).collect();
+            assert_eq!(misses.len(), 48 * Rate::Mbps12.data_symbols(length).min(16));
+            10.0 * (misses.iter().sum::<f32>() / misses.len() as f32).log10() - expected_db
+        });
+        assert!(mean < 1.0, "{length} bytes: {mean}");
+    }
+}
