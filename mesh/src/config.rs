@@ -3,6 +3,7 @@
 use softmesh_mac::{MacAddress, MacConfig, PowerMode, Tu};
 use softmesh_phy::{Band, Channel};
 
+use crate::Security;
 use crate::wire::MeshId;
 
 /// How a station looks for its mesh on another channel.
@@ -25,6 +26,8 @@ pub struct StationConfig {
     pub mesh_id: MeshId,
     /// Channel access, rates and timing.
     pub mac: MacConfig,
+    /// How links are protected.
+    pub security: Security,
     /// dot11MeshForwarding: whether to carry other stations' traffic.
     pub forwarding: bool,
     /// dot11MeshTTL: how many hops this station's frames and path requests may travel.
@@ -61,6 +64,7 @@ impl StationConfig {
             address,
             mesh_id,
             mac: MacConfig::default(),
+            security: Security::Open,
             forwarding: true,
             ttl: 31,
             max_peers: 128,

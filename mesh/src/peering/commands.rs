@@ -6,6 +6,7 @@ use super::machine::Event;
 use super::{Peers, Refusal};
 use crate::CommandError;
 use crate::context::Context;
+use crate::security::Link;
 
 impl Peers {
     /// Lifts the bar on `address` and opens a link to it, unless there is one.
@@ -23,7 +24,10 @@ impl Peers {
             _ if !has_room => Err(CommandError::Refused(address, Refusal::TooManyPeers)),
             Some(refusal) => Err(CommandError::Refused(address, refusal)),
             None => {
-                self.create_instance(cx, address, cx.now);
+                if self.guard.may_open(cx, address) {
+                    let link = self.new_link(cx, address);
+                    self.create_instance(cx, link, cx.now);
+                }
                 Ok(())
             }
         }
@@ -39,14 +43,23 @@ impl Peers {
         neighbour
             .ok_or(CommandError::UnknownNeighbour(address))?
             .is_barred = true;
-        self.run(cx, address, Event::Cancel, None);
+        self.cancel(cx, address);
         Ok(())
     }
 
     /// Closes every peering.
     pub(crate) fn close_all(&mut self, cx: &mut Context) {
+        self.has_left = true;
         for address in self.neighbours.keys().copied().collect::<Vec<_>>() {
-            self.run(cx, address, Event::Cancel, None);
+            self.cancel(cx, address);
+        }
+    }
+
+    fn cancel(&mut self, cx: &mut Context, peer: MacAddress) {
+        let instances = self.entry(cx, peer).instances();
+        let ids: Vec<_> = instances.map(|it| it.local_id).collect();
+        for id in ids.into_iter().rev() {
+            self.run(cx, Link { peer, id }, Event::CANCEL, None);
         }
     }
 }

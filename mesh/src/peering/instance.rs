@@ -1,13 +1,14 @@
-//! One link instance: its identifiers and timer, and the sorting of frames into events (11A.2.2).
+//! One link instance: its identifiers, its timer and the frames that it sends (11A.2.2).
 
 use std::time::Duration;
 
-use rand::Rng;
+use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{Instant, MacAddress};
 
 use super::machine::{self, Action, Event, State};
 use crate::context::Context;
-use crate::wire::{self, Advertisement, LinkId, PeeringFrame, PeeringKind};
+use crate::security::{Guard, Link};
+use crate::wire::{Advertisement, LinkId, PeeringFrame, PeeringKind};
 
 /// dot11MeshMaxRetries.
 const MAX_RETRIES: u8 = 4;
@@ -22,6 +23,10 @@ pub(super) struct Instance {
     pub(super) aid: u16,
     /// The AID in the neighbour's Confirm.
     pub(super) our_aid: Option<u16>,
+    /// It is established, and the security protocol lets it carry data.
+    pub(super) is_authorised: bool,
+    /// The neighbour runs softmesh, and so answers a Link Metric Report that asks for one.
+    pub(super) answers_questions: bool,
     peer_id: Option<LinkId>,
     retries: u8,
     retry_timeout: Duration,
@@ -36,20 +41,12 @@ impl Instance {
             local_id,
             aid,
             our_aid: None,
+            is_authorised: false,
+            answers_questions: false,
             peer_id: None,
             retries: 0,
             retry_timeout: Duration::ZERO,
         }
-    }
-
-    /// Zero is left out, as the draft takes it to mean "unknown".
-    pub(super) fn random_id(cx: &mut Context) -> LinkId {
-        LinkId(cx.rng.random_range(1..=u16::MAX))
-    }
-
-    /// Whether `frame` is an Open from a later instance at the neighbour than the one we know.
-    pub(super) fn is_superseded_by(&self, frame: &PeeringFrame) -> bool {
-        matches!(frame.kind, PeeringKind::Open { .. }) && !self.is_from_peer(frame)
     }
 
     /// Returns to IDLE under the same link ID. A new one would make the neighbour start over in
@@ -58,31 +55,23 @@ impl Instance {
         *self = Self::new(self.local_id, self.aid, Instant::MAX);
     }
 
-    fn is_from_peer(&self, frame: &PeeringFrame) -> bool {
+    /// Whether `frame` can be from the neighbour's instance that we know.
+    pub(super) fn is_from_peer(&self, frame: &PeeringFrame) -> bool {
         self.peer_id.is_none_or(|known| known == frame.local_id)
     }
 
-    /// The event that `frame` is, or `None` if it belongs to another instance. `compatible` tells
-    /// whether its sender's configuration is ours.
-    pub(super) fn classify(&mut self, frame: &PeeringFrame, compatible: bool) -> Option<Event> {
-        let (is_for_us, event) = match frame.kind {
-            PeeringKind::Open { .. } => (true, Event::OpenAccepted),
-            PeeringKind::Confirm { peer_id, .. } => {
-                (peer_id == self.local_id, Event::ConfirmAccepted)
-            }
-            PeeringKind::Close { peer_id, .. } => {
-                (peer_id == Some(self.local_id), Event::CloseAccepted)
-            }
-        };
-        if !is_for_us || !self.is_from_peer(frame) {
-            return None;
-        }
+    /// Takes in what a frame tells of the neighbour's instance.
+    pub(super) fn learn(&mut self, frame: &PeeringFrame) {
         self.peer_id = Some(frame.local_id);
-        if let PeeringKind::Confirm { aid, .. } = frame.kind {
+        if let PeeringKind::Confirm {
+            aid, advertisement, ..
+        } = frame.kind
+            && !self.is_authorised
+        {
             // Some stations set the two top bits, as an association's AID has them.
             self.our_aid = Some(aid & 0x3fff);
+            self.answers_questions = advertisement.timing.is_some();
         }
-        Some(if compatible { event } else { Event::Rejected })
     }
 
     /// The event that the expiry of the timer is.
@@ -100,6 +89,7 @@ impl Instance {
     pub(super) fn run(
         &mut self,
         cx: &mut Context,
+        guard: &mut Guard,
         peer: MacAddress,
         ours: Advertisement,
         event: Event,
@@ -110,6 +100,7 @@ impl Instance {
             match (action, self.peer_id, state) {
                 (Action::SendOpen, ..) => self.send(
                     cx,
+                    guard,
                     peer,
                     PeeringKind::Open {
                         advertisement: ours,
@@ -119,6 +110,7 @@ impl Instance {
                     let (advertisement, aid) = (ours, self.aid);
                     self.send(
                         cx,
+                        guard,
                         peer,
                         PeeringKind::Confirm {
                             advertisement,
@@ -131,6 +123,7 @@ impl Instance {
                     let mesh_id = ours.mesh_id;
                     self.send(
                         cx,
+                        guard,
                         peer,
                         PeeringKind::Close {
                             mesh_id,
@@ -160,11 +153,23 @@ impl Instance {
         }
     }
 
-    fn send(&self, cx: &mut Context, peer: MacAddress, kind: PeeringKind) {
+    fn send(&self, cx: &mut Context, guard: &mut Guard, peer: MacAddress, kind: PeeringKind) {
         let local_id = self.local_id;
-        cx.send_action(
-            peer,
-            &wire::Action::Peering(PeeringFrame { local_id, kind }),
-        );
+        let link = Link { peer, id: local_id };
+        let Some(body) = guard.protect(cx, link, &PeeringFrame { local_id, kind }) else {
+            return;
+        };
+        let frame = action_frame(cx, peer, body);
+        // A station stays awake while it peers, but a peer has to learn of a second instance first.
+        if self.peer_id.is_some() {
+            cx.send_now(frame);
+        } else {
+            cx.counters.dropped_management += u64::from(cx.enqueue(frame).is_err());
+        }
     }
+}
+
+pub(super) fn action_frame(cx: &Context, receiver: MacAddress, body: Vec<u8>) -> Mpdu {
+    let header = Header::management(ManagementSubtype::Action, receiver, cx.config.address);
+    Mpdu { header, body }
 }

@@ -22,7 +22,7 @@ pub(super) enum Event {
     /// ACTOPN.
     ActiveOpen,
     /// CNCL.
-    Cancel,
+    Cancel(Reason),
     /// OPN_ACPT.
     OpenAccepted,
     /// CNF_ACPT.
@@ -30,7 +30,7 @@ pub(super) enum Event {
     /// CLS_ACPT.
     CloseAccepted,
     /// OPN_RJCT and CNF_RJCT, which every state treats alike.
-    Rejected,
+    Rejected(Reason),
     /// TOR1.
     RetryTimeout,
     /// TOR2.
@@ -39,6 +39,10 @@ pub(super) enum Event {
     ConfirmTimeout,
     /// TOH.
     HoldingTimeout,
+}
+
+impl Event {
+    pub(super) const CANCEL: Self = Self::Cancel(Reason::PEERING_CANCELLED);
 }
 
 /// What a transition does. An instance has one timer, so setting it clears the one before.
@@ -63,7 +67,7 @@ pub(super) fn step(state: State, event: Event) -> (State, &'static [Action]) {
         (Idle, _) => (Idle, &[]),
 
         (Holding(_), CloseAccepted | HoldingTimeout) => (Idle, &[ClearTimer]),
-        (Holding(_), OpenAccepted | ConfirmAccepted | Rejected) => (state, &[SendClose]),
+        (Holding(_), OpenAccepted | ConfirmAccepted | Rejected(_)) => (state, &[SendClose]),
         (Holding(_), _) => (state, &[]),
 
         (OpenSent, OpenAccepted) => (OpenReceived, &[SendConfirm]),
@@ -77,10 +81,9 @@ pub(super) fn step(state: State, event: Event) -> (State, &'static [Action]) {
         (OpenReceived, ConfirmAccepted) => (Established, &[ClearTimer]),
         (OpenReceived | Established, OpenAccepted) => (state, &[SendConfirm]),
 
-        (Established, Rejected) => (state, &[]),
-        (_, Rejected) => close(Reason::POLICY_VIOLATION),
+        (Established, Rejected(_)) => (state, &[]),
+        (_, Rejected(reason) | Cancel(reason)) => close(reason),
         (_, CloseAccepted) => close(Reason::CLOSE_RECEIVED),
-        (_, Cancel) => close(Reason::PEERING_CANCELLED),
         _ => (state, &[]),
     }
 }
@@ -91,11 +94,11 @@ mod tests {
 
     const EVENTS: [Event; 10] = [
         Event::ActiveOpen,
-        Event::Cancel,
+        Event::CANCEL,
         Event::OpenAccepted,
         Event::ConfirmAccepted,
         Event::CloseAccepted,
-        Event::Rejected,
+        Event::Rejected(Reason::POLICY_VIOLATION),
         Event::RetryTimeout,
         Event::RetriesUsedUp,
         Event::ConfirmTimeout,

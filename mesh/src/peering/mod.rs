@@ -2,7 +2,10 @@
 
 mod commands;
 mod discovery;
+mod doubt;
+mod frames;
 mod instance;
+mod lifecycle;
 mod liveness;
 mod machine;
 mod neighbour;
@@ -15,17 +18,16 @@ use softmesh_mac::{Instant, MacAddress, PowerMode, Tu};
 use softmesh_phy::Rate;
 
 pub use discovery::Refusal;
-use instance::Instance;
-use liveness::Watch;
 pub(crate) use liveness::{QuietClock, report_metric};
-use machine::{Event, State};
+use machine::Event;
 use neighbour::Neighbour;
 
 use crate::context::Context;
 use crate::power::Sleep;
+use crate::security::{Guard, Link, Request};
 use crate::sync::Avoidance;
-use crate::wire::{Action, Advertisement, MeshConfiguration, PeeringFrame, PeeringKind, Reason};
-use crate::{PeerLoss, StationConfig, StationEvent};
+use crate::wire::{Advertisement, MeshConfiguration, Reason};
+use crate::{PeerLoss, StationConfig};
 
 /// The most neighbours remembered. The non-peer heard longest ago makes room for a new one.
 const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
@@ -59,19 +61,29 @@ pub(crate) enum PeerChange {
 #[derive(Debug)]
 pub(crate) struct Peers {
     neighbours: BTreeMap<MacAddress, Neighbour>,
+    pub(crate) guard: Guard,
+    /// Neighbours with an instance, those with a second one, and those that are peers.
     instances: usize,
+    successors: usize,
     established: usize,
+    /// The authorisation of a link whose forerunner the station is about to forget.
+    replacement: Option<Request>,
+    has_left: bool,
     /// Nothing is due before this.
     pub(crate) wake: Instant,
     pub(crate) changes: VecDeque<PeerChange>,
 }
 
 impl Peers {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(guard: Guard) -> Self {
         Self {
             neighbours: BTreeMap::new(),
+            guard,
             instances: 0,
+            successors: 0,
             established: 0,
+            replacement: None,
+            has_left: false,
             wake: Instant::MAX,
             changes: VecDeque::new(),
         }
@@ -79,7 +91,7 @@ impl Peers {
 
     pub(crate) fn advertisement(&self, cx: &Context) -> Advertisement {
         let config = &cx.config;
-        Advertisement {
+        let mut ours = Advertisement {
             mesh_id: config.mesh_id,
             configuration: MeshConfiguration::open(
                 self.established,
@@ -93,7 +105,9 @@ impl Peers {
             ),
             basic_rates: Some(config.mac.basic_rates),
             timing: Some(config.mac.timing_profile()),
-        }
+        };
+        ours.configuration.authentication = self.guard.identifier();
+        ours
     }
 
     fn has_room(&self, cx: &Context) -> bool {
@@ -122,63 +136,26 @@ impl Peers {
         };
         neighbour.beacon_interval = interval.duration();
         neighbour.note(cx, theirs, refusal);
+        let link = neighbour.link();
         if self.is_candidate(cx.now, from) && !awake_for.is_zero() {
+            if !self.guard.may_open(cx, from) {
+                return;
+            }
             // All who heard this beacon are about to answer it, and may not hear each other.
             let mut wait = cx.jitter(HANDSHAKE_LEN, OPEN_JITTER_SLOTS);
             if wait > awake_for / 2 {
                 wait = cx.random_below(awake_for / 2);
             }
-            self.create_instance(cx, from, cx.now + wait);
-        } else if difference.is_some() {
-            // A peer that came back with another configuration is a peer no more.
-            self.run(
-                cx,
-                from,
-                Event::Cancel,
-                Some(PeerLoss::Closed(Reason::POLICY_VIOLATION)),
-            );
-        }
-    }
-
-    pub(crate) fn handle_frame(
-        &mut self,
-        cx: &mut Context,
-        from: MacAddress,
-        frame: &PeeringFrame,
-    ) {
-        let (difference, cause) = match &frame.kind {
-            PeeringKind::Open { advertisement } | PeeringKind::Confirm { advertisement, .. } => (
-                discovery::compare(&self.advertisement(cx), advertisement),
-                None,
-            ),
-            PeeringKind::Close { reason, .. } => (None, Some(PeerLoss::ClosedByPeer(*reason))),
-        };
-        if let PeeringKind::Open { advertisement } = &frame.kind {
-            let has_room = self.has_room(cx);
-            let neighbour = self.entry(cx, from);
-            let is_idle = neighbour.instance.is_none();
-            let refusal = difference.or((is_idle && !has_room).then_some(Refusal::TooManyPeers));
-            neighbour.note(cx, advertisement, refusal);
-            match (&neighbour.instance, refusal) {
-                (None, Some(Refusal::TooManyPeers)) => {
-                    return refuse(cx, from, frame, Reason::MAX_PEERS);
-                }
-                (None, Some(_)) => return refuse(cx, from, frame, Reason::POLICY_VIOLATION),
-                _ if neighbour.is_barred => {
-                    return refuse(cx, from, frame, Reason::PEERING_CANCELLED);
-                }
-                (None, None) => self.create_instance(cx, from, Instant::MAX),
-                (Some(known), None) if known.is_superseded_by(frame) => self.restart(cx, from),
-                (Some(_), _) => {}
+            let link = self.new_link(cx, from);
+            self.create_instance(cx, link, cx.now + wait);
+        } else if self.guard.is_secured() && self.contains(from) {
+            if difference.is_some() || theirs.configuration.peerings() == 0 {
+                self.raise_doubt(cx, from);
             }
-        }
-        let instance = self
-            .neighbours
-            .get_mut(&from)
-            .and_then(|known| known.instance.as_mut());
-        if let Some(event) = instance.and_then(|known| known.classify(frame, difference.is_none()))
-        {
-            self.run(cx, from, event, cause);
+        } else if let Some(link) = link.filter(|_| difference.is_some()) {
+            // A peer that came back with another configuration is a peer no more.
+            let cause = PeerLoss::Closed(Reason::POLICY_VIOLATION);
+            self.run(cx, link, Event::CANCEL, Some(cause));
         }
     }
 
@@ -204,28 +181,32 @@ impl Peers {
             PowerMode::Deep => Sleep::DEEP_STRIDE,
             _ => 1,
         };
-        for (&address, neighbour) in &mut self.neighbours {
-            match &neighbour.instance {
-                Some(instance) if instance.state == State::Established => {
-                    match neighbour.watch.check(
-                        cx,
-                        address,
-                        neighbour.beacon_interval * stride,
-                        quiet,
-                    ) {
-                        Some(next) => self.wake = self.wake.min(next),
-                        None => due.push((address, Event::Cancel, Some(PeerLoss::Silent))),
+        for (&peer, neighbour) in &mut self.neighbours {
+            for instance in neighbour.instance.iter().chain(&neighbour.successor) {
+                let id = instance.local_id;
+                let next = if instance.is_authorised {
+                    let interval = neighbour.beacon_interval * stride;
+                    let heard = neighbour.watch.check(cx, peer, interval, quiet);
+                    let doubt = neighbour.doubt.as_mut();
+                    match (heard, doubt.map(|doubt| doubt.check(cx, peer))) {
+                        (None, _) => Err((Event::CANCEL, Some(PeerLoss::Silent))),
+                        (_, Some(None)) => Err((Event::CANCEL, Some(PeerLoss::Restarted))),
+                        (Some(next), Some(Some(question))) => Ok(next.min(question)),
+                        (Some(next), None) => Ok(next),
                     }
+                } else if instance.deadline <= cx.now {
+                    Err((instance.timeout_event(), None))
+                } else {
+                    Ok(instance.deadline)
+                };
+                match next {
+                    Ok(next) => self.wake = self.wake.min(next),
+                    Err((event, cause)) => due.push((Link { peer, id }, event, cause)),
                 }
-                Some(instance) if instance.deadline <= cx.now => {
-                    due.push((address, instance.timeout_event(), None));
-                }
-                Some(instance) => self.wake = self.wake.min(instance.deadline),
-                None => {}
             }
         }
-        for (address, event, cause) in due {
-            self.run(cx, address, event, cause);
+        for (link, event, cause) in due {
+            self.run(cx, link, event, cause);
         }
     }
 
@@ -247,98 +228,4 @@ impl Peers {
             .entry(address)
             .or_insert_with(|| Neighbour::new(cx, address))
     }
-
-    fn create_instance(&mut self, cx: &mut Context, address: MacAddress, open_at: Instant) {
-        let others = || {
-            self.neighbours
-                .values()
-                .filter_map(|known| known.instance.as_ref())
-        };
-        let mut local_id = Instance::random_id(cx);
-        while others().any(|other| other.local_id == local_id) {
-            local_id = Instance::random_id(cx);
-        }
-        let mut aid = 1;
-        while others().any(|other| other.aid == aid) {
-            aid += 1;
-        }
-        self.entry(cx, address).instance = Some(Instance::new(local_id, aid, open_at));
-        self.wake = self.wake.min(open_at);
-        self.instances += 1;
-    }
-
-    /// Gives up what we had with a neighbour that has evidently forgotten it.
-    fn restart(&mut self, cx: &mut Context, address: MacAddress) {
-        if self.contains(address) {
-            self.lose(cx, address, PeerLoss::Restarted);
-        }
-        if let Some(instance) = &mut self.entry(cx, address).instance {
-            instance.restart();
-        }
-    }
-
-    /// Runs the state machine of `address`. If the link closes, `cause` is what the user is told
-    /// in place of the reason code.
-    fn run(
-        &mut self,
-        cx: &mut Context,
-        address: MacAddress,
-        event: Event,
-        cause: Option<PeerLoss>,
-    ) {
-        let ours = self.advertisement(cx);
-        let Some(neighbour) = self.neighbours.get_mut(&address) else {
-            return;
-        };
-        let Some(instance) = &mut neighbour.instance else {
-            return;
-        };
-        let before = instance.state;
-        instance.run(cx, address, ours, event);
-        self.wake = self.wake.min(instance.deadline);
-        match (before, instance.state) {
-            (_, State::Idle) => {
-                neighbour.instance = None;
-                self.instances -= 1;
-            }
-            (before, after) if before == after => {}
-            (_, State::Established) => {
-                neighbour.watch = Watch::new(cx.now);
-                neighbour.failed_attempts = 0;
-                self.established += 1;
-                self.wake = self.wake.min(cx.now + neighbour.beacon_interval);
-                self.changes.push_back(PeerChange::Up(address));
-                cx.mac.add_peer(address);
-                cx.counters.peerings_established += 1;
-                cx.report(StationEvent::PeerUp { peer: address });
-            }
-            (State::Established, State::Holding(reason)) => {
-                self.lose(cx, address, cause.unwrap_or(PeerLoss::Closed(reason)));
-            }
-            (_, State::Holding(reason)) => {
-                neighbour.note_failed_attempt(cx, cause.unwrap_or(PeerLoss::Closed(reason)));
-            }
-            _ => {}
-        }
-    }
-
-    fn lose(&mut self, cx: &mut Context, peer: MacAddress, cause: PeerLoss) {
-        self.established -= 1;
-        self.changes.push_back(PeerChange::Down(peer));
-        cx.counters.peerings_lost += 1;
-        cx.report(StationEvent::PeerDown { peer, cause });
-    }
-}
-
-/// Answers an Open with a Close, keeping no state.
-fn refuse(cx: &mut Context, to: MacAddress, open: &PeeringFrame, reason: Reason) {
-    let close = PeeringFrame {
-        local_id: Instance::random_id(cx),
-        kind: PeeringKind::Close {
-            mesh_id: cx.config.mesh_id,
-            peer_id: Some(open.local_id),
-            reason,
-        },
-    };
-    cx.send_action(to, &Action::Peering(close));
 }

@@ -5,11 +5,12 @@ use std::time::Duration;
 use softmesh_mac::{Instant, MacAddress, TimingMismatch};
 
 use super::Refusal;
+use super::doubt::Doubt;
 use super::instance::Instance;
 use super::liveness::Watch;
-use super::machine::State;
 use crate::context::Context;
-use crate::wire::{Advertisement, MeshConfiguration};
+use crate::security::Link;
+use crate::wire::{Advertisement, LinkId, MeshConfiguration};
 use crate::{PeerLoss, StationEvent};
 
 /// The pause after a failed attempt to peer doubles this often.
@@ -20,7 +21,10 @@ const MAX_BACKOFF_DOUBLINGS: u32 = 4;
 pub(super) struct Neighbour {
     pub(super) address: MacAddress,
     pub(super) instance: Option<Instance>,
+    /// In a secured mesh, the instance that is to replace an authorised one.
+    pub(super) successor: Option<Instance>,
     pub(super) watch: Watch,
+    pub(super) doubt: Option<Doubt>,
     pub(super) last_advertised: Instant,
     pub(super) beacon_interval: Duration,
     /// What it last advertised.
@@ -39,7 +43,9 @@ impl Neighbour {
         Self {
             address,
             instance: None,
+            successor: None,
             watch: Watch::default(),
+            doubt: None,
             last_advertised: cx.now,
             beacon_interval: cx.config.mac.effective_beacon_interval().duration(),
             configuration: MeshConfiguration::open(0, false, false),
@@ -51,14 +57,23 @@ impl Neighbour {
         }
     }
 
-    pub(super) fn state(&self) -> State {
-        self.instance
-            .as_ref()
-            .map_or(State::Idle, |instance| instance.state)
+    pub(super) fn instances(&self) -> impl Iterator<Item = &Instance> {
+        self.instance.iter().chain(&self.successor)
+    }
+
+    pub(super) fn instance_mut(&mut self, id: LinkId) -> Option<&mut Instance> {
+        let mut both = self.instance.iter_mut().chain(&mut self.successor);
+        both.find(|it| it.local_id == id)
+    }
+
+    /// The name of the first instance.
+    pub(super) fn link(&self) -> Option<Link> {
+        let (peer, id) = (self.address, self.instance.as_ref()?.local_id);
+        Some(Link { peer, id })
     }
 
     pub(super) fn is_peer(&self) -> bool {
-        self.state() == State::Established
+        self.instance.as_ref().is_some_and(|it| it.is_authorised)
     }
 
     /// Takes in what the neighbour advertises and our verdict on it, and reports what is new.

@@ -47,7 +47,7 @@ impl Peers {
 
     /// Whether a peering is being opened or closed.
     pub(crate) const fn is_settling(&self) -> bool {
-        self.instances > self.established
+        self.instances + self.successors > self.established
     }
 
     /// Whether we would open a link to `address` if it could be reached.

@@ -41,8 +41,8 @@ impl Station {
                 .handle_tbtt(cx, peers, &self.clocks, self.quiet.read(cx.now));
         beacon.reservations = self.mda.as_ref().map(|mda| mda.advertisement().clone());
         let mut elements = Vec::with_capacity(128);
-        beacon.emit(&mut elements);
-        cx.mac.send_beacon(cx.now, &elements);
+        self.emit_beacon(beacon, &mut elements);
+        self.cx.mac.send_beacon(self.cx.now, &elements);
     }
 
     /// What Beacons and Probe Responses have in common.
@@ -53,6 +53,12 @@ impl Station {
         beacon.precedence = self.switcher.precedence(cx);
         beacon.channel_switch = self.switcher.announcement(cx);
         beacon
+    }
+
+    fn emit_beacon<'a>(&'a self, mut beacon: Beacon<'a>, out: &mut Vec<u8>) {
+        beacon.rsn = self.peers.guard.rsn();
+        beacon.emit(out);
+        self.peers.guard.advertise(out);
     }
 
     pub(super) fn probe_request(&self) -> ProbeRequest {
@@ -85,7 +91,7 @@ impl Station {
                 capability: 0,
             }
             .emit(&mut body);
-            self.description().emit(&mut body);
+            self.emit_beacon(self.description(), &mut body);
             let header = Header::management(
                 ManagementSubtype::ProbeResponse,
                 from,
@@ -134,6 +140,9 @@ impl Station {
             _ if !frame.header.control.has(FrameControl::POWER_MANAGEMENT) => Duration::MAX,
             window => softmesh_mac::Tu(window.unwrap_or(0).into()).duration(),
         };
+        if self.peers.guard.is_secured() && self.peers.could_peer(cx, theirs) {
+            self.peers.guard.handle_beacon(cx, from, &elements);
+        }
         self.peers
             .handle_beacon(cx, from, fields.interval, theirs, awake_for);
         if theirs.mesh_id != cx.config.mesh_id {

@@ -20,6 +20,7 @@ use crate::hwmp::PathChange;
 use crate::mda::Mda;
 use crate::peering::{PeerChange, Peers, QuietClock};
 use crate::power::Sleep;
+use crate::security::Guard;
 use crate::sync::{Avoidance, Clocks};
 use crate::wire::{self, Action, MeshControl, MeshData, SequenceNumber};
 use crate::{ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig};
@@ -58,7 +59,7 @@ impl Station {
         cx.mac.set_power_mode(cx.config.power);
         cx.mac.start_beacons(now);
         Ok(Self {
-            peers: Peers::new(),
+            peers: Peers::new(Guard::new(&mut cx)),
             forwarder: Forwarder::new(&mut cx),
             flooder: Flooder::new(&cx),
             quiet: QuietClock::new(now),
@@ -92,6 +93,9 @@ impl Station {
         cx.mac.handle_timeout(now);
         if self.peers.wake <= now {
             self.peers.handle_timeout(cx, self.quiet.read(now));
+        }
+        if self.peers.guard.wake() <= now {
+            self.peers.guard.handle_timeout(cx);
         }
         if self.forwarder.hwmp.wake <= now {
             self.forwarder.hwmp.handle_timeout(cx, &self.peers);
@@ -174,6 +178,7 @@ impl Station {
         let mesh = self
             .peers
             .wake
+            .min(self.peers.guard.wake())
             .min(self.forwarder.hwmp.wake)
             .min(self.flooder.wake())
             .min(self.switcher.wake())
@@ -224,6 +229,8 @@ impl Station {
                 self.follow_peer(change);
             } else if let Some(change) = self.forwarder.hwmp.changes.pop_front() {
                 self.follow_path(change);
+            } else if self.peers.serve_guard(&mut self.cx) {
+                continue;
             } else if let Some(output) = self.cx.mac.poll_output() {
                 self.follow_mac(output);
             } else if !self.steer_radio() {

@@ -6,7 +6,7 @@ use softmesh_phy::Rate;
 
 use super::Station;
 use crate::peering;
-use crate::wire::{Action, MeshData};
+use crate::wire::{Action, MeshData, SecuredPeering};
 
 impl Station {
     pub(super) fn receive(
@@ -29,10 +29,19 @@ impl Station {
             FrameKind::Management(ManagementSubtype::ProbeRequest) => {
                 self.receive_probe_request(from, body)?
             }
-            FrameKind::Management(ManagementSubtype::Action) => {
-                if let Some(action) = Action::parse(body)? {
-                    self.receive_action(from, header.receiver, action);
+            FrameKind::Management(ManagementSubtype::Action) => match Action::parse(body)? {
+                Some(Action::Peering(frame)) if !header.receiver.is_group() => {
+                    let secured = SecuredPeering::parse(body)?;
+                    self.peers.handle_frame(cx, from, &frame, &secured);
                 }
+                Some(action) => self.receive_action(from, action),
+                None if header.receiver.is_group() => {}
+                None => self.peers.guard.handle_action(cx, from, body)?,
+            },
+            FrameKind::Management(ManagementSubtype::Authentication)
+                if !header.receiver.is_group() =>
+            {
+                self.peers.guard.handle_authentication(cx, from, body)?
             }
             FrameKind::Data(_) => {
                 // A sleeper may state its mode a moment before the peering is complete at our end.
@@ -56,11 +65,13 @@ impl Station {
         Ok(())
     }
 
-    fn receive_action(&mut self, from: MacAddress, receiver: MacAddress, action: Action) {
+    fn receive_action(&mut self, from: MacAddress, action: Action) {
         let cx = &mut self.cx;
+        if !matches!(action, Action::Peering(_)) {
+            self.peers.handle_proof(from);
+        }
         match action {
-            Action::Peering(_) if receiver.is_group() => cx.counters.dropped_malformed += 1,
-            Action::Peering(frame) => self.peers.handle_frame(cx, from, &frame),
+            Action::Peering(_) => cx.counters.dropped_malformed += 1,
             _ if !self.peers.contains(from) => cx.counters.dropped_not_peer += 1,
             Action::PathSelection(elements) => {
                 for element in elements {

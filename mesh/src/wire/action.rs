@@ -8,7 +8,7 @@ use super::{BeaconTiming, ChannelSwitch, HwmpElement, MdaAction, PeeringFrame, i
 
 const SPECTRUM_MANAGEMENT: u8 = 0;
 const MESH: u8 = 13;
-const SELF_PROTECTED: u8 = 15;
+pub(super) const SELF_PROTECTED: u8 = 15;
 const VENDOR_SPECIFIC: u8 = 127;
 
 const CHANNEL_SWITCH: [u8; 2] = [SPECTRUM_MANAGEMENT, 4];

@@ -17,6 +17,8 @@ pub struct Beacon<'a> {
     pub channel: Option<u8>,
     /// The body of the TIM element, which [`Tim`](super::Tim) reads.
     pub tim: Option<&'a [u8]>,
+    /// The body of the RSN element, in a secured mesh.
+    pub rsn: Option<&'a [u8]>,
     /// How long a sleeping sender stays awake after this beacon.
     pub awake_window_tu: Option<u16>,
     /// A switch that the sender announces.
@@ -38,6 +40,7 @@ impl<'a> Beacon<'a> {
             advertisement,
             channel: Some(channel),
             tim: None,
+            rsn: None,
             awake_window_tu: None,
             channel_switch: None,
             timing: None,
@@ -56,6 +59,7 @@ impl<'a> Beacon<'a> {
             advertisement: Advertisement::parse(elements)?,
             channel: Field::find(elements, Element::DS_PARAMETER_SET)?,
             tim: elements.get(Element::TIM),
+            rsn: elements.get(id::RSN),
             awake_window_tu: Field::find(elements, id::AWAKE_WINDOW)?,
             channel_switch: ChannelSwitch::parse(elements)?,
             timing: Field::find(elements, id::BEACON_TIMING)?,
@@ -78,6 +82,9 @@ impl<'a> Beacon<'a> {
         }
         if let Some(tim) = self.tim {
             write_element(out, Element::TIM, |body| body.extend(tim));
+        }
+        if let Some(rsn) = self.rsn {
+            write_element(out, id::RSN, |body| body.extend(rsn));
         }
         self.advertisement.emit_profile(out);
         if let Some(window) = self.awake_window_tu {

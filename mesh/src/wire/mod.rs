@@ -29,7 +29,7 @@ pub use hwmp::{
 };
 pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
-pub use peering::{LinkId, PeeringFrame, PeeringKind};
+pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;
 pub use timing::{BeaconTiming, NeighbourTiming, Tim};
@@ -37,6 +37,7 @@ pub use timing::{BeaconTiming, NeighbourTiming, Tim};
 /// Element IDs.
 mod id {
     pub(super) const CHANNEL_SWITCH_ANNOUNCEMENT: u8 = 37;
+    pub(super) const RSN: u8 = 48;
     pub(super) const MESH_CONFIGURATION: u8 = 113;
     pub(super) const MESH_ID: u8 = 114;
     pub(super) const LINK_METRIC_REPORT: u8 = 115;
@@ -52,5 +53,6 @@ mod id {
     pub(super) const PREQ: u8 = 130;
     pub(super) const PREP: u8 = 131;
     pub(super) const PERR: u8 = 132;
+    pub(super) const MIC: u8 = 140;
     pub(super) const MCCAOP_OVERVIEW: u8 = 174;
 }

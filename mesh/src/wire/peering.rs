@@ -1,6 +1,6 @@
 //! Mesh Peering Open, Confirm and Close.
 
-use softmesh_mac::wire::{ParseError, Reader, write_element};
+use softmesh_mac::wire::{Elements, ParseError, Reader, write_element};
 
 use super::field::{Field, ReadFields, put, whole_elements};
 use super::{Advertisement, MeshId, Reason, id};
@@ -11,9 +11,13 @@ pub(super) const CLOSE: u8 = 3;
 
 /// The Mesh Peering Protocol Identifier of peering without authentication.
 const PLAIN_PROTOCOL: u16 = 0;
+/// That of AMPE, whose Mesh Peering Management element ends in a PMKID.
+const AUTHENTICATED_PROTOCOL: u16 = 1;
+/// The capability bit of a secured mesh. An open one sets none.
+const PRIVACY: u16 = 0x0010;
 
 /// The number by which one end tells a peering from earlier ones with the same neighbour.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LinkId(pub u16);
 
 /// A frame of the mesh peering management protocol.
@@ -53,17 +57,67 @@ pub enum PeeringKind {
     },
 }
 
+/// What a security protocol needs of a peering frame.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SecuredPeering<'a> {
+    /// The elements before the MIC element.
+    pub elements: Elements<'a>,
+    /// The Chosen PMK of the Mesh Peering Management element.
+    pub pmkid: Option<[u8; 16]>,
+    /// The body from its category up to the MIC element.
+    pub covered: &'a [u8],
+    /// The body from the MIC element's ID on. What follows that element is encrypted.
+    pub sealed: &'a [u8],
+}
+
+impl<'a> SecuredPeering<'a> {
+    /// Reads the body of a frame that [`Action::parse`](super::Action::parse) takes for peering.
+    pub fn parse(body: &'a [u8]) -> Result<Self, ParseError> {
+        let mut reader = Reader::new(body);
+        let [_category, action] = reader.array()?;
+        reader.bytes(2 * (usize::from(action != CLOSE) + usize::from(action == CONFIRM)))?;
+        let (elements, sealed) = split_at_mic(reader.rest())?;
+        Ok(Self {
+            pmkid: management(&elements)?.1,
+            elements,
+            covered: &body[..body.len() - sealed.len()],
+            sealed,
+        })
+    }
+}
+
+fn split_at_mic(bytes: &[u8]) -> Result<(Elements<'_>, &[u8]), ParseError> {
+    let clear = Elements::new(bytes).map_while(Result::ok);
+    let clear_len: usize = clear
+        .take_while(|element| element.id != id::MIC)
+        .map(|element| 2 + element.body.len())
+        .sum();
+    match bytes.split_at(clear_len) {
+        (clear, sealed @ [id::MIC, ..]) => Ok((Elements::new(clear), sealed)),
+        _ => Ok((whole_elements(bytes)?, &[])),
+    }
+}
+
+/// The link IDs and reason of the Mesh Peering Management element, and its PMKID.
+fn management<'a>(elements: &Elements<'a>) -> Result<(Reader<'a>, Option<[u8; 16]>), ParseError> {
+    let mut reader = Reader::new(elements.get(id::PEERING_MANAGEMENT).ok_or(INVALID)?);
+    match (reader.u16()?, reader.rest().split_last_chunk()) {
+        (PLAIN_PROTOCOL, _) => Ok((reader, None)),
+        (AUTHENTICATED_PROTOCOL, Some((rest, pmkid))) => Ok((Reader::new(rest), Some(*pmkid))),
+        _ => Err(ParseError::Invalid("peering protocol")),
+    }
+}
+
+const INVALID: ParseError = ParseError::Invalid("Mesh Peering Management element");
+
 impl PeeringFrame {
     /// Reads what follows the action code.
     pub(super) fn parse(action: u8, reader: &mut Reader<'_>) -> Result<Self, ParseError> {
         let _capability: Option<u16> = reader.read_if(action != CLOSE)?;
         let aid: Option<u16> = reader.read_if(action == CONFIRM)?;
-        let elements = whole_elements(reader.rest())?;
-        let invalid = ParseError::Invalid("Mesh Peering Management element");
-        let mut management = Reader::new(elements.get(id::PEERING_MANAGEMENT).ok_or(invalid)?);
-        if management.u16()? != PLAIN_PROTOCOL {
-            return Err(ParseError::Invalid("peering protocol"));
-        }
+        let (elements, _) = split_at_mic(reader.rest())?;
+        let (mut management, _) = management(&elements)?;
         let local_id = management.read()?;
         let kind = match (action, aid, management.rest().len()) {
             (OPEN, _, 0) => PeeringKind::Open {
@@ -79,27 +133,38 @@ impl PeeringFrame {
                 peer_id: management.read_if(left == 4)?,
                 reason: management.read()?,
             },
-            _ => return Err(invalid),
+            _ => return Err(INVALID),
         };
         Ok(Self { local_id, kind })
     }
 
+    /// The body in a secured mesh, up to where its security protocol goes on. `rsn` is the body
+    /// of the RSN element, which a Close leaves out; a `pmkid` makes it a frame of AMPE.
+    pub fn to_secured(&self, rsn: &[u8], pmkid: Option<[u8; 16]>) -> Vec<u8> {
+        let mut body = vec![super::action::SELF_PROTECTED];
+        self.emit_with(Some(rsn), pmkid, &mut body);
+        body
+    }
+
     /// Appends the action code and what follows it.
     pub(super) fn emit(&self, out: &mut Vec<u8>) {
-        // An open mesh sets no capability bit.
-        const CAPABILITY: u16 = 0;
-        match self.kind {
+        self.emit_with(None, None, out);
+    }
+
+    fn emit_with(&self, rsn: Option<&[u8]>, pmkid: Option<[u8; 16]>, out: &mut Vec<u8>) {
+        let capability = rsn.map_or(0, |_| PRIVACY);
+        let (sender, peer_id, reason) = match self.kind {
             PeeringKind::Open { advertisement } => {
-                put!(out; OPEN, CAPABILITY);
-                self.emit_elements(&advertisement, None, out);
+                put!(out; OPEN, capability);
+                (Some(advertisement), None, None)
             }
             PeeringKind::Confirm {
                 advertisement,
                 peer_id,
                 aid,
             } => {
-                put!(out; CONFIRM, CAPABILITY, aid);
-                self.emit_elements(&advertisement, Some(peer_id), out);
+                put!(out; CONFIRM, capability, aid);
+                (Some(advertisement), Some(peer_id), None)
             }
             PeeringKind::Close {
                 mesh_id,
@@ -108,21 +173,22 @@ impl PeeringFrame {
             } => {
                 put!(out; CLOSE);
                 mesh_id.write_element(id::MESH_ID, out);
-                self.emit_management(peer_id, Some(reason), out);
+                (None, peer_id, Some(reason))
             }
+        };
+        if let Some(sender) = sender {
+            sender.emit_rates(out);
+            if let Some(rsn) = rsn {
+                write_element(out, id::RSN, |body| body.extend(rsn));
+            }
+            sender.emit_profile(out);
         }
-    }
-
-    fn emit_elements(&self, sender: &Advertisement, peer_id: Option<LinkId>, out: &mut Vec<u8>) {
-        sender.emit_rates(out);
-        sender.emit_profile(out);
-        self.emit_management(peer_id, None, out);
-        sender.emit_vendor(out);
-    }
-
-    fn emit_management(&self, peer_id: Option<LinkId>, reason: Option<Reason>, out: &mut Vec<u8>) {
+        let protocol = pmkid.map_or(PLAIN_PROTOCOL, |_| AUTHENTICATED_PROTOCOL);
         write_element(out, id::PEERING_MANAGEMENT, |body| {
-            put!(body; PLAIN_PROTOCOL, self.local_id, peer_id, reason);
+            put!(body; protocol, self.local_id, peer_id, reason, pmkid);
         });
+        if let Some(sender) = sender {
+            sender.emit_vendor(out);
+        }
     }
 }

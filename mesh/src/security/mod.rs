@@ -1,0 +1,188 @@
+//! The seam through which a security protocol joins peering.
+//!
+//! Peering runs the link instances. The protocol vets and protects their frames, and says when one
+//! may carry data. A secured link is never given up for an Open alone, which anyone can replay: a
+//! second instance starts beside it, and takes its place once that is authorised.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use softmesh_mac::wire::{Elements, ParseError};
+use softmesh_mac::{Instant, MacAddress};
+
+use crate::PeerLoss;
+use crate::context::Context;
+use crate::wire::{Action, LinkId, PeeringFrame, Reason, SecuredPeering};
+
+/// How a station protects its links.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Security {
+    /// Not at all.
+    #[default]
+    Open,
+}
+
+/// One link instance. A neighbour has two at most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Link {
+    pub(crate) peer: MacAddress,
+    /// Our link ID.
+    pub(crate) id: LinkId,
+}
+
+/// What a protocol makes of a peering frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Accept,
+    /// It is as if the frame had not come.
+    Ignore,
+    /// The instance closes, unless it is established.
+    Reject(Reason),
+}
+
+/// What a protocol asks of peering.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(dead_code, reason = "an open mesh asks for nothing")]
+pub(crate) enum Request {
+    /// Start an instance, also beside an established link, unless one is being opened.
+    Open(MacAddress),
+    /// Let an established instance carry data. With `continues`, the peer has kept its state, and
+    /// an older link gives way without the rest of the station noticing.
+    Authorise { link: Link, continues: bool },
+    /// End an instance. The user is told `cause`, if there is one, in place of the reason code.
+    Close {
+        link: Link,
+        reason: Reason,
+        cause: Option<PeerLoss>,
+    },
+}
+
+/// A security protocol. What each method does by default is what an open mesh does.
+pub(crate) trait Protocol {
+    /// The authentication protocol in the Mesh Configuration.
+    fn identifier(&self) -> u8 {
+        0
+    }
+
+    /// The body of the RSN element of beacons.
+    fn rsn(&self) -> Option<&[u8]> {
+        None
+    }
+
+    /// Appends vendor-specific elements to a beacon.
+    fn advertise(&self, _out: &mut Vec<u8>) {}
+
+    /// Takes in the beacon of a station with our profile.
+    fn handle_beacon(&mut self, _cx: &mut Context, _from: MacAddress, _elements: &Elements<'_>) {}
+
+    /// Whether peering may open a link now. If not, a [`Request::Open`] may follow.
+    fn may_open(&mut self, _cx: &mut Context, _peer: MacAddress) -> bool {
+        true
+    }
+
+    /// Vets a frame before it changes anything. For an Open, `link` may be new; and one that is
+    /// accepted with another link ID than the last makes the instance start over.
+    fn check(
+        &mut self,
+        _cx: &mut Context,
+        _link: Link,
+        _frame: &PeeringFrame,
+        secured: &SecuredPeering<'_>,
+    ) -> Verdict {
+        match secured.pmkid {
+            Some(_) => Verdict::Ignore,
+            None => Verdict::Accept,
+        }
+    }
+
+    /// The body to send for `frame`, if any.
+    fn protect(&mut self, _cx: &mut Context, _link: Link, frame: &PeeringFrame) -> Option<Vec<u8>> {
+        Some(Action::Peering(*frame).to_bytes())
+    }
+
+    /// The instance has reached ESTAB. It stays there until it is authorised or closed.
+    fn handle_established(&mut self, _cx: &mut Context, _link: Link) {}
+
+    /// The instance carries data from now on, so its keys are due in the MAC.
+    fn install(&mut self, _cx: &mut Context, _link: Link) {}
+
+    /// The instance is gone, or never came about.
+    fn handle_end(&mut self, _cx: &mut Context, _link: Link) {}
+
+    /// Takes in the body of an Authentication frame.
+    fn handle_authentication(
+        &mut self,
+        _cx: &mut Context,
+        _from: MacAddress,
+        _body: &[u8],
+    ) -> Result<(), ParseError> {
+        Ok(())
+    }
+
+    /// Takes in the body of an action frame that the mesh does not know otherwise.
+    fn handle_action(
+        &mut self,
+        _cx: &mut Context,
+        _from: MacAddress,
+        _body: &[u8],
+    ) -> Result<(), ParseError> {
+        Ok(())
+    }
+
+    /// Nothing is due before this.
+    fn wake(&self) -> Instant {
+        Instant::MAX
+    }
+
+    fn handle_timeout(&mut self, _cx: &mut Context) {}
+
+    fn poll(&mut self) -> Option<Request> {
+        None
+    }
+}
+
+pub(crate) struct Open;
+
+impl Protocol for Open {}
+
+/// The protocol that a station runs.
+pub(crate) enum Guard {
+    Open(Open),
+}
+
+impl Guard {
+    pub(crate) fn new(cx: &mut Context) -> Self {
+        match cx.config.security {
+            Security::Open => Self::Open(Open),
+        }
+    }
+
+    pub(crate) const fn is_secured(&self) -> bool {
+        !matches!(self, Self::Open(_))
+    }
+}
+
+impl Deref for Guard {
+    type Target = dyn Protocol;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Open(it) => it,
+        }
+    }
+}
+
+impl DerefMut for Guard {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        match self {
+            Self::Open(it) => it,
+        }
+    }
+}
+
+impl fmt::Debug for Guard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Guard").finish_non_exhaustive()
+    }
+}
