@@ -63,6 +63,16 @@ counters! {
     fragment_drops,
     /// Frames that asked for a Block Ack without an agreement.
     no_agreement_drops,
+    /// Frames not sent because they must be protected and their receiver has no key.
+    no_key_drops,
+    /// Frames that came in the clear and should not have.
+    unprotected_drops,
+    /// Protected frames from a station that has no such key here.
+    unknown_key_drops,
+    /// Protected frames with a wrong MIC: forged, altered, or under another key.
+    mic_failures,
+    /// Protected frames with an old packet number, retransmissions apart.
+    replays,
     /// Neighbours forgotten to make room for another.
     neighbor_evictions,
 }

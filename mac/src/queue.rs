@@ -5,8 +5,9 @@ use std::collections::VecDeque;
 use softmesh_phy::Rate;
 
 use crate::block_ack::{Agreement, Originator, WINDOW};
+use crate::protection::Protection;
 use crate::schedule::Opening;
-use crate::wire::{Header, Mpdu};
+use crate::wire::{Header, Mpdu, fcs};
 use crate::{AccessCategory, Instant, MacAddress, MacConfig, Priority};
 
 const MANAGEMENT_LIMIT: usize = 128;
@@ -15,7 +16,7 @@ const FULL_FLOWS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FlowId {
-    /// Null frames too.
+    /// Null frames too, and the EAPOL frames of a secured mesh.
     Management,
     /// All groups share the flows of the broadcast address.
     Data(MacAddress, Priority),
@@ -63,6 +64,21 @@ pub(crate) struct Queued {
     pub(crate) burst_rate: Option<Rate>,
     pub(crate) attempts: u8,
     pub(crate) retries: Retries,
+    pub(crate) protection: Protection,
+    /// The protected bodies of its fragments, once it has been sent.
+    pub(crate) sealed: Vec<Vec<u8>>,
+}
+
+impl Queued {
+    /// Its length on the air, if it goes whole.
+    pub(crate) fn psdu_len(&self) -> usize {
+        self.overhead() + self.frame.body.len()
+    }
+
+    /// What each fragment has on the air beside its share of the body.
+    pub(crate) fn overhead(&self) -> usize {
+        self.frame.header.wire_len() + self.protection.overhead() + fcs::LEN
+    }
 }
 
 /// The failures of one frame or fragment (9.2.5.3).
@@ -182,9 +198,14 @@ impl Queues {
         self.len(id) < self.ample && !self.is_full(id)
     }
 
-    pub(crate) fn push(&mut self, frame: Mpdu, expires: Instant) {
-        let flow = self.entry(FlowId::of(&frame.header));
-        flow.frames.push_back(Queued {
+    pub(crate) fn push(
+        &mut self,
+        id: FlowId,
+        frame: Mpdu,
+        protection: Protection,
+        expires: Instant,
+    ) {
+        self.entry(id).frames.push_back(Queued {
             frame,
             expires,
             numbered: false,
@@ -192,6 +213,8 @@ impl Queues {
             burst_rate: None,
             attempts: 0,
             retries: Retries::default(),
+            protection,
+            sealed: Vec::new(),
         });
     }
 

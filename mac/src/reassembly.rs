@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use softmesh_phy::MAX_PSDU_LEN;
 
+use crate::protection::Stamp;
 use crate::wire::{FrameControl, Header, Mpdu};
 use crate::{Instant, MacAddress, MacCounters};
 
@@ -14,14 +15,19 @@ const MAX_PARTIAL: usize = 64;
 struct Partial {
     frame: Mpdu,
     fragments: u8,
+    /// That of the latest fragment.
+    stamp: Option<Stamp>,
     expires: Instant,
 }
 
 impl Partial {
     /// A sender has one fragmented frame under way for each priority, and one management frame.
-    fn is_in_stream_of(&self, header: &Header) -> bool {
+    /// Anyone can send a fragment in the clear, so those are kept apart from the protected ones.
+    fn is_in_stream_of(&self, header: &Header, stamp: Option<Stamp>) -> bool {
         let stream = |header: &Header| (header.transmitter, header.qos.map(|qos| qos.tid()));
-        stream(&self.frame.header) == stream(header) && self.frame.header.kind() == header.kind()
+        stream(&self.frame.header) == stream(header)
+            && self.frame.header.kind() == header.kind()
+            && self.stamp.is_some() == stamp.is_some()
     }
 }
 
@@ -44,15 +50,20 @@ impl Reassembly {
         now: Instant,
         header: Header,
         body: &[u8],
+        stamp: Option<Stamp>,
         counters: &mut MacCounters,
     ) -> Option<Mpdu> {
-        let found = self.partial.iter().position(|p| p.is_in_stream_of(&header));
+        let found = self
+            .partial
+            .iter()
+            .position(|p| p.is_in_stream_of(&header, stamp));
         let earlier = found.map(|index| self.partial.remove(index));
         let mut partial = match earlier {
             Some(partial)
                 if partial.frame.header.sequence == header.sequence
                     && partial.fragments == header.fragment
                     && partial.frame.body.len() + body.len() <= MAX_PSDU_LEN
+                    && partial.stamp.map(Stamp::next) == stamp
                     && now < partial.expires =>
             {
                 partial
@@ -67,12 +78,14 @@ impl Reassembly {
                 Partial {
                     frame: Mpdu { header, body },
                     fragments: 0,
+                    stamp,
                     expires: now + self.lifetime,
                 }
             }
         };
         partial.frame.body.extend_from_slice(body);
         partial.fragments += 1;
+        partial.stamp = stamp;
         if !header.control.has(FrameControl::MORE_FRAGMENTS) {
             let control = &mut partial.frame.header.control;
             *control = control.with(FrameControl::MORE_FRAGMENTS, false);

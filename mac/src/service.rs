@@ -3,7 +3,7 @@
 use softmesh_phy::{Channel, Rate};
 
 use crate::wire::Mpdu;
-use crate::{Instant, Transmission};
+use crate::{Instant, Key, Transmission};
 
 /// Something that the MAC asks of its driver, or tells the layer above.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +32,8 @@ pub enum MacOutput {
     Doze,
     /// Turn the radio on.
     Wake,
+    /// A key of CCMP was set, perhaps not for the first time. Comes only after `Mac::export_keys`.
+    Key(Key),
 }
 
 /// What became of an individually addressed frame.
@@ -70,6 +72,9 @@ pub enum EnqueueError {
     /// It does not fit in a PSDU.
     #[error("the frame is too long for the PHY")]
     TooLong,
+    /// It must be protected, and its receiver shares no key with this station.
+    #[error("there is no key for the receiver")]
+    NoKey,
 }
 
 /// What is known of the link to a neighbour.

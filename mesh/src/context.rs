@@ -12,6 +12,7 @@ use softmesh_phy::Rate;
 use crate::mda::Streams;
 use crate::power::Buffers;
 use crate::proxy::Proxies;
+use crate::random::{Secrets, Seed};
 use crate::timeouts::Timeouts;
 use crate::wire::Action;
 use crate::{ConfigError, Counters, Output, StationConfig, StationEvent, metric};
@@ -29,13 +30,24 @@ pub(crate) struct Context {
     pub(crate) streams: Streams,
     pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
+    #[allow(dead_code)]
+    pub(crate) secrets: Secrets,
     pub(crate) counters: Counters,
     pub(crate) outputs: VecDeque<Output>,
 }
 
 impl Context {
-    pub(crate) fn new(config: StationConfig, seed: u64, now: Instant) -> Result<Self, ConfigError> {
+    pub(crate) fn new(
+        config: StationConfig,
+        seed: &Seed,
+        now: Instant,
+    ) -> Result<Self, ConfigError> {
         config.validate()?;
+        let mut secrets = Secrets::new(seed, config.address, now);
+        let seed = match *seed {
+            Seed::Repeatable(seed) => seed,
+            Seed::Secret(_) => u64::from_le_bytes(secrets.bytes()),
+        };
         // Stations given one seed, and one station before and after a reboot, must still differ.
         let [a, b, c, d, e, f] = config.address.0;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -51,6 +63,7 @@ impl Context {
             config,
             proxies: Proxies::default(),
             rng,
+            secrets,
             counters: Counters::default(),
             outputs: VecDeque::new(),
         })

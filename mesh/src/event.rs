@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use softmesh_mac::{MacAddress, TimingMismatch, Transmission, Tu};
+use softmesh_mac::{Key, MacAddress, TimingMismatch, Transmission, Tu};
 use softmesh_phy::Channel;
 
 use crate::wire::Reason;
@@ -25,6 +25,9 @@ pub enum Output {
     Doze,
     /// Turn the radio on.
     Wake,
+    /// A key that frames are encrypted under, perhaps not for the first time. It comes only after
+    /// [`Station::export_keys`](crate::Station::export_keys).
+    Key(Key),
 }
 
 /// A change worth telling the user of. It displays in plain words.

@@ -20,6 +20,9 @@ pub struct Msdu {
 impl Msdu {
     /// The longest payload: the standard's 2,304 bytes less LLC/SNAP.
     pub const MAX_PAYLOAD_LEN: usize = 2296;
+
+    /// The EtherType of EAPOL.
+    pub(crate) const EAPOL: u16 = 0x888e;
 }
 
 /// Why a station did not take an MSDU.
@@ -38,4 +41,7 @@ pub enum SendError {
     /// Its destination is the station itself, or a host behind it.
     #[error("the destination is this station")]
     OwnDestination,
+    /// It is EAPOL, which a secured mesh keeps for its own handshakes and sends in the clear.
+    #[error("a secured mesh does not carry EAPOL")]
+    Eapol,
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use softmesh_phy::Rate;
 
 use super::WINDOW;
+use crate::protection::Stamp;
 use crate::wire::{Mpdu, SequenceNumber};
 use crate::{Instant, MacOutput};
 
@@ -13,6 +14,8 @@ use crate::{Instant, MacOutput};
 #[derive(Debug)]
 pub(crate) struct Arrival {
     pub(crate) frame: Mpdu,
+    /// `None` if it came in the clear.
+    pub(crate) stamp: Option<Stamp>,
     pub(crate) rate: Rate,
     pub(crate) snr_db: f32,
     pub(crate) start: Instant,
@@ -30,7 +33,7 @@ impl From<Arrival> for MacOutput {
     }
 }
 
-type Outputs = VecDeque<MacOutput>;
+type Outputs = Vec<Arrival>;
 
 #[derive(Debug)]
 pub(crate) struct Recipient {
@@ -131,9 +134,9 @@ impl Recipient {
         }
     }
 
-    /// Ends the agreement and delivers what is held.
-    pub(crate) fn close(self, out: &mut Outputs) {
-        out.extend(self.held.into_iter().flatten().map(MacOutput::from));
+    /// Ends the agreement and gives what is held.
+    pub(crate) fn close(self) -> impl Iterator<Item = Arrival> {
+        self.held.into_iter().flatten()
     }
 
     /// Delivers what is held before `start`, and from there on up to the first gap.
@@ -142,7 +145,7 @@ impl Recipient {
         while to_skip > 0 || matches!(self.held.front(), Some(Some(_))) {
             let arrival = self.held.pop_front().flatten();
             self.skipped = self.skipped << 1 | u64::from(arrival.is_none());
-            out.extend(arrival.map(MacOutput::from));
+            out.extend(arrival);
             (self.next, to_skip) = (self.next + 1, to_skip.saturating_sub(1));
         }
     }

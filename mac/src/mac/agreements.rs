@@ -123,12 +123,14 @@ impl Mac {
         let Some(recipient) = self.recipients.get_mut(&(peer, tid)) else {
             return self.deny_agreement(peer, tid);
         };
+        let mut released = Vec::new();
         let answer = ControlKind::BlockAck {
             transmitter: self.address,
             tid,
             start,
-            bitmap: recipient.request(self.now, start, &mut self.outputs),
+            bitmap: recipient.request(self.now, start, &mut released),
         };
+        self.deliver(released);
         self.answer(reception, peer, Duration::ZERO, answer);
     }
 
@@ -147,19 +149,21 @@ impl Mac {
         let header = arrival.frame.header;
         let tid = header
             .qos
-            .filter(|_| header.carries_data())
+            .filter(|_| header.carries_data() && arrival.stamp.is_some() == self.is_secured)
             .map(|qos| qos.tid());
         let recipient = tid.and_then(|tid| self.recipients.get_mut(&(header.transmitter, tid)));
         let (Some(tid), Some(recipient)) = (tid, recipient) else {
-            return self.outputs.push_back(arrival.into());
+            return self.deliver([arrival]);
         };
         if !recipient.has(header.sequence) {
-            recipient.insert(arrival, &mut self.outputs);
+            let mut released = Vec::new();
+            recipient.insert(arrival, &mut released);
+            self.deliver(released);
             self.agreements_due = self.agreements_due.min(self.now + self.lifetime);
         } else if recipient.is_past(header.sequence) && !header.control.has(FrameControl::RETRY) {
             // A first attempt with an old number: the sender has restarted.
             self.close_recipient(header.transmitter, tid);
-            self.outputs.push_back(arrival.into());
+            self.deliver([arrival]);
         } else {
             self.counters.duplicates += 1;
         }
@@ -178,11 +182,12 @@ impl Mac {
         for id in due {
             self.agreement_timed_out(id);
         }
-        let mut idle = Vec::new();
+        let (mut idle, mut released) = (Vec::new(), Vec::new());
         for (key, recipient) in &mut self.recipients {
-            recipient.release_overdue(now, &mut self.outputs);
+            recipient.release_overdue(now, &mut released);
             idle.extend(recipient.is_idle(now).then_some(*key));
         }
+        self.deliver(released);
         for (peer, tid) in idle {
             self.close_recipient(peer, tid);
             self.send_delete(peer, tid, false, REASON_TIMEOUT);
@@ -347,7 +352,7 @@ impl Mac {
 
     fn close_recipient(&mut self, peer: MacAddress, tid: u8) {
         if let Some(recipient) = self.recipients.remove(&(peer, tid)) {
-            recipient.close(&mut self.outputs);
+            self.deliver(recipient.close());
         }
     }
 

@@ -2,12 +2,14 @@
 //!
 //! A frame's way out is `plan` (what to send, how fast), `transmit` (onto the air) and `outcome`
 //! (the answer or its absence). The way in is `receive`. `agreements` negotiates Block Ack,
-//! `reserved` keeps to the times that are set aside, and `radio` retunes and dozes.
+//! `reserved` keeps to the times that are set aside, `radio` retunes and dozes, and `protection`
+//! seals and opens.
 
 mod agreements;
 mod beacons;
 mod outcome;
 mod plan;
+mod protection;
 mod radio;
 mod receive;
 mod reserved;
@@ -27,6 +29,7 @@ use crate::beacon::Beaconing;
 use crate::block_ack::Recipient;
 use crate::intervals::Intervals;
 use crate::neighbor::Neighbors;
+use crate::protection::Keys;
 use crate::queue::{FlowId, Queues};
 use crate::rate::TEST_FRAME_LEN;
 use crate::reassembly::Reassembly;
@@ -94,6 +97,9 @@ pub struct Mac {
     dialog_token: u8,
     /// No agreement needs attention before this.
     agreements_due: Instant,
+    is_secured: bool,
+    exports_keys: bool,
+    keys: Keys,
     outputs: VecDeque<MacOutput>,
     counters: MacCounters,
 }
@@ -140,6 +146,9 @@ impl Mac {
             recipients: BTreeMap::new(),
             dialog_token: 0,
             agreements_due: Instant::MAX,
+            is_secured: false,
+            exports_keys: false,
+            keys: Keys::default(),
             outputs: VecDeque::new(),
             counters: MacCounters::default(),
             config,
@@ -248,11 +257,13 @@ impl Mac {
     }
 
     /// Ends all dealings with a station that has left or restarted. Data that is queued for it is
-    /// dropped, so [`reclaim`](Self::reclaim) that first; management frames still go out.
+    /// dropped, so [`reclaim`](Self::reclaim) that first; management frames still go out. Its keys
+    /// are removed.
     pub fn forget(&mut self, now: Instant, address: MacAddress) {
         self.counters.forgotten_drops += self.reclaim(now, address).len() as u64;
         self.end_agreements_with(address);
         self.reassembly.forget(address, &mut self.counters);
+        self.remove_keys(address);
         self.neighbors.forget(address);
         self.update_backlog();
     }
@@ -309,10 +320,10 @@ impl Mac {
     }
 
     fn push(&mut self, frame: Mpdu) -> Result<(), EnqueueError> {
-        if frame.psdu_len() > MAX_PSDU_LEN {
+        let (flow, protection) = self.classify(&frame)?;
+        if frame.psdu_len() + protection.overhead() > MAX_PSDU_LEN {
             return Err(EnqueueError::TooLong);
         }
-        let flow = FlowId::of(&frame.header);
         if self.queues.is_full(flow) {
             self.expire(flow);
             if self.queues.is_full(flow) {
@@ -320,7 +331,8 @@ impl Mac {
                 return Err(EnqueueError::QueueFull);
             }
         }
-        self.queues.push(frame, self.now + self.lifetime);
+        self.queues
+            .push(flow, frame, protection, self.now + self.lifetime);
         Ok(())
     }
 

@@ -8,7 +8,7 @@ use super::transmit::Exchange;
 use crate::access::Function;
 use crate::queue::{Flow, FlowId, Queued};
 use crate::rate::Report;
-use crate::wire::{ControlKind, SequenceNumber, fcs};
+use crate::wire::{ControlKind, SequenceNumber};
 use crate::{Instant, MacOutput, Reception, TxOutcome, TxStatus};
 
 /// The frames of a burst share their luck, so it counts as this many attempts at most.
@@ -221,7 +221,7 @@ impl Mac {
         let (Some(first), &Frames::Single { rate, body_len }) = (first, &plan.frames) else {
             return 0;
         };
-        let psdu_len = first.frame.header.wire_len() + body_len + fcs::LEN;
+        let psdu_len = first.overhead() + body_len;
         if plan.flow != FlowId::Management {
             let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
             neighbor.rate.report(Report {
@@ -283,7 +283,7 @@ impl Mac {
                 let attempts = at_rate().count() as f32;
                 control.report(Report {
                     rate,
-                    psdu_len: last.frame.psdu_len(),
+                    psdu_len: last.psdu_len(),
                     delivered: at_rate().filter(|queued| arrived(queued)).count() as f32 / attempts,
                     weight: attempts.min(most_weight),
                     is_retry: last.retries.losses > 0,
@@ -301,7 +301,7 @@ impl Mac {
             }
             queued
                 .retries
-                .count_loss(queued.frame.psdu_len() > self.config.rts_threshold);
+                .count_loss(queued.psdu_len() > self.config.rts_threshold);
             if queued.retries.are_used_up(&self.config) {
                 self.finish(plan.flow, queued, TxOutcome::RetryLimit);
             } else {

@@ -9,7 +9,7 @@ use crate::block_ack::WINDOW;
 use crate::intervals::MAX_BURST;
 use crate::queue::{FlowId, Queued};
 use crate::rate::Load;
-use crate::wire::{AckPolicy, ControlFrame, Header, fcs};
+use crate::wire::{AckPolicy, ControlFrame, Header};
 use crate::{MacAddress, RateSelection};
 
 /// The four bits of the fragment number allow no more.
@@ -55,10 +55,10 @@ impl Mac {
             return Some(plan);
         }
         let first = self.queues.get(id)?.frames.front()?;
-        let (header, retries) = (first.frame.header, first.retries);
-        let (body_len, whole_len) = (self.fragment_len(first, 0), first.frame.psdu_len());
+        let (header, retries, overhead) = (first.frame.header, first.retries, first.overhead());
+        let (body_len, whole_len) = (self.fragment_len(first, 0), first.psdu_len());
         if !self.asks_for_ack(&header) {
-            let rate = self.single_rate(&header, whole_len, 0);
+            let rate = self.single_rate(id, &header, whole_len, 0);
             return Some(Plan {
                 flow: id,
                 receiver: header.receiver,
@@ -67,8 +67,8 @@ impl Mac {
                 rts: None,
             });
         }
-        let len = header.wire_len() + body_len + fcs::LEN;
-        let rate = self.single_rate(&header, len, retries.losses);
+        let len = overhead + body_len;
+        let rate = self.single_rate(id, &header, len, retries.losses);
         Some(Plan {
             flow: id,
             receiver: header.receiver,
@@ -87,14 +87,14 @@ impl Mac {
         if !self.is_fragmented(queued) {
             return left;
         }
-        let room = (threshold - frame.header.wire_len() - fcs::LEN) & !1;
+        let room = (threshold - queued.overhead()) & !1;
         let least = frame.body.len().div_ceil(MAX_FRAGMENTS).next_multiple_of(2);
         left.min(room.max(least))
     }
 
     /// A burst takes frames whole. However a frame is first sent, it stays so.
     fn is_fragmented(&self, queued: &Queued) -> bool {
-        queued.frame.psdu_len() > self.config.fragmentation_threshold && queued.burst_rate.is_none()
+        queued.psdu_len() > self.config.fragmentation_threshold && queued.burst_rate.is_none()
     }
 
     /// What rate control needs to know of a frame.
@@ -140,7 +140,7 @@ impl Mac {
     fn plan_burst(&mut self, id: FlowId, receiver: MacAddress, time: Duration) -> Option<Plan> {
         let flow = self.queues.get(id)?;
         let first = flow.frames.front();
-        let first_len = first.map_or(ControlFrame::BLOCK_ACK_LEN, |it| it.frame.psdu_len());
+        let first_len = first.map_or(ControlFrame::BLOCK_ACK_LEN, |it| it.psdu_len());
         let load = self.load(first_len, true);
         let control = &mut self.neighbors.entry(receiver, &mut self.counters).rate;
         let (best, adapts) = match self.config.rate {
@@ -155,7 +155,7 @@ impl Mac {
         let budget = time.saturating_sub(fixed_cost).min(MAX_BURST);
 
         let phy = self.intervals.phy;
-        let cost = |queued: &Queued, rate| phy.tx_time(rate, queued.frame.psdu_len()) + phy.sifs();
+        let cost = |queued: &Queued, rate| phy.tx_time(rate, queued.psdu_len()) + phy.sifs();
         let (mut rates, mut airtime) = (Vec::new(), Duration::ZERO);
         for queued in flow.frames.iter().take(self.sendable(id)) {
             let rate = if adapts {
@@ -230,8 +230,8 @@ impl Mac {
         self.config.acknowledges() && header.is_acknowledgeable() && !declines
     }
 
-    fn single_rate(&mut self, header: &Header, psdu_len: usize, losses: u8) -> Rate {
-        if !header.carries_data() || header.receiver.is_group() {
+    fn single_rate(&mut self, id: FlowId, header: &Header, psdu_len: usize, losses: u8) -> Rate {
+        if id == FlowId::Management || header.receiver.is_group() {
             return self.intervals.base_rate;
         }
         if let RateSelection::Fixed(rate) = self.config.rate {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Mac;
 use crate::block_ack::Arrival;
+use crate::protection::Stamp;
 use crate::wire::{AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, fcs};
 use crate::{Instant, MacAddress, Reception};
 
@@ -160,20 +161,23 @@ impl Mac {
         }
     }
 
-    fn receive_group(&mut self, header: Header, body: &[u8], reception: &Reception) {
+    fn receive_group(&mut self, mut header: Header, body: &[u8], reception: &Reception) {
         // Group addressed frames are never fragmented (9.4).
         if header.fragment != 0 || header.control.has(FrameControl::MORE_FRAGMENTS) {
             self.counters.fragment_drops += 1;
             return;
         }
-        let body = body.to_vec();
-        let arrival = self.arrival(Mpdu { header, body }, reception);
-        self.outputs.push_back(arrival.into());
+        let Some((body, stamp)) = self.open(&mut header, body) else {
+            return;
+        };
+        let body = body.into_owned();
+        let arrival = self.open_signed(self.arrival(Mpdu { header, body }, stamp, reception));
+        self.deliver(arrival);
     }
 
     fn receive_addressed(
         &mut self,
-        header: Header,
+        mut header: Header,
         body: &[u8],
         reserved: Duration,
         reception: &Reception,
@@ -184,33 +188,41 @@ impl Mac {
             let reserved = if goes_on { reserved } else { Duration::ZERO };
             self.answer(reception, header.transmitter, reserved, ControlKind::Ack);
         }
+        let Some((body, stamp)) = self.open(&mut header, body) else {
+            return;
+        };
         if policy == AckPolicy::Block && !self.require_agreement(&header) {
             self.counters.no_agreement_drops += 1;
             return;
         }
         // The sequence number of a Null frame means nothing.
         let is_numbered = header.is_management() || header.carries_data();
+        // What a secured mesh sends in the clear is numbered as management frames are.
+        let mut numbered = header;
+        numbered.qos.take_if(|_| self.is_secured && stamp.is_none());
         let neighbor = self.neighbors.entry(header.transmitter, &mut self.counters);
-        if is_numbered && neighbor.is_duplicate(&header) && policy != AckPolicy::Block {
+        if is_numbered && neighbor.is_duplicate(&numbered) && policy != AckPolicy::Block {
             self.counters.duplicates += 1;
             return;
         }
         let Some(frame) = self
             .reassembly
-            .push(self.now, header, body, &mut self.counters)
+            .push(self.now, header, &body, stamp, &mut self.counters)
         else {
             return;
         };
-        if header.is_block_ack_action(&frame.body) {
-            self.receive_block_ack_action(&frame);
-        } else {
-            self.deliver_in_order(self.arrival(frame, reception));
+        let arrival = self.arrival(frame, stamp, reception);
+        if !header.is_block_ack_action(&arrival.frame.body) {
+            self.deliver_in_order(arrival);
+        } else if self.admit(&arrival) {
+            self.receive_block_ack_action(&arrival.frame);
         }
     }
 
-    fn arrival(&self, frame: Mpdu, reception: &Reception) -> Arrival {
+    fn arrival(&self, frame: Mpdu, stamp: Option<Stamp>, reception: &Reception) -> Arrival {
         Arrival {
             frame,
+            stamp,
             rate: reception.rate,
             snr_db: reception.snr_db,
             start: reception.start,

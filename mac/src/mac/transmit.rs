@@ -8,10 +8,11 @@ use super::Mac;
 use super::plan::{Frames, Plan};
 use crate::access::Function;
 use crate::intervals::duration_field;
+use crate::protection::Protection;
 use crate::queue::{Flow, FlowId};
 use crate::wire::{
     AckPolicy, ControlFrame, ControlKind, FrameControl, FrameKind, ManagementSubtype,
-    SequenceNumber, fcs,
+    SequenceNumber,
 };
 use crate::{Access, Instant, MacAddress, MacOutput, Transmission, TxOutcome};
 
@@ -288,7 +289,7 @@ impl Mac {
             && let next_len @ 1.. = self.fragment_len(first, body_len)
         {
             // A fragment reserves the medium for the next one too (9.2.5.6).
-            let psdu_len = first.frame.header.wire_len() + next_len + fcs::LEN;
+            let psdu_len = first.overhead() + next_len;
             let next = self.intervals.sifs + self.intervals.phy.tx_time(rate, psdu_len);
             reserved += next + self.intervals.ack_time(rate);
         }
@@ -304,7 +305,7 @@ impl Mac {
             let flow = self.queues.entry(plan.flow);
             flow.block_ack.unconfirmed = index + 1;
             flow.frames[index].burst_rate = Some(rate);
-            let end = at + phy.tx_time(rate, flow.frames[index].frame.psdu_len());
+            let end = at + phy.tx_time(rate, flow.frames[index].psdu_len());
             let psdu = self.encode(plan.flow, index, usize::MAX, AckPolicy::Block, ends - end);
             self.transmit(at, rate, psdu);
             at = end + phy.sifs();
@@ -364,6 +365,9 @@ impl Mac {
         reserved: Duration,
     ) -> Vec<u8> {
         let is_new = !self.queues.entry(id).frames[index].numbered;
+        if is_new {
+            self.seal(id, index, body_len);
+        }
         let sequence = is_new.then(|| self.take_sequence(id));
         let queued = &mut self.queues.entry(id).frames[index];
         if let Some(sequence) = sequence {
@@ -382,7 +386,13 @@ impl Mac {
         header.control = (header.control)
             .with(FrameControl::RETRY, is_retry)
             .with(FrameControl::MORE_FRAGMENTS, body_len < left.len());
-        header.to_psdu(&left[..body_len.min(left.len())])
+        if queued.protection == Protection::Clear {
+            return header.to_psdu(&left[..body_len.min(left.len())]);
+        }
+        let is_encrypted = queued.protection == Protection::Ccmp;
+        header.control = header.control.with(FrameControl::PROTECTED, is_encrypted);
+        let sealed = queued.sealed.get(usize::from(header.fragment));
+        header.to_psdu(sealed.map_or(&[], Vec::as_slice))
     }
 
     pub(super) fn take_sequence(&mut self, id: FlowId) -> SequenceNumber {

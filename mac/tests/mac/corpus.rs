@@ -11,7 +11,7 @@ use softmesh_testkit::{corpus, tshark};
 use crate::wire::emit;
 
 /// The packets of a capture, without their radiotap headers.
-fn packets(path: &Path) -> Vec<Vec<u8>> {
+pub(crate) fn packets(path: &Path) -> Vec<Vec<u8>> {
     let mut packets = Vec::new();
     let mut add = |data: &[u8]| {
         let radiotap_len = usize::from(u16::from_le_bytes([data[2], data[3]]));

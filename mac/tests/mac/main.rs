@@ -2,9 +2,11 @@
 
 mod air;
 mod block_ack;
+mod ciphers;
 mod corpus;
 mod dcf;
 mod edca;
+mod keys;
 mod latency;
 mod properties;
 mod protection;

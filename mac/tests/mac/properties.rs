@@ -14,6 +14,7 @@ use softmesh_phy::{Bandwidth, Channel, Rate};
 use softmesh_testkit::cases;
 
 use crate::air::{Air, address, config, data, ms, number, us};
+use crate::keys::secure;
 
 const STATIONS: usize = 3;
 
@@ -96,10 +97,16 @@ proptest! {
     #![proptest_config(cases(300))]
 
     #[test]
-    fn frames_arrive_intact_in_order_and_once(config in configs(), seed: u64, loss in 0.0..0.4) {
+    fn frames_arrive_intact_in_order_and_once(config in configs(), seed: u64, loss in 0.0..0.4, is_secured in proptest::bool::weighted(0.3)) {
         let may_outlive_reordering = config.frame_lifetime.is_some();
         let mut trial = Trial::new(config, seed, loss);
-        (0..20).for_each(|_| trial.offer_and_run());
+        for round in 0..20 {
+            // The keys change in mid-traffic.
+            if is_secured && round % 10 == 0 {
+                secure(&mut trial.air, round);
+            }
+            trial.offer_and_run();
+        }
         let mut finished = trial.settle();
         finished.sort_unstable();
         prop_assert_eq!(finished, Vec::from_iter(0..trial.lengths.len() as u32));
@@ -107,6 +114,8 @@ proptest! {
         let mut delivered = BTreeSet::new();
         for station in &trial.air.stations {
             prop_assert_eq!(station.mac.poll_timeout(), None);
+            let counters = station.mac.counters();
+            prop_assert_eq!((counters.replays, counters.unprotected_drops), (0, 0));
             let mut last = BTreeMap::new();
             for frame in &station.received {
                 let (number, header) = (number(frame), frame.header);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_mac::{AccessCategory, Instant, MacAddress, Tu};
+use softmesh_mac::{AccessCategory, Ccmp, Instant, MacAddress, Tu};
 
 use super::neighbourhood::MAX_OWN;
 use super::streams::FRAME_OVERHEAD;
@@ -415,7 +415,9 @@ impl Mda {
         let frames = (self.load(cx, partner, stream) / f64::from(periodicity))
             .ceil()
             .min(1e4) as u32;
-        let psdu_len = usize::from(stream.bytes) + FRAME_OVERHEAD;
+        let psdu_len = usize::from(stream.bytes)
+            + FRAME_OVERHEAD
+            + Ccmp::OVERHEAD * usize::from(cx.mac.is_secured());
         let [least, with_retry] = [frames, frames + 1].map(|frames| {
             cx.mac
                 .period_for(partner, stream.priority.category(), psdu_len, frames)

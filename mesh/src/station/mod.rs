@@ -23,7 +23,9 @@ use crate::power::Sleep;
 use crate::security::Guard;
 use crate::sync::{Avoidance, Clocks};
 use crate::wire::{self, Action, MeshControl, MeshData, SequenceNumber};
-use crate::{ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, SendError, StationConfig};
+use crate::{
+    ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, Seed, SendError, StationConfig,
+};
 
 /// A mesh station.
 ///
@@ -54,8 +56,12 @@ impl Station {
     const REPEATS: u8 = 48;
 
     /// A station that starts at `now`. All that it does by chance follows from these arguments.
-    pub fn new(config: StationConfig, seed: u64, now: Instant) -> Result<Self, ConfigError> {
-        let mut cx = Context::new(config, seed, now)?;
+    pub fn new(
+        config: StationConfig,
+        seed: impl Into<Seed>,
+        now: Instant,
+    ) -> Result<Self, ConfigError> {
+        let mut cx = Context::new(config, &seed.into(), now)?;
         cx.mac.set_power_mode(cx.config.power);
         cx.mac.start_beacons(now);
         Ok(Self {
@@ -119,6 +125,10 @@ impl Station {
         if msdu.payload.len() > Msdu::MAX_PAYLOAD_LEN {
             return Err(SendError::TooLong(msdu.payload.len()));
         }
+        let packet = wire::encapsulate(msdu.ether_type, &msdu.payload);
+        if cx.mac.is_secured() && packet.starts_with(&wire::encapsulate(Msdu::EAPOL, &[])) {
+            return Err(SendError::Eapol);
+        }
         let (mesh_destination, extension) = crate::proxy::address(cx, &msdu)?;
         let data = MeshData {
             receiver: mesh_destination,
@@ -131,7 +141,7 @@ impl Station {
                 sequence: self.sequence.next(),
                 extension,
             },
-            msdu: &wire::encapsulate(msdu.ether_type, &msdu.payload),
+            msdu: &packet,
         };
         let result = if msdu.destination.is_group() {
             forwarding::enqueue(cx, data.to_mpdu())
@@ -165,6 +175,13 @@ impl Station {
         (self.scanner, self.sleep) = (None, None);
         self.cx.mac.set_radio(now, Radio::Home);
         self.peers.close_all(&mut self.cx);
+        self.settle();
+    }
+
+    /// Gives away the keys of the links from now on, as [`Output::Key`], so that a capture can be
+    /// decrypted.
+    pub fn export_keys(&mut self) {
+        self.cx.mac.export_keys();
         self.settle();
     }
 
@@ -327,6 +344,7 @@ impl Station {
                 self.cx.counters.dropped_malformed += u64::from(is_malformed);
             }
             MacOutput::Status(status) => self.follow_status(status),
+            MacOutput::Key(key) => self.cx.output(Output::Key(key)),
             MacOutput::BeaconDue if !self.has_left => self.send_beacon(),
             MacOutput::Tune(channel) => {
                 self.quiet.handle_phy(&PhyEvent::Idle { since: now });
@@ -383,7 +401,7 @@ impl Station {
         if outcome == TxOutcome::RetryLimit {
             self.peers.handle_failure(cx, frame.header.receiver);
         }
-        if frame.header.carries_data() {
+        if frame.header.carries_data() && !(cx.mac.is_secured() && frame.is_eapol()) {
             if matches!(outcome, TxOutcome::RetryLimit | TxOutcome::Expired) {
                 self.forwarder.handle_loss(cx, &self.peers, frame, outcome);
             }

@@ -40,7 +40,7 @@ pub(super) struct Driver {
 impl Driver {
     pub(super) fn new(
         config: StationConfig,
-        seed: u64,
+        seed: softmesh_mac::Secret<32>,
         origin: u64,
         pipeline: Pipeline,
         interface: Interface,

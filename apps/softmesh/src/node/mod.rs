@@ -9,7 +9,6 @@ mod protocol;
 mod report;
 mod tables;
 
-use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -73,7 +72,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         config.station.mac.channel,
         control.path().display(),
     ));
-    let seed = RandomState::new().hash_one(origin);
+    let mut seed = softmesh_mac::Secret::zero();
+    getrandom::fill(seed.expose_mut())
+        .map_err(|error| anyhow::anyhow!("the system gives no random numbers: {error}"))?;
     let mut driver = Driver::new(config.station, seed, origin, pipeline, interface, recorder)?;
 
     let served = serve(&mut driver, &control);

@@ -1,0 +1,184 @@
+//! Setting keys, and the places where frames are sealed and opened (8.7).
+//!
+//! A frame is sealed when it is first sent, so packet numbers rise within each TID however frames
+//! were queued, held or rerouted. A retransmission repeats the same ciphertext. A received frame is
+//! opened before it touches any state, and checked for replay again after reordering.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use super::Mac;
+use crate::block_ack::Arrival;
+use crate::protection::{Protection, Stamp};
+use crate::queue::FlowId;
+use crate::wire::{FrameControl, Header, Mpdu};
+use crate::{EnqueueError, GroupKey, Instant, Key, MacAddress, MacOutput};
+
+impl Mac {
+    /// From now on, sends and passes up nothing unprotected but beacons, probes, authentication,
+    /// peering, [EAPOL](Mpdu::is_eapol) and Null frames. Received frames come up as plaintext.
+    pub fn require_protection(&mut self) {
+        self.is_secured = true;
+    }
+
+    /// Whether [`Self::require_protection`] was called.
+    pub const fn is_secured(&self) -> bool {
+        self.is_secured
+    }
+
+    /// Hands out each key of CCMP as [`MacOutput::Key`], for an analyser to decrypt with.
+    pub fn export_keys(&mut self) {
+        self.exports_keys = true;
+        let in_use = self.keys.in_use().cloned();
+        self.outputs.extend(in_use.map(MacOutput::Key));
+    }
+
+    /// The last packet number used, under any key: the counter to announce with a group key.
+    pub const fn packet_number(&self) -> u64 {
+        self.keys.packet_number()
+    }
+
+    /// Whether protected frames can be sent to `peer`.
+    pub fn has_pairwise_key(&self, peer: MacAddress) -> bool {
+        self.keys.has_key_for(peer)
+    }
+
+    /// Takes frames under `key` too, so that `peer` may be the first to change over. It replaces
+    /// any key that was expected before.
+    pub fn expect_pairwise_key(&mut self, peer: MacAddress, key: &Key) {
+        self.keys.expect_pairwise(peer, key);
+        self.export(Some(key));
+    }
+
+    /// Undoes [`Self::expect_pairwise_key`].
+    pub fn abandon_expected_key(&mut self, peer: MacAddress) {
+        self.keys.abandon_expected(peer);
+    }
+
+    /// Sends to `peer` under `key`. Frames under the former key are taken until a little after
+    /// the peer's first under this one, and for a minute at most.
+    pub fn set_pairwise_key(&mut self, now: Instant, peer: MacAddress, key: &Key) {
+        self.advance(now);
+        self.keys.set_pairwise(self.now, peer, key);
+        self.export(Some(key));
+    }
+
+    /// Sends group addressed frames under `key`.
+    pub fn set_group_key(&mut self, key: GroupKey) {
+        self.keys.set_group(key);
+        if self.exports_keys {
+            self.export_keys();
+        }
+    }
+
+    /// Takes the group addressed frames of `peer` under `key`, if their packet numbers exceed
+    /// `counter`. Its former key lingers as a pairwise one does.
+    pub fn set_peer_group_key(
+        &mut self,
+        now: Instant,
+        peer: MacAddress,
+        key: GroupKey,
+        counter: u64,
+    ) {
+        self.advance(now);
+        let key = self.keys.set_peer_group(self.now, peer, key, counter);
+        self.export(key.as_ref());
+    }
+
+    fn export(&mut self, key: Option<&Key>) {
+        let key = key.filter(|_| self.exports_keys);
+        self.outputs.extend(key.cloned().map(MacOutput::Key));
+    }
+
+    /// The flow that a frame is to wait in, and how it is to be protected.
+    pub(super) fn classify(&mut self, frame: &Mpdu) -> Result<(FlowId, Protection), EnqueueError> {
+        if !self.is_secured {
+            return Ok((FlowId::of(&frame.header), Protection::Clear));
+        }
+        match self.keys.protection_of(frame) {
+            // A handshake must neither wait behind data nor share its Block Ack agreements.
+            Some(Protection::Clear) => Ok((FlowId::Management, Protection::Clear)),
+            Some(protection) => Ok((FlowId::of(&frame.header), protection)),
+            None => {
+                self.counters.no_key_drops += 1;
+                Err(EnqueueError::NoKey)
+            }
+        }
+    }
+
+    /// Seals frame `index` of a flow, which is to go in fragments of `fragment_len` bytes.
+    pub(super) fn seal(&mut self, id: FlowId, index: usize, fragment_len: usize) {
+        let queued = &mut self.queues.entry(id).frames[index];
+        if queued.protection != Protection::Clear
+            && let Some(sealed) = self
+                .keys
+                .seal(&queued.frame, queued.protection, fragment_len)
+        {
+            queued.sealed = sealed;
+        }
+    }
+
+    /// The management frames that still wait for `peer` are sealed while there is a key.
+    pub(super) fn remove_keys(&mut self, peer: MacAddress) {
+        let frames = self.queues.iter().take(1).flat_map(|flow| &flow.frames);
+        let waiting: Vec<_> = (frames.enumerate())
+            .filter(|(_, queued)| queued.frame.header.receiver == peer && !queued.numbered)
+            .map(|(index, queued)| (index, self.fragment_len(queued, 0)))
+            .collect();
+        for (index, fragment_len) in waiting {
+            self.seal(FlowId::Management, index, fragment_len);
+        }
+        self.keys.forget(peer);
+    }
+
+    /// The plaintext of a frame or fragment. One that came in the clear has no stamp.
+    pub(super) fn open<'a>(
+        &mut self,
+        header: &mut Header,
+        body: &'a [u8],
+    ) -> Option<(Cow<'a, [u8]>, Option<Stamp>)> {
+        if !self.is_secured || !header.control.has(FrameControl::PROTECTED) {
+            return Some((body.into(), None));
+        }
+        let (plaintext, stamp) = self.verify(header, body)?;
+        header.control = header.control.with(FrameControl::PROTECTED, false);
+        Some((plaintext.into(), Some(stamp)))
+    }
+
+    /// Checks and removes the BIP element of a group addressed frame that should have one.
+    pub(super) fn open_signed(&mut self, mut arrival: Arrival) -> Option<Arrival> {
+        let frame = &mut arrival.frame;
+        if self.is_secured && arrival.stamp.is_none() && Protection::of(frame) == Protection::Bip {
+            let (body, stamp) = self.verify(&frame.header, &frame.body)?;
+            (frame.body, arrival.stamp) = (body, Some(stamp));
+        }
+        Some(arrival)
+    }
+
+    /// Whether a whole frame is protected as it must be, and new.
+    pub(super) fn admit(&mut self, Arrival { frame, stamp, .. }: &Arrival) -> bool {
+        match *stamp {
+            Some(stamp) => self.keys.admit(&frame.header, stamp, &mut self.counters),
+            None if !self.is_secured || Protection::of(frame) == Protection::Clear => true,
+            None => {
+                self.counters.unprotected_drops += 1;
+                false
+            }
+        }
+    }
+
+    /// Passes up those that are admitted.
+    pub(super) fn deliver(&mut self, arrivals: impl IntoIterator<Item = Arrival>) {
+        for arrival in arrivals {
+            if self.admit(&arrival) {
+                self.outputs.push_back(arrival.into());
+            }
+        }
+    }
+
+    fn verify(&mut self, header: &Header, body: &[u8]) -> Option<(Vec<u8>, Stamp)> {
+        // A frame may be retried for one lifetime, and then wait another for those before it.
+        let overlap = self.lifetime.saturating_mul(2) + Duration::from_millis(100);
+        (self.keys).open(self.now, overlap, header, body, &mut self.counters)
+    }
+}

@@ -1,0 +1,13 @@
+//! Link protection: the ciphers, the keys, and which frames need which.
+
+mod bip;
+mod ccmp;
+mod keyring;
+mod keys;
+mod policy;
+
+pub use ccmp::{Ccmp, CcmpHeader};
+pub(crate) use keyring::Stamp;
+pub use keys::GroupKey;
+pub(crate) use keys::Keys;
+pub(crate) use policy::Protection;
