@@ -29,8 +29,8 @@ impl fmt::Display for ScenarioError {
 /// A mistake whose place is still a byte offset.
 #[derive(Debug)]
 pub struct Fault {
-    offset: Option<usize>,
-    cause: String,
+    pub(super) offset: Option<usize>,
+    pub(super) cause: String,
 }
 
 impl Fault {

@@ -3,6 +3,7 @@
 mod channel;
 mod error;
 mod event;
+mod file;
 mod flow;
 mod layout;
 mod link;
@@ -19,10 +20,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 use softmesh_phy::Bandwidth;
+use toml::de::DeTable;
 
 use error::Fault;
 pub use error::ScenarioError;
 pub(crate) use event::{Action, Event};
+pub use file::ScenarioFile;
 pub(crate) use flow::{Flow, Load, Target};
 pub(crate) use layout::{Place, Position};
 pub(crate) use link::{Link, PathLoss};
@@ -83,16 +86,20 @@ struct Context {
 impl Scenario {
     /// Reads a scenario file in UTF-8, UTF-16 or UTF-32.
     pub fn load(path: &Path) -> Result<Self, ScenarioError> {
-        let name = path.display().to_string();
-        Self::parse(&name, &text::read(&name, path)?)
+        ScenarioFile::load(path)?.scenario(&[])
     }
 
     /// Reads a scenario from `text`. Errors call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, ScenarioError> {
-        let locate = |fault: Fault| fault.locate(name, text);
-        let document = text::parse(text).map_err(locate)?;
+        ScenarioFile::new(name, text).scenario(&[])
+    }
+
+    fn from_document(
+        document: &DeTable<'_>,
+        locate: &dyn Fn(Fault) -> ScenarioError,
+    ) -> Result<Self, ScenarioError> {
         let (mut scenario, warnings) =
-            read(Section::root(&document, KEYS, section::home_of)).map_err(locate)?;
+            read(Section::root(document, KEYS, section::home_of)).map_err(locate)?;
         let warnings = warnings.into_iter().take(crate::report::MAX_WARNINGS);
         scenario.warnings = warnings.map(|fault| locate(fault).to_string()).collect();
         Ok(scenario)
