@@ -1,16 +1,17 @@
-//! Samples a second through the transmitter and the receiver, from memory. An item is a sample.
+//! One frame through the transmitter and the receiver on each instruction set, for work on the
+//! kernels. An item is a sample. `softmesh bench` measures the figures that users see.
 
 use std::fmt;
 
 use divan::Bencher;
 use divan::counter::ItemsCount;
-use softmesh_benches::{Traffic, white_noise};
 use softmesh_phy::impairment::{GaussianNoise, Impairment};
 use softmesh_phy::{
-    InstructionSet, Rate, Receiver, ReceiverConfig, Sample, ScramblerSeed, Transmitter,
+    InstructionSet, Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter,
 };
 
-const PSDU_LEN: usize = 1500;
+const PSDU: [u8; 1500] = [0x5a; 1500];
+const GAP_SAMPLES: usize = 1000;
 const SAMPLES: usize = 100_000;
 
 /// Each rate, with an SNR at which every frame has wrong bits for the Viterbi decoder to correct.
@@ -50,12 +51,18 @@ fn receiver(set: InstructionSet) -> Receiver {
 }
 
 fn receive(bencher: Bencher, case: Case, snr_db: f32) {
-    let count = SAMPLES.div_ceil(case.rate.ppdu_samples(PSDU_LEN));
-    let traffic = Traffic::new(case.rate, PSDU_LEN, count, &white_noise(snr_db), 1);
+    let mut air = vec![Sample::ZERO; GAP_SAMPLES / 2];
+    (Transmitter::new().modulate(&PSDU, case.rate, ScramblerSeed::default(), &mut air)).unwrap();
+    air.resize(air.len() + GAP_SAMPLES / 2, Sample::ZERO);
+    GaussianNoise::new(Transmitter::POWER / 10f32.powf(snr_db / 10.0), 1).apply(&mut air);
     let mut receiver = receiver(case.set);
-    bencher
-        .counter(ItemsCount::new(traffic.samples.len()))
-        .bench_local(|| assert_eq!(traffic.received_by(&mut receiver), count));
+    bencher.counter(ItemsCount::new(air.len())).bench_local(|| {
+        let mut is_intact = false;
+        receiver.push(&air, &mut |event| {
+            is_intact |= matches!(event, RxEvent::Frame(frame) if frame.psdu == PSDU)
+        });
+        assert!(is_intact);
+    });
 }
 
 #[divan::bench(args = cases())]
@@ -83,15 +90,10 @@ fn transmit(bencher: Bencher, case: Case) {
     let mut transmitter = Transmitter::with_instruction_set(case.set);
     let mut samples = Vec::new();
     bencher
-        .counter(ItemsCount::new(case.rate.ppdu_samples(PSDU_LEN)))
+        .counter(ItemsCount::new(case.rate.ppdu_samples(PSDU.len())))
         .bench_local(|| {
             samples.clear();
-            transmitter.modulate(
-                &[0x5a; PSDU_LEN],
-                case.rate,
-                ScramblerSeed::default(),
-                &mut samples,
-            )
+            transmitter.modulate(&PSDU, case.rate, ScramblerSeed::default(), &mut samples)
         });
 }
 

@@ -5,26 +5,43 @@ pub(crate) fn columns<const N: usize>(
     headings: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Vec<String> {
-    let rows: Vec<_> = [headings.map(str::to_owned)]
-        .into_iter()
-        .chain(rows)
-        .collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter()
-            .map(|row| row[column].chars().count())
-            .fold(0, usize::max)
-    });
-    let line = |row: &[String; N]| {
-        let cells =
-            row.iter()
-                .zip(widths)
-                .enumerate()
-                .map(|(column, (cell, width))| match column {
-                    0 => format!("{cell:<width$}"),
-                    _ if column == N - 1 => cell.clone(),
-                    _ => format!("{cell:>width$}"),
-                });
+    let is_name = |column| column == 0 || column == N - 1;
+    aligned(&headings, rows.map(Vec::from).collect(), is_name)
+}
+
+/// All columns are set right.
+pub(crate) fn figures(headings: &[&str], rows: Vec<Vec<String>>) -> Vec<String> {
+    aligned(headings, rows, |_| false)
+}
+
+fn aligned(
+    headings: &[&str],
+    mut rows: Vec<Vec<String>>,
+    is_left: impl Fn(usize) -> bool,
+) -> Vec<String> {
+    rows.insert(0, headings.iter().map(|&it| it.to_owned()).collect());
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<_> = (0..headings.len()).filter_map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate();
+        let cells = cells.map(|(column, (cell, &width))| match is_left(column) {
+            true if column + 1 == widths.len() => cell.clone(),
+            true => format!("{cell:<width$}"),
+            false => format!("{cell:>width$}"),
+        });
         cells.collect::<Vec<_>>().join("  ")
     };
     rows.iter().map(line).collect()
+}
+
+/// `text` in lines of 100 characters at most.
+pub(crate) fn wrapped(text: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < 100 => *line += &format!(" {word}"),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n")
 }

@@ -2,7 +2,9 @@
 
 #[cfg(feature = "emulator")]
 mod air;
+mod bench;
 mod columns;
+mod completions;
 mod decode;
 mod encode;
 mod interrupt;
@@ -10,11 +12,14 @@ mod live;
 #[cfg(target_os = "linux")]
 mod node;
 mod output;
+mod page;
 mod pcap;
 mod recording;
 mod sim;
+mod statistics;
 mod terminal;
 mod units;
+mod workers;
 
 use std::io;
 use std::process::ExitCode;
@@ -25,6 +30,13 @@ use softmesh_phy::InstructionSet;
 /// An IEEE 802.11s mesh station, from IQ samples up.
 #[derive(Parser)]
 #[command(name = "softmesh", version, max_term_width = 100)]
+#[command(after_help = "\
+Examples:
+  softmesh demo                                   a three-node mesh, over simulated waveforms
+  softmesh bench                                  what this machine achieves
+  softmesh decode capture.sigmf-meta --report capture.html
+  softmesh sim --example hidden --report hidden.html
+  softmesh help sim                               each command has examples of its own")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -38,6 +50,8 @@ enum Command {
     /// Turns frames into an IQ recording
     Encode(Box<encode::EncodeArgs>),
     Sim(sim::Args),
+    Examples(sim::examples::Args),
+    Bench(bench::Args),
     ErrorTables(sim::error_tables::Args),
     #[cfg(target_os = "linux")]
     Node(node::Args),
@@ -49,6 +63,7 @@ enum Command {
     Calibrate(live::calibrate::Args),
     #[cfg(feature = "emulator")]
     Air(air::Args),
+    Completions(completions::Args),
 }
 
 impl Command {
@@ -59,6 +74,8 @@ impl Command {
             Self::Decode(args) => decode::run(&args),
             Self::Encode(args) => encode::run(&args),
             Self::Sim(args) => sim::run(&args),
+            Self::Examples(args) => sim::examples::run(&args),
+            Self::Bench(args) => bench::run(&args),
             Self::ErrorTables(args) => sim::error_tables::run(&args),
             #[cfg(target_os = "linux")]
             Self::Node(args) => node::run(&args),
@@ -70,6 +87,7 @@ impl Command {
             Self::Calibrate(args) => live::calibrate::run(&args),
             #[cfg(feature = "emulator")]
             Self::Air(args) => air::run(&args),
+            Self::Completions(args) => completions::run(&args),
         }
     }
 }

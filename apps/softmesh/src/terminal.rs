@@ -13,13 +13,19 @@ pub(crate) fn note(message: impl Display) {
 pub(crate) fn escaped(message: impl Display) -> String {
     let mut text = String::new();
     for character in message.to_string().chars() {
-        if character.is_control() && character != '\n' {
+        if is_hidden(character) && character != '\n' {
             text.extend(character.escape_default());
         } else {
             text.push(character);
         }
     }
     text
+}
+
+/// Whether `character` does not show as itself, but steers the terminal or the order of the text.
+pub(crate) fn is_hidden(character: char) -> bool {
+    character.is_control()
+        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// Prints something that the user should know about a run that goes on.

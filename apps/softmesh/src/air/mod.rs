@@ -15,6 +15,11 @@ use crate::{interrupt, terminal};
 
 /// Emulates USRPs and HackRFs that share one air
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh air run examples/radios/air.toml /tmp/air &
+  softmesh air exec /tmp/air/b softmesh capture --driver uhd --channel 6
+  softmesh air inject /tmp/air/b overflow")]
 pub(crate) struct Args {
     #[command(subcommand)]
     action: Action,

@@ -1,13 +1,15 @@
 //! `softmesh decode`: an IQ recording to frames.
 
-mod describe;
+pub(crate) mod describe;
 mod diagnose;
 pub(crate) mod lines;
 mod parallel;
+mod report;
 mod results;
 pub(crate) mod scan;
 mod source;
 mod summary;
+mod timeline;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -23,6 +25,12 @@ use crate::units::SignalArgs;
 use crate::{interrupt, terminal};
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  softmesh decode capture.sigmf-meta --report capture.html
+  softmesh decode capture.cs16 --sample-rate 25M --json
+  softmesh decode wide.wav --channel 6 --pcap out.pcap
+  hackrf_transfer -r - -f 2437e6 -s 20e6 | softmesh decode - --format ci8")]
 pub(crate) struct DecodeArgs {
     /// The recording: SigMF, raw samples, WAV, .npy or text; - for standard input
     file: PathBuf,
@@ -50,6 +58,11 @@ pub(crate) struct DecodeArgs {
     /// Write SigMF metadata with an annotation a frame; OUT may be the recording's own .sigmf-meta
     #[arg(long, value_name = "OUT", alias = "annotations")]
     annotate: Option<PathBuf>,
+
+    /// Write a page with the spectrogram, constellations, channels and frames; a name that ends in
+    /// .svg gets the main figures alone. It takes one thread
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
 
     /// Spread the work over this many cores; the output stays the same
     #[arg(long, value_name = "N", default_value = "1")]
@@ -83,14 +96,16 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
         interrupt::stops_live_input();
     }
     let scanned = match args.threads.get() {
-        1 => scan_alone(baseband, args.csi, &mut results),
-        threads => parallel::scan(baseband, threads, args.csi, &mut results),
+        threads @ 2.. if args.report.is_none() => {
+            parallel::scan(baseband, threads, args.csi, &mut results)
+        }
+        _ => scan_alone(baseband, args, &mut results),
     };
     // The frames before an error in the input are results too.
     let flushed = results.flush();
     let baseband = scanned?;
     flushed?;
-    let summary = results.commit()?;
+    let summary = results.commit(&baseband)?;
 
     baseband
         .recording()
@@ -102,12 +117,22 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
     Ok(())
 }
 
-fn scan_alone(mut baseband: Baseband, keeps_csi: bool, results: &mut Results) -> Result<Baseband> {
-    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, keeps_csi);
+fn scan_alone(
+    mut baseband: Baseband,
+    args: &DecodeArgs,
+    results: &mut Results,
+) -> Result<Baseband> {
+    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, args.csi);
+    if args.report.is_some() {
+        scanner.keep_all();
+    }
     let mut batch = Batch::default();
     let outcome = loop {
         match baseband.read() {
-            Ok(Some(samples)) => scanner.push(samples, &mut batch),
+            Ok(Some(samples)) => {
+                results.hear(samples);
+                scanner.push(samples, &mut batch)
+            }
             other => break other.map(drop),
         }
         results.take(&batch)?;

@@ -7,15 +7,19 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use softmesh_phy::Sample;
+use softmesh_phy::iq::Baseband;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
-use softmesh_phy::iq::{Baseband, Info, Tuning};
 
 use super::DecodeArgs;
 use super::lines::{self, Line};
+use super::report::Survey;
 use super::scan::{Batch, Frame};
 use super::summary::Summary;
+use super::timeline::Timeline;
 use crate::UsageError;
-use crate::output::OutputFile;
+use crate::output::{self, OutputFile};
+use crate::page::PageFile;
 use crate::pcap::{PcapWriter, Record};
 
 /// Printed text is written in pieces of this size, or sooner if someone is watching.
@@ -26,12 +30,14 @@ const REFRESH: Duration = Duration::from_millis(200);
 pub(super) struct Results {
     timeline: Timeline,
     shows_all: bool,
+    shows_csi: bool,
     is_json: bool,
     is_live: bool,
     stdout: Option<OutputFile>,
     text: Vec<u8>,
     pcap: Option<PcapWriter<OutputFile>>,
     meta: Option<MetaWriter<OutputFile>>,
+    page: Option<(PageFile, Survey)>,
     label: String,
     summary: Summary,
     /// It is drawn only on a terminal, and only once the run has taken a while.
@@ -47,11 +53,13 @@ impl Results {
             .into_iter()
             .chain(info.meta_path.as_deref())
             .collect();
-        if args.pcap.is_some() && args.pcap == args.annotate {
-            bail!(UsageError(
-                "--pcap and --annotate name the same file".into()
-            ));
-        }
+        output::check_distinct(
+            [&args.pcap, &args.annotate, &args.report]
+                .into_iter()
+                .flatten()
+                .cloned(),
+        )?;
+        let page = PageFile::create(args.report.as_deref(), &inputs)?;
         let pcap = args
             .pcap
             .as_ref()
@@ -70,16 +78,19 @@ impl Results {
             .iter()
             .chain(&meta)
             .filter(|out| out.is_standard_output())
-            .count();
+            .count()
+            + usize::from(page.as_ref().is_some_and(PageFile::is_standard_output));
         if on_stdout + usize::from(args.json && !args.quiet) > 1 {
             bail!(UsageError(
-                "only one of --json, --pcap and --annotate can have standard output".into()
+                "only one of --json, --pcap, --annotate and --report can have standard output"
+                    .into()
             ));
         }
         pcap.as_ref().map(OutputFile::refuse_terminal).transpose()?;
         let mut results = Self {
             timeline: Timeline::new(args, info, baseband.tuning()),
             shows_all: args.all,
+            shows_csi: args.csi,
             is_json: args.json,
             is_live,
             stdout: (on_stdout == 0 && !args.quiet)
@@ -90,6 +101,7 @@ impl Results {
             meta: meta
                 .map(|out| start_metadata(out, args, baseband))
                 .transpose()?,
+            page: page.map(|file| (file, Survey::new(baseband.tuning(), args.all))),
             label: String::new(),
             summary: Summary::default(),
             progress: baseband
@@ -103,8 +115,18 @@ impl Results {
         Ok(results)
     }
 
+    /// Takes in the next samples, before the frames that they end.
+    pub(super) fn hear(&mut self, samples: &[Sample]) {
+        self.page
+            .iter_mut()
+            .for_each(|(_, survey)| survey.hear(samples));
+    }
+
     pub(super) fn take(&mut self, batch: &Batch) -> Result<()> {
         self.summary.add(batch);
+        self.page
+            .iter_mut()
+            .for_each(|(_, survey)| survey.add(batch));
         for frame in &batch.frames {
             if frame.fcs_ok || self.shows_all {
                 self.write(frame, batch)?;
@@ -132,9 +154,12 @@ impl Results {
     }
 
     /// Puts the files in their places.
-    pub(super) fn commit(mut self) -> Result<Summary> {
+    pub(super) fn commit(mut self, baseband: &Baseband) -> Result<Summary> {
         let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
         meta.as_mut().map(OutputFile::flush).transpose()?;
+        if let Some((file, survey)) = self.page {
+            file.commit(&survey.page(baseband.recording().info(), &self.summary))?;
+        }
         self.pcap
             .map(|pcap| pcap.into_inner().commit())
             .transpose()?;
@@ -187,7 +212,11 @@ impl Results {
             let line = Line {
                 frame,
                 psdu,
-                csi: batch.csi(frame),
+                csi: if self.shows_csi {
+                    batch.csi(frame)
+                } else {
+                    &[]
+                },
                 sample,
                 seconds: sample as f64 / tuning.sample_rate_hz,
                 rate_mbps,
@@ -215,7 +244,7 @@ impl Results {
             _ => print(),
         };
         self.text.clear();
-        let has_files = self.pcap.is_some() || self.meta.is_some();
+        let has_files = self.pcap.is_some() || self.meta.is_some() || self.page.is_some();
         match printed {
             // The files are still wanted when `head` has seen enough.
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe && has_files => {
@@ -248,58 +277,4 @@ fn progress_bar(samples: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %, {eta} left");
     ProgressBar::with_draw_target(Some(samples), ProgressDrawTarget::hidden())
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-}
-
-/// When and at what frequency each sample was recorded.
-struct Timeline {
-    tuning: Tuning,
-    /// The first sample of each capture, and its place.
-    captures: Vec<(u64, Place)>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Place {
-    /// Since 1970 if the recording is dated, else since its start.
-    time: Duration,
-    center_hz: Option<f64>,
-    offset_hz: f64,
-}
-
-impl Timeline {
-    fn new(args: &DecodeArgs, info: &Info, tuning: &Tuning) -> Self {
-        let mut timeline = Self {
-            tuning: tuning.clone(),
-            captures: Vec::new(),
-        };
-        let mut previous = info.captures[0];
-        let mut time = Duration::ZERO;
-        for (index, capture) in info.captures.iter().enumerate() {
-            // Where the radio lost samples, more time has passed than the file shows.
-            let in_stream = capture.stream_start.unwrap_or(capture.start);
-            let passed = in_stream.saturating_sub(previous.stream_start.unwrap_or(previous.start));
-            let passed = timeline.duration_of(passed.max(capture.start - previous.start));
-            time = capture.time.unwrap_or(time.saturating_add(passed));
-            let place = Place {
-                time,
-                center_hz: args.signal.center_hz(capture.center_hz),
-                offset_hz: tuning.offset_hz(index),
-            };
-            timeline.captures.push((capture.start, place));
-            previous = *capture;
-        }
-        timeline
-    }
-
-    fn place(&self, sample: u64) -> Place {
-        let after = self.captures.partition_point(|capture| capture.0 <= sample);
-        let (start, place) = self.captures[after - 1];
-        Place {
-            time: place.time.saturating_add(self.duration_of(sample - start)),
-            ..place
-        }
-    }
-
-    fn duration_of(&self, samples: u64) -> Duration {
-        Duration::from_nanos((samples as f64 * 1e9 / self.tuning.sample_rate_hz).round() as u64)
-    }
 }

@@ -19,6 +19,7 @@ pub(crate) struct Frame {
     pub(super) power_dbfs: f32,
     psdu: Range<usize>,
     csi: Range<usize>,
+    points: Range<usize>,
 }
 
 impl Frame {
@@ -36,6 +37,7 @@ impl Frame {
             power_dbfs: heard.power_dbfs,
             psdu: 0..0,
             csi: 0..0,
+            points: 0..0,
         }
     }
 }
@@ -50,6 +52,7 @@ pub(super) struct Batch {
     pub(super) reached: u64,
     psdus: Vec<u8>,
     gains: Vec<Sample>,
+    points: Vec<Sample>,
 }
 
 impl Batch {
@@ -62,6 +65,11 @@ impl Batch {
         &self.gains[frame.csi.clone()]
     }
 
+    /// Equalised points, or nothing if they were not kept.
+    pub(super) fn points(&self, frame: &Frame) -> &[Sample] {
+        &self.points[frame.points.clone()]
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.frames.is_empty() && self.losses.is_empty()
     }
@@ -71,12 +79,17 @@ impl Batch {
         self.losses.clear();
         self.psdus.clear();
         self.gains.clear();
+        self.points.clear();
     }
 
-    fn collect(&mut self, event: RxEvent<'_>, starts: &Range<u64>, keeps_csi: bool) {
+    fn collect(&mut self, event: RxEvent<'_>, starts: &Range<u64>, keeps: Keeps) {
         match event {
             RxEvent::Frame(frame) if starts.contains(&frame.start) => {
-                let csi: &[Sample] = if keeps_csi { frame.csi } else { &[] };
+                let csi: &[Sample] = if keeps.csi { frame.csi } else { &[] };
+                let first_point = self.points.len();
+                if keeps.points {
+                    self.points.extend(frame.constellation.points());
+                }
                 self.frames.push(Frame {
                     start: frame.start,
                     end: frame.end,
@@ -89,6 +102,7 @@ impl Batch {
                     power_dbfs: frame.power_dbfs,
                     psdu: append(&mut self.psdus, frame.psdu),
                     csi: append(&mut self.gains, csi),
+                    points: first_point..self.points.len(),
                 });
             }
             RxEvent::Lost { start, cause, .. } if starts.contains(&start) => {
@@ -104,11 +118,18 @@ fn append<T: Copy>(store: &mut Vec<T>, items: &[T]) -> Range<usize> {
     store.len() - items.len()..store.len()
 }
 
+/// What is kept of a frame beside its bytes and figures.
+#[derive(Clone, Copy)]
+struct Keeps {
+    csi: bool,
+    points: bool,
+}
+
 /// Finds the frames that start in a range, just as a receiver that heard everything would.
 pub(super) struct Scanner {
     receiver: Receiver,
     starts: Range<u64>,
-    keeps_csi: bool,
+    keeps: Keeps,
 }
 
 impl Scanner {
@@ -127,8 +148,19 @@ impl Scanner {
         Self {
             receiver,
             starts,
-            keeps_csi,
+            keeps: Keeps {
+                csi: keeps_csi,
+                points: false,
+            },
         }
+    }
+
+    /// Keeps the channel and the constellation of each frame.
+    pub(super) fn keep_all(&mut self) {
+        self.keeps = Keeps {
+            csi: true,
+            points: true,
+        };
     }
 
     /// Whether every frame of the range has been found.
@@ -137,14 +169,14 @@ impl Scanner {
     }
 
     pub(super) fn push(&mut self, samples: &[Sample], batch: &mut Batch) {
-        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps_csi);
+        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps);
         self.receiver.push(samples, &mut collect);
         batch.reached = self.receiver.position();
     }
 
     /// Takes note that the input has ended.
     pub(super) fn finish(&mut self, batch: &mut Batch) {
-        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps_csi);
+        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps);
         self.receiver.finish(&mut collect);
     }
 }

@@ -24,6 +24,11 @@ use crate::{UsageError, terminal};
 const MAX_GAP_US: f64 = 60e6;
 
 #[derive(Args)]
+#[command(after_help = "\
+Examples:
+  softmesh encode frames.pcap -o test.sigmf-data
+  softmesh encode frames.hex -o test.cs16 --rate 54 --sample-rate 25M
+  softmesh encode frames.pcap -o test.cf32 --snr-db 25 --delay-spread-ns 50 --cfo-hz 100k")]
 pub(crate) struct EncodeArgs {
     /// The frames: a pcap, a pcapng, or one hex PSDU a line; - for standard input
     file: PathBuf,

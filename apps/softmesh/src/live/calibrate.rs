@@ -23,6 +23,9 @@ const REPORT_TIME: Duration = Duration::from_millis(60);
 
 /// Measures the latency of host and radio with silent bursts, and prints the timing to configure
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh calibrate --driver uhd --channel 36")]
 pub(crate) struct Args {
     #[command(flatten)]
     radio: RadioArgs,

@@ -18,6 +18,10 @@ use crate::{UsageError, interrupt, terminal};
 
 /// Listens to a radio, and shows or records what it hears; it never transmits
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh capture --driver uhd --channel 6 --pcap air.pcap
+  softmesh capture --driver hackrf --channel 6 --seconds 2 --iq air.sigmf-data")]
 pub(crate) struct Args {
     /// Print one JSON object a frame
     #[arg(long)]

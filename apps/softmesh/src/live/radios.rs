@@ -11,6 +11,10 @@ use crate::{UsageError, terminal};
 
 /// Lists radios
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh radios --driver uhd
+  softmesh radios --search --json")]
 pub(crate) struct Args {
     /// Ask this SoapySDR driver: uhd (for USRPs), hackrf, or another
     #[arg(long, value_name = "NAME")]

@@ -21,6 +21,10 @@ static SILENCE: [Sample; 16_384] = [Sample::ZERO; 16_384];
 
 /// Transmits frames or a recording; transmitting is regulated
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh replay frames.pcap --driver uhd --channel 6 --rate 24
+  softmesh replay air.sigmf-meta --driver hackrf --channel 6 --repeat 10")]
 pub(crate) struct Args {
     /// A pcap, a pcapng, hex PSDUs in a .hex file, or an IQ recording; - for standard input
     file: PathBuf,

@@ -20,6 +20,11 @@ const CLEAR: &str = "\x1b[H\x1b[2J";
 
 /// Asks a running node for its peers, paths and counters, and changes what can change
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh ctl peers
+  softmesh ctl --interface mesh0 paths --json
+  softmesh ctl close 02:00:00:00:00:02")]
 pub(crate) struct Args {
     /// The node's interface [default: that of the only node]
     #[arg(long, short, value_name = "NAME", global = true)]

@@ -29,6 +29,10 @@ const LEAVE_TIME: Duration = Duration::from_secs(10);
 
 /// Runs one mesh station on a radio, as a network interface; transmitting is regulated
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh node usrp.toml --check
+  softmesh node usrp.toml --pcap air.pcap")]
 pub(crate) struct Args {
     /// The configuration, with the tables [mesh], [radio] and [interface]
     config: PathBuf,

@@ -2,6 +2,7 @@
 
 mod buffer;
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -88,14 +89,23 @@ impl OutputFile {
 
     /// Puts the file in its place. Dropping it instead leaves what was there.
     pub(crate) fn commit(mut self) -> Result<()> {
+        self.publish()
+    }
+
+    /// Puts what has been written so far in its place. What follows is added to it there.
+    pub(crate) fn publish(&mut self) -> Result<()> {
         self.buffer.finish().map_err(|error| self.named(error))?;
+        if self.is_standard_output() {
+            return Ok(());
+        }
         let mut file = &self.buffer.file;
-        match self.delivery {
+        match std::mem::replace(&mut self.delivery, Delivery::Direct) {
             Delivery::StandardOutput | Delivery::Direct => Ok(()),
             Delivery::Rename { draft, target } => draft.persist(target).map_err(|e| e.error),
             Delivery::Copy { mut target } => (file.rewind())
                 .and_then(|()| io::copy(&mut file, &mut target))
-                .and_then(|length| target.set_len(length)),
+                .and_then(|length| target.set_len(length))
+                .map(|()| self.buffer = Buffer::for_stream(target)),
         }
         .with_context(|| format!("cannot write {}", self.name))
     }
@@ -118,6 +128,20 @@ impl Write for OutputFile {
     fn flush(&mut self) -> io::Result<()> {
         self.buffer.flush().map_err(|error| self.named(error))
     }
+}
+
+/// Refuses two outputs of one name, of which only the second would be left.
+pub(crate) fn check_distinct(paths: impl Iterator<Item = PathBuf>) -> Result<(), UsageError> {
+    let mut seen = BTreeSet::new();
+    for path in paths {
+        if !seen.insert(std::path::absolute(&path).unwrap_or_else(|_| path.clone())) {
+            return Err(UsageError(format!(
+                "two outputs are both named {}",
+                path.display()
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Whether `path` stands for standard input or output.

@@ -17,6 +17,10 @@ Every frame is modulated to 802.11a samples, meets noise, and is decoded by the 
 
 /// Run a three-node mesh over simulated waveforms and show what happens
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  softmesh demo
+  softmesh demo --print-scenario > lab.toml")]
 pub(crate) struct Args {
     /// Print the demo's scenario, as a start for `softmesh sim`, and do not run it
     #[arg(long)]

@@ -2,34 +2,53 @@
 
 pub(crate) mod demo;
 pub(crate) mod error_tables;
+pub(crate) mod examples;
 mod recorder;
+mod report;
+mod sweep;
 mod table;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
-use softmesh_sim::{Report, Scenario};
+use softmesh_phy::iq::sigmf::Pair;
+use softmesh_sim::{Report, Scenario, ScenarioFile};
 
-use crate::output::OutputFile;
-use crate::{UsageError, terminal};
+use crate::output::{self, OutputFile};
+use crate::{UsageError, terminal, units};
+use examples::Example;
 use recorder::Recorder;
 
-/// Simulate a mesh
+/// Simulate a mesh, once or in a sweep over values and seeds
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  softmesh demo --print-scenario > lab.toml
-  softmesh sim lab.toml --seed 7 --json
-  softmesh sim lab.toml --pcap air.pcap --iq b=b.sigmf-data")]
+  softmesh sim --example repair --report repair.html
+  softmesh examples chain > lab.toml
+  softmesh sim lab.toml --seed 7 --set mesh.rate=24 --json
+  softmesh sim lab.toml --set medium=iq --pcap air.pcap --iq n2=n2.sigmf-data
+  softmesh sim lab.toml --sweep layout.snr_db=0..24:2 --sweep mesh.rate=6,54,auto --seeds 10
+  softmesh sim lab.toml --sweep flow.bytes=100..1500:100 --shard 3/8 --csv part3.csv")]
 pub(crate) struct Args {
     /// The scenario, in TOML
-    #[arg(value_name = "SCENARIO.toml")]
-    scenario: PathBuf,
-    /// Print the results as one JSON object
+    #[arg(value_name = "SCENARIO.toml", required_unless_present = "example")]
+    scenario: Option<PathBuf>,
+    /// Run a built-in scenario; `softmesh examples` describes them
+    #[arg(
+        long,
+        value_name = "NAME",
+        conflicts_with = "scenario",
+        hide_possible_values = true
+    )]
+    example: Option<Example>,
+    /// Change a key of the scenario, such as mesh.rate=54 or node.b.power=light. May be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    set: Vec<(String, String)>,
+    /// Print the results as one JSON object, or those of a sweep as JSON Lines
     #[arg(long)]
     json: bool,
     /// Use this seed in place of the scenario's
@@ -41,6 +60,15 @@ pub(crate) struct Args {
     /// Record what a node's antenna hears on the iq medium: 160 MB a simulated second. May be repeated
     #[arg(long, value_name = "NODE=OUT.sigmf-data", value_parser = node_and_path)]
     iq: Vec<(String, PathBuf)>,
+    /// Write a page with the topology, the airtime, the traffic and the handshakes, or with the
+    /// curves of a sweep; a name that ends in .svg gets the main figures alone
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
+    /// Start the page's close-up of the air here [default: where there is most to see]
+    #[arg(long, value_name = "SECONDS", requires = "report", value_parser = units::finite)]
+    report_at: Option<f64>,
+    #[command(flatten)]
+    sweep: sweep::Args,
 }
 
 #[derive(Serialize)]
@@ -51,12 +79,19 @@ struct TimedReport<'a> {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let mut scenario = Scenario::load(&args.scenario)?;
-    scenario.seed = args.seed.unwrap_or(scenario.seed);
+    let file = match (&args.scenario, args.example) {
+        (Some(path), _) => ScenarioFile::load(path)?,
+        (None, example) => example.unwrap_or_default().file(),
+    };
+    args.check_outputs_differ()?;
+    if args.sweep.is_asked_for() {
+        return sweep::run(args, &file);
+    }
+    let scenario = args.scenario(&file, &[])?;
     let mut recorder = Recorder::create(args, &scenario)?;
     let is_output_taken = recorder.writes_standard_output();
     if args.json && is_output_taken {
-        let cause = "--json needs standard output, so --pcap and --iq need files";
+        let cause = "--json needs standard output, so --pcap, --iq and --report need files";
         return Err(UsageError(cause.to_owned()).into());
     }
     scenario.warnings().iter().for_each(terminal::warn);
@@ -64,7 +99,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let started = Instant::now();
     let report = softmesh_sim::run(&scenario, &mut recorder)?;
     let wall_s = started.elapsed().as_secs_f64();
-    recorder.commit()?;
+    recorder.commit(file.name(), &report)?;
 
     report.warnings[scenario.warnings().len()..]
         .iter()
@@ -80,7 +115,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             wall_s,
             report: &report,
         })?,
-        false => table::render(&report, wall_s),
+        false => terminal::escaped(table::render(&report, wall_s)),
     };
     if is_output_taken {
         terminal::note(text);
@@ -89,6 +124,44 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut out = OutputFile::standard_output()?;
     writeln!(out, "{text}")?;
     out.commit()
+}
+
+impl Args {
+    /// The scenario with the user's changes, and then with `more`.
+    fn scenario(&self, file: &ScenarioFile, more: &[(&str, &str)]) -> Result<Scenario> {
+        let set = self.set.iter().map(|(key, value)| (&**key, &**value));
+        let changes: Vec<_> = set.chain(more.iter().copied()).collect();
+        let mut scenario = file.scenario(&changes)?;
+        scenario.seed = self.seed.unwrap_or(scenario.seed);
+        Ok(scenario)
+    }
+
+    /// The files that no output may replace.
+    fn inputs(&self) -> Vec<&Path> {
+        self.scenario.as_deref().into_iter().collect()
+    }
+
+    fn check_outputs_differ(&self) -> Result<()> {
+        let files_of = |path: &Path| match Pair::of(path) {
+            Some(pair) => vec![pair.data, pair.meta],
+            None => vec![path.to_owned()],
+        };
+        let recordings = self.iq.iter().flat_map(|(_, path)| files_of(path));
+        let others = [&self.pcap, &self.report, &self.sweep.csv, &self.sweep.jsonl];
+        Ok(output::check_distinct(
+            recordings.chain(others.into_iter().flatten().cloned()),
+        )?)
+    }
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+    match text
+        .split_once('=')
+        .map(|(key, value)| (key.trim(), value.trim()))
+    {
+        Some((key, value)) if !key.is_empty() => Ok((key.to_owned(), value.to_owned())),
+        _ => Err("write a key and a value, as in mesh.rate=54"),
+    }
 }
 
 fn node_and_path(text: &str) -> Result<(String, PathBuf), &'static str> {

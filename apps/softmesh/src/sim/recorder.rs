@@ -1,19 +1,21 @@
 //! The files that a simulation writes as it runs.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::ProgressBar;
-use softmesh_phy::iq::sigmf::Pair;
+use softmesh_mac::Instant;
+use softmesh_mesh::Station;
 use softmesh_phy::{Bandwidth, Sample};
-use softmesh_sim::{AirFrame, MediumKind, Observer, Scenario};
+use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 
+use super::report::{self, Watch};
 use super::{Args, progress_bar};
 use crate::UsageError;
 use crate::output::{OutputFile, is_dash};
+use crate::page::PageFile;
 use crate::pcap::{PcapWriter, Record};
 use crate::recording::{RecordingOutput, RecordingSpec};
 
@@ -21,14 +23,15 @@ pub(super) struct Recorder {
     bandwidth: Bandwidth,
     pcap: Option<PcapWriter<OutputFile>>,
     antennas: Vec<(usize, RecordingOutput)>,
+    page: Option<PageFile>,
+    watch: Option<Watch>,
     writes_standard_output: bool,
     progress: ProgressBar,
 }
 
 impl Recorder {
     pub(super) fn create(args: &Args, scenario: &Scenario) -> Result<Self> {
-        check_distinct(args)?;
-        let inputs = [args.scenario.as_path()];
+        let inputs = args.inputs();
         let antennas = (args.iq.iter())
             .map(|(name, path)| record_antenna(scenario, name, path, &inputs))
             .collect::<Result<_>>()?;
@@ -37,12 +40,16 @@ impl Recorder {
             .as_ref()
             .map(|path| OutputFile::create(path, &inputs))
             .transpose()?;
+        let page = PageFile::create(args.report.as_deref(), &inputs)?;
         Ok(Self {
             bandwidth: scenario.bandwidth(),
             writes_standard_output: pcap.as_ref().is_some_and(OutputFile::is_standard_output)
+                || page.as_ref().is_some_and(PageFile::is_standard_output)
                 || args.iq.iter().any(|(_, path)| is_dash(path)),
             pcap: pcap.map(PcapWriter::new).transpose()?,
             antennas,
+            watch: page.is_some().then(|| Watch::new(scenario, args.report_at)),
+            page,
             progress: progress_bar(scenario.duration().as_micros() as u64)?,
         })
     }
@@ -51,9 +58,12 @@ impl Recorder {
         self.writes_standard_output
     }
 
-    pub(super) fn commit(mut self) -> Result<()> {
+    pub(super) fn commit(mut self, name: &str, results: &Report) -> Result<()> {
         // A full disk should show before any file is replaced.
         self.pcap.as_mut().map(PcapWriter::flush).transpose()?;
+        if let Some((file, watch)) = self.page.zip(self.watch) {
+            file.commit(&report::page(name, results, watch))?;
+        }
         for (_, recording) in self.antennas {
             recording.commit()?;
         }
@@ -63,6 +73,7 @@ impl Recorder {
 
 impl Observer for Recorder {
     fn transmission(&mut self, frame: &AirFrame) -> io::Result<()> {
+        self.watch.iter_mut().for_each(|it| it.transmission(frame));
         let Some(pcap) = &mut self.pcap else {
             return Ok(());
         };
@@ -74,6 +85,45 @@ impl Observer for Recorder {
             fcs_ok: true,
             psdu: &frame.psdu,
         })
+    }
+
+    fn sender(&mut self, station: &Station, clock: Instant) {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.sender(station, clock));
+    }
+
+    fn hearers(&mut self, hearers: &mut dyn Iterator<Item = (usize, f32)>) {
+        self.watch.iter_mut().for_each(|it| it.hearers(hearers));
+    }
+
+    fn reception(&mut self, node: usize, start: Duration, psdu: &[u8]) {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.air.reception(node, start, psdu));
+    }
+
+    fn delivery(&mut self, at: Duration, flow: usize, bytes: usize, latency: Duration) {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.traffic.add(at, flow, bytes, latency));
+    }
+
+    fn dozing(&mut self, at: Duration, node: usize, dozes: bool) {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.close_up.dozing(at, node, dozes));
+    }
+
+    fn follows_events(&self) -> bool {
+        self.watch.as_ref().is_some_and(Watch::follows_events)
+    }
+
+    fn station_event(&mut self, at: Duration, node: usize, text: &str) -> io::Result<()> {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.station_event(at, node, text));
+        Ok(())
     }
 
     fn records_antenna(&self, node: usize) -> bool {
@@ -118,22 +168,4 @@ fn record_antenna(
         ),
     };
     Ok((node, RecordingOutput::create(path, &spec, inputs)?))
-}
-
-/// Refuses two outputs of one name, of which only the second would be left.
-fn check_distinct(args: &Args) -> Result<()> {
-    let files_of = |path: &Path| match Pair::of(path) {
-        Some(pair) => vec![pair.data, pair.meta],
-        None => vec![path.to_owned()],
-    };
-    let recordings = args.iq.iter().flat_map(|(_, path)| files_of(path));
-    let mut seen = BTreeSet::new();
-    for path in recordings.chain(args.pcap.clone()) {
-        if !seen.insert(std::path::absolute(&path).unwrap_or_else(|_| path.clone())) {
-            return Err(
-                UsageError(format!("two outputs are both named {}", path.display())).into(),
-            );
-        }
-    }
-    Ok(())
 }

@@ -8,7 +8,7 @@ use crate::columns::columns;
 const MAX_NODES: usize = 40;
 const MAX_NAMES: usize = 12;
 
-const FLOW_HEADINGS: [&str; 11] = [
+pub(super) const FLOW_HEADINGS: [&str; 11] = [
     "flow",
     "sent",
     "delivered",
@@ -21,7 +21,8 @@ const FLOW_HEADINGS: [&str; 11] = [
     "gap ms",
     "path",
 ];
-const NODE_HEADINGS: [&str; 6] = ["node", "address", "channel", "awake", "sending", "peers"];
+pub(super) const NODE_HEADINGS: [&str; 6] =
+    ["node", "address", "channel", "awake", "sending", "peers"];
 
 pub(super) fn render(report: &Report, wall_s: f64) -> String {
     let mut lines = Vec::new();
@@ -48,7 +49,7 @@ pub(super) fn render(report: &Report, wall_s: f64) -> String {
     lines.join("\n")
 }
 
-fn flow_row(flow: &FlowReport) -> [String; 11] {
+pub(super) fn flow_row(flow: &FlowReport) -> [String; 11] {
     let millis = |time: Option<f64>| time.map_or("-".to_owned(), |ms| format!("{ms:.2}"));
     [
         format!("{} > {}", flow.from, flow.to),
@@ -65,7 +66,7 @@ fn flow_row(flow: &FlowReport) -> [String; 11] {
     ]
 }
 
-fn node_row(node: &NodeReport) -> [String; 6] {
+pub(super) fn node_row(node: &NodeReport) -> [String; 6] {
     let percent = |fraction: f64| format!("{:.1} %", 100.0 * fraction);
     [
         node.name.clone(),

@@ -64,6 +64,16 @@ impl Desk {
         self.pipe(Vec::new(), line)
     }
 
+    /// What a run that has to succeed prints.
+    #[track_caller]
+    pub(crate) fn printed(&self, line: &str) -> String {
+        String::from_utf8(self.run(line).ok().stdout).unwrap()
+    }
+
+    pub(crate) fn text(&self, name: &str) -> String {
+        String::from_utf8(self.read(name)).unwrap()
+    }
+
     /// Runs with `input` coming through a pipe.
     pub(crate) fn pipe(&self, input: Vec<u8>, line: &str) -> Run {
         let mut command = assert_cmd::Command::from_std(self.command(line));

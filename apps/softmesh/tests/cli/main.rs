@@ -1,12 +1,16 @@
 //! The `softmesh` binary, as its users run it.
 
+mod bench;
 mod channels;
 mod corpus;
 mod desk;
+mod examples;
 mod formats;
 mod messages;
 #[cfg(target_os = "linux")]
 mod node;
 mod outputs;
+mod reports;
 mod sim;
 mod sim_capture;
+mod sweep;

@@ -41,14 +41,10 @@ pub(crate) fn lab(scenario: &str) -> Desk {
     desk
 }
 
-fn printed(desk: &Desk, line: &str) -> String {
-    String::from_utf8(desk.run(line).ok().stdout).unwrap()
-}
-
 #[test]
 fn the_demo_shows_peering_the_path_and_the_traffic() {
     let lab = Desk::new();
-    let shown = printed(&lab, "demo");
+    let shown = lab.printed("demo");
     for part in [
         "a peered with b",
         "c peered with b",
@@ -60,9 +56,10 @@ fn the_demo_shows_peering_the_path_and_the_traffic() {
     }
     lab.write(
         "lab.toml",
-        printed(&lab, "demo --print-scenario").replace("\"iq\"", "\"frame\""),
+        lab.printed("demo --print-scenario")
+            .replace("\"iq\"", "\"frame\""),
     );
-    assert!(printed(&lab, "sim lab.toml").contains("a > b > c"));
+    assert!(lab.printed("sim lab.toml").contains("a > b > c"));
 }
 
 #[test]
@@ -170,7 +167,7 @@ fn bad_scenarios_get_their_cause_and_place_and_leave_old_outputs_alone() {
 
 #[test]
 fn error_tables_cover_every_stage_and_rate() {
-    let tables = printed(&Desk::new(), "error-tables --frames 10");
+    let tables = Desk::new().printed("error-tables --frames 10");
     let curves: Vec<_> = tables
         .lines()
         .filter(|line| line.contains("from_snr_db"))
