@@ -122,6 +122,10 @@ impl StationConfig {
             Err(ConfigError::AwakeWindow)
         } else if self.mda && self.mac.dtim_interval() > Tu(1 << 18) {
             Err(ConfigError::DtimInterval)
+        } else if let Security::Msa(msa) = &self.security {
+            Err(ConfigError::Msa(
+                msa.fault().unwrap_or("its protocol is not built in"),
+            ))
         } else {
             Ok(self.mac.validate()?)
         }
@@ -150,6 +154,9 @@ pub enum ConfigError {
     /// A reservation's offset could not span the DTIM interval.
     #[error("MDA needs a DTIM interval of 262144 TU or less")]
     DtimInterval,
+    /// A setting of MSA is out of range.
+    #[error("MSA: {0}")]
+    Msa(&'static str),
     /// A setting of the MAC is out of range.
     #[error(transparent)]
     Mac(#[from] softmesh_mac::ConfigError),

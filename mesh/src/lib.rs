@@ -32,6 +32,7 @@ mod forwarding;
 mod hwmp;
 mod mda;
 mod metric;
+pub mod msa;
 mod msdu;
 mod peering;
 mod power;

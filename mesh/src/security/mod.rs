@@ -12,6 +12,7 @@ use softmesh_mac::{Instant, MacAddress};
 
 use crate::PeerLoss;
 use crate::context::Context;
+use crate::msa::MsaConfig;
 use crate::wire::{Action, LinkId, PeeringFrame, Reason, SecuredPeering};
 
 /// How a station protects its links.
@@ -21,6 +22,8 @@ pub enum Security {
     /// Not at all.
     #[default]
     Open,
+    /// With the drafts' key hierarchy.
+    Msa(MsaConfig),
 }
 
 /// One link instance. A neighbour has two at most.
@@ -154,7 +157,7 @@ pub(crate) enum Guard {
 impl Guard {
     pub(crate) fn new(cx: &mut Context) -> Self {
         match cx.config.security {
-            Security::Open => Self::Open(Open),
+            Security::Open | Security::Msa(_) => Self::Open(Open),
         }
     }
 
