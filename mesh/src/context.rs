@@ -9,12 +9,13 @@ use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, Priority, Timing};
 use softmesh_phy::Rate;
 
+use crate::forwarding::Parcel;
 use crate::mda::Streams;
 use crate::power::Buffers;
 use crate::proxy::Proxies;
 use crate::random::{Secrets, Seed};
 use crate::timeouts::Timeouts;
-use crate::wire::Action;
+use crate::wire::{Action, MultihopKind};
 use crate::{ConfigError, Counters, Output, StationConfig, StationEvent, metric};
 
 /// Deliveries and events are dropped while this many outputs wait for the driver.
@@ -34,6 +35,8 @@ pub(crate) struct Context {
     pub(crate) secrets: Secrets,
     pub(crate) counters: Counters,
     pub(crate) outputs: VecDeque<Output>,
+    /// Handed to forwarding before the call in hand returns.
+    pub(crate) parcels: VecDeque<Parcel>,
 }
 
 impl Context {
@@ -66,6 +69,7 @@ impl Context {
             secrets,
             counters: Counters::default(),
             outputs: VecDeque::new(),
+            parcels: VecDeque::new(),
         })
     }
 
@@ -114,6 +118,21 @@ impl Context {
             _ => {}
         }
         self.counters.dropped_management += u64::from(self.enqueue(frame).is_err());
+    }
+
+    /// Sends a Multihop Action frame, which waits for a path if need be. It may get lost.
+    #[allow(dead_code)]
+    pub(crate) fn send_multihop(
+        &mut self,
+        destination: MacAddress,
+        kind: MultihopKind,
+        content: Vec<u8>,
+    ) {
+        self.parcels.push_back(Parcel {
+            destination,
+            kind,
+            content,
+        });
     }
 
     /// How long a frame of `psdu_len` bytes lasts at the rate of management frames.

@@ -21,7 +21,12 @@ const SPARE_FRAMES: usize = 64;
 pub(super) type QueueKey = (MacAddress, AccessCategory);
 
 pub(super) fn key_of(frame: &Mpdu) -> QueueKey {
-    (frame.header.address3, frame.header.priority().category())
+    let category = if frame.header.is_management() {
+        AccessCategory::Voice
+    } else {
+        frame.header.priority().category()
+    };
+    (frame.header.address3, category)
 }
 
 #[derive(Debug, Default)]

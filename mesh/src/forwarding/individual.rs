@@ -1,16 +1,17 @@
 //! Moving individually addressed MSDUs along paths (D7.03 9.22.2.2).
 
-use softmesh_mac::wire::{Header, Mpdu};
+use rand::Rng;
+use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{MacAddress, Priority, TxOutcome};
 
 use super::backlog::{Backlog, key_of};
 use super::duplicates::DuplicateCache;
-use super::{deliver, enqueue, next_hop_copy};
+use super::{deliver, enqueue, is_multihop, next_hop_copy};
 use crate::SendError;
 use crate::context::Context;
 use crate::hwmp::Hwmp;
 use crate::peering::Peers;
-use crate::wire::MeshData;
+use crate::wire::{MeshData, SequenceNumber};
 
 /// A source that asks for room is told to wait once this many of its frames wait for a path.
 const PATIENT_SOURCE_FRAMES: usize = 16;
@@ -19,6 +20,8 @@ const PATIENT_SOURCE_FRAMES: usize = 16;
 #[derive(Debug)]
 pub(crate) struct Forwarder {
     pub(crate) hwmp: Hwmp,
+    /// The mesh sequence number of our latest MSDU or Multihop Action frame.
+    pub(crate) sequence: SequenceNumber,
     backlog: Backlog,
     /// Only the destination looks for duplicates: after a repair, a frame may pass a relay twice.
     delivered: DuplicateCache,
@@ -28,6 +31,8 @@ impl Forwarder {
     pub(crate) fn new(cx: &mut Context) -> Self {
         Self {
             hwmp: Hwmp::new(cx),
+            // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
+            sequence: SequenceNumber(cx.rng.random()),
             backlog: Backlog::default(),
             delivered: DuplicateCache::new(cx.timeouts.msdu_lifetime),
         }
@@ -65,24 +70,42 @@ impl Forwarder {
         if destination == own {
             if data.destination() != own && cx.proxies.proxy_of(data.destination()) != Some(own) {
                 cx.counters.dropped_no_path += 1;
-            } else if self
-                .delivered
-                .admit(cx.now, data.mesh_source, data.control.sequence)
-            {
+            } else if self.is_new(cx, data.mesh_source, data.control.sequence) {
                 deliver(cx, data);
-            } else {
-                cx.counters.dropped_duplicate += 1;
             }
-        } else if !cx.config.forwarding {
-            cx.counters.dropped_no_path += 1;
-            self.hwmp.report_no_path(cx, data.transmitter, destination);
         } else if let Some(frame) = next_hop_copy(cx, data, destination) {
-            let next_hop = self
-                .hwmp
-                .route_relayed(cx, peers, data.transmitter, destination);
-            if self.dispatch(cx, frame, next_hop).is_ok() {
-                cx.counters.forwarded += 1;
-            }
+            self.relay(cx, peers, data.transmitter, frame);
+        }
+    }
+
+    /// Whether a frame whose path ends here has not come before.
+    pub(super) fn is_new(
+        &mut self,
+        cx: &mut Context,
+        source: MacAddress,
+        sequence: SequenceNumber,
+    ) -> bool {
+        let is_new = self.delivered.admit(cx.now, source, sequence);
+        cx.counters.dropped_duplicate += u64::from(!is_new);
+        is_new
+    }
+
+    /// Passes on a frame that `precursor` handed us.
+    pub(super) fn relay(
+        &mut self,
+        cx: &mut Context,
+        peers: &Peers,
+        precursor: MacAddress,
+        frame: Mpdu,
+    ) {
+        let destination = frame.header.address3;
+        if !cx.config.forwarding {
+            cx.counters.dropped_no_path += 1;
+            return self.hwmp.report_no_path(cx, precursor, destination);
+        }
+        let next_hop = self.hwmp.route_relayed(cx, peers, precursor, destination);
+        if self.dispatch(cx, frame, next_hop).is_ok() {
+            cx.counters.forwarded += 1;
         }
     }
 
@@ -112,8 +135,10 @@ impl Forwarder {
 
     /// Routes frames again that were taken back from the MAC.
     pub(crate) fn reroute(&mut self, cx: &mut Context, peers: &Peers, frames: Vec<Mpdu>) {
-        // Action frames and a sleeper's copies of group frames were for that one peer alone.
-        let is_routable = |it: &Mpdu| it.header.carries_data() && !it.header.address3.is_group();
+        // Other action frames and a sleeper's copies of group frames were for that one peer alone.
+        let is_routable = |it: &Mpdu| {
+            (it.header.carries_data() || is_multihop(it)) && !it.header.address3.is_group()
+        };
         for frame in frames.into_iter().filter(is_routable) {
             let destination = frame.header.address3;
             let next_hop = if frame.header.address4 == Some(cx.config.address) {
@@ -177,12 +202,12 @@ impl Forwarder {
 /// The frame for `next_hop`, with nothing left in its header of an earlier attempt to send it.
 fn readdress(Mpdu { header, body }: Mpdu, next_hop: MacAddress) -> Mpdu {
     let source = header.address4.unwrap_or(header.transmitter);
-    let header = Header::mesh_data(
-        next_hop,
-        header.transmitter,
-        header.address3,
-        source,
-        header.priority().user(),
-    );
+    let (own, destination) = (header.transmitter, header.address3);
+    let mut header = if header.is_management() {
+        Header::management(ManagementSubtype::Action, next_hop, own)
+    } else {
+        Header::mesh_data(next_hop, own, destination, source, header.priority().user())
+    };
+    header.address3 = destination;
     Mpdu { header, body }
 }

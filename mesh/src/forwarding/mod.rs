@@ -4,12 +4,14 @@ mod backlog;
 mod duplicates;
 mod group;
 mod individual;
+mod multihop;
 
 use softmesh_mac::MacAddress;
 use softmesh_mac::wire::Mpdu;
 
 pub(crate) use group::Flooder;
 pub(crate) use individual::Forwarder;
+pub(crate) use multihop::{Parcel, is_multihop};
 
 use crate::context::Context;
 use crate::wire::{self, MeshControl, MeshData};

@@ -133,6 +133,17 @@ pub(crate) trait Protocol {
         Ok(())
     }
 
+    /// Takes in, once, what the mesh station `source` gave to [`Context::send_multihop`] as
+    /// [`MultihopKind::KeyHolders`](crate::wire::MultihopKind). Any relay could have made it up.
+    fn handle_multihop(
+        &mut self,
+        _cx: &mut Context,
+        _source: MacAddress,
+        _content: &[u8],
+    ) -> Result<(), ParseError> {
+        Ok(())
+    }
+
     /// Nothing is due before this.
     fn wake(&self) -> Instant {
         Instant::MAX

@@ -6,7 +6,6 @@ mod receive;
 
 use std::fmt;
 
-use rand::Rng;
 use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu};
 use softmesh_mac::{
     Instant, MacAddress, MacCounters, MacOutput, PhyEvent, PowerMode, Priority, Radio,
@@ -22,7 +21,7 @@ use crate::peering::{PeerChange, Peers, QuietClock};
 use crate::power::Sleep;
 use crate::security::Guard;
 use crate::sync::{Avoidance, Clocks};
-use crate::wire::{self, Action, MeshControl, MeshData, SequenceNumber};
+use crate::wire::{self, Action, MeshControl, MeshData};
 use crate::{
     ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, Seed, SendError, StationConfig,
 };
@@ -46,8 +45,6 @@ pub struct Station {
     /// What is left of this beacon interval's Probe Responses, and of its repeated frames.
     probe_answers: u8,
     repeats: u8,
-    /// The mesh sequence number of our latest MSDU.
-    sequence: SequenceNumber,
     has_left: bool,
 }
 
@@ -69,8 +66,6 @@ impl Station {
             forwarder: Forwarder::new(&mut cx),
             flooder: Flooder::new(&cx),
             quiet: QuietClock::new(now),
-            // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
-            sequence: SequenceNumber(cx.rng.random()),
             clocks: Clocks::default(),
             avoidance: Avoidance::default(),
             switcher: Switcher::new(&mut cx),
@@ -138,7 +133,7 @@ impl Station {
             priority: msdu.priority,
             control: MeshControl {
                 ttl: cx.config.ttl,
-                sequence: self.sequence.next(),
+                sequence: self.forwarder.sequence.next(),
                 extension,
             },
             msdu: &packet,
@@ -149,7 +144,7 @@ impl Station {
             self.forwarder.originate(cx, &self.peers, data.to_mpdu())
         };
         if result.is_ok() {
-            self.sequence.advance();
+            self.forwarder.sequence.advance();
             cx.counters.originated += 1;
         }
         self.settle();
@@ -248,6 +243,9 @@ impl Station {
                 self.follow_path(change);
             } else if self.peers.serve_guard(&mut self.cx) {
                 continue;
+            } else if let Some(parcel) = self.cx.parcels.pop_front() {
+                self.forwarder
+                    .send_parcel(&mut self.cx, &self.peers, &parcel);
             } else if let Some(output) = self.cx.mac.poll_output() {
                 self.follow_mac(output);
             } else if !self.steer_radio() {
@@ -401,7 +399,8 @@ impl Station {
         if outcome == TxOutcome::RetryLimit {
             self.peers.handle_failure(cx, frame.header.receiver);
         }
-        if frame.header.carries_data() && !(cx.mac.is_secured() && frame.is_eapol()) {
+        let is_data = frame.header.carries_data() && !(cx.mac.is_secured() && frame.is_eapol());
+        if is_data || forwarding::is_multihop(&frame) {
             if matches!(outcome, TxOutcome::RetryLimit | TxOutcome::Expired) {
                 self.forwarder.handle_loss(cx, &self.peers, frame, outcome);
             }

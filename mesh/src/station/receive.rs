@@ -5,8 +5,8 @@ use softmesh_mac::{Instant, MacAddress, Radio};
 use softmesh_phy::Rate;
 
 use super::Station;
-use crate::peering;
-use crate::wire::{Action, MeshData, SecuredPeering};
+use crate::wire::{Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
+use crate::{forwarding, peering};
 
 impl Station {
     pub(super) fn receive(
@@ -28,6 +28,9 @@ impl Station {
             _ if matches!(cx.mac.radio(), Radio::Visiting(_)) => return Ok(()),
             FrameKind::Management(ManagementSubtype::ProbeRequest) => {
                 self.receive_probe_request(from, body)?
+            }
+            FrameKind::Management(ManagementSubtype::Action) if forwarding::is_multihop(frame) => {
+                self.receive_multihop(frame)?
             }
             FrameKind::Management(ManagementSubtype::Action) => match Action::parse(body)? {
                 Some(Action::Peering(frame)) if !header.receiver.is_group() => {
@@ -104,6 +107,23 @@ impl Station {
             }
             Action::LinkMetric(_) | Action::TbttAdjustmentResponse { .. } => {}
         }
+    }
+
+    fn receive_multihop(&mut self, frame: &Mpdu) -> Result<(), ParseError> {
+        let Some(action) = MultihopAction::parse(&frame.header, &frame.body)? else {
+            return Ok(());
+        };
+        let cx = &mut self.cx;
+        if !self.peers.contains(action.transmitter) {
+            cx.counters.dropped_not_peer += 1;
+        } else if self.forwarder.handle_multihop(cx, &self.peers, &action)
+            && action.kind == MultihopKind::KeyHolders
+        {
+            self.peers
+                .guard
+                .handle_multihop(cx, action.source, action.content)?;
+        }
+        Ok(())
     }
 
     fn receive_data(&mut self, data: &MeshData<'_>) {

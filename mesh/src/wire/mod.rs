@@ -12,6 +12,7 @@ mod field;
 mod hwmp;
 mod mda;
 mod mesh_id;
+mod multihop;
 mod peering;
 mod reason;
 mod sequence;
@@ -29,6 +30,7 @@ pub use hwmp::{
 };
 pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
+pub use multihop::{MultihopAction, MultihopKind};
 pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;

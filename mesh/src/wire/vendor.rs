@@ -34,6 +34,8 @@ pub enum ActionType {
     BeaconTimingRequest = 1,
     /// Beacon Timing Response, with a Beacon Timing element.
     BeaconTimingResponse = 2,
+    /// A [`MultihopAction`](super::MultihopAction) between MSA's key holders.
+    KeyHolders = 14,
 }
 
 impl ActionType {

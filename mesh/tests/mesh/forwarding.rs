@@ -233,3 +233,33 @@ fn a_relay_without_a_path_says_so_but_not_for_every_frame() {
     );
     assert!(air.nodes[1].station.counters().errors_sent <= 5);
 }
+
+#[test]
+fn a_multihop_action_follows_the_path_until_its_ttl_runs_out() {
+    use softmesh_mesh::wire::{MultihopAction, MultihopKind};
+
+    let mut air = Air::chain(4, |_, _| {});
+    air.flow(0, address(3), 0..1, 50);
+    let action = |ttl, hop: usize| MultihopAction {
+        receiver: address(hop + 1),
+        transmitter: address(hop),
+        destination: address(3),
+        source: address(0),
+        ttl,
+        sequence: softmesh_mesh::wire::SequenceNumber(7),
+        kind: MultihopKind::KeyHolders,
+        content: b"for the key distributor",
+    };
+    for ttl in [2, 9, 9] {
+        air.inject(1, &action(ttl, 0).to_mpdu());
+        air.run_ms(10);
+    }
+    let last_hop = action(7, 2).to_mpdu().body;
+    let arrivals = air.log.iter().filter(|signal| {
+        signal.receiver() == address(3)
+            && signal.psdu.get(24..24 + last_hop.len()) == Some(&last_hop)
+    });
+    assert_eq!(arrivals.count(), 2);
+    assert_eq!(air.nodes[2].station.counters().dropped_ttl, 1);
+    assert_eq!(air.nodes[3].station.counters().dropped_duplicate, 1);
+}
