@@ -44,6 +44,15 @@ impl RecordArgs {
         let is_standard = |path: &PathBuf| is_dash(path) || path == Path::new("/dev/stdout");
         self.pcap.iter().chain(&self.iq).any(is_standard)
     }
+
+    fn create_pcap(&self, inputs: &[&Path]) -> Result<Option<PcapWriter<OutputFile>>> {
+        let create = |path: &Path| {
+            let file = OutputFile::create(path, inputs)?;
+            file.refuse_terminal()?;
+            Ok(PcapWriter::new(file)?)
+        };
+        self.pcap.as_deref().map(create).transpose()
+    }
 }
 
 /// A frame for the pcap.
@@ -66,11 +75,6 @@ impl Files {
         if args.pcap.is_some() && args.pcap == args.iq {
             bail!(UsageError("--pcap and --iq name the same file".into()));
         }
-        let pcap = |path: &Path| -> Result<_> {
-            let file = OutputFile::create(path, inputs)?;
-            file.refuse_terminal()?;
-            Ok(PcapWriter::new(file)?)
-        };
         let spec = RecordingSpec {
             format: args.format,
             sample_rate_hz: radio.bandwidth.sample_rate_hz(),
@@ -79,9 +83,28 @@ impl Files {
         };
         let iq = |path| RecordingOutput::create(path, &spec, inputs);
         Ok(Self {
-            pcap: args.pcap.as_deref().map(pcap).transpose()?,
+            pcap: args.create_pcap(inputs)?,
             iq: args.iq.as_deref().map(iq).transpose()?,
             bandwidth: radio.bandwidth,
+        })
+    }
+
+    /// The outputs of a frame link.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn without_samples(
+        args: &RecordArgs,
+        bandwidth: Bandwidth,
+        inputs: &[&Path],
+    ) -> Result<Self> {
+        if args.iq.is_some() {
+            bail!(UsageError(
+                "--iq needs a radio: a frame link has no samples".into()
+            ));
+        }
+        Ok(Self {
+            pcap: args.create_pcap(inputs)?,
+            iq: None,
+            bandwidth,
         })
     }
 

@@ -11,6 +11,7 @@ use softmesh_mesh::{Msdu, StationConfig};
 use softmesh_radio::{Driver, Profile, RadioConfig};
 use softmesh_sim::settings::{self, Fault, Section, Value};
 
+use super::link::{self, config::LinkConfig};
 use crate::live::sparse_beacon_interval;
 
 const RADIO_KEYS: &[&str] = &[
@@ -29,9 +30,16 @@ const MAX_MTU: u16 = Msdu::MAX_PAYLOAD_LEN as u16 - 4;
 
 pub(super) struct NodeConfig {
     pub(super) station: StationConfig,
-    pub(super) radio: RadioConfig,
-    pub(super) energy_threshold_dbfs: Option<f32>,
+    pub(super) medium: MediumConfig,
     pub(super) interface: InterfaceConfig,
+}
+
+pub(super) enum MediumConfig {
+    Radio {
+        radio: RadioConfig,
+        energy_threshold_dbfs: Option<f32>,
+    },
+    Link(LinkConfig),
 }
 
 pub(super) struct InterfaceConfig {
@@ -45,7 +53,7 @@ pub(super) struct InterfaceConfig {
 impl NodeConfig {
     pub(super) fn load(path: &Path) -> Result<Self> {
         let station = StationConfig::new(default_address(path), "softmesh".parse()?);
-        let tables = ["mesh", "radio", "interface"];
+        let tables = ["mesh", "radio", "link", "interface"];
         Ok(settings::load(path, &tables, home_of, |root| {
             read(root, station)
         })?)
@@ -56,6 +64,7 @@ fn home_of(key: &str) -> Option<&'static str> {
     let homes = [
         (settings::is_mesh_key(key), "in [mesh]"),
         (RADIO_KEYS.contains(&key), "in [radio]"),
+        (link::config::KEYS.contains(&key), "in [link]"),
         (INTERFACE_KEYS.contains(&key), "in [interface]"),
     ];
     homes
@@ -64,12 +73,35 @@ fn home_of(key: &str) -> Option<&'static str> {
 }
 
 fn read(root: &Section<'_>, mut station: StationConfig) -> Result<NodeConfig, Fault> {
-    let table = root.require("radio")?.table("[radio]", &[RADIO_KEYS])?;
+    let medium = match (root.get("radio"), root.get("link")) {
+        (Some(radio), None) => read_with_radio(root, radio, &mut station)?,
+        (None, Some(link)) => {
+            read_mesh(root, &mut station)?;
+            MediumConfig::Link(LinkConfig::read(link, &station.mac)?)
+        }
+        (Some(_), Some(link)) => return Err(link.fault("takes the place of [radio]: keep one")),
+        (None, None) => return Err(root.fault("lacks the key \"radio\", or \"link\" in its place")),
+    };
+    Ok(NodeConfig {
+        interface: read_interface(root, &mut station.address)?,
+        station,
+        medium,
+    })
+}
+
+fn read_mesh(root: &Section<'_>, station: &mut StationConfig) -> Result<(), Fault> {
+    (root.read("mesh", |mesh| settings::read_mesh(mesh, station))).map(drop)
+}
+
+fn read_with_radio(
+    root: &Section<'_>,
+    table: Value<'_>,
+    station: &mut StationConfig,
+) -> Result<MediumConfig, Fault> {
+    let table = table.table("[radio]", &[RADIO_KEYS])?;
     let driver: Driver = parsed(table.require("driver")?)?;
-    let read_mesh =
-        |station: &mut StationConfig| root.read("mesh", |mesh| settings::read_mesh(mesh, station));
     // The profile's timing depends on the channel's width, and the file has the last word.
-    read_mesh(&mut station)?;
+    read_mesh(root, station)?;
     let (profile, mac) = (Profile::of(&driver), &mut station.mac);
     mac.host_latency = profile.host_latency(mac.bandwidth);
     mac.timing = Timing::Stretched;
@@ -77,17 +109,15 @@ fn read(root: &Section<'_>, mut station: StationConfig) -> Result<NodeConfig, Fa
         mac.timing = Timing::NoAck;
         mac.beacon_interval = sparse_beacon_interval(mac.host_latency);
     }
-    read_mesh(&mut station)?;
+    read_mesh(root, station)?;
 
     let frequency_hz = f64::from(station.mac.channel.center_mhz()) * 1e6;
     let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
     radio.transmits = true;
     read_radio(&table, &mut radio)?;
     let threshold = table.read("energy_threshold_dbfs", |value| value.number(-120.0..=10.0))?;
-    Ok(NodeConfig {
-        interface: read_interface(root, &mut station.address)?,
+    Ok(MediumConfig::Radio {
         energy_threshold_dbfs: threshold.map(|dbfs| dbfs as f32),
-        station,
         radio,
     })
 }

@@ -76,7 +76,7 @@ impl Drop for Control {
 }
 
 /// The socket is made in a private folder and then moved, so that it is never open to others.
-fn bind(path: &Path) -> Result<UnixListener> {
+pub(super) fn bind(path: &Path) -> Result<UnixListener> {
     match fs::symlink_metadata(path) {
         Ok(there) if !there.file_type().is_socket() => bail!("a file of that name is in the way"),
         Ok(_) => match UnixStream::connect(path) {

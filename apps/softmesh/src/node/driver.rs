@@ -1,4 +1,4 @@
-//! What passes between the station, the radio and the interface.
+//! What passes between the station, the medium and the interface.
 //!
 //! The station lives half the host latency ahead of the samples that have been decoded, and sends
 //! another half ahead of that, exactly as in the simulator. Its time is the radio's alone.
@@ -10,19 +10,22 @@ use anyhow::Result;
 use softmesh_mac::{Instant, PhyEvent, Reception, Transmission};
 use softmesh_mesh::{Output, Station, StationConfig};
 use softmesh_phy::{Bandwidth, Rate};
-use softmesh_radio::{Event, Outgoing, Pipeline};
+use softmesh_radio::{Event, Outgoing};
 
 use super::interface::Interface;
+use super::medium::Medium;
 use crate::live::recorder::{Recorder, Sighting};
 use crate::live::{duration_of, samples_in};
 use crate::terminal;
 
 /// The most packets that are taken from the interface before the radio is heard again.
 const PACKETS_PER_TURN: usize = 32;
+/// What the frames of a frame link seem to come with. It is enough for every rate.
+const LINK_SNR_DB: f32 = 40.0;
 
 pub(super) struct Driver {
     pub(super) station: Station,
-    pub(super) pipeline: Pipeline,
+    pub(super) medium: Medium,
     pub(super) interface: Interface,
     pub(super) recorder: Recorder,
     bandwidth: Bandwidth,
@@ -42,7 +45,7 @@ impl Driver {
         config: StationConfig,
         seed: softmesh_mac::Secret<32>,
         origin: u64,
-        pipeline: Pipeline,
+        medium: Medium,
         interface: Interface,
         recorder: Recorder,
     ) -> Result<Self> {
@@ -51,7 +54,7 @@ impl Driver {
         Ok(Self {
             center_mhz: config.mac.channel.center_mhz(),
             station: Station::new(config, seed, now)?,
-            pipeline,
+            medium,
             interface,
             recorder,
             bandwidth,
@@ -73,10 +76,13 @@ impl Driver {
 
     /// Tells the station all that has been decoded, with its timers in between.
     pub(super) fn catch_up(&mut self) {
-        let position = self.pipeline.position();
-        while let Some(event) = self.pipeline.poll_event(&mut self.psdu) {
+        let position = self.medium.position();
+        while let Medium::Radio(pipeline) = &mut self.medium
+            && let Some(event) = pipeline.poll_event(&mut self.psdu)
+        {
             self.hear(event);
         }
+        while self.step_link(self.time(position)) {}
         self.advance(self.time(position) + self.lead);
     }
 
@@ -100,10 +106,11 @@ impl Driver {
         result
     }
 
-    /// Has the pipeline unpark this thread when something is due, and at `latest`.
-    pub(super) fn set_alarm(&self, latest: Instant) {
+    /// Parks this thread until something is due, and until `latest` at most.
+    pub(super) fn wait(&mut self, latest: Instant) {
         let due = self.next_due().min(latest);
-        self.pipeline.set_alarm(self.position(due - self.lead));
+        let position = self.position(due - self.lead);
+        self.medium.wait(position);
     }
 
     fn time(&self, position: u64) -> Instant {
@@ -139,6 +146,36 @@ impl Driver {
         self.now = to;
     }
 
+    /// Takes a frame link's next frame or the station's next timer, if one is due by `until`. A
+    /// timer may send a frame, whose ACK must come before the timer after it.
+    fn step_link(&mut self, until: Instant) -> bool {
+        let (due, bandwidth) = (self.next_due(), self.bandwidth);
+        let Medium::Link(link) = &mut self.medium else {
+            return false;
+        };
+        let arrival = (link.next_arrival()).map_or(Instant::MAX, |at| {
+            (Instant::ZERO + duration_of(at, bandwidth)).max(self.now)
+        });
+        if due.min(arrival) > until {
+            return false;
+        } else if due <= arrival {
+            self.advance(due);
+        } else if let Some(psdu) = link.take() {
+            let reception = Reception {
+                psdu: &psdu,
+                rate: Rate::Mbps6,
+                start: arrival,
+                end: arrival,
+                snr_db: LINK_SNR_DB,
+            };
+            self.now = arrival;
+            self.command(|station, now| station.handle_phy(now, PhyEvent::Received(reception)));
+            let sighting = self.sighting(self.position(arrival), reception.rate);
+            self.recorder.add(sighting, &psdu);
+        }
+        true
+    }
+
     fn hear(&mut self, event: Event) {
         let psdu = std::mem::take(&mut self.psdu);
         let (mut answers, time) = (None, |position| self.time(position));
@@ -147,7 +184,7 @@ impl Driver {
             Event::Idle { since } => (time(since), PhyEvent::Idle { since: time(since) }),
             Event::Lost { end, .. } => {
                 // A frame that was given up may have announced a later end.
-                let end = time(end.min(self.pipeline.position()));
+                let end = time(end.min(self.medium.position()));
                 (end, PhyEvent::RxError { end })
             }
             Event::Header { start, end } => {
@@ -199,7 +236,7 @@ impl Driver {
         let free = self.sending.back().map_or(Instant::ZERO, |&(_, end)| end);
         let at = self.position(frame.at.max(self.now + self.lead).max(free));
         let rate = frame.rate;
-        (self.pipeline).transmit(Outgoing { at, rate, answers }, &frame.psdu);
+        (self.medium).transmit(Outgoing { at, rate, answers }, &frame.psdu);
         frame.at = self.time(at);
         let end = self.time(at + rate.ppdu_samples(frame.psdu.len()) as u64);
         self.sending.push_back((frame, end));

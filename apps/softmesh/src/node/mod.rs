@@ -1,27 +1,30 @@
-//! `softmesh node`: one mesh station on a radio, as a network interface.
+//! `softmesh node`: one mesh station on a radio or a frame link, as a network interface.
 
 mod config;
 mod control;
 pub(crate) mod ctl;
 mod driver;
 mod interface;
+mod link;
+mod medium;
 mod protocol;
 mod report;
 mod tables;
 
 use std::path::PathBuf;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use softmesh_radio::{Pipeline, PipelineConfig, RadioInfo};
 
-use self::config::NodeConfig;
+use self::config::{MediumConfig, NodeConfig};
 use self::control::Control;
 use self::driver::Driver;
 use self::interface::Interface;
-use crate::live::recorder::{Files, RecordArgs};
-use crate::live::troubles::{self, Troubles};
+use self::link::FrameLink;
+use self::medium::Medium;
+use crate::live::recorder::{Files, RecordArgs, Recorder};
+use crate::live::troubles::Troubles;
 use crate::{interrupt, live, terminal};
 
 /// The longest that a station gets to say goodbye to its peers.
@@ -34,7 +37,7 @@ Examples:
   softmesh node usrp.toml --check
   softmesh node usrp.toml --pcap air.pcap")]
 pub(crate) struct Args {
-    /// The configuration, with the tables [mesh], [radio] and [interface]
+    /// The configuration, with the tables [mesh], [radio] or [link], and [interface]
     config: PathBuf,
 
     /// Only check the configuration
@@ -51,23 +54,11 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         terminal::note(format_args!("{} is in order", args.config.display()));
         return Ok(());
     }
-    softmesh_radio::check_support()?;
-    interrupt::stops_service();
     // All that can fail without the radio comes first.
-    let files = Files::create(&args.record, &config.radio, &[&args.config])?;
+    let files = create_files(args, &config)?;
     let interface = Interface::create(&config.interface, config.station.address)?;
     let control = Control::listen(&config.interface)?;
-    let radio = live::open(&config.radio)?;
-    warn_of_timing(&config, &radio.info);
-
-    let mut options = PipelineConfig::default();
-    options.taps_samples = files.takes_samples();
-    if let Some(dbfs) = config.energy_threshold_dbfs {
-        options.receiver.energy_threshold_dbfs = dbfs;
-    }
-    let mut pipeline = Pipeline::start(radio, options)?;
-    let origin = live::origin(&mut pipeline)?;
-    let recorder = files.start(pipeline.take_tap(), origin, u64::MAX);
+    let (medium, origin, recorder) = open_medium(&config, files)?;
     terminal::note(format_args!(
         "{} is {} in the mesh {} on channel {}; ctl reaches it at {}",
         config.interface.name,
@@ -79,32 +70,73 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut seed = softmesh_mac::Secret::zero();
     getrandom::fill(seed.expose_mut())
         .map_err(|error| anyhow::anyhow!("the system gives no random numbers: {error}"))?;
-    let mut driver = Driver::new(config.station, seed, origin, pipeline, interface, recorder)?;
+    let mut driver = Driver::new(config.station, seed, origin, medium, interface, recorder)?;
 
     let served = serve(&mut driver, &control);
     leave(&mut driver);
-    let stopped = driver.pipeline.stop();
+    let stopped = driver.medium.stop();
     let recorded = driver.recorder.finish();
-    troubles::summarise(driver.pipeline.counters());
+    driver.medium.summarise();
     stopped?;
     served.and(recorded)
 }
 
+fn create_files(args: &Args, config: &NodeConfig) -> Result<Files> {
+    let inputs = [args.config.as_path()];
+    if let MediumConfig::Radio { .. } = config.medium {
+        softmesh_radio::check_support()?;
+    }
+    interrupt::stops_service();
+    match &config.medium {
+        MediumConfig::Radio { radio, .. } => Files::create(&args.record, radio, &inputs),
+        MediumConfig::Link(_) => {
+            Files::without_samples(&args.record, config.station.mac.bandwidth, &inputs)
+        }
+    }
+}
+
+/// The medium, the position at which its clock starts, and what records it.
+fn open_medium(config: &NodeConfig, files: Files) -> Result<(Medium, u64, Recorder)> {
+    match &config.medium {
+        MediumConfig::Radio {
+            radio,
+            energy_threshold_dbfs,
+        } => {
+            let radio = live::open(radio)?;
+            warn_of_timing(config, &radio.info);
+            let mut options = PipelineConfig::default();
+            options.taps_samples = files.takes_samples();
+            if let Some(dbfs) = *energy_threshold_dbfs {
+                options.receiver.energy_threshold_dbfs = dbfs;
+            }
+            let mut pipeline = Pipeline::start(radio, options)?;
+            let origin = live::origin(&mut pipeline)?;
+            let recorder = files.start(pipeline.take_tap(), origin, u64::MAX);
+            Ok((Medium::Radio(pipeline), origin, recorder))
+        }
+        MediumConfig::Link(link) => {
+            let link = FrameLink::open(link, &config.station.mac)?;
+            Ok((Medium::Link(link), 0, files.start(None, 0, u64::MAX)))
+        }
+    }
+}
+
 fn serve(driver: &mut Driver, control: &Control) -> Result<()> {
     let mut troubles = Troubles::default();
-    while !interrupt::is_requested() && !driver.pipeline.has_failed() {
+    while !interrupt::is_requested() && !driver.medium.has_failed() {
         driver.catch_up();
         driver.send_packets()?;
         control.answer(|request| report::obey(driver, request));
-        troubles.watch(driver.pipeline.counters());
+        if let Some(pipeline) = driver.medium.radio() {
+            troubles.watch(pipeline.counters());
+        }
         // The mesh matters more than a full disk, or a Wireshark that was closed.
         if driver.recorder.has_failed()
             && let Err(error) = driver.recorder.finish()
         {
             terminal::warn(format_args!("recording has ended: {error:#}"));
         }
-        driver.set_alarm(softmesh_mac::Instant::MAX);
-        thread::park_timeout(live::NAP);
+        driver.wait(softmesh_mac::Instant::MAX);
     }
     Ok(())
 }
@@ -116,9 +148,8 @@ fn leave(driver: &mut Driver) {
     let exchange = driver.station.config().mac.exchange_time();
     let until = driver.now() + exchange.max(Duration::from_millis(10)) * 4 * peers;
     let start = Instant::now();
-    while driver.now() < until && start.elapsed() < LEAVE_TIME && !driver.pipeline.has_failed() {
-        driver.set_alarm(until);
-        thread::park_timeout(live::NAP);
+    while driver.now() < until && start.elapsed() < LEAVE_TIME && !driver.medium.has_failed() {
+        driver.wait(until);
         driver.catch_up();
     }
 }

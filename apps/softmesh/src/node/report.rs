@@ -41,11 +41,12 @@ fn report(driver: &Driver) -> Report {
         ("packets_out", tap.packets_out.get()),
         ("dropped_out", tap.dropped_out.get()),
     ];
+    let (medium, counted) = driver.medium.counters();
     let counters = [
         ("interface", named(tap)),
         ("mesh", named(station.counters().iter())),
         ("mac", named(station.mac_counters().iter())),
-        ("radio", named(driver.pipeline.counters().iter())),
+        (medium, named(counted)),
     ];
     Report {
         status: status(driver),
@@ -56,8 +57,9 @@ fn report(driver: &Driver) -> Report {
 }
 
 fn status(driver: &Driver) -> Status {
-    let (config, counters) = (driver.station.config(), driver.pipeline.counters());
-    let (mac, delays) = (&config.mac, &counters.answer_delays);
+    let (config, radio) = (driver.station.config(), driver.medium.radio());
+    let (mac, delays) = (&config.mac, radio.map(|it| &it.counters().answer_delays));
+    let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
     let timing = match mac.timing {
         Timing::Stretched => "stretched",
         Timing::NoAck => "no-ack",
@@ -72,14 +74,14 @@ fn status(driver: &Driver) -> Status {
         bandwidth_mhz: mac.bandwidth.mhz(),
         timing: timing.to_owned(),
         host_latency_us: mac.host_latency.as_micros() as u64,
-        radio: driver.pipeline.info().name.clone(),
+        radio: (radio.map_or("none: a frame link", |it| &it.info().name)).to_owned(),
         uptime_s: driver.uptime().as_secs_f64(),
         answer_delay_us: Delay {
-            count: delays.count(),
-            p50: delays.percentile_us(50),
-            p99: delays.percentile_us(99),
+            count: delays.map_or(0, |it| it.count()),
+            p50: delays.and_then(|it| it.percentile_us(50)),
+            p99: delays.and_then(|it| it.percentile_us(99)),
         },
-        troubles: named(counters.troubles().filter(|&(_, count)| count > 0)),
+        troubles: named(troubles.filter(|&(_, count)| count > 0)),
     }
 }
 
