@@ -1,15 +1,20 @@
 //! The goodput of whole stations on the `frame` medium. It does not depend on the machine.
 
+use std::time::Duration;
+
 use anyhow::Result;
 use softmesh_phy::Rate;
-use softmesh_sim::Scenario;
 use softmesh_sim::reference::saturated_dcf_mbps;
+use softmesh_sim::{Observer, Scenario};
 
 use super::Context;
 use super::table::{Column, Table};
 
 const MILLIS: usize = 5000;
 const LEAST_MILLIS: usize = 100;
+/// The flows start once the stations have peered, and count once their paths are found.
+const START_S: f64 = 1.5;
+const STEADY_S: f64 = 2.0;
 const BYTES: u16 = 1500;
 const SIZES: [u16; 8] = [16, 100, 250, 500, 1000, 1500, 2000, 2296];
 const SENDERS: [u16; 7] = [1, 2, 3, 5, 10, 15, 20];
@@ -126,7 +131,7 @@ pub(super) fn host_latency(cx: &Context<'_>) -> Result<Vec<Table>> {
         ..USUAL
     });
     let setting = "One sender saturates a strong link with 1,500-byte packets at 54 Mb/s, under \
-                   each timing. Every 10 ms of latency add as much time again.";
+                   each timing. Runs with much latency last longer.";
     let (key, title) = ("goodput_by_host_latency", "Goodput against host latency");
     let table = Table::new(key, title, method(cx, setting)).with(
         Column("host_latency_us", "latency us", 0),
@@ -151,7 +156,10 @@ fn seconds(cx: &Context<'_>) -> f64 {
 }
 
 fn method(cx: &Context<'_>, setting: &str) -> String {
-    format!("Mb/s over {} s of simulated time. {setting}", seconds(cx))
+    format!(
+        "Mb/s over {} simulated seconds, in the steady state. {setting}",
+        seconds(cx)
+    )
 }
 
 /// Adds a column for each variant. It also returns how fair each setup was in the first.
@@ -194,7 +202,8 @@ impl Setup {
             "spacing_m = 0.001"
         };
         let slowness = 1.0 + f64::from(host_latency_us) / 1e4;
-        let (start_s, end_s) = (2.0 * slowness, (2.0 + seconds) * slowness);
+        let [start_s, steady_s, end_s] =
+            [START_S, STEADY_S, STEADY_S + seconds].map(|it| it * slowness);
         let mut text = format!(
             "duration_s = {end_s}\n[layout]\nkind = 'line'\ncount = {count}\n{spacing}\n\
              [mesh]\nrate = {mbps}\nhost_latency_us = {host_latency_us}\n{mesh_keys}\n"
@@ -207,7 +216,29 @@ impl Setup {
         }
         let mut scenario = Scenario::parse("the benchmark", &text)?;
         scenario.seed = seed;
-        let report = softmesh_sim::run(&scenario, &mut ())?;
-        Ok(report.flows.iter().map(|flow| flow.goodput_mbps).collect())
+        let mut meter = Meter {
+            from: Duration::from_secs_f64(steady_s),
+            bytes: vec![0; self.senders.into()],
+        };
+        softmesh_sim::run(&scenario, &mut meter)?;
+        Ok(meter
+            .bytes
+            .iter()
+            .map(|&bytes| 8e-6 * bytes as f64 / (end_s - steady_s))
+            .collect())
+    }
+}
+
+/// Counts what each flow delivers from some time on.
+struct Meter {
+    from: Duration,
+    bytes: Vec<u64>,
+}
+
+impl Observer for Meter {
+    fn delivery(&mut self, at: Duration, flow: usize, bytes: usize, _: Duration) {
+        if at >= self.from {
+            self.bytes[flow] += bytes as u64;
+        }
     }
 }

@@ -10,7 +10,7 @@ mod speed;
 mod table;
 mod traffic;
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -143,10 +143,17 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     }
 
     let (mut out, machine) = (OutputFile::standard_output()?, Machine::this());
+    let mut print = |text: String| match writeln!(out, "{text}").and_then(|()| out.flush()) {
+        // The page is still wanted when `head` has seen enough.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe && args.report.is_some() => Ok(()),
+        other => other,
+    };
     if !args.json {
         let version = env!("CARGO_PKG_VERSION");
-        writeln!(out, "softmesh {version} on {machine}; seed {}", args.seed)?;
-        out.flush()?;
+        print(format!(
+            "softmesh {version} on {machine}; seed {}",
+            args.seed
+        ))?;
     }
     let progress = progress_bar(chosen.iter().map(|part| part.2).sum())?;
     let (mut tables, started) = (Vec::new(), Instant::now());
@@ -160,7 +167,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             steps,
         })? {
             if !args.json && (!table.is_long || args.parts.contains(&part)) {
-                progress.suspend(|| writeln!(out, "\n{table}").and_then(|()| out.flush()))?;
+                progress.suspend(|| print(format!("\n{table}")))?;
             }
             tables.push(table);
         }
@@ -180,7 +187,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         file.commit(&report::page(&results))?;
     }
     if args.json {
-        writeln!(out, "{}", serde_json::to_string(&results)?)?;
+        print(serde_json::to_string(&results)?)?;
     }
     out.commit()
 }

@@ -12,6 +12,8 @@ use crate::page::{ALARM, Axis, COLOURS, FULL, GREY, INK, Key, Mark, Page, Plot, 
 
 /// A stretch ends after this long, or when a node or all together have sent this many frames.
 const MAX_SECONDS: f64 = 0.3;
+/// Unless stations doze, it also ends before its longest frame would become a sliver.
+const MAX_AIRTIMES: f64 = 150.0;
 const MAX_FRAMES_OF_NODE: usize = 24;
 const MAX_FRAMES: usize = 5000;
 /// No frame is drawn narrower, in pixels.
@@ -43,6 +45,7 @@ struct Stretch {
     flights: Vec<Flight>,
     /// Who dozed from when to when.
     dozes: Vec<(usize, [f64; 2])>,
+    longest_frame_s: f64,
     end_s: f64,
     worth: (usize, f64),
 }
@@ -67,9 +70,9 @@ impl CloseUp {
     }
 
     pub(super) fn add(&mut self, flight: Flight) {
-        let ([start, _], node) = (flight.span(), flight.frame.node);
+        let ([start, end], node) = (flight.span(), flight.frame.node);
         if let Some([first, _]) = self.current.flights.first().map(Flight::span)
-            && (start > first + MAX_SECONDS
+            && (start > first + self.current.limit_s()
                 || self.frames_of[node] >= MAX_FRAMES_OF_NODE
                 || self.current.flights.len() >= MAX_FRAMES
                 || self
@@ -79,6 +82,7 @@ impl CloseUp {
             self.end_stretch(start);
         }
         self.frames_of[node] += 1;
+        self.current.longest_frame_s = self.current.longest_frame_s.max(end - start);
         self.current.flights.push(flight);
     }
 
@@ -181,6 +185,13 @@ impl CloseUp {
 }
 
 impl Stretch {
+    fn limit_s(&self) -> f64 {
+        match self.dozes.is_empty() {
+            true => MAX_SECONDS.min(MAX_AIRTIMES * self.longest_frame_s),
+            false => MAX_SECONDS,
+        }
+    }
+
     fn has(&self, is_sought: impl Fn(&Flight) -> bool) -> bool {
         self.flights.iter().any(is_sought)
     }

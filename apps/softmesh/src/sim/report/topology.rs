@@ -128,6 +128,13 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
         drawn.iter().copied().map(ends),
         Pen::new(LINK_COLOUR, width),
     );
+    let flow_ends = flows
+        .iter()
+        .flat_map(|(flow, _)| [flow.path.first(), flow.path.last()]);
+    let flow_ends: BTreeSet<_> = flow_ends.flatten().collect();
+    map.draw_nodes(&mut svg, report, |node| {
+        is_small || flow_ends.contains(&report.nodes[node].name)
+    });
     let mut uses = BTreeMap::new();
     for (flow, colour) in &flows {
         for hop in find(&flow.path).windows(2) {
@@ -142,13 +149,6 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
         let text = format!("{} dB", figure(links.snr_db(link), 0));
         svg.label(middle, Anchor::Middle, text, "#555555");
     }
-    let flow_ends = flows
-        .iter()
-        .flat_map(|(flow, _)| [flow.path.first(), flow.path.last()]);
-    let flow_ends: BTreeSet<_> = flow_ends.flatten().collect();
-    map.draw_nodes(&mut svg, report, |node| {
-        is_small || flow_ends.contains(&report.nodes[node].name)
-    });
     map.draw_scale(&mut svg);
 
     let mut caption =

@@ -88,9 +88,14 @@ impl Traffic {
         }
         for ((name, arrivals), colour) in names.into_iter().zip(&self.flows).zip(COLOURS) {
             let slices = || (0..).map(f64::from);
-            let steps = slices().zip(arrivals.bytes).flat_map(|(slice, bytes)| {
-                [slice, slice + 1.0].map(|edge| [at(edge), 8e-6 * bytes as f64 / self.slice_s])
-            });
+            let merged = arrivals.slices_per_step();
+            let steps = slices()
+                .zip(arrivals.bytes.chunks(merged))
+                .flat_map(|(step, bytes)| {
+                    let mbps =
+                        8e-6 * bytes.iter().sum::<u64>() as f64 / self.slice_s / merged as f64;
+                    [step, step + 1.0].map(|edge| [at(edge * merged as f64), mbps])
+                });
             goodput.add(Series::new(name, Mark::Line, colour, steps));
             let dots = slices()
                 .zip(arrivals.longest_ms)
@@ -99,7 +104,7 @@ impl Traffic {
             spread.add(Series::new("", Mark::Line, colour, arrivals.distribution()));
         }
         let caption = format!(
-            "What arrived in each hundredth of the run, and the time from offer to delivery. \
+            "What arrived, and the time from offer to delivery: the longest in each hundredth of the run, and all together. \
              Packets that never arrived have no latency.{}",
             if report.flows.len() > MAX_FLOWS {
                 " The first flows are drawn singly."
@@ -115,6 +120,13 @@ impl Traffic {
 }
 
 impl Arrivals {
+    /// Steps of a few packets would show little but their rounding.
+    fn slices_per_step(&self) -> usize {
+        let packets = self.classes.iter().sum::<u64>() as usize;
+        let is_enough = |slices: &usize| packets * slices >= 10 * SLICES;
+        [1, 2, 5].into_iter().find(is_enough).unwrap_or(10)
+    }
+
     /// The share that is no later than each latency.
     fn distribution(&self) -> Vec<[f64; 2]> {
         let (total, mut seen) = (self.classes.iter().sum::<u64>() as f64, 0);

@@ -1,6 +1,6 @@
 //! A sweep's rows, as CSV and as JSON Lines. Each reaches its file as soon as it is finished.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
 use serde_json::Value;
@@ -27,6 +27,7 @@ pub(super) struct Rows {
     pub(super) kept: Vec<Vec<Cell>>,
     pub(super) count: usize,
     outputs: Vec<(Format, OutputFile)>,
+    has_files: bool,
 }
 
 impl Rows {
@@ -59,6 +60,7 @@ impl Rows {
             headings,
             kept: Vec::new(),
             count: 0,
+            has_files: outputs.len() > 1 || args.report.is_some(),
             outputs,
         })
     }
@@ -74,14 +76,19 @@ impl Rows {
     }
 
     pub(super) fn write(&mut self, rows: Vec<Vec<Cell>>) -> Result<()> {
-        for (format, out) in &mut self.outputs {
-            for row in &rows {
-                match format {
-                    Format::Csv => writeln!(out, "{}", csv(row.iter().cloned()))?,
-                    Format::JsonLines => writeln!(out, "{}", json(&self.headings, row))?,
-                }
+        for (format, mut out) in std::mem::take(&mut self.outputs) {
+            let line = |row: &Vec<Cell>| match format {
+                Format::Csv => csv(row.iter().cloned()) + "\n",
+                Format::JsonLines => json(&self.headings, row) + "\n",
+            };
+            let text: String = rows.iter().map(line).collect();
+            match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+                // The files are still wanted when `head` has seen enough.
+                Err(error) if error.kind() == ErrorKind::BrokenPipe && self.has_files => continue,
+                written => written?,
             }
             out.publish()?;
+            self.outputs.push((format, out));
         }
         self.count += rows.len();
         let room = MAX_KEPT - self.kept.len();
