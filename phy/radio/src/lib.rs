@@ -3,6 +3,44 @@
 //! [`open`] sets a [`Radio`] up through SoapySDR, if the cargo feature `soapy` is on. A
 //! [`Pipeline`] turns it into a source of [`Event`]s and a sink of frames. Nothing here reads a
 //! clock to decide anything: time is the count of the radio's samples.
+//!
+//! Any [`Source`] of samples can stand in for a radio:
+//!
+//! ```
+//! use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
+//! use softmesh_radio::{Block, Error, Event, Pipeline, PipelineConfig, Radio, RadioInfo, Source};
+//!
+//! struct Loop(Vec<Sample>);
+//!
+//! impl Source for Loop {
+//!     fn read(&mut self) -> Result<Option<Block<'_>>, Error> {
+//!         std::thread::sleep(std::time::Duration::from_millis(1));
+//!         Ok(Some(Block { samples: &self.0, position: None, follows_loss: false }))
+//!     }
+//! }
+//!
+//! let mut samples = vec![Sample::ZERO; 1000];
+//! Transmitter::new().modulate(b"hello", Rate::Mbps6, ScramblerSeed::default(), &mut samples)?;
+//! let info = RadioInfo {
+//!     name: "a loop".to_owned(),
+//!     bandwidth: Bandwidth::Mhz20,
+//!     has_clock: false,
+//!     is_full_duplex: false,
+//!     block_len: samples.len(),
+//!     settings: Vec::new(),
+//! };
+//! let source = Box::new(Loop(samples));
+//! let radio = Radio { info, source, sink: None, counters: Default::default() };
+//!
+//! let mut pipeline = Pipeline::start(radio, PipelineConfig::default())?;
+//! let mut psdu = Vec::new();
+//! while !matches!(pipeline.poll_event(&mut psdu), Some(Event::Frame(_))) {
+//!     std::thread::yield_now();
+//! }
+//! assert_eq!(psdu, b"hello");
+//! pipeline.stop()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod config;
 mod counters;

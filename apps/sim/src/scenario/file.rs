@@ -65,7 +65,8 @@ impl ScenarioFile {
             }
             None => fault.locate(&self.name, &self.text),
         };
-        let mut document = text::parse(&self.text).map_err(locate)?;
+        let mut document =
+            text::parse(&self.text, "at least one [[node]] or a [layout]").map_err(locate)?;
         let mut added_nodes = Vec::new();
         for (&(key, value), place) in changes.iter().zip(first_place..) {
             let value =

@@ -18,7 +18,7 @@ pub fn load<T>(
 ) -> Result<T, ScenarioError> {
     let name = path.display().to_string();
     let text = text::read(&name, path)?;
-    text::parse(&text)
+    text::parse(&text, &format!("some of the keys {}", keys.join(", ")))
         .and_then(|document| read(&Section::root(&document, keys, homes)?))
         .map_err(|fault| fault.locate(&name, &text))
 }

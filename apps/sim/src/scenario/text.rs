@@ -15,10 +15,10 @@ pub(super) fn read(name: &str, path: &Path) -> Result<String, ScenarioError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take((MAX_MEBIBYTES << 20) + 1).read_to_end(&mut bytes))
-        .map_err(|error| fail(format!("cannot read the scenario: {error}")))?;
+        .map_err(|error| fail(format!("cannot read it: {error}")))?;
     if bytes.len() as u64 > MAX_MEBIBYTES << 20 {
         return Err(fail(format!(
-            "a scenario may have {MAX_MEBIBYTES} MiB at most"
+            "the file may have {MAX_MEBIBYTES} MiB at most"
         )));
     }
     decode(&bytes).map_err(|cause| fail(cause.to_owned()))
@@ -35,7 +35,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, &'static str> {
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
     if text.contains('\0') {
-        return Err("this is not a text file; a scenario is written in TOML");
+        return Err("this is not a text file; it must be written in TOML");
     }
     let text = text
         .trim_start_matches('\u{feff}')
@@ -61,10 +61,11 @@ fn whole_units<const N: usize>(bytes: &[u8]) -> Result<&[[u8; N]], &'static str>
     }
 }
 
-pub(super) fn parse(text: &str) -> Result<DeTable<'_>, Fault> {
+/// `least` says what a file must hold.
+pub(super) fn parse<'a>(text: &'a str, least: &str) -> Result<DeTable<'a>, Fault> {
     let document = DeTable::parse(text).map_err(|error| syntax_fault(text, &error))?;
     if document.get_ref().is_empty() {
-        let cause = "the file is empty: a scenario needs at least one [[node]] or a [layout]";
+        let cause = format_args!("the file is empty: it needs {least}");
         return Err(Fault::of_file(cause));
     }
     Ok(document.into_inner())
@@ -92,7 +93,45 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
         ""
     };
     let column = before[line_start..].chars().count() + 1;
-    let shown: String = line.trim().chars().take(100).collect();
+    let shown: String = without_secrets(line.trim()).chars().take(100).collect();
     let cause = format!("not valid TOML at column {column}: {cause}{hint}\n    {shown}");
     Fault::at(offset, cause)
+}
+
+/// `line` up to the first key that may hold a secret, since errors end up in logs.
+fn without_secrets(line: &str) -> String {
+    let lower = line.to_ascii_lowercase();
+    let end_of = |word: &str| {
+        let start = lower.find(word)?;
+        let is_of_key = |it: char| it.is_ascii_alphabetic() || it == '_';
+        Some(start + lower[start..].find(|it| !is_of_key(it))?)
+    };
+    match ["pass", "psk", "secret"]
+        .into_iter()
+        .filter_map(end_of)
+        .min()
+    {
+        Some(end) => format!("{} ...", &line[..end]),
+        None => line.to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_broken_line_is_shown_without_its_secret() {
+        for text in [
+            "passphrase = opensesame",
+            "PSK: 'opensesame'",
+            "radius = { server = 'x', secret = \"opensesame }",
+        ] {
+            let cause = parse(text, "").unwrap_err().cause;
+            assert!(
+                cause.ends_with(" ...") && !cause.contains("sesame"),
+                "{cause}"
+            );
+        }
+    }
 }

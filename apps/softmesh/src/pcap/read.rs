@@ -10,7 +10,6 @@ use softmesh_phy::MAX_PSDU_LEN;
 use super::packets::{Kind, Packet, Packets};
 use super::radiotap::{Radiotap, flags};
 use super::{LINKTYPE_802_11, LINKTYPE_RADIOTAP};
-use crate::units::counted;
 
 /// Where nothing says whether frames have an FCS, this many more with a right one than without
 /// show that they do, and that a wrong one is a damaged frame's.
@@ -70,8 +69,8 @@ impl<R: Read> CaptureReader<R> {
             .map(|(why, &(count, first))| match count {
                 1 => format!("packet {first} was left out: {why}"),
                 _ => format!(
-                    "packet {first} was left out, and {} like it: {why}",
-                    counted(count - 1, "other")
+                    "packet {first} was left out, and {} more like it: {why}",
+                    count - 1
                 ),
             })
     }

@@ -122,7 +122,7 @@ fn bad_scenarios_get_their_cause_and_place_and_leave_old_outputs_alone() {
         (
             "missing.toml",
             1,
-            "missing.toml: cannot read the scenario: No such file",
+            "missing.toml: cannot read it: No such file",
         ),
         ("empty.toml", 1, "empty.toml: the file is empty"),
         ("cut.toml", 1, "cut.toml, line 16: not valid TOML"),

@@ -1,0 +1,57 @@
+//! The formats of frames and of their bodies. What is read must come back the same once written.
+
+use softmesh_mac::CcmpHeader;
+use softmesh_mac::wire::{BeaconFields, BlockAckAction, Elements, Frame, fcs};
+use softmesh_mesh::wire::{Action, Beacon, MeshData, ProbeRequest};
+
+use crate::{Target, stations};
+
+pub(crate) const FRAME: Target = Target {
+    name: "frame",
+    run: frame,
+    seeds: stations::frames,
+};
+
+pub(crate) const ELEMENT: Target = Target {
+    name: "element",
+    run: management_body,
+    seeds: || {
+        let body = |frame: &Vec<u8>| match Frame::parse(frame) {
+            Ok(Frame::Management { body, .. }) => Some(body.to_vec()),
+            _ => None,
+        };
+        stations::frames().iter().filter_map(body).collect()
+    },
+};
+
+fn frame(input: &[u8]) {
+    let Ok(frame) = Frame::parse(input) else {
+        return;
+    };
+    let psdu = match frame {
+        Frame::Control(control) => control.to_psdu(),
+        Frame::Management { header, body } => header.to_psdu(body),
+        Frame::Data { header, body } => {
+            let _ = (MeshData::parse(&header, body), CcmpHeader::parse(body));
+            header.to_psdu(body)
+        }
+    };
+    assert_eq!(fcs::strip(&psdu).map(Frame::parse), Some(Ok(frame)));
+}
+
+fn management_body(body: &[u8]) {
+    let _ = BlockAckAction::parse(body);
+    if let Ok(Some(action)) = Action::parse(body) {
+        assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
+    }
+    if let Ok(Some(request)) = ProbeRequest::parse(body) {
+        assert_eq!(ProbeRequest::parse(&request.to_bytes()), Ok(Some(request)));
+    }
+    if let Ok((_, elements)) = BeaconFields::parse(body)
+        && let Ok(Some(beacon)) = Beacon::parse(&elements)
+    {
+        let mut written = Vec::new();
+        beacon.emit(&mut written);
+        assert_eq!(Beacon::parse(&Elements::new(&written)), Ok(Some(beacon)));
+    }
+}

@@ -1,0 +1,1 @@
+../../apps/softmesh/src/encode/hex.rs
