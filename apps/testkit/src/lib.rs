@@ -1,10 +1,14 @@
 //! What the tests of all softmesh crates share: outside data, outside tools and seeded properties.
 
+mod radius;
+
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::Command;
 
 use proptest::test_runner::{Config, RngSeed};
+
+pub use radius::FreeRadius;
 
 /// The folder of outside recordings and captures, or `None` after saying that the test is skipped.
 pub fn corpus() -> Option<PathBuf> {
@@ -27,6 +31,14 @@ pub fn tshark() -> Option<Command> {
     let mut command = Command::new("tshark");
     command.arg("-n");
     Some(command)
+}
+
+/// A `python3` command, or `None` after saying that the test is skipped.
+pub fn python() -> Option<Command> {
+    match Command::new("python3").arg("--version").output() {
+        Ok(_) => Some(Command::new("python3")),
+        Err(_) => skip("Python is not installed"),
+    }
 }
 
 /// `Some` if `unshare --net` gives a program a network of its own in which it can make a TAP

@@ -1,0 +1,137 @@
+//! FreeRADIUS on the loopback interface, with certificates that are made for one test.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::net::{Ipv4Addr, UdpSocket};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+const PROGRAM: &str = "/usr/sbin/freeradius";
+const CONFIGURATION: &str = include_str!("radiusd.conf");
+
+/// A running server, which is stopped on drop.
+///
+/// Its [folder](Self::folder) holds `NAME.pem` and `NAME.key` for these names:
+///
+/// | Name | Is |
+/// |---|---|
+/// | `ca` | the authority that the server trusts |
+/// | `server` | from `ca`, for `radius.test`, with an RSA key |
+/// | `station` | from `ca` |
+/// | `expired` | from `ca`, and no longer valid |
+/// | `other-ca` | an authority that the server does not know |
+/// | `stranger` | from `other-ca` |
+#[derive(Debug)]
+pub struct FreeRadius {
+    process: Child,
+    folder: TempDir,
+    port: u16,
+}
+
+impl FreeRadius {
+    /// The secret of its clients.
+    pub const SECRET: &str = "shared for one test";
+
+    /// A server that speaks TLS `version`, "1.2" or "1.3", or `None` after saying that the test is
+    /// skipped.
+    pub fn start(version: &str) -> Option<Self> {
+        if !Path::new(PROGRAM).exists() {
+            return crate::skip("FreeRADIUS is not installed");
+        }
+        let folder = tempfile::tempdir().unwrap();
+        certify(folder.path());
+        let mut log = String::new();
+        // Another program may take the port between our finding it free and the server's start.
+        for _ in 0..5 {
+            let probe = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0));
+            let port = probe.and_then(|it| it.local_addr()).unwrap().port();
+            let settings = format!(
+                "folder = \"{}\"\nfree_port = {port}\nversion = \"{version}\"\nshared = \"{}\"\n",
+                folder.path().display(),
+                Self::SECRET
+            );
+            fs::write(folder.path().join("radiusd.conf"), settings + CONFIGURATION).unwrap();
+            let mut process = Command::new(PROGRAM)
+                .args(["-f", "-lstdout", "-d"])
+                .arg(folder.path())
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap();
+            let output = BufReader::new(process.stdout.take().unwrap());
+            let mut lines = output.lines().map_while(Result::ok);
+            let is_ready = lines.any(|line| {
+                log += &format!("{line}\n");
+                line.contains("Ready to process requests")
+            });
+            if is_ready {
+                std::thread::spawn(move || lines.for_each(|line| println!("{line}")));
+                return Some(Self {
+                    process,
+                    folder,
+                    port,
+                });
+            }
+            process.wait().unwrap();
+        }
+        panic!("FreeRADIUS does not start:\n{log}");
+    }
+
+    /// Where the certificates are.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Its address and port.
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port)
+    }
+}
+
+impl Drop for FreeRadius {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}
+
+fn certify(folder: &Path) {
+    const CURVE: &str = "ec -pkeyopt ec_paramgen_curve:P-256";
+    const AUTHORITY: &str = "basicConstraints=critical,CA:TRUE";
+    const CLIENT: &str = "extendedKeyUsage=clientAuth";
+    let openssl = |arguments: String| {
+        let mut command = Command::new("openssl");
+        let output = command
+            .args(arguments.split(' '))
+            .current_dir(folder)
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "openssl {arguments}: {output:?}");
+    };
+    for (name, issuer, key, days, extension) in [
+        ("ca", "ca", CURVE, 2, AUTHORITY),
+        ("other-ca", "other-ca", CURVE, 2, AUTHORITY),
+        (
+            "server",
+            "ca",
+            "rsa:2048",
+            2,
+            "subjectAltName=DNS:radius.test",
+        ),
+        ("station", "ca", CURVE, 2, CLIENT),
+        ("expired", "ca", CURVE, -1, CLIENT),
+        ("stranger", "other-ca", CURVE, 2, CLIENT),
+    ] {
+        fs::write(folder.join("extensions"), extension).unwrap();
+        openssl(format!(
+            "req -new -nodes -newkey {key} -keyout {name}.key -subj /CN={name} -out request"
+        ));
+        let signer = match name == issuer {
+            true => format!("-signkey {name}.key"),
+            false => format!("-CA {issuer}.pem -CAkey {issuer}.key -CAcreateserial"),
+        };
+        openssl(format!(
+            "x509 -req -in request {signer} -days {days} -extfile extensions -out {name}.pem"
+        ));
+    }
+}
