@@ -1,6 +1,7 @@
 //! The formulas of the key hierarchy (8.8) and of the Abbreviated Handshake (11A.4.3.6).
 
 use hmac::{Hmac, KeyInit, Mac};
+use sha1::Sha1;
 use sha2::{Digest, Sha256};
 use softmesh_mac::{Key, MacAddress, Secret};
 use zeroize::Zeroize;
@@ -20,6 +21,22 @@ pub fn kdf<const N: usize>(key: &[u8], label: &str, context: &[&[u8]]) -> Secret
         hmac.update(&[0]);
         context.iter().for_each(|part| hmac.update(part));
         hmac.update(&(N as u16 * 8).to_le_bytes());
+        let mut block = hmac.finalize().into_bytes();
+        chunk.copy_from_slice(&block[..chunk.len()]);
+        block.as_mut_slice().zeroize();
+    }
+    output
+}
+
+/// PRF-Length of 802.11-2007 8.5.1.1, which the Abbreviated Handshake uses in place of the KDF.
+pub fn prf<const N: usize>(key: &[u8], label: &str, context: &[&[u8]]) -> Secret<N> {
+    let mut output = Secret::zero();
+    for (chunk, i) in output.expose_mut().chunks_mut(20).zip(0u8..) {
+        let mut hmac = Hmac::<Sha1>::new_from_slice(key).expect("HMAC takes keys of any length");
+        hmac.update(label.as_bytes());
+        hmac.update(&[0]);
+        context.iter().for_each(|part| hmac.update(part));
+        hmac.update(&[i]);
         let mut block = hmac.finalize().into_bytes();
         chunk.copy_from_slice(&block[..chunk.len()]);
         block.as_mut_slice().zeroize();
@@ -174,7 +191,7 @@ pub fn abbreviated_keys(
     stations: [MacAddress; 2],
 ) -> (Key, Key) {
     let context: [&[u8]; 3] = [&[0; 64], &akm, &in_order(stations)];
-    let both = kdf::<32>(pmk_ma.expose(), "AKCK AKEK Derivation", &context);
+    let both = prf::<32>(pmk_ma.expose(), "AKCK AKEK Derivation", &context);
     (both.part(0), both.part(16))
 }
 
@@ -193,8 +210,8 @@ pub fn abbreviated(
     LinkKeys {
         kck,
         kek,
-        tk: kdf(pmk_ma.expose(), "Temporal Key Derivation", &context),
-        name: *kdf(pmk_ma_name, "TK Name", &context).expose(),
+        tk: prf(pmk_ma.expose(), "Temporal Key Derivation", &context),
+        name: *prf(pmk_ma_name, "TK Name", &context).expose(),
     }
 }
 

@@ -3,6 +3,7 @@
 mod air;
 mod captures;
 mod forwarding;
+mod hierarchy;
 mod hostile;
 mod paths;
 mod peering;
