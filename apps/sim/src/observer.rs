@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
 use softmesh_phy::Sample;
 
@@ -50,6 +50,12 @@ pub trait Observer {
 
     /// What a station reports, in words, with the names of nodes in place of their addresses.
     fn station_event(&mut self, _at: Duration, _node: usize, _text: &str) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// A key that frames are encrypted under. Each comes once from every station that holds it, or
+    /// more often.
+    fn key(&mut self, _key: &Key) -> io::Result<()> {
         Ok(())
     }
 

@@ -8,6 +8,7 @@ mod completions;
 mod decode;
 mod encode;
 mod interrupt;
+mod key_file;
 mod live;
 #[cfg(target_os = "linux")]
 mod node;

@@ -3,11 +3,12 @@
 use std::io;
 use std::time::Duration;
 
-use softmesh_mac::wire::{Frame, Header, fcs};
+use softmesh_mac::wire::fcs;
 use softmesh_mac::{Instant, Transmission};
 use softmesh_mesh::{Msdu, Output, StationEvent};
 
 use super::control::RadioChange;
+use super::tap::first_fragment;
 use super::{Engine, Event};
 use crate::medium::{AirFrame, Sensed};
 use crate::report::MAX_WARNINGS;
@@ -66,6 +67,10 @@ impl Engine<'_> {
                 Some(Output::Tune(channel)) => self.ask_radio(node, RadioChange::Tune(channel)),
                 Some(Output::Doze) => self.ask_radio(node, RadioChange::Doze),
                 Some(Output::Wake) => self.ask_radio(node, RadioChange::Wake),
+                Some(Output::Key(key)) => {
+                    self.hosts[node].tap.learn(&key);
+                    self.outlet.observer.key(&key)?;
+                }
                 Some(_) => {}
                 None if self.saturate(node) => {}
                 None => break,
@@ -106,7 +111,8 @@ impl Engine<'_> {
     }
 
     fn queue_on_radio(&mut self, node: NodeId, Transmission { at, rate, psdu }: Transmission) {
-        if let Some((_, tag)) = tagged(&psdu)
+        if let Some((header, body)) = first_fragment(&psdu)
+            && let Some(tag) = self.hosts[node].tap.note(&header, body)
             && let Some(traffic) = self
                 .traffic
                 .get_mut(tag.flow)
@@ -145,10 +151,11 @@ impl Engine<'_> {
     /// Notes from whom `node` got a flow's packet, if `psdu` is an intact frame that brings it one.
     fn trace_hop(&mut self, node: NodeId, psdu: &[u8]) {
         let address = self.hosts[node].node.station.address;
-        if let Some((header, tag)) = tagged(psdu)
+        if let Some((header, body)) = first_fragment(psdu)
             && (header.receiver == address || header.receiver.is_group())
             && fcs::strip(psdu).is_some()
             && let Some(from) = self.names.node_of(header.transmitter)
+            && let Some(tag) = self.hosts[from].tap.recall(&header, body)
             && let Some(traffic) = self.traffic.get_mut(tag.flow)
         {
             traffic.trail.record(tag.number, node, from);
@@ -193,13 +200,5 @@ impl Engine<'_> {
         } else {
             self.warnings_omitted += 1;
         }
-    }
-}
-
-/// The header of a data frame that starts a flow's packet, and the packet's tag.
-fn tagged(psdu: &[u8]) -> Option<(Header, Tag)> {
-    match Frame::parse(&psdu[..psdu.len().checked_sub(fcs::LEN)?]).ok()? {
-        Frame::Data { header, body } if header.fragment == 0 => Some((header, Tag::of_body(body)?)),
-        _ => None,
     }
 }

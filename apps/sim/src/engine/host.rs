@@ -11,6 +11,7 @@ use softmesh_phy::Channel;
 use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
+use super::tap::Tap;
 use crate::scenario::{Load, Node, NodeId, Scenario};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, ReservationReport};
@@ -21,6 +22,7 @@ pub(super) struct Host<'a> {
     pub(super) clock: Clock,
     /// `None` while the node is stopped.
     pub(super) station: Option<Box<Station>>,
+    pub(super) tap: Tap,
     /// Counts stops and starts, so that what an earlier station left pending can be told.
     pub(super) life: usize,
     /// The channel that the station last asked for.
@@ -54,6 +56,7 @@ impl<'a> Host<'a> {
                     ppm: node.clock_ppm + draw * node.clock_tolerance_ppm,
                 },
                 station: None,
+                tap: Tap::default(),
                 life: 0,
                 channel: node.station.mac.channel,
                 half_latency: node.station.mac.host_latency / 2,
@@ -79,7 +82,9 @@ impl<'a> Host<'a> {
     pub(super) fn start(&mut self, now: Instant, seed: u64) -> Result<(), RunError> {
         self.stop(now);
         let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
-        let station = Station::new(self.node.station.clone(), seed, self.clock.read(now))?;
+        let mut station = Station::new(self.node.station.clone(), seed, self.clock.read(now))?;
+        station.export_keys();
+        self.tap = Tap::default();
         (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
         self.set_dozing(now, false);
         Ok(())

@@ -5,6 +5,7 @@ mod control;
 mod driver;
 mod host;
 mod names;
+mod tap;
 
 use std::io;
 

@@ -57,6 +57,9 @@ pub(crate) struct Args {
     /// Write every transmission to a radiotap pcap, stamped with its start in simulated time
     #[arg(long, value_name = "OUT")]
     pcap: Option<PathBuf>,
+    /// Write the keys of all links to a file that Wireshark takes as its 80211_keys
+    #[arg(long, value_name = "OUT")]
+    export_keys: Option<PathBuf>,
     /// Record what a node's antenna hears on the iq medium: 160 MB a simulated second. May be repeated
     #[arg(long, value_name = "NODE=OUT.sigmf-data", value_parser = node_and_path)]
     iq: Vec<(String, PathBuf)>,
@@ -147,7 +150,13 @@ impl Args {
             None => vec![path.to_owned()],
         };
         let recordings = self.iq.iter().flat_map(|(_, path)| files_of(path));
-        let others = [&self.pcap, &self.report, &self.sweep.csv, &self.sweep.jsonl];
+        let others = [
+            &self.pcap,
+            &self.export_keys,
+            &self.report,
+            &self.sweep.csv,
+            &self.sweep.jsonl,
+        ];
         Ok(output::check_distinct(
             recordings.chain(others.into_iter().flatten().cloned()),
         )?)

@@ -1,12 +1,12 @@
 //! The files that a simulation writes as it runs.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::ProgressBar;
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
 use softmesh_phy::{Bandwidth, Sample};
 use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
@@ -14,6 +14,7 @@ use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 use super::report::{self, Watch};
 use super::{Args, progress_bar};
 use crate::UsageError;
+use crate::key_file::KeyFile;
 use crate::output::{OutputFile, is_dash};
 use crate::page::PageFile;
 use crate::pcap::{PcapWriter, Record};
@@ -25,13 +26,15 @@ pub(super) struct Recorder {
     antennas: Vec<(usize, RecordingOutput)>,
     page: Option<PageFile>,
     watch: Option<Watch>,
+    keys: Option<KeyFile>,
     writes_standard_output: bool,
     progress: ProgressBar,
 }
 
 impl Recorder {
     pub(super) fn create(args: &Args, scenario: &Scenario) -> Result<Self> {
-        let inputs = args.inputs();
+        let mut inputs = args.inputs();
+        inputs.extend(scenario.files().iter().map(PathBuf::as_path));
         let antennas = (args.iq.iter())
             .map(|(name, path)| record_antenna(scenario, name, path, &inputs))
             .collect::<Result<_>>()?;
@@ -48,6 +51,11 @@ impl Recorder {
                 || args.iq.iter().any(|(_, path)| is_dash(path)),
             pcap: pcap.map(PcapWriter::new).transpose()?,
             antennas,
+            keys: (args
+                .export_keys
+                .as_ref()
+                .map(|path| KeyFile::create(path, &inputs)))
+            .transpose()?,
             watch: page.is_some().then(|| Watch::new(scenario, args.report_at)),
             page,
             progress: progress_bar(scenario.duration().as_micros() as u64)?,
@@ -124,6 +132,10 @@ impl Observer for Recorder {
             .iter_mut()
             .for_each(|it| it.station_event(at, node, text));
         Ok(())
+    }
+
+    fn key(&mut self, key: &Key) -> io::Result<()> {
+        self.keys.as_mut().map_or(Ok(()), |file| file.add(key))
     }
 
     fn records_antenna(&self, node: usize) -> bool {

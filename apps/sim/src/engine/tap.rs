@@ -1,0 +1,68 @@
+//! Telling which flow's packet a frame on the air carries, even if it is encrypted.
+//!
+//! The stations export their keys to the simulator for this. Nothing goes back to any station.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+use softmesh_mac::wire::{Frame, FrameControl, Header, fcs};
+use softmesh_mac::{Ccmp, CcmpHeader, Key, MacAddress};
+
+use crate::traffic::packet::Tag;
+
+/// Two keys for each of the most peers, twice over.
+const MAX_KEYS: usize = 1024;
+/// Far more than a station has on their way to its radio or awaiting a retry.
+const MAX_TAGS: usize = 1024;
+
+/// What is known of one node's encrypted frames.
+#[derive(Default)]
+pub(super) struct Tap {
+    /// Newest first.
+    keys: VecDeque<Rc<Ccmp>>,
+    /// The key that last fitted a frame for each receiver.
+    last_used: BTreeMap<MacAddress, Rc<Ccmp>>,
+    /// By packet number.
+    tags: BTreeMap<u64, Tag>,
+}
+
+impl Tap {
+    pub(super) fn learn(&mut self, key: &Key) {
+        self.keys.truncate(MAX_KEYS - 1);
+        self.keys.push_front(Rc::new(Ccmp::new(key)));
+    }
+
+    /// The tag in a frame that the node is about to send.
+    pub(super) fn note(&mut self, header: &Header, body: &[u8]) -> Option<Tag> {
+        if !header.control.has(FrameControl::PROTECTED) {
+            return Tag::of_body(body);
+        }
+        let likeliest = self.last_used.get(&header.receiver);
+        let (key, plaintext) = (likeliest.into_iter().chain(&self.keys))
+            .find_map(|key| Some((Rc::clone(key), key.open(header, body)?)))?;
+        self.last_used.insert(header.receiver, key);
+        let tag = Tag::of_body(&plaintext)?;
+        if self.tags.len() == MAX_TAGS {
+            self.tags.pop_first();
+        }
+        self.tags
+            .insert(CcmpHeader::parse(body)?.packet_number, tag);
+        Some(tag)
+    }
+
+    /// The tag in a frame that the node has sent.
+    pub(super) fn recall(&self, header: &Header, body: &[u8]) -> Option<Tag> {
+        match header.control.has(FrameControl::PROTECTED) {
+            true => (self.tags.get(&CcmpHeader::parse(body)?.packet_number)).copied(),
+            false => Tag::of_body(body),
+        }
+    }
+}
+
+/// The header and the body of a data frame that could start a packet.
+pub(super) fn first_fragment(psdu: &[u8]) -> Option<(Header, &[u8])> {
+    match Frame::parse(&psdu[..psdu.len().checked_sub(fcs::LEN)?]).ok()? {
+        Frame::Data { header, body } if header.fragment == 0 => Some((header, body)),
+        _ => None,
+    }
+}
