@@ -21,6 +21,7 @@ mod engine;
 mod medium;
 mod observer;
 mod queue;
+pub mod radius;
 pub mod reference;
 mod report;
 mod scenario;

@@ -1,6 +1,6 @@
 //! A scenario's text, and variations on it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue};
@@ -25,6 +25,8 @@ const LISTS: [&str; 4] = ["node", "link", "flow", "event"];
 pub struct ScenarioFile {
     name: String,
     text: String,
+    /// Where the paths in it start.
+    folder: PathBuf,
 }
 
 impl ScenarioFile {
@@ -32,13 +34,15 @@ impl ScenarioFile {
     pub fn load(path: &Path) -> Result<Self, ScenarioError> {
         let name = path.display().to_string();
         let text = text::read(&name, path)?;
-        Ok(Self { name, text })
+        let folder = path.parent().unwrap_or(path).to_owned();
+        Ok(Self { name, text, folder })
     }
 
     /// A scenario that errors call `name`.
     pub fn new(name: &str, text: &str) -> Self {
         let (name, text) = (name.to_owned(), text.to_owned());
-        Self { name, text }
+        let folder = PathBuf::new();
+        Self { name, text, folder }
     }
 
     /// What errors call it.
@@ -79,7 +83,7 @@ impl ScenarioFile {
             }
             set(&mut document, &path, &placed(value, place)).map_err(locate)?;
         }
-        let scenario = Scenario::from_document(&document, &locate)?;
+        let scenario = Scenario::from_document(&document, &self.folder, &locate)?;
         match added_nodes
             .iter()
             .find(|(name, _)| !is_of_layout(&scenario, name))

@@ -9,13 +9,14 @@ mod layout;
 mod link;
 mod node;
 mod section;
+mod security;
 pub mod settings;
 mod station;
 #[cfg(test)]
 mod tests;
 mod text;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -73,6 +74,7 @@ pub struct Scenario {
     pub(crate) path_loss: PathLoss,
     pub(crate) flows: Vec<Flow>,
     pub(crate) events: Vec<Event>,
+    files: Vec<PathBuf>,
     warnings: Vec<String>,
 }
 
@@ -80,6 +82,9 @@ pub struct Scenario {
 struct Context {
     duration: Duration,
     medium: MediumKind,
+    /// Where relative paths start.
+    folder: PathBuf,
+    files: Vec<PathBuf>,
     warnings: Vec<Fault>,
 }
 
@@ -96,10 +101,11 @@ impl Scenario {
 
     fn from_document(
         document: &DeTable<'_>,
+        folder: &Path,
         locate: &dyn Fn(Fault) -> ScenarioError,
     ) -> Result<Self, ScenarioError> {
         let (mut scenario, warnings) =
-            read(Section::root(document, KEYS, section::home_of)).map_err(locate)?;
+            read(Section::root(document, KEYS, section::home_of), folder).map_err(locate)?;
         let warnings = warnings.into_iter().take(crate::report::MAX_WARNINGS);
         scenario.warnings = warnings.map(|fault| locate(fault).to_string()).collect();
         Ok(scenario)
@@ -125,13 +131,18 @@ impl Scenario {
         (self.nodes.iter()).map(|node| (node.name.as_str(), &node.station))
     }
 
+    /// The files that its credentials were read from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
     /// What the scenario asks for that will have no effect, each with its place.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 }
 
-fn read(root: Result<Section<'_>, Fault>) -> Result<(Scenario, Vec<Fault>), Fault> {
+fn read(root: Result<Section<'_>, Fault>, folder: &Path) -> Result<(Scenario, Vec<Fault>), Fault> {
     let root = root?;
     let media = [("frame", MediumKind::Frame), ("iq", MediumKind::Iq)];
     let seed = root.read("seed", |value| value.integer(0..=u64::MAX))?;
@@ -139,6 +150,8 @@ fn read(root: Result<Section<'_>, Fault>) -> Result<(Scenario, Vec<Fault>), Faul
     let mut context = Context {
         duration: section::duration(seconds.unwrap_or(10.0)),
         medium: (root.read("medium", |value| value.choice(&media))?).unwrap_or_default(),
+        folder: folder.to_owned(),
+        files: Vec::new(),
         warnings: Vec::new(),
     };
     let mut links = Vec::new();
@@ -158,6 +171,7 @@ fn read(root: Result<Section<'_>, Fault>) -> Result<(Scenario, Vec<Fault>), Faul
         nodes: nodes.into_vec(),
         links,
         path_loss,
+        files: context.files,
         warnings: Vec::new(),
     };
     Ok((scenario, context.warnings))

@@ -1,7 +1,7 @@
 //! `[mesh]` and `[[node]]`: the stations, their names and their clocks.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Index;
+use std::ops::{Index, IndexMut};
 
 use softmesh_mac::MacAddress;
 use softmesh_mesh::StationConfig;
@@ -9,7 +9,8 @@ use softmesh_mesh::StationConfig;
 use super::error::{Fault, nearest, quoted};
 use super::layout::{self, Place};
 use super::section::{Section, Value};
-use super::{Context, Link, station};
+use super::{Context, Link, security, station};
+use crate::radius::Server;
 
 pub(super) const KEYS: &[&str] = &["name", "address", "position", "waypoints"];
 pub(super) const MAX_NODES: usize = 10_000;
@@ -23,6 +24,8 @@ pub(crate) type NodeId = usize;
 pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) station: StationConfig,
+    /// The authentication server, if it is a key distributor that has one.
+    pub(crate) radius: Option<Server>,
     /// How fast its crystal runs.
     pub(crate) clock_ppm: f64,
     /// How far a run's own draw may take it from `clock_ppm`.
@@ -110,6 +113,12 @@ impl Index<NodeId> for Nodes {
     }
 }
 
+impl IndexMut<NodeId> for Nodes {
+    fn index_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.list[id]
+    }
+}
+
 /// Reads the nodes of the layout and then those that the file lists. The layout may add `links`.
 pub(super) fn read(
     root: &Section<'_>,
@@ -120,21 +129,23 @@ pub(super) fn read(
     let mut defaults = Node {
         name: String::new(),
         station: StationConfig::new(MacAddress::local(1), mesh_id),
+        radius: None,
         clock_ppm: 0.0,
         clock_tolerance_ppm: 0.0,
         place: None,
         waypoints: Vec::new(),
     };
-    if let Some(mesh) = root.get("mesh") {
-        let mesh = mesh.table("[mesh]", &[station::KEYS, station::MESH_KEYS])?;
-        configure(&mesh, &mut defaults)?;
+    let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
+    if let Some(mesh) = &mesh {
+        configure(mesh, &mut defaults)?;
     }
     let mut nodes = Nodes::default();
     if let Some(layout) = root.get("layout") {
         layout::read(layout, &defaults, &mut nodes, links, context)?;
     }
     let mut listed = BTreeMap::new();
-    for section in root.tables("node", "[[node]]", &[KEYS, station::KEYS], MAX_NODES)? {
+    let keys = [KEYS, station::KEYS, security::KEYS];
+    for section in root.tables("node", "[[node]]", &keys, MAX_NODES)? {
         let value = section.require("name")?;
         let name = read_name(value)?;
         if !nodes.by_name.contains_key(name) {
@@ -144,7 +155,7 @@ pub(super) fn read(
         if id == MAX_NODES {
             return Err(section.fault(format_args!("is beyond the limit of {MAX_NODES} nodes")));
         }
-        if listed.insert(id, section.get("address")).is_some() {
+        if listed.insert(id, section).is_some() {
             return Err(value.fault(format_args!("{} is used by an earlier node", quoted(name))));
         }
         let node = &mut nodes.list[id];
@@ -157,6 +168,7 @@ pub(super) fn read(
         return Err(Fault::of_file(cause));
     }
     check_addresses(&nodes, &listed)?;
+    security::read_nodes(mesh.as_ref(), &listed, &mut nodes, context)?;
     complete_scan_lists(&mut nodes.list);
     Ok(nodes)
 }
@@ -205,11 +217,8 @@ pub fn read_address(value: Value<'_>) -> Result<MacAddress, Fault> {
     }
 }
 
-/// `listed` holds the `address` key, if any, of each node that has a table.
-fn check_addresses(
-    nodes: &Nodes,
-    listed: &BTreeMap<NodeId, Option<Value<'_>>>,
-) -> Result<(), Fault> {
+/// `listed` holds the table of each node that has one.
+fn check_addresses(nodes: &Nodes, listed: &BTreeMap<NodeId, Section<'_>>) -> Result<(), Fault> {
     let mut owners = BTreeMap::new();
     for (id, node) in nodes.list.iter().enumerate() {
         let address = node.station.address;
@@ -217,7 +226,7 @@ fn check_addresses(
             continue;
         };
         // Default addresses differ, so one of the two was written down.
-        let written = |id| listed.get(&id).copied().flatten();
+        let written = |id| listed.get(&id)?.get("address");
         if let Some(value) = written(id).or(written(earlier)) {
             let (first, second) = (nodes.quoted(earlier), nodes.quoted(id));
             return Err(value.fault(format_args!("gives both {first} and {second} {address}")));

@@ -14,6 +14,7 @@ use super::error::{Fault, nearest, quoted};
 pub type Homes = fn(&str) -> Option<&'static str>;
 
 /// A table that holds only keys which are allowed in it.
+#[derive(Clone, Copy)]
 pub struct Section<'a> {
     homes: Homes,
     title: &'static str,
@@ -122,6 +123,20 @@ impl<'a> Section<'a> {
         items.iter().map(|item| item.table(title, keys)).collect()
     }
 
+    /// Whether one of `keys` is in the table, however deep.
+    pub(super) fn holds_any(&self, keys: &[&str]) -> bool {
+        fn holds(key: &str, value: &DeValue<'_>, keys: &[&str]) -> bool {
+            match value {
+                DeValue::Table(table) => {
+                    (table.iter()).any(|it| holds(it.0.get_ref(), it.1.get_ref(), keys))
+                }
+                DeValue::Array(items) => items.iter().any(|it| holds(key, it.get_ref(), keys)),
+                _ => keys.contains(&key),
+            }
+        }
+        (self.table.iter()).any(|it| holds(it.0.get_ref(), it.1.get_ref(), keys))
+    }
+
     /// A mistake in the table as a whole. `cause` continues a sentence that starts with its title.
     pub fn fault(&self, cause: impl Display) -> Fault {
         Fault::at(self.offset, format_args!("{} {cause}", self.title))
@@ -130,12 +145,13 @@ impl<'a> Section<'a> {
 
 /// The [`Homes`] of a scenario.
 pub(super) fn home_of(key: &str) -> Option<&'static str> {
-    let homes: [(&[&str], _); 6] = [
+    let homes: [(&[&str], _); 7] = [
         (
             &super::KEYS[..3],
             "at the top of the file, before the first table",
         ),
         (super::station::KEYS, "in [mesh] or a [[node]]"),
+        (super::security::KEYS, "in [mesh] or a [[node]]"),
         (super::station::MESH_KEYS, "in [mesh]"),
         (super::node::KEYS, "in a [[node]]"),
         (
@@ -159,6 +175,9 @@ impl<'a> Value<'a> {
 
     /// The mistake that this value is not `what`.
     pub fn expected(self, what: impl Display) -> Fault {
+        if super::security::CONCEALED.contains(&self.key) {
+            return self.fault(format_args!("must be {what}"));
+        }
         let found = match self.value.get_ref() {
             DeValue::String(text) => format!("the text {}", quoted(text)),
             DeValue::Integer(number) => format!("{:.40}", number.to_string()),

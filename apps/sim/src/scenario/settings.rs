@@ -7,7 +7,8 @@ use softmesh_mesh::StationConfig;
 pub use super::error::Fault;
 pub use super::node::read_address;
 pub use super::section::{Homes, Section, Value};
-use super::{ScenarioError, station, text};
+pub use super::security::NodeSecurity;
+use super::{ScenarioError, security, station, text};
 
 /// Opens the TOML file at `path`, whose top level may hold `keys`, and has `read` make sense of it.
 pub fn load<T>(
@@ -25,14 +26,24 @@ pub fn load<T>(
 
 /// Whether `key` belongs in `[mesh]`.
 pub fn is_mesh_key(key: &str) -> bool {
-    station::KEYS.contains(&key) || station::MESH_KEYS.contains(&key)
+    station::MESH_TABLE.iter().any(|keys| keys.contains(&key))
 }
 
-/// Lays the `[mesh]` table of a station on a real radio over `config`.
+/// Lays the `[mesh]` table of a station on a real radio over `config`, but for its security.
 pub fn read_mesh(mesh: Value<'_>, config: &mut StationConfig) -> Result<(), Fault> {
-    let mesh = mesh.table("[mesh]", &[station::KEYS, station::MESH_KEYS])?;
+    let mesh = mesh.table("[mesh]", station::MESH_TABLE)?;
     match mesh.get("clock_ppm").or(mesh.get("clock_tolerance_ppm")) {
         Some(value) => Err(value.fault("is for simulations: a radio has a crystal of its own")),
         None => station::read(&mesh, config),
     }
+}
+
+/// Secures `config` by the `[mesh]` table of the file at `path`. It comes after [`read_mesh`].
+pub fn read_security(
+    root: &Section<'_>,
+    path: &Path,
+    config: &mut StationConfig,
+) -> Result<NodeSecurity, Fault> {
+    let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
+    security::read_station(mesh.as_ref(), path, config)
 }

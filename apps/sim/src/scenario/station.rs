@@ -31,8 +31,6 @@ pub(super) const KEYS: &[&str] = &[
     "max_peers",
     "clock_ppm",
     "clock_tolerance_ppm",
-    "security",
-    "passphrase",
     "mda",
     "access_fraction_limit",
     "congestion_control",
@@ -44,10 +42,11 @@ pub(super) const KEYS: &[&str] = &[
     "root",
     "gate",
     "hosts",
-    "mkd",
 ];
 /// Keys on which all nodes must agree.
 pub(super) const MESH_KEYS: &[&str] = &["bandwidth_mhz"];
+/// All that `[mesh]` may hold.
+pub(super) const MESH_TABLE: &[&[&str]] = &[KEYS, MESH_KEYS, super::security::KEYS];
 
 const RATES: &str = "6, 9, 12, 18, 24, 36, 48 or 54";
 
@@ -185,23 +184,16 @@ fn rate(value: Value<'_>) -> Option<Rate> {
 
 /// Accepts the keys of mechanisms that are not built as long as they leave the mechanism off.
 fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
-    let choices: [(_, &[_], _); 2] = [
-        (
-            "security",
-            &[("open", false), ("msa", true), ("sae", true)],
-            "a secured mesh",
-        ),
-        (
-            "root",
-            &[
-                ("none", false),
-                ("rann", true),
-                ("preq", true),
-                ("preq-prep", true),
-            ],
-            "a root station",
-        ),
-    ];
+    let choices: [(_, &[_], _); 1] = [(
+        "root",
+        &[
+            ("none", false),
+            ("rann", true),
+            ("preq", true),
+            ("preq-prep", true),
+        ],
+        "a root station",
+    )];
     for (key, choices, mechanism) in choices {
         section.read(key, |value| {
             value.unsupported_if(value.choice(choices)?, mechanism)
@@ -210,16 +202,11 @@ fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
     for (key, mechanism) in [
         ("congestion_control", "congestion control"),
         ("gate", "a mesh gate"),
-        ("mkd", "a key distributor"),
     ] {
         section.read(key, |value| {
             value.unsupported_if(value.boolean()?, mechanism)
         })?;
     }
-    section.read("passphrase", |value| {
-        // The usual message would show the value, which is a secret.
-        value.unsupported_if(value.as_str() != Some(""), "a secured mesh")
-    })?;
     section.read("hosts", |value| {
         let hosts = value.list(0..=usize::MAX, "a list of names")?;
         value.unsupported_if(!hosts.is_empty(), "a LAN behind a gate")

@@ -147,7 +147,7 @@ fn mistakes_get_their_line_and_cause() {
             33,
             r#"later than "start_s""#,
         ),
-        (r#""open""#, r#""sae""#, 9, "not supported yet"),
+        (r#""open""#, r#""wep""#, 9, r#"one of "open", "msa""#),
         ("gate = false", "gate = true", 16, "not supported yet"),
         ("gate = false", r#"root = "rann""#, 16, "not supported yet"),
         (r#""lab""#, "\u{201c}lab\u{201d}", 6, "use straight quotes"),

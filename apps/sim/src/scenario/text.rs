@@ -93,45 +93,10 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
         ""
     };
     let column = before[line_start..].chars().count() + 1;
-    let shown: String = without_secrets(line.trim()).chars().take(100).collect();
-    let cause = format!("not valid TOML at column {column}: {cause}{hint}\n    {shown}");
+    let mut cause = format!("not valid TOML at column {column}: {cause}{hint}");
+    // Where the syntax is broken, any line may be part of a secret.
+    if !super::security::is_mentioned_in(text) {
+        cause.extend("\n    ".chars().chain(line.trim().chars().take(100)));
+    }
     Fault::at(offset, cause)
-}
-
-/// `line` up to the first key that may hold a secret, since errors end up in logs.
-fn without_secrets(line: &str) -> String {
-    let lower = line.to_ascii_lowercase();
-    let end_of = |word: &str| {
-        let start = lower.find(word)?;
-        let is_of_key = |it: char| it.is_ascii_alphabetic() || it == '_';
-        Some(start + lower[start..].find(|it| !is_of_key(it))?)
-    };
-    match ["pass", "psk", "secret"]
-        .into_iter()
-        .filter_map(end_of)
-        .min()
-    {
-        Some(end) => format!("{} ...", &line[..end]),
-        None => line.to_owned(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_broken_line_is_shown_without_its_secret() {
-        for text in [
-            "passphrase = opensesame",
-            "PSK: 'opensesame'",
-            "radius = { server = 'x', secret = \"opensesame }",
-        ] {
-            let cause = parse(text, "").unwrap_err().cause;
-            assert!(
-                cause.ends_with(" ...") && !cause.contains("sesame"),
-                "{cause}"
-            );
-        }
-    }
 }

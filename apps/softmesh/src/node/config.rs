@@ -9,7 +9,7 @@ use softmesh_mac::wire::fcs;
 use softmesh_mac::{MacAddress, Timing};
 use softmesh_mesh::{Msdu, StationConfig};
 use softmesh_radio::{Driver, Profile, RadioConfig};
-use softmesh_sim::settings::{self, Fault, Section, Value};
+use softmesh_sim::settings::{self, Fault, NodeSecurity, Section, Value};
 
 use super::link::{self, config::LinkConfig};
 use crate::live::sparse_beacon_interval;
@@ -30,6 +30,7 @@ const MAX_MTU: u16 = Msdu::MAX_PAYLOAD_LEN as u16 - 4;
 
 pub(super) struct NodeConfig {
     pub(super) station: StationConfig,
+    pub(super) security: NodeSecurity,
     pub(super) medium: MediumConfig,
     pub(super) interface: InterfaceConfig,
 }
@@ -55,7 +56,7 @@ impl NodeConfig {
         let station = StationConfig::new(default_address(path), "softmesh".parse()?);
         let tables = ["mesh", "radio", "link", "interface"];
         Ok(settings::load(path, &tables, home_of, |root| {
-            read(root, station)
+            read(root, path, station)
         })?)
     }
 }
@@ -72,7 +73,7 @@ fn home_of(key: &str) -> Option<&'static str> {
         .find_map(|(is_home, home)| is_home.then_some(home))
 }
 
-fn read(root: &Section<'_>, mut station: StationConfig) -> Result<NodeConfig, Fault> {
+fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<NodeConfig, Fault> {
     let medium = match (root.get("radio"), root.get("link")) {
         (Some(radio), None) => read_with_radio(root, radio, &mut station)?,
         (None, Some(link)) => {
@@ -84,6 +85,7 @@ fn read(root: &Section<'_>, mut station: StationConfig) -> Result<NodeConfig, Fa
     };
     Ok(NodeConfig {
         interface: read_interface(root, &mut station.address)?,
+        security: settings::read_security(root, path, &mut station)?,
         station,
         medium,
     })

@@ -50,6 +50,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let config = NodeConfig::load(&args.config)?;
+    config.security.warnings.iter().for_each(terminal::warn);
     if args.check {
         terminal::note(format_args!("{} is in order", args.config.display()));
         return Ok(());
