@@ -1,5 +1,9 @@
 //! Tables for people to read.
 
+use unicode_width::UnicodeWidthStr;
+
+use crate::terminal::escaped;
+
 /// The first and last columns hold names and are set left; the figures between are set right.
 pub(crate) fn columns<const N: usize>(
     headings: [&str; N],
@@ -20,14 +24,18 @@ fn aligned(
     is_left: impl Fn(usize) -> bool,
 ) -> Vec<String> {
     rows.insert(0, headings.iter().map(|&it| it.to_owned()).collect());
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    (rows.iter_mut().flatten()).for_each(|cell| *cell = escaped(&cell));
+    let width = |column: usize| rows.iter().map(|row| row[column].width()).max();
     let widths: Vec<_> = (0..headings.len()).filter_map(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).enumerate();
-        let cells = cells.map(|(column, (cell, &width))| match is_left(column) {
-            true if column + 1 == widths.len() => cell.clone(),
-            true => format!("{cell:<width$}"),
-            false => format!("{cell:>width$}"),
+        let cells = cells.map(|(column, (cell, &width))| {
+            let padding = " ".repeat(width - cell.width());
+            match is_left(column) {
+                true if column + 1 == widths.len() => cell.clone(),
+                true => format!("{cell}{padding}"),
+                false => padding + cell,
+            }
         });
         cells.collect::<Vec<_>>().join("  ")
     };
@@ -44,4 +52,16 @@ pub(crate) fn wrapped(text: &str) -> String {
         }
     }
     lines.join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wide_and_invisible_characters_keep_the_columns_straight() {
+        let rows = [["屋上", "1"], ["\u{1b}", "2"]].map(|row| row.map(str::to_owned));
+        let lines = columns(["a", "b"], rows.into_iter());
+        assert_eq!(lines, ["a       b", "屋上    1", "\\u{1b}  2"]);
+    }
 }

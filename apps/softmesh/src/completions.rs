@@ -9,7 +9,7 @@ use clap_complete::Shell;
 use crate::Cli;
 use crate::output::OutputFile;
 
-/// Print the script that lets a shell complete commands and flags
+/// Prints the script that lets a shell complete commands and flags
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

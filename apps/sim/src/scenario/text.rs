@@ -87,6 +87,8 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
         "; the line holds a no-break space or another invisible character"
     } else if line.contains(char::REPLACEMENT_CHARACTER) {
         "; save the file as UTF-8"
+    } else if has_decimal_comma(line) {
+        "; write a decimal point, and no separator between thousands"
     } else if is_unfinished {
         "; the file ends here, so it may be cut off"
     } else {
@@ -99,4 +101,22 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
         cause.extend("\n    ".chars().chain(line.trim().chars().take(100)));
     }
     Fault::at(offset, cause)
+}
+
+fn has_decimal_comma(line: &str) -> bool {
+    let value = line.split('#').next().and_then(|it| it.split_once('='));
+    let number = value.and_then(|(_, value)| value.trim().split_once(','));
+    number.is_some_and(|(whole, rest)| whole.parse::<i64>().is_ok() && rest.parse::<u64>().is_ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_decimal_comma_is_named() {
+        let cause = |text| parse(text, "").unwrap_err().cause;
+        assert!(cause("snr_db = -2,5 # weak\n").contains("decimal point"));
+        assert!(!cause("taps = [2,5\n").contains("decimal point"));
+    }
 }

@@ -57,8 +57,9 @@ pub(super) fn measure(cx: &Context<'_>) -> Result<Vec<Table>> {
     let method = format!(
         "The SNR in dB, over the whole 20 MHz, at which a tenth of 1,000-byte frames is lost, from \
          up to {frames} frames at each SNR. Our receiver also meets a carrier offset of 233 kHz and \
-         a clock offset of 40 ppm. The ideal one knows the timing and the channel. Multipath is \
-         Rayleigh with a 50 ns exponential profile and unit power, drawn anew for each frame."
+         a clock offset of 40 ppm. The ideal one knows the timing and the channel, but drops the \
+         guard interval; ours uses a part of that, and so can come out ahead. Multipath is Rayleigh \
+         with a 50 ns exponential profile and unit power, drawn anew for each frame."
     );
     let thresholds = Table::new("sensitivity", "Sensitivity", method)
         .with(

@@ -27,7 +27,7 @@ use crate::output::OutputFile;
 use crate::page::PageFile;
 use crate::{UsageError, terminal, units, workers};
 
-/// Measure PHY and MAC throughput, error rates and latency on this machine
+/// Measures PHY and MAC throughput, error rates and latency on this machine
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

@@ -29,10 +29,9 @@ pub(super) fn page(results: &Results) -> Page {
             ("sensitivity", _) => {
                 let points = results.tables.iter().find(|it| it.key == "packet_errors");
                 let panels = points.map_or(Vec::new(), error_curves);
-                page.main_figure(
-                    &panels,
-                    format_args!("Dashed: the ideal receiver. {}", table.method),
-                );
+                let caption = "Packet errors against SNR, and in the table:";
+                let method = table.method.replacen("The", "the", 1);
+                page.main_figure(&panels, format_args!("{caption} {method}"));
             }
             (_, []) => page.paragraph(&table.method),
             (_, panels) => page.figure(panels, &table.method),
@@ -57,6 +56,7 @@ fn panels(table: &Table) -> Vec<Svg> {
             ),
         ],
         "files" => vec![files(table)],
+        "latency" => vec![latency(table)],
         "goodput_by_rate" => goodput(Axis::from_zero("PHY rate (Mb/s)")),
         "goodput_by_size" => goodput(Axis::from_zero("Packet size (bytes)")),
         "goodput_by_senders" => goodput(Axis::from_zero("Senders")),
@@ -130,6 +130,19 @@ fn files(table: &Table) -> Svg {
     chart.draw(FULL)
 }
 
+fn latency(table: &Table) -> Svg {
+    let name = |row: &Vec<f64>| format!("{} bytes at {} Mb/s", row[1], row[0]);
+    let cases = Axis::named("Frame", table.rows.iter().map(name).collect());
+    let mut chart = Chart::new("From a frame to its answer", cases, Axis::logarithmic("µs"));
+    let columns = [("p50_us", "median"), ("p90_us", "90 %"), ("p99_us", "99 %"), ("max_us", "longest")];
+    for (place, (key, name)) in (0..).zip(columns) {
+        let aside = 0.08 * (f64::from(place) - 1.5);
+        let points = by_row(table.values(key)).map(|[x, y]| [x + aside, y]);
+        chart.add(Series::new(name, Mark::Cross, COLOURS[place as usize], points));
+    }
+    chart.draw(FULL * 0.7)
+}
+
 fn error_curves(table: &Table) -> Vec<Svg> {
     let keys = [
         "delay_spread_ns",
@@ -156,6 +169,7 @@ fn error_curves(table: &Table) -> Vec<Svg> {
                 curve(&ours),
             ));
         }
+        chart.add(Series::new("ideal receiver", Mark::Dashed, GREY, []));
         chart.draw(FULL)
     };
     [("White noise", 0.0), ("Multipath", MULTIPATH_NS)]
@@ -166,7 +180,12 @@ fn error_curves(table: &Table) -> Vec<Svg> {
 /// Every column of goodputs against the first column.
 fn goodput(table: &Table, x: Axis) -> Svg {
     let is_by_row = x.is_named();
-    let mut chart = Chart::new(table.title, x, Axis::from_zero("Goodput (Mb/s)"));
+    // The models and the measurements differ by a few per cent.
+    let y = match table.key {
+        "goodput_by_senders" => Axis::linear,
+        _ => Axis::from_zero,
+    };
+    let mut chart = Chart::new(table.title, x, y("Goodput (Mb/s)"));
     let columns = table.columns.iter().enumerate().skip(1);
     let (models, measured): (Vec<_>, Vec<_>) = (columns.filter(|it| it.1.0.ends_with("_mbps")))
         .partition(|it| it.1.0.starts_with("model"));

@@ -13,7 +13,7 @@ pub(crate) struct Chart {
 pub(crate) struct Series {
     key: Key,
     points: Vec<Point>,
-    /// An x and the two ends of an interval of y.
+    /// An x and the two ends of an interval of y, which is never negative.
     intervals: Vec<[f64; 3]>,
 }
 
@@ -49,7 +49,8 @@ impl Chart {
 
     /// Later series lie over earlier ones.
     pub(crate) fn add(&mut self, series: Series) {
-        let ends = (series.intervals.iter()).flat_map(|&[x, low, high]| [[x, low], [x, high]]);
+        // The foot of an interval may be cut off: near zero it would stretch a logarithmic axis.
+        let ends = series.intervals.iter().map(|&[x, _, high]| [x, high]);
         for [x, y] in series.points.iter().copied().chain(ends) {
             self.axes[0].include(x);
             self.axes[1].include(y);
@@ -66,7 +67,7 @@ impl Chart {
             let points: Vec<_> = series.points.iter().map(|&[x, y]| plot.at(x, y)).collect();
             mark.draw(&mut plot.svg, &points, colour);
             let bar = |&[x, low, high]: &[f64; 3]| {
-                let ends = [plot.at(x, low), plot.at(x, high)];
+                let ends = [plot.at(x, low.max(f64::MIN_POSITIVE)), plot.at(x, high)];
                 let [foot, head] = ends.map(|[x, y]| [[x - 3.0, y], [x + 3.0, y]]);
                 [ends, foot, head]
             };

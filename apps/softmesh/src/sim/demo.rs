@@ -15,7 +15,7 @@ Three mesh stations in a chain, a - b - c, where a and c cannot hear each other.
 Every frame is modulated to 802.11a samples, meets noise, and is decoded by the real receiver.
 ";
 
-/// Run a three-node mesh over simulated waveforms and show what happens
+/// Runs a three-node mesh over simulated waveforms and shows what happens
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

@@ -9,11 +9,12 @@ use softmesh_sim::ErrorTables;
 use super::progress_bar;
 use crate::output::OutputFile;
 
-/// Measure this PHY's error rates against SNR, as the simulator's frame medium uses them
+/// Measures the PHY's error rates, for the simulator's frame medium
 #[derive(clap::Args)]
 #[command(after_help = "\
-To renew the built-in tables, run this in the source tree and build again:
-  softmesh error-tables -o apps/sim/src/tables/measured.toml")]
+Examples:
+  softmesh error-tables --frames 100                              a rough look
+  softmesh error-tables -o apps/sim/src/tables/measured.toml      renews the built-in tables")]
 pub(crate) struct Args {
     /// Where to write the tables, in TOML
     #[arg(short, long, value_name = "OUT", default_value = "-")]

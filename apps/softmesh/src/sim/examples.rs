@@ -41,7 +41,7 @@ const EXAMPLES: &[Example] = examples![
     "channels",
 ];
 
-/// List the built-in scenarios, print one, or write them out
+/// Lists the built-in scenarios, prints one, or writes them out
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

@@ -23,7 +23,7 @@ use crate::{UsageError, terminal, units};
 use examples::Example;
 use recorder::Recorder;
 
-/// Simulate a mesh, once or in a sweep over values and seeds
+/// Simulates a mesh, once or in a sweep over values and seeds
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

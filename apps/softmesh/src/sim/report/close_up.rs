@@ -13,7 +13,7 @@ use crate::page::{ALARM, Axis, COLOURS, FULL, GREY, INK, Key, Mark, Page, Plot, 
 /// A stretch ends after this long, or when a node or all together have sent this many frames.
 const MAX_SECONDS: f64 = 0.3;
 /// Unless stations doze, it also ends before its longest frame would become a sliver.
-const MAX_AIRTIMES: f64 = 150.0;
+const MAX_AIRTIMES: f64 = 80.0;
 const MAX_FRAMES_OF_NODE: usize = 24;
 const MAX_FRAMES: usize = 5000;
 /// No frame is drawn narrower, in pixels.
@@ -123,13 +123,16 @@ impl CloseUp {
             return;
         };
         let mut activity = vec![0.0; report.nodes.len()];
-        stretch
-            .flights
-            .iter()
-            .for_each(|it| activity[it.frame.node] += 1.0);
+        for flight in &stretch.flights {
+            // Those who carry data come before all others.
+            let weight = if flight.kind == Kind::Data { MAX_FRAMES_OF_NODE } else { 1 };
+            for node in [flight.frame.node].into_iter().chain(flight.addressee) {
+                activity[node] += weight as f64;
+            }
+        }
         let lanes = Lanes::busiest(&activity);
         let margin = 0.01 * (stretch.end_s - start);
-        let ends = [start - margin, stretch.end_s + margin];
+        let ends = [start, stretch.end_s + margin];
         let (time, per_second) = Axis::time(ends[0], ends[1]);
         let axes = [time, lanes.axis(report)];
         let mut plot = Plot::new(

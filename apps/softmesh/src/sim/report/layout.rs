@@ -9,9 +9,55 @@ use crate::page::Point;
 
 const MAX_PIVOTS: usize = 40;
 const ROUNDS: usize = 100;
+const LEAST_ROW_HOPS: f64 = 5.0;
 
 /// A place for each node, in hops. `neighbours` lists each link at both of its ends.
+///
+/// Parts that no link joins are set side by side, in rows.
 pub(super) fn arrange(neighbours: &[Vec<usize>]) -> Vec<Point> {
+    let row_width = (2.0 * neighbours.len() as f64).sqrt().max(LEAST_ROW_HOPS);
+    let mut places = vec![[0.0; 2]; neighbours.len()];
+    let ([mut x, mut y], mut row_height) = ([0.0; 2], 0.0f64);
+    for part in parts(neighbours) {
+        let index = |node: &usize| part.binary_search(node).ok();
+        let within = |&node: &usize| neighbours[node].iter().filter_map(index).collect();
+        let shape = arrange_part(&part.iter().map(within).collect::<Vec<_>>());
+        let [[left, bottom], [right, top]] = bounds(&shape);
+        if x > 0.0 && x + right - left > row_width {
+            (x, y, row_height) = (0.0, y - row_height - 0.7, 0.0);
+        }
+        for (&node, place) in part.iter().zip(shape) {
+            places[node] = [x + place[0] - left, y + place[1] - top];
+        }
+        (x, row_height) = (x + right - left + 1.0, row_height.max(top - bottom));
+    }
+    places
+}
+
+/// The least and the greatest coordinates.
+pub(super) fn bounds(places: &[Point]) -> [Point; 2] {
+    [f64::min, f64::max]
+        .map(|pick| [0, 1].map(|axis| places.iter().map(|it| it[axis]).fold(f64::NAN, pick)))
+}
+
+/// The sets of nodes that links join, each in order.
+fn parts(neighbours: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    let (mut parts, mut is_new) = (Vec::new(), vec![true; neighbours.len()]);
+    for start in 0..neighbours.len() {
+        let (mut part, mut waiting) = (Vec::new(), vec![start]);
+        while let Some(node) = waiting.pop() {
+            if std::mem::take(&mut is_new[node]) {
+                part.push(node);
+                waiting.extend(&neighbours[node]);
+            }
+        }
+        part.sort_unstable();
+        parts.extend((!part.is_empty()).then_some(part));
+    }
+    parts
+}
+
+fn arrange_part(neighbours: &[Vec<usize>]) -> Vec<Point> {
     let pivots = pivots(neighbours);
     let mut places = first_guess(&pivots, neighbours.len());
     for _ in 0..ROUNDS {
@@ -51,16 +97,6 @@ fn pivots(neighbours: &[Vec<usize>]) -> Vec<(usize, Vec<f64>)> {
             .rev()
             .max_by(|&a, &b| nearest[a].total_cmp(&nearest[b]))
             .unwrap_or(0);
-    }
-    // What is out of reach lies a little further than all that is within.
-    let all = pivots.iter().flat_map(|it| it.1.iter().copied());
-    let beyond = 1.5 + all.filter(|it| it.is_finite()).fold(0.0, f64::max) / 2.0;
-    for hops in pivots
-        .iter_mut()
-        .flat_map(|it| &mut it.1)
-        .filter(|it| it.is_infinite())
-    {
-        *hops = beyond;
     }
     pivots
 }
@@ -128,4 +164,17 @@ fn lay_flat(places: &[Point]) -> Vec<Point> {
         .iter()
         .map(|[x, y]| [x * signs[0], y * signs[1]])
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chain_stays_straight_beside_a_node_without_links() {
+        let places = arrange(&[vec![1], vec![0, 2], vec![1], vec![]]);
+        for ([x, y], hops) in places.into_iter().zip([0.0, 1.0, 2.0, 3.0]) {
+            assert!((x - hops).abs() < 0.05 && y == 0.0, "{x}, {y}");
+        }
+    }
 }

@@ -90,7 +90,8 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
         .filter(|&&it| is_small && links.snr_db(it) > Some(0.0))
         .collect();
 
-    let mut keys = vec![Key("peer link".to_owned(), Mark::Line, LINK_COLOUR)];
+    let mut keys = Vec::new();
+    keys.extend((!peers.is_empty()).then(|| Key("peer link".to_owned(), Mark::Line, LINK_COLOUR)));
     keys.extend((!others.is_empty()).then(|| {
         Key(
             "heard, but no peer at the end".to_owned(),
@@ -132,9 +133,7 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
         .iter()
         .flat_map(|(flow, _)| [flow.path.first(), flow.path.last()]);
     let flow_ends: BTreeSet<_> = flow_ends.flatten().collect();
-    map.draw_nodes(&mut svg, report, |node| {
-        is_small || flow_ends.contains(&report.nodes[node].name)
-    });
+    map.draw_nodes(&mut svg);
     let mut uses = BTreeMap::new();
     for (flow, colour) in &flows {
         for hop in find(&flow.path).windows(2) {
@@ -143,7 +142,10 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
             map.draw_hop(&mut svg, ends(&[hop[0], hop[1]]), *lane, colour);
         }
     }
-    let is_labelled = peers.len() + others.len() <= MAX_LABELLED_LINKS;
+    map.draw_names(&mut svg, report, |node| {
+        is_small || flow_ends.contains(&report.nodes[node].name)
+    });
+    let is_labelled = (1..=MAX_LABELLED_LINKS).contains(&(peers.len() + others.len()));
     for &link in peers.iter().chain(others).filter(|_| is_labelled) {
         let middle = [0, 1].map(|axis| ends(&link).iter().map(|it| it[axis] / 2.0).sum());
         let text = format!("{} dB", figure(links.snr_db(link), 0));
@@ -151,10 +153,9 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
     }
     map.draw_scale(&mut svg);
 
-    let mut caption =
-        "The mesh at the end of the run. Arrows follow the last packet that each flow delivered."
-            .to_owned();
+    let mut caption = "The mesh at the end of the run.".to_owned();
     for (applies, remark) in [
+        (!flows.is_empty(), " Arrows follow the last packet that each flow delivered."),
         (
             is_labelled,
             " A link's figure is its mean SNR, in its weaker direction.",
@@ -193,10 +194,7 @@ impl Map {
             }
             layout::arrange(&neighbours)
         });
-        let bound = |pick: fn(f64, f64) -> f64| {
-            [0, 1].map(|axis| places.iter().map(|it| it[axis]).fold(f64::NAN, pick))
-        };
-        let (low, high) = (bound(f64::min), bound(f64::max));
+        let [low, high] = layout::bounds(&places);
         let [width, height] = [0, 1].map(|axis| high[axis] - low[axis]);
         let limit = if is_to_scale { 1e6 } else { MAX_HOP_PIXELS };
         let scale = ((FULL - 2.0 * MARGIN[0]) / width)
@@ -224,7 +222,7 @@ impl Map {
     fn draw_hop(&self, svg: &mut Svg, [from, to]: [Point; 2], lane: f64, colour: &'static str) {
         let length = (to[0] - from[0]).hypot(to[1] - from[1]).max(1e-9);
         let [dx, dy] = [0, 1].map(|axis| (to[axis] - from[axis]) / length);
-        let (aside, clear) = match self.radius > 10.0 {
+        let (aside, clear) = match self.is_roomy() {
             true => (5.0 + 5.0 * lane, (self.radius + 1.0).min(length / 3.0)),
             false => (2.0 * (lane - 1.0), 0.0),
         };
@@ -233,17 +231,23 @@ impl Map {
         svg.arrow(moved(from, clear), moved(to, -clear), Pen::new(colour, 2.0));
     }
 
-    fn draw_nodes(&self, svg: &mut Svg, report: &Report, is_named: impl Fn(usize) -> bool) {
-        svg.dots(self.places.iter().copied(), 2.0 * self.radius, INK);
-        let is_roomy = self.radius > 10.0;
-        if is_roomy {
-            svg.dots(
-                self.places.iter().copied(),
-                2.0 * self.radius - 2.6,
-                "#ffffff",
-            );
+    fn is_roomy(&self) -> bool {
+        self.places.len() <= MAX_NAMED_NODES
+    }
+
+    fn draw_nodes(&self, svg: &mut Svg) {
+        let places = || self.places.iter().copied();
+        match self.is_roomy() {
+            true => {
+                svg.dots(places(), 2.0 * self.radius, INK);
+                svg.dots(places(), 2.0 * self.radius - 2.6, "#ffffff");
+            }
+            false => svg.dots(places(), 2.0 * self.radius, GREY),
         }
-        let fit_inside = is_roomy && report.nodes.iter().all(|it| it.name.chars().count() <= 3);
+    }
+
+    fn draw_names(&self, svg: &mut Svg, report: &Report, is_named: impl Fn(usize) -> bool) {
+        let fit_inside = self.is_roomy() && report.nodes.iter().all(|it| it.name.chars().count() <= 3);
         for (node, &[x, y]) in self.places.iter().enumerate().filter(|it| is_named(it.0)) {
             match fit_inside {
                 true => svg.text([x, y], Anchor::Middle, label(report, node)),
@@ -260,7 +264,9 @@ impl Map {
     fn draw_scale(&self, svg: &mut Svg) {
         if let Some(scale) = self.pixels_per_metre {
             let power = (150.0 / scale).log10().floor();
-            let (metres, y) = (10f64.powf(power), self.height - 6.0);
+            let lengths = [5.0, 2.0].map(|digit| digit * 10f64.powf(power));
+            let metres = lengths.into_iter().find(|it| it * scale <= 150.0);
+            let (metres, y) = (metres.unwrap_or(10f64.powf(power)), self.height - 6.0);
             let right = 1.0 + metres * scale;
             svg.line(
                 [[1.0, y - 4.0], [1.0, y], [right, y], [right, y - 4.0]],

@@ -1,5 +1,6 @@
 //! Throughput and latency over time, and how the latencies are distributed.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use softmesh_sim::{FlowReport, Report};
@@ -9,6 +10,7 @@ use crate::page::{Axis, COLOURS, Chart, FULL, HALF, Mark, Page, Series, shortene
 /// The last colour is for all flows together.
 pub(super) const MAX_FLOWS: usize = COLOURS.len() - 1;
 const SLICES: usize = 100;
+const PACKETS_PER_STEP: usize = 10;
 /// Latencies are counted in classes from a microsecond up, this many for each factor of ten.
 const CLASSES_PER_DECADE: f64 = 100.0;
 const CLASSES: usize = 1100;
@@ -88,14 +90,10 @@ impl Traffic {
         }
         for ((name, arrivals), colour) in names.into_iter().zip(&self.flows).zip(COLOURS) {
             let slices = || (0..).map(f64::from);
-            let merged = arrivals.slices_per_step();
-            let steps = slices()
-                .zip(arrivals.bytes.chunks(merged))
-                .flat_map(|(step, bytes)| {
-                    let mbps =
-                        8e-6 * bytes.iter().sum::<u64>() as f64 / self.slice_s / merged as f64;
-                    [step, step + 1.0].map(|edge| [at(edge * merged as f64), mbps])
-                });
+            let steps = arrivals.steps().flat_map(|(slices, bytes)| {
+                let mbps = 8e-6 * bytes as f64 / self.slice_s / slices.len() as f64;
+                [slices.start, slices.end].map(|edge| [at(edge as f64), mbps])
+            });
             goodput.add(Series::new(name, Mark::Line, colour, steps));
             let dots = slices()
                 .zip(arrivals.longest_ms)
@@ -104,8 +102,8 @@ impl Traffic {
             spread.add(Series::new("", Mark::Line, colour, arrivals.distribution()));
         }
         let caption = format!(
-            "What arrived, and the time from offer to delivery: the longest in each hundredth of the run, and all together. \
-             Packets that never arrived have no latency.{}",
+            "What arrived, and the time from offer to delivery: the longest in each hundredth of the \
+             run, and all together. Packets that never arrived have no latency.{}",
             if report.flows.len() > MAX_FLOWS {
                 " The first flows are drawn singly."
             } else {
@@ -120,11 +118,28 @@ impl Traffic {
 }
 
 impl Arrivals {
-    /// Steps of a few packets would show little but their rounding.
-    fn slices_per_step(&self) -> usize {
+    /// Runs of slices, with their bytes. Steps of a few packets would show little but rounding, so
+    /// slices are merged; but not across a pause, or the time before or after the traffic.
+    fn steps(&self) -> impl Iterator<Item = (Range<usize>, u64)> {
         let packets = self.classes.iter().sum::<u64>() as usize;
-        let is_enough = |slices: &usize| packets * slices >= 10 * SLICES;
-        [1, 2, 5].into_iter().find(is_enough).unwrap_or(10)
+        let busy: Vec<_> = (0..SLICES).filter(|&it| self.bytes[it] > 0).collect();
+        let merged = (PACKETS_PER_STEP * busy.len()).div_ceil(packets.max(1)).max(1);
+        let mut gaps: Vec<_> = busy.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        gaps.sort_unstable();
+        let usual_gap = gaps.get(gaps.len() / 2).copied().unwrap_or(1);
+
+        let mut edges = vec![0];
+        for burst in busy.chunk_by(|a, b| b - a <= usual_gap + 1) {
+            let count = (burst.len() / merged).max(1);
+            edges.extend((0..count).map(|step| burst[step * burst.len() / count]));
+            edges.push((burst[burst.len() - 1] + usual_gap).min(SLICES));
+        }
+        edges.push(SLICES);
+        edges.dedup();
+        (1..edges.len()).map(move |step| {
+            let slices = edges[step - 1]..edges[step];
+            (slices.clone(), self.bytes[slices].iter().sum())
+        })
     }
 
     /// The share that is no later than each latency.
@@ -138,5 +153,22 @@ impl Arrivals {
             points.push([edge_ms(class + 1), seen as f64 / total]);
         }
         points
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_end_where_the_traffic_does_and_keep_its_pause() {
+        let mut traffic = Traffic::new(Duration::from_secs(100));
+        for second in (13..40).chain(44..71) {
+            traffic.add(Duration::from_secs(second), 0, 7, Duration::from_millis(1));
+        }
+        let steps: Vec<_> = traffic.flows[0].steps().collect();
+        let (silent, busy): (Vec<_>, Vec<_>) = steps.into_iter().partition(|it| it.1 == 0);
+        assert_eq!(silent, [(0..13, 0), (40..44, 0), (71..100, 0)]);
+        assert!(busy.iter().all(|it| it.1 == 7 * it.0.len() as u64));
     }
 }

@@ -76,7 +76,10 @@ pub(super) fn page(name: &str, plan: &Plan<'_>, rows: &Rows) -> Page {
         .iter()
         .map(|row| columns().map(|column| cell(row, column)).collect());
     let headings: Vec<_> = columns()
-        .map(|column| rows.headings[column].replace('_', " "))
+        .map(|column| match column < keys.len() {
+            true => rows.headings[column].clone(),
+            false => rows.headings[column].replace('_', " "),
+        })
         .collect();
     page.table(&headings, &cells.collect::<Vec<_>>());
     page
@@ -125,10 +128,10 @@ fn draw(plan: &Plan<'_>, rows: &Rows, curves: &[Curve<'_>], [key, title, unit]: 
             names.iter().map(|it| shortened(it, 14)).collect(),
         ),
     };
-    let y = if unit == "ms" {
-        Axis::logarithmic(unit)
-    } else {
-        Axis::from_zero(unit)
+    let y = match unit {
+        "ms" => Axis::logarithmic(unit),
+        "Mb/s" => Axis::from_zero(unit),
+        _ => Axis::linear(unit).between(0.0, 1.0),
     };
     let mut chart = Chart::new(title, x, y);
 
@@ -146,7 +149,7 @@ fn draw(plan: &Plan<'_>, rows: &Rows, curves: &[Curve<'_>], [key, title, unit]: 
             |row: &&[Cell]| [place(row), number(row, mean)].map(|it| it.unwrap_or(f64::NAN));
         let interval = |row: &&[Cell]| {
             let ([x, y], margin) = (point(row), number(row, margin)?);
-            Some([x, (y - margin).max(0.0), y + margin])
+            Some([x, y - margin, y + margin])
         };
         let series = Series::new(shortened(name, 50), mark, colour, rows.iter().map(point));
         chart.add(series.with_intervals(rows.iter().filter_map(interval)));
