@@ -10,6 +10,8 @@ use softmesh_mac::{
 use softmesh_mesh::{Demand, Msdu, Output, Security, Station, StationConfig};
 use softmesh_phy::{MAX_PSDU_LEN, Rate};
 
+use crate::insider::Insider;
+
 const CARRIER_SENSE_DELAY: Duration = Duration::from_micros(4);
 /// A station that is woken more often at one instant is stuck.
 const MAX_WAKES: u32 = 1000;
@@ -24,6 +26,7 @@ pub(crate) struct Air<'a> {
     steps: BTreeMap<(Instant, u64), (usize, Step)>,
     count: u64,
     go_between: GoBetween<'a>,
+    insider: Insider,
     offered: Vec<Msdu>,
 }
 
@@ -51,11 +54,15 @@ struct Signal {
 
 impl<'a> Air<'a> {
     pub(crate) fn new(configs: &[StationConfig], go_between: GoBetween<'a>) -> Self {
-        let node = |config: &StationConfig| Node {
-            station: Station::new(config.clone(), 1, Instant::ZERO).expect("a checked scenario"),
-            sends_until: Instant::ZERO,
-            is_hearing: false,
-            delivered: BTreeSet::new(),
+        let node = |config: &StationConfig| {
+            let mut station = Station::new(config.clone(), 1, Instant::ZERO).unwrap();
+            station.export_keys();
+            Node {
+                station,
+                sends_until: Instant::ZERO,
+                is_hearing: false,
+                delivered: BTreeSet::new(),
+            }
         };
         Self {
             now: Instant::ZERO,
@@ -63,6 +70,7 @@ impl<'a> Air<'a> {
             steps: BTreeMap::new(),
             count: 0,
             go_between,
+            insider: Insider::default(),
             offered: Vec::new(),
         }
     }
@@ -184,6 +192,7 @@ impl<'a> Air<'a> {
                 Output::Transmit(transmission) => self.transmit(node, &transmission),
                 Output::Deliver(msdu) => self.deliver(node, &msdu),
                 Output::Event(event) => assert!(!event.to_string().is_empty()),
+                Output::Key(key) => self.insider.learn(&key),
                 _ => {}
             }
         }
@@ -210,7 +219,7 @@ impl<'a> Air<'a> {
             start,
             end,
             rate: *rate,
-            frames: (self.go_between)(frame),
+            frames: self.insider.pass(frame, self.go_between),
         };
         for to in (0..self.nodes.len()).filter(|to| to.abs_diff(from) == 1) {
             self.plan(start + CARRIER_SENSE_DELAY, to, Step::Start(signal.clone()));

@@ -1,8 +1,10 @@
 //! The formats of frames and of their bodies. What is read must come back the same once written.
 
 use softmesh_mac::CcmpHeader;
-use softmesh_mac::wire::{BeaconFields, BlockAckAction, Elements, Frame, fcs};
-use softmesh_mesh::wire::{Action, Beacon, MeshData, ProbeRequest};
+use softmesh_mac::wire::{
+    BeaconFields, BlockAckAction, ControlFrame, ControlKind, Elements, Frame, fcs,
+};
+use softmesh_mesh::wire::{Action, Beacon, MeshData, MultihopAction, ProbeRequest};
 
 use crate::{Target, stations};
 
@@ -29,8 +31,22 @@ fn frame(input: &[u8]) {
         return;
     };
     let psdu = match frame {
+        // Of a kind that the MAC does not use, only the first fields are read.
+        Frame::Control(ControlFrame {
+            kind: ControlKind::Other { .. },
+            ..
+        }) => return,
         Frame::Control(control) => control.to_psdu(),
-        Frame::Management { header, body } => header.to_psdu(body),
+        Frame::Management { header, body } => {
+            if let Ok(Some(action)) = MultihopAction::parse(&header, body) {
+                let again = action.to_mpdu();
+                assert_eq!(
+                    MultihopAction::parse(&again.header, &again.body),
+                    Ok(Some(action))
+                );
+            }
+            header.to_psdu(body)
+        }
         Frame::Data { header, body } => {
             let _ = (MeshData::parse(&header, body), CcmpHeader::parse(body));
             header.to_psdu(body)
@@ -44,14 +60,21 @@ fn management_body(body: &[u8]) {
     if let Ok(Some(action)) = Action::parse(body) {
         assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
     }
+    // These two are always written with Supported Rates, so it is their bytes that must agree.
     if let Ok(Some(request)) = ProbeRequest::parse(body) {
-        assert_eq!(ProbeRequest::parse(&request.to_bytes()), Ok(Some(request)));
+        let written = request.to_bytes();
+        assert_eq!(
+            ProbeRequest::parse(&written).unwrap().unwrap().to_bytes(),
+            written
+        );
     }
     if let Ok((_, elements)) = BeaconFields::parse(body)
         && let Ok(Some(beacon)) = Beacon::parse(&elements)
     {
-        let mut written = Vec::new();
+        let (mut written, mut again) = (Vec::new(), Vec::new());
         beacon.emit(&mut written);
-        assert_eq!(Beacon::parse(&Elements::new(&written)), Ok(Some(beacon)));
+        let read = Beacon::parse(&Elements::new(&written));
+        read.unwrap().unwrap().emit(&mut again);
+        assert_eq!(again, written);
     }
 }

@@ -1,8 +1,10 @@
 //! Fuzz targets. `docs/fuzzing.md` says what each checks, and how to run them.
 
 mod air;
+mod authentication;
 mod captures;
 mod frames;
+mod insider;
 mod recordings;
 mod scenarios;
 mod stations;
@@ -23,10 +25,12 @@ pub struct Target {
 }
 
 /// All of them.
-pub const TARGETS: [Target; 8] = [
+pub const TARGETS: [Target; 10] = [
     frames::FRAME,
     frames::ELEMENT,
     stations::STATION,
+    authentication::EAP,
+    authentication::RADIUS,
     scenarios::SCENARIO,
     captures::CAPTURE,
     recordings::RECORDING,

@@ -53,9 +53,8 @@ pub trait Observer {
         Ok(())
     }
 
-    /// A key that frames are encrypted under. Each comes once from every station that holds it, or
-    /// more often.
-    fn key(&mut self, _key: &Key) -> io::Result<()> {
+    /// A key that `node` holds for encrypted frames. It may come more than once.
+    fn key(&mut self, _node: usize, _key: &Key) -> io::Result<()> {
         Ok(())
     }
 

@@ -69,7 +69,7 @@ impl Engine<'_> {
                 Some(Output::Wake) => self.ask_radio(node, RadioChange::Wake),
                 Some(Output::Key(key)) => {
                     self.hosts[node].tap.learn(&key);
-                    self.outlet.observer.key(&key)?;
+                    self.outlet.observer.key(node, &key)?;
                 }
                 Some(_) => {}
                 None if self.saturate(node) => {}

@@ -134,11 +134,21 @@ fn latency(table: &Table) -> Svg {
     let name = |row: &Vec<f64>| format!("{} bytes at {} Mb/s", row[1], row[0]);
     let cases = Axis::named("Frame", table.rows.iter().map(name).collect());
     let mut chart = Chart::new("From a frame to its answer", cases, Axis::logarithmic("µs"));
-    let columns = [("p50_us", "median"), ("p90_us", "90 %"), ("p99_us", "99 %"), ("max_us", "longest")];
+    let columns = [
+        ("p50_us", "median"),
+        ("p90_us", "90 %"),
+        ("p99_us", "99 %"),
+        ("max_us", "longest"),
+    ];
     for (place, (key, name)) in (0..).zip(columns) {
         let aside = 0.08 * (f64::from(place) - 1.5);
         let points = by_row(table.values(key)).map(|[x, y]| [x + aside, y]);
-        chart.add(Series::new(name, Mark::Cross, COLOURS[place as usize], points));
+        chart.add(Series::new(
+            name,
+            Mark::Cross,
+            COLOURS[place as usize],
+            points,
+        ));
     }
     chart.draw(FULL * 0.7)
 }

@@ -4,6 +4,7 @@ pub(crate) mod describe;
 mod diagnose;
 pub(crate) mod lines;
 mod parallel;
+pub(crate) mod purpose;
 mod report;
 mod results;
 pub(crate) mod scan;

@@ -92,7 +92,8 @@ impl Page {
 
     /// Columns of figures are set right, and the others left.
     pub(crate) fn table(&mut self, headings: &[impl Display], rows: &[Vec<String>]) {
-        let is_figure = |cell: &String| cell == "-" || cell.trim_end_matches(" %").parse::<f64>().is_ok();
+        let is_figure =
+            |cell: &String| cell == "-" || cell.trim_end_matches(" %").parse::<f64>().is_ok();
         let classes: Vec<_> = (0..headings.len())
             .map(|column| rows.iter().all(|row| is_figure(&row[column])))
             .map(|are_figures| if are_figures { " class=n" } else { "" })

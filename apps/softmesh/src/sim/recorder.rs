@@ -134,7 +134,10 @@ impl Observer for Recorder {
         Ok(())
     }
 
-    fn key(&mut self, key: &Key) -> io::Result<()> {
+    fn key(&mut self, node: usize, key: &Key) -> io::Result<()> {
+        self.watch
+            .iter_mut()
+            .for_each(|it| it.air.learn_key(node, key));
         self.keys.as_mut().map_or(Ok(()), |file| file.add(key))
     }
 

@@ -49,7 +49,7 @@ impl<'a> Files<'a> {
     fn line(&mut self, value: Value<'_>) -> Result<Zeroizing<String>, Fault> {
         let bytes = self.private(value)?;
         let text = str::from_utf8(&bytes).unwrap_or_default();
-        let line = (text.trim_start_matches('\u{feff}')).trim_end_matches(['\r', '\n']);
+        let line = text.trim_end_matches(['\r', '\n']);
         if line.is_empty() || line.contains(['\r', '\n', '\0']) {
             return Err(value.fault("must name a file with one line of text, in UTF-8"));
         }
@@ -85,6 +85,7 @@ impl<'a> Files<'a> {
     }
 }
 
+/// The file's text in UTF-8, without a byte-order mark.
 fn read(path: &Path) -> std::io::Result<Zeroizing<Vec<u8>>> {
     let metadata = path.metadata()?;
     // Opening a pipe would block.
@@ -95,7 +96,25 @@ fn read(path: &Path) -> std::io::Result<Zeroizing<Vec<u8>>> {
     // A buffer that grew would leave copies behind.
     let mut bytes = Zeroizing::new(Vec::with_capacity(metadata.len() as usize + 1));
     (File::open(path)?.take(MAX_FILE_MEBIBYTES << 20)).read_to_end(&mut bytes)?;
-    Ok(bytes)
+    Ok(match &bytes[..] {
+        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec().into(),
+        [0xff, 0xfe, rest @ ..] => from_utf16(rest, u16::from_le_bytes)?,
+        [0xfe, 0xff, rest @ ..] => from_utf16(rest, u16::from_be_bytes)?,
+        _ => bytes,
+    })
+}
+
+/// PowerShell's `>` writes UTF-16.
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> std::io::Result<Zeroizing<Vec<u8>>> {
+    let broken = || std::io::Error::other("its UTF-16 is broken");
+    let (units, []) = bytes.as_chunks() else {
+        return Err(broken());
+    };
+    let mut text = Zeroizing::new(String::with_capacity(3 * units.len()));
+    for character in char::decode_utf16(units.iter().copied().map(unit)) {
+        text.push(character.map_err(|_| broken())?);
+    }
+    Ok(text.as_bytes().to_vec().into())
 }
 
 pub(super) fn others_can_read(path: &Path) -> bool {
@@ -104,4 +123,24 @@ pub(super) fn others_can_read(path: &Path) -> bool {
     #[cfg(not(unix))]
     let is_open = |_| false;
     path.metadata().is_ok_and(is_open)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_the_same_in_each_marked_encoding() {
+        let marked = "\u{feff}sésame\r\n";
+        let utf16 = |bytes: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(bytes).collect();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for saved in [
+            Vec::from(marked),
+            utf16(u16::to_le_bytes),
+            utf16(u16::to_be_bytes),
+        ] {
+            std::fs::write(&file, saved).unwrap();
+            assert_eq!(**read(file.path()).unwrap(), *"sésame\r\n".as_bytes());
+        }
+    }
 }

@@ -189,7 +189,7 @@ impl Survey {
         row.extend(measured.map(|value| figure(f64::from(value), 1)));
         if frame.fcs_ok {
             row.push(
-                describe::purpose(psdu)
+                super::purpose::of_psdu(psdu)
                     .unwrap_or_else(|| describe::kind(psdu))
                     .to_owned(),
             );

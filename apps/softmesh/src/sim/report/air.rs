@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use softmesh_mac::wire::{Frame, FrameKind, ManagementSubtype, fcs};
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::wire::{Frame, FrameControl, FrameKind, ManagementSubtype, fcs};
+use softmesh_mac::{Instant, Key, MacAddress};
 use softmesh_mesh::Station;
 use softmesh_sim::{AirFrame, Scenario};
 
-use crate::decode::describe;
+use super::keyring::Keyring;
+use crate::decode::purpose;
 
 /// Every receiver has reported a frame this long after its end.
 const VERDICT_DELAY: Duration = Duration::from_micros(100);
@@ -66,6 +67,7 @@ pub(in crate::sim) struct Air {
 
 struct Antenna {
     dtim_interval: Duration,
+    keys: Keyring,
     busy_until: Duration,
     /// The flights that are addressed to it, by their numbers in the run.
     inbound: Vec<usize>,
@@ -92,6 +94,7 @@ impl Air {
         let antennas = stations().map(|station| Antenna {
             dtim_interval: Duration::from(station.mac.beacon_interval)
                 * station.mac.dtim_period.into(),
+            keys: Keyring::default(),
             busy_until: Duration::ZERO,
             inbound: Vec::new(),
         });
@@ -105,7 +108,7 @@ impl Air {
 
     pub(super) fn launch(&mut self, frame: &AirFrame) {
         let parsed = Frame::parse(&frame.psdu[..frame.psdu.len().saturating_sub(fcs::LEN)]).ok();
-        let purpose = describe::purpose(&frame.psdu);
+        let purpose = self.purpose(frame, parsed);
         let kind = match parsed {
             Some(Frame::Data { .. }) if purpose.is_none() => Kind::Data,
             Some(Frame::Control(_)) => Kind::Control,
@@ -127,6 +130,26 @@ impl Air {
             is_overlapped: false,
             is_received: false,
         });
+    }
+
+    pub(in crate::sim) fn learn_key(&mut self, node: usize, key: &Key) {
+        self.antennas[node].keys.learn(key);
+    }
+
+    fn purpose(&mut self, frame: &AirFrame, parsed: Option<Frame<'_>>) -> Option<&'static str> {
+        let (Frame::Management { mut header, body } | Frame::Data { mut header, body }) = parsed?
+        else {
+            return None;
+        };
+        let is_sealed = header.control.has(FrameControl::PROTECTED);
+        let keys = &mut self.antennas[frame.node].keys;
+        match is_sealed.then(|| keys.open(&header, body)).flatten() {
+            Some(body) => {
+                header.control = header.control.with(FrameControl::PROTECTED, false);
+                purpose::of(&header, &body)
+            }
+            None => purpose::of(&header, body),
+        }
     }
 
     /// Takes note of the reservations of the latest frame's sender.

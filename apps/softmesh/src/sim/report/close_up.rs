@@ -125,7 +125,11 @@ impl CloseUp {
         let mut activity = vec![0.0; report.nodes.len()];
         for flight in &stretch.flights {
             // Those who carry data come before all others.
-            let weight = if flight.kind == Kind::Data { MAX_FRAMES_OF_NODE } else { 1 };
+            let weight = if flight.kind == Kind::Data {
+                MAX_FRAMES_OF_NODE
+            } else {
+                1
+            };
             for node in [flight.frame.node].into_iter().chain(flight.addressee) {
                 activity[node] += weight as f64;
             }

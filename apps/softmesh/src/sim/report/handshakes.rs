@@ -21,14 +21,21 @@ const HEADER_HEIGHT: f64 = 44.0;
 const TIME_WIDTH: f64 = 80.0;
 
 /// The colour of a step, by the first word of its purpose.
-const FAMILIES: [(&[&str], &str); 3] = [
+const FAMILIES: [(&[&str], &str); 4] = [
     (&["Peering"], COLOURS[0]),
-    (&["SAE", "MSA", "EAP", "EAPOL", "Key", "Group"], COLOURS[1]),
+    (
+        &["SAE", "EAP", "EAPOL", "4", "Group", "Key", "PMK"],
+        COLOURS[1],
+    ),
     (
         &["PREQ", "PREP", "PERR", "RANN", "GANN", "Proxy"],
         COLOURS[2],
     ),
+    (&["MDA", "Congestion"], "#a8508a"),
 ];
+/// What every link does in any case. It is left out where there is much else to show.
+const ROUTINE: [&str; 4] = ["Beacon Timing", "Link Metric", "MDA Advertisement", "Probe"];
+const MAX_ROWS_WITH_ROUTINE: usize = 40;
 
 pub(super) struct Handshakes {
     by_sender: Vec<Vec<Step>>,
@@ -81,6 +88,11 @@ impl Handshakes {
                 .map(|step| (step, from, step.to.map(column)));
             rows.extend(steps.filter(|(.., to)| *to != Some(None)));
         }
+        let all_rows = rows.len();
+        if all_rows > MAX_ROWS_WITH_ROUTINE {
+            rows.retain(|(step, ..)| !ROUTINE.iter().any(|it| step.purpose.starts_with(it)));
+        }
+        let has_lost_routine = rows.len() < all_rows;
         if rows.is_empty() {
             return;
         }
@@ -118,6 +130,9 @@ impl Handshakes {
         );
         if nodes.len() < report.nodes.len() {
             caption += &format!(" It shows {} of {} nodes.", nodes.len(), report.nodes.len());
+        }
+        if has_lost_routine {
+            caption += " Routine reports and probes are left out.";
         }
         if is_cut {
             caption += " Later frames are left out; --pcap has them all.";

@@ -3,6 +3,7 @@
 mod air;
 mod close_up;
 mod handshakes;
+mod keyring;
 mod layout;
 mod overview;
 mod topology;

@@ -155,7 +155,10 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
 
     let mut caption = "The mesh at the end of the run.".to_owned();
     for (applies, remark) in [
-        (!flows.is_empty(), " Arrows follow the last packet that each flow delivered."),
+        (
+            !flows.is_empty(),
+            " Arrows follow the last packet that each flow delivered.",
+        ),
         (
             is_labelled,
             " A link's figure is its mean SNR, in its weaker direction.",
@@ -247,7 +250,8 @@ impl Map {
     }
 
     fn draw_names(&self, svg: &mut Svg, report: &Report, is_named: impl Fn(usize) -> bool) {
-        let fit_inside = self.is_roomy() && report.nodes.iter().all(|it| it.name.chars().count() <= 3);
+        let fit_inside =
+            self.is_roomy() && report.nodes.iter().all(|it| it.name.chars().count() <= 3);
         for (node, &[x, y]) in self.places.iter().enumerate().filter(|it| is_named(it.0)) {
             match fit_inside {
                 true => svg.text([x, y], Anchor::Middle, label(report, node)),

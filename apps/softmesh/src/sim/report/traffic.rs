@@ -123,7 +123,9 @@ impl Arrivals {
     fn steps(&self) -> impl Iterator<Item = (Range<usize>, u64)> {
         let packets = self.classes.iter().sum::<u64>() as usize;
         let busy: Vec<_> = (0..SLICES).filter(|&it| self.bytes[it] > 0).collect();
-        let merged = (PACKETS_PER_STEP * busy.len()).div_ceil(packets.max(1)).max(1);
+        let merged = (PACKETS_PER_STEP * busy.len())
+            .div_ceil(packets.max(1))
+            .max(1);
         let mut gaps: Vec<_> = busy.windows(2).map(|pair| pair[1] - pair[0]).collect();
         gaps.sort_unstable();
         let usual_gap = gaps.get(gaps.len() / 2).copied().unwrap_or(1);
