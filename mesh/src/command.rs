@@ -27,6 +27,15 @@ pub enum CommandError {
     /// Nothing was reserved for this traffic.
     #[error("no time was asked for {1} traffic to {0}")]
     NoDemand(MacAddress, AccessCategory),
+    /// Only a key distributor can do that.
+    #[error("this station is no key distributor: ask the one with mkd = true")]
+    NotDistributor,
+    /// The station cannot be revoked.
+    #[error("cannot revoke {0}: {1}")]
+    Revocation(MacAddress, &'static str),
+    /// The station that was to be reinstated is not revoked.
+    #[error("{0} is not revoked")]
+    NotRevoked(MacAddress),
     /// The station has left the mesh.
     #[error("this station has left the mesh")]
     HasLeft,

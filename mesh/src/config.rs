@@ -122,10 +122,10 @@ impl StationConfig {
             Err(ConfigError::AwakeWindow)
         } else if self.mda && self.mac.dtim_interval() > Tu(1 << 18) {
             Err(ConfigError::DtimInterval)
-        } else if let Security::Msa(msa) = &self.security {
-            Err(ConfigError::Msa(
-                msa.fault().unwrap_or("its protocol is not built in"),
-            ))
+        } else if let Security::Msa(msa) = &self.security
+            && let Some(fault) = msa.fault()
+        {
+            Err(ConfigError::Msa(fault))
         } else {
             Ok(self.mac.validate()?)
         }

@@ -31,7 +31,6 @@ pub(crate) struct Context {
     pub(crate) streams: Streams,
     pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
-    #[allow(dead_code)]
     pub(crate) secrets: Secrets,
     pub(crate) counters: Counters,
     pub(crate) outputs: VecDeque<Output>,
@@ -121,7 +120,6 @@ impl Context {
     }
 
     /// Sends a Multihop Action frame, which waits for a path if need be. It may get lost.
-    #[allow(dead_code)]
     pub(crate) fn send_multihop(
         &mut self,
         destination: MacAddress,

@@ -57,6 +57,12 @@ counters! {
     reservations_refused,
     /// Reservations that ended.
     reservations_ended,
+    /// Links that MSA secured with a 4-way handshake.
+    four_way_handshakes,
+    /// Links that MSA secured with an Abbreviated Handshake.
+    abbreviated_handshakes,
+    /// Messages of MSA that were not authentic, not fresh or not awaited.
+    dropped_handshake,
     /// Frames that could not be parsed.
     dropped_malformed,
     /// Data and path selection frames from a station that is not a peer.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use softmesh_mac::{Key, MacAddress, TimingMismatch, Transmission, Tu};
 use softmesh_phy::Channel;
 
+use crate::msa::{EapRequest, MsaEvent};
 use crate::wire::Reason;
 use crate::{Msdu, PathInfo, Refusal, ReservationInfo, ReservationLoss};
 
@@ -28,6 +29,9 @@ pub enum Output {
     /// A key that frames are encrypted under, perhaps not for the first time. It comes only after
     /// [`Station::export_keys`](crate::Station::export_keys).
     Key(Key),
+    /// Take this to the authentication server, and its answer to
+    /// [`Station::answer_eap`](crate::Station::answer_eap).
+    Eap(EapRequest),
 }
 
 /// A change worth telling the user of. It displays in plain words.
@@ -46,7 +50,7 @@ pub enum StationEvent {
         /// Why.
         cause: PeerLoss,
     },
-    /// An attempt to peer failed. Further failures with this neighbour are not reported.
+    /// An attempt to peer failed. Further failures for the same cause are not reported.
     PeeringFailed {
         /// The neighbour.
         neighbour: MacAddress,
@@ -67,6 +71,8 @@ pub enum StationEvent {
         /// The two timings.
         mismatch: TimingMismatch,
     },
+    /// Something has changed in MSA.
+    Msa(MsaEvent),
     /// A path that was sought was found, or one in use has a new next hop.
     PathFound(PathInfo),
     /// A path in use broke.
@@ -120,9 +126,22 @@ pub enum StationEvent {
     },
 }
 
+impl From<MsaEvent> for StationEvent {
+    fn from(event: MsaEvent) -> Self {
+        Self::Msa(event)
+    }
+}
+
 impl StationEvent {
     /// Whether it points at settings that the user may want to change.
     pub const fn is_warning(&self) -> bool {
+        if let Self::Msa(event) = self {
+            return event.is_warning();
+        } else if let Self::PeerDown { cause, .. } | Self::PeeringFailed { cause, .. } = self
+            && let PeerLoss::Closed(reason) | PeerLoss::ClosedByPeer(reason) = cause
+        {
+            return reason.is_refusal();
+        }
         matches!(
             self,
             Self::NeighbourRefused { .. }
@@ -149,6 +168,7 @@ impl fmt::Display for StationEvent {
             } => {
                 write!(f, "timing mismatch with {neighbour}: {mismatch}")
             }
+            Self::Msa(event) => event.fmt(f),
             Self::PathFound(path) => write!(f, "found a path to {path}"),
             Self::PathLost {
                 destination,

@@ -52,7 +52,6 @@ impl Secrets {
         bytes
     }
 
-    #[allow(dead_code)]
     pub(crate) fn secret<const N: usize>(&mut self) -> Secret<N> {
         let mut secret = Secret::zero();
         self.fill(secret.expose_mut());

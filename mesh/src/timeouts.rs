@@ -16,6 +16,14 @@ pub(crate) struct Timeouts {
     pub(crate) peering_confirm: Duration,
     /// Between two probes of a silent peer.
     pub(crate) probe_interval: Duration,
+    /// How long an authenticator waits for a supplicant's answer.
+    pub(crate) handshake: Duration,
+    /// dot11MeshKHHandshakeTimeout and dot11MeshKeyTransportTimeout.
+    pub(crate) key_transport: Duration,
+    /// Between two checks that the key distributor is still there.
+    pub(crate) key_holder_probe: Duration,
+    /// How long the authentication server may take over one EAP packet.
+    pub(crate) eap_server: Duration,
     /// dot11MeshHWMPactivePathTimeout.
     pub(crate) path_lifetime: Duration,
     /// dot11MeshHWMPpreqMinInterval and dot11MeshHWMPperrMinInterval.
@@ -47,6 +55,10 @@ impl Timeouts {
             peering_retry: scaled(100, 2),
             peering_confirm: scaled(500, 10),
             probe_interval: scaled(50, 1),
+            handshake: scaled(40, 3),
+            key_transport: scaled(80, 12),
+            key_holder_probe: scaled(30_000, 512),
+            eap_server: scaled(15_000, 256),
             path_lifetime: scaled(4968, 32),
             element_interval: scaled(10, 0) + hop / 8,
             reply_delay: scaled(12, 1),

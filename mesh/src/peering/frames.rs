@@ -81,9 +81,10 @@ impl Peers {
         match known {
             Some((id, _, false)) => {
                 let link = Link { peer, id };
-                let verdict = match difference {
-                    Some(_) => Verdict::Reject(Reason::POLICY_VIOLATION),
-                    None => self.guard.check(cx, link, frame, secured),
+                let verdict = match self.guard.check(cx, link, frame, secured) {
+                    Verdict::Ignore => Verdict::Ignore,
+                    _ if difference.is_some() => Verdict::Reject(Reason::POLICY_VIOLATION),
+                    verdict => verdict,
                 };
                 self.admit(cx, link, frame, verdict, None);
             }
@@ -96,12 +97,9 @@ impl Peers {
             Some((id, ..)) => {
                 let link = Link { peer, id };
                 match self.guard.check(cx, link, frame, secured) {
-                    Verdict::Accept => {
-                        self.restart(cx, link);
-                        self.admit(cx, link, frame, Verdict::Accept, None);
-                    }
+                    Verdict::Accept => self.admit(cx, link, frame, Verdict::StartOver, None),
                     Verdict::Reject(reason) => self.refuse(cx, peer, frame, reason),
-                    Verdict::Ignore => {}
+                    verdict => self.admit(cx, link, frame, verdict, None),
                 }
             }
             None => self.answer(cx, peer, frame, secured),
@@ -118,14 +116,13 @@ impl Peers {
     ) {
         let link = self.new_link(cx, peer);
         match self.guard.check(cx, link, open, secured) {
-            Verdict::Accept => {
+            Verdict::Reject(reason) => self.refuse_as(cx, link, open, reason),
+            Verdict::Ignore => self.guard.handle_end(cx, link),
+            verdict => {
                 self.create_instance(cx, link, softmesh_mac::Instant::MAX);
-                return self.admit(cx, link, open, Verdict::Accept, None);
+                self.admit(cx, link, open, verdict, None);
             }
-            Verdict::Reject(reason) => self.refuse(cx, peer, open, reason),
-            Verdict::Ignore => {}
         }
-        self.guard.handle_end(cx, link);
     }
 
     fn admit(
@@ -136,8 +133,12 @@ impl Peers {
         verdict: Verdict,
         cause: Option<PeerLoss>,
     ) {
+        if matches!(verdict, Verdict::StartOver | Verdict::Reopen) {
+            self.restart(cx, link);
+        }
         let event = match (verdict, frame.kind) {
             (Verdict::Ignore, _) => return,
+            (Verdict::Reopen, _) => return self.run(cx, link, Event::ActiveOpen, None),
             (Verdict::Reject(reason), _) => Event::Rejected(reason),
             (_, PeeringKind::Open { .. }) => Event::OpenAccepted,
             (_, PeeringKind::Confirm { .. }) => Event::ConfirmAccepted,
@@ -152,6 +153,10 @@ impl Peers {
     /// Answers an Open with a Close, keeping no state.
     fn refuse(&mut self, cx: &mut Context, peer: MacAddress, open: &PeeringFrame, reason: Reason) {
         let link = self.new_link(cx, peer);
+        self.refuse_as(cx, link, open, reason);
+    }
+
+    fn refuse_as(&mut self, cx: &mut Context, link: Link, open: &PeeringFrame, reason: Reason) {
         let close = PeeringFrame {
             local_id: link.id,
             kind: PeeringKind::Close {
@@ -161,7 +166,7 @@ impl Peers {
             },
         };
         if let Some(body) = self.guard.protect(cx, link, &close) {
-            cx.send_now(super::instance::action_frame(cx, peer, body));
+            cx.send_now(super::instance::action_frame(cx, link.peer, body));
         }
         self.guard.handle_end(cx, link);
     }

@@ -15,6 +15,8 @@ use crate::{PeerLoss, StationEvent};
 
 /// The pause after a failed attempt to peer doubles this often.
 const MAX_BACKOFF_DOUBLINGS: u32 = 4;
+/// The most causes of failure that are reported for a neighbour before it becomes a peer.
+const MAX_REPORTED: usize = 8;
 
 /// A mesh station that was heard, peer or not.
 #[derive(Debug)]
@@ -32,6 +34,7 @@ pub(super) struct Neighbour {
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
     pub(super) failed_attempts: u32,
+    reported: Vec<PeerLoss>,
     /// The user has closed the link, and it stays closed.
     pub(super) is_barred: bool,
     pub(super) refusal: Option<Refusal>,
@@ -51,6 +54,7 @@ impl Neighbour {
             configuration: MeshConfiguration::open(0, false, false),
             open_after: cx.now,
             failed_attempts: 0,
+            reported: Vec::new(),
             is_barred: false,
             refusal: None,
             mismatch: None,
@@ -107,6 +111,10 @@ impl Neighbour {
     /// Backs off, so that a neighbour that cannot hear us is not asked at each of its beacons.
     pub(super) fn note_failed_attempt(&mut self, cx: &mut Context, cause: PeerLoss) {
         if self.failed_attempts == 0 {
+            self.reported.clear();
+        }
+        if self.reported.len() < MAX_REPORTED && !self.reported.contains(&cause) {
+            self.reported.push(cause);
             let neighbour = self.address;
             cx.report(StationEvent::PeeringFailed { neighbour, cause });
         }

@@ -12,7 +12,7 @@ use softmesh_mac::{Instant, MacAddress};
 
 use crate::PeerLoss;
 use crate::context::Context;
-use crate::msa::MsaConfig;
+use crate::msa::{Msa, MsaConfig};
 use crate::wire::{Action, LinkId, PeeringFrame, Reason, SecuredPeering};
 
 /// How a station protects its links.
@@ -38,6 +38,10 @@ pub(crate) struct Link {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
     Accept,
+    /// For an Open: ours has changed, so the instance begins again and then accepts it.
+    StartOver,
+    /// For an Open: the instance begins again with an Open of its own, which the peer is to follow.
+    Reopen,
     /// It is as if the frame had not come.
     Ignore,
     /// The instance closes, unless it is established.
@@ -46,7 +50,6 @@ pub(crate) enum Verdict {
 
 /// What a protocol asks of peering.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[allow(dead_code, reason = "an open mesh asks for nothing")]
 pub(crate) enum Request {
     /// Start an instance, also beside an established link, unless one is being opened.
     Open(MacAddress),
@@ -113,6 +116,16 @@ pub(crate) trait Protocol {
     /// The instance is gone, or never came about.
     fn handle_end(&mut self, _cx: &mut Context, _link: Link) {}
 
+    /// Takes in the payload of an EAPOL frame.
+    fn handle_eapol(
+        &mut self,
+        _cx: &mut Context,
+        _from: MacAddress,
+        _packet: &[u8],
+    ) -> Result<(), ParseError> {
+        Ok(())
+    }
+
     /// Takes in the body of an Authentication frame.
     fn handle_authentication(
         &mut self,
@@ -163,12 +176,28 @@ impl Protocol for Open {}
 /// The protocol that a station runs.
 pub(crate) enum Guard {
     Open(Open),
+    Msa(Box<Msa>),
 }
 
 impl Guard {
     pub(crate) fn new(cx: &mut Context) -> Self {
-        match cx.config.security {
-            Security::Open | Security::Msa(_) => Self::Open(Open),
+        match cx.config.security.clone() {
+            Security::Open => Self::Open(Open),
+            Security::Msa(config) => Self::Msa(Box::new(Msa::new(cx, &config))),
+        }
+    }
+
+    pub(crate) fn msa(&self) -> Option<&Msa> {
+        match self {
+            Self::Msa(msa) => Some(msa),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn msa_mut(&mut self) -> Option<&mut Msa> {
+        match self {
+            Self::Msa(msa) => Some(msa),
+            _ => None,
         }
     }
 
@@ -182,6 +211,7 @@ impl Deref for Guard {
 
     fn deref(&self) -> &Self::Target {
         match self {
+            Self::Msa(it) => &**it,
             Self::Open(it) => it,
         }
     }
@@ -190,6 +220,7 @@ impl Deref for Guard {
 impl DerefMut for Guard {
     fn deref_mut(&mut self) -> &mut Self::Target {
         match self {
+            Self::Msa(it) => &mut **it,
             Self::Open(it) => it,
         }
     }

@@ -75,7 +75,7 @@ impl Station {
         self.clocks.fresh(self.cx.now).map(|clock| clock.info)
     }
 
-    fn command(
+    pub(super) fn command(
         &mut self,
         now: Instant,
         act: impl FnOnce(&mut Self) -> Result<(), CommandError>,

@@ -2,6 +2,7 @@
 
 mod beacons;
 mod commands;
+mod keys;
 mod receive;
 
 use std::fmt;
@@ -310,6 +311,7 @@ impl Station {
                 }
                 let mut stranded = cx.mac.reclaim(cx.now, peer);
                 stranded.extend(cx.buffers.forget(peer));
+                stranded.retain(|frame| !(cx.mac.is_secured() && frame.is_eapol()));
                 cx.mac.forget(cx.now, peer);
                 self.forwarder.reroute(cx, &self.peers, stranded);
                 self.forwarder.drain(cx, &self.peers);

@@ -5,7 +5,7 @@ use softmesh_mac::{Instant, MacAddress, Radio};
 use softmesh_phy::Rate;
 
 use super::Station;
-use crate::wire::{Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
+use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
 use crate::{forwarding, peering};
 
 impl Station {
@@ -45,6 +45,12 @@ impl Station {
                 if !header.receiver.is_group() =>
             {
                 self.peers.guard.handle_authentication(cx, from, body)?
+            }
+            FrameKind::Data(_) if cx.mac.is_secured() && frame.is_eapol() => {
+                let data = MeshData::parse(header, body)?;
+                if let Some((_, packet)) = data.and_then(|it| wire::decapsulate(it.msdu)) {
+                    self.peers.guard.handle_eapol(cx, from, packet)?;
+                }
             }
             FrameKind::Data(_) => {
                 // A sleeper may state its mode a moment before the peering is complete at our end.

@@ -12,6 +12,8 @@ mod field;
 mod hwmp;
 mod mda;
 mod mesh_id;
+#[doc(hidden)]
+pub mod msa;
 mod multihop;
 mod peering;
 mod reason;

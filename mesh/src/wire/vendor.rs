@@ -24,6 +24,10 @@ pub enum ElementType {
     SwitchOrigin = 4,
     /// A [`Stream`](super::Stream).
     Stream = 5,
+    /// MSA's Mesh Security Capability element.
+    Mscie = 16,
+    /// The MSA element.
+    Msaie = 17,
 }
 
 /// What a vendor-specific action under [`IDENTIFIER`] is.

@@ -10,6 +10,7 @@ use softmesh_mac::wire::{Frame, Header, ManagementSubtype, Mpdu, fcs};
 use softmesh_mac::{
     Instant, MacAddress, PhyEvent, Priority, RateSelection, Reception, Transmission,
 };
+use softmesh_mesh::msa::EapRequest;
 use softmesh_mesh::wire::{Action, HwmpElement, MeshData, PeeringFrame};
 use softmesh_mesh::{Msdu, Output, SendError, Station, StationConfig, StationEvent};
 use softmesh_phy::Rate;
@@ -38,6 +39,16 @@ pub(crate) struct Signal {
 impl Signal {
     fn frame(&self) -> Frame<'_> {
         Frame::parse(fcs::strip(&self.psdu).unwrap()).unwrap()
+    }
+
+    /// `None` for a control frame.
+    pub(crate) fn mpdu(&self) -> Option<Mpdu> {
+        let (Frame::Management { header, body } | Frame::Data { header, body }) = self.frame()
+        else {
+            return None;
+        };
+        let body = body.to_vec();
+        Some(Mpdu { header, body })
     }
 
     pub(crate) fn receiver(&self) -> MacAddress {
@@ -86,6 +97,7 @@ pub(crate) struct Node {
     pub(crate) station: Station,
     pub(crate) delivered: Vec<(Instant, Msdu)>,
     pub(crate) events: Vec<StationEvent>,
+    pub(crate) eap: Vec<EapRequest>,
     booted: Instant,
     signals: u32,
     /// Whether the signals since the last silence have overlapped.
@@ -119,6 +131,7 @@ impl Air {
                 station: Station::new(config, seed, Instant::ZERO).unwrap(),
                 delivered: Vec::new(),
                 events: Vec::new(),
+                eap: Vec::new(),
                 booted: Instant::ZERO,
                 signals: 0,
                 spoilt: false,
@@ -247,7 +260,10 @@ impl Air {
     }
 
     pub(crate) fn run_ms(&mut self, millis: u64) {
-        let end = self.now + Duration::from_millis(millis);
+        self.run_until(self.now + Duration::from_millis(millis));
+    }
+
+    pub(crate) fn run_until(&mut self, end: Instant) {
         loop {
             let step = self
                 .steps
@@ -335,6 +351,7 @@ impl Air {
                 Output::Transmit(transmission) => self.transmit(node, transmission),
                 Output::Deliver(msdu) => self.nodes[node].delivered.push((self.now, msdu)),
                 Output::Event(event) => self.nodes[node].events.push(event),
+                Output::Eap(request) => self.nodes[node].eap.push(request),
                 other => panic!("unexpected {other:?}"),
             }
         }

@@ -5,6 +5,7 @@ mod captures;
 mod forwarding;
 mod hierarchy;
 mod hostile;
+mod msa;
 mod paths;
 mod peering;
 mod wire;

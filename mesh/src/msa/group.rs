@@ -1,0 +1,88 @@
+//! The key of our group addressed frames. A new one is used only when every peer has it.
+
+use std::time::Duration;
+
+use softmesh_mac::{GroupKey, Instant};
+
+use super::hierarchy;
+use crate::context::Context;
+use crate::wire::msa::Gtk;
+
+/// A group key, and how many came before it.
+#[derive(Debug)]
+pub(super) struct Generation {
+    pub(super) generation: u64,
+    pub(super) gtk: Gtk,
+}
+
+impl Generation {
+    fn new(cx: &mut Context, generation: u64) -> Self {
+        let gtk = Gtk {
+            id: 1 + (generation % 2) as u8,
+            key: cx.secrets.secret(),
+        };
+        Self { generation, gtk }
+    }
+
+    fn install(&self, cx: &mut Context) {
+        (cx.mac).set_group_key(GroupKey::new(self.gtk.id, self.gtk.key.clone()));
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct GroupKeys {
+    current: Generation,
+    next: Option<Generation>,
+    lifetime: Duration,
+    /// When the newest is to be replaced.
+    expires: Instant,
+}
+
+impl GroupKeys {
+    pub(super) fn new(cx: &mut Context, lifetime: Duration) -> Self {
+        let current = Generation::new(cx, 0);
+        current.install(cx);
+        Self {
+            current,
+            next: None,
+            lifetime,
+            // Stations that start together do not all change their keys together.
+            expires: cx.now + lifetime - cx.random_below(lifetime / 8),
+        }
+    }
+
+    pub(super) const fn current(&self) -> &Generation {
+        &self.current
+    }
+
+    pub(super) fn newest(&self) -> &Generation {
+        self.next.as_ref().unwrap_or(&self.current)
+    }
+
+    pub(super) fn seconds_left(&self, now: Instant) -> u32 {
+        hierarchy::seconds_left(now, self.expires)
+    }
+
+    /// Someone who must not have them may know the keys so far.
+    pub(super) const fn discard(&mut self, now: Instant) {
+        self.expires = now;
+    }
+
+    /// `oldest` is the least generation that a peer has. Says when to look again.
+    pub(super) fn advance(&mut self, cx: &mut Context, oldest: Option<u64>) -> Instant {
+        loop {
+            let is_known = |next: &mut Generation| oldest.is_none_or(|it| it == next.generation);
+            if let Some(next) = self.next.take_if(is_known) {
+                next.install(cx);
+                self.current = next;
+            }
+            if self.next.is_some() {
+                return Instant::MAX;
+            } else if cx.now < self.expires {
+                return self.expires;
+            }
+            self.next = Some(Generation::new(cx, self.current.generation + 1));
+            self.expires = cx.now + self.lifetime;
+        }
+    }
+}

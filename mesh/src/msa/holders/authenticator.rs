@@ -1,0 +1,414 @@
+//! The MA: it keeps up an association with one MKD, and runs errands over it.
+
+use std::collections::VecDeque;
+
+use softmesh_mac::{Instant, MacAddress};
+
+use super::channel::Channel;
+use super::joining::{Joining, Progress};
+use super::{Answer, Notice, Query};
+use crate::StationConfig;
+use crate::context::Context;
+use crate::msa::derive::Name;
+use crate::msa::hierarchy::Domain;
+use crate::msa::retry::{self, Due, Retry};
+use crate::msa::store::Store;
+use crate::msa::{KeyInfo, MsaEvent};
+use crate::security::Link;
+use crate::wire::Reason;
+use crate::wire::msa::{Control, Encapsulation, HolderMessage, Outcome, Signed};
+
+/// Pushed keys are not fetched while there are this many errands. A link has one at most.
+const MAX_ERRANDS: usize = StationConfig::PEER_LIMIT;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Purpose {
+    Link(Link),
+    Push,
+    /// A request for our own key, which an MKD that is there refuses.
+    Probe,
+}
+
+#[derive(Debug)]
+struct Errand {
+    purpose: Purpose,
+    station: MacAddress,
+    query: Query,
+    /// The counters that it was sent with. The answer to any of them will do.
+    counters: Vec<u32>,
+    retry: Retry,
+}
+
+#[derive(Debug, Default)]
+pub(in crate::msa) struct Ma {
+    pub(super) home: Option<Domain>,
+    pub(super) is_connected: bool,
+    channel: Option<Channel>,
+    joining: Option<Joining>,
+    errands: Vec<Errand>,
+    /// When to call on the MKD next, and how soon that may be brought forward.
+    next_call: Instant,
+    earliest_call: Instant,
+    failures: u32,
+    /// The newest hierarchy for which a handshake was tried.
+    tried: Name,
+    was_forgotten: bool,
+    pub(super) notices: VecDeque<Notice>,
+}
+
+impl Ma {
+    pub(super) fn hierarchy(&self) -> Option<&Name> {
+        self.channel.as_ref().map(|it| &it.hierarchy)
+    }
+
+    pub(super) fn ask(&mut self, link: Link, query: Query) {
+        self.add(Purpose::Link(link), link.peer, query);
+    }
+
+    pub(super) fn cancel(&mut self, link: Link) {
+        self.errands.retain(|it| it.purpose != Purpose::Link(link));
+    }
+
+    pub(super) fn check_connection(&mut self, cx: &Context) {
+        let soon = self.earliest_call.max(cx.now + cx.timeouts.hop * 4);
+        self.next_call = self.next_call.min(soon);
+    }
+
+    pub(super) fn list(&self, now: Instant, out: &mut Vec<KeyInfo>) {
+        out.extend(self.channel.as_ref().map(|it| it.info(now, it.mkd)));
+    }
+
+    pub(super) fn advance(&mut self, cx: &mut Context, store: &Store, has_links: bool) -> Instant {
+        self.channel.take_if(|it| it.expires <= cx.now);
+        if !has_links {
+            self.joining = None;
+        }
+        if !has_links || self.channel.is_none() {
+            self.set_connected(cx, false);
+        }
+        if self.joining.as_mut().is_some_and(|it| !it.advance(cx)) {
+            self.joining = None;
+            self.note_failure(cx);
+        }
+        self.run_errands(cx, has_links);
+        if has_links {
+            self.call(cx, store);
+            self.run_errands(cx, has_links);
+        }
+        let errands = self.errands.iter().map(|it| it.retry.wake);
+        errands
+            .chain(self.joining.as_ref().map(|it| it.retry.wake))
+            .chain(self.channel.as_ref().map(|it| it.expires))
+            .chain(Some(self.next_call).filter(|&it| it > cx.now))
+            .fold(Instant::MAX, Instant::min)
+    }
+
+    /// Joins with a new hierarchy at once, and otherwise calls on the MKD when that is due. While
+    /// none answers, the domains in which we have a hierarchy take turns.
+    fn call(&mut self, cx: &mut Context, store: &Store) {
+        let home = self.home.as_ref().filter(|_| self.is_connected);
+        let candidates: Vec<_> = (store.live().map(|own| &own.hierarchy))
+            .filter(|it| home.is_none_or(|home| home.id == it.domain.id))
+            .filter(|it| {
+                store
+                    .current(it.domain.id)
+                    .is_some_and(|own| own.hierarchy.name == it.name)
+            })
+            .collect();
+        let Some(newest) = candidates.first() else {
+            return;
+        };
+        if std::mem::replace(&mut self.tried, newest.name) != newest.name {
+            (self.joining, self.failures) = (None, 0);
+            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            // The authenticator has yet to take in the end of the 4-way handshake.
+            self.next_call = cx.now + cx.timeouts.hop * 2;
+        }
+        let is_probing = self.errands.iter().any(|it| it.purpose == Purpose::Probe);
+        if cx.now < self.next_call || is_probing || self.joining.is_some() {
+            return;
+        }
+        let interval = cx.timeouts.key_holder_probe;
+        self.next_call = cx.now + interval + cx.random_below(interval / 4);
+        self.earliest_call = cx.now + cx.timeouts.key_transport * 4;
+        let hierarchy = candidates[self.failures as usize % candidates.len()];
+        if self.hierarchy() == Some(&hierarchy.name) {
+            self.add(
+                Purpose::Probe,
+                hierarchy.station,
+                Query::Key(hierarchy.name),
+            );
+        } else {
+            self.joining.insert(Joining::new(cx, hierarchy)).advance(cx);
+        }
+    }
+
+    fn add(&mut self, purpose: Purpose, station: MacAddress, query: Query) {
+        (self.errands).retain(|it| (it.purpose, it.station) != (purpose, station));
+        self.errands.push(Errand {
+            purpose,
+            station,
+            query,
+            counters: Vec::new(),
+            retry: Retry::default(),
+        });
+    }
+
+    fn run_errands(&mut self, cx: &mut Context, has_links: bool) {
+        for mut errand in std::mem::take(&mut self.errands) {
+            let due = errand.retry.poll(cx.now, retry::transport_timeout(cx));
+            match (self.channel.as_mut().filter(|_| has_links), due) {
+                (Some(_), Due::Nothing) => {}
+                (Some(channel), Due::Send) => errand.send(cx, channel),
+                // It may be the server that is slow. The link's own deadline ends this.
+                (Some(_), Due::GiveUp) if matches!(errand.query, Query::Eap(_)) => {
+                    errand.restart();
+                    self.check_connection(cx);
+                }
+                _ => {
+                    self.set_connected(cx, false);
+                    match errand.purpose {
+                        Purpose::Link(link) => {
+                            let answer = Answer::Refused(Reason::AUTHENTICATION_IMPOSSIBLE);
+                            self.notices.push_back(Notice::Answer(link, answer));
+                            self.check_connection(cx);
+                        }
+                        Purpose::Push => self.check_connection(cx),
+                        Purpose::Probe => self.note_failure(cx),
+                    }
+                    continue;
+                }
+            }
+            self.errands.push(errand);
+        }
+    }
+
+    fn note_failure(&mut self, cx: &mut Context) {
+        self.next_call = self
+            .next_call
+            .min(cx.now + retry::backoff(cx, self.failures));
+        self.failures = self.failures.saturating_add(1);
+    }
+
+    fn set_connected(&mut self, cx: &mut Context, is_connected: bool) {
+        if is_connected {
+            self.failures = 0;
+        }
+        if std::mem::replace(&mut self.is_connected, is_connected) != is_connected
+            && let Some(Domain {
+                mkd: distributor, ..
+            }) = self.home
+        {
+            cx.report(match is_connected {
+                true => MsaEvent::Connected { distributor }.into(),
+                false => MsaEvent::Disconnected { distributor }.into(),
+            });
+        }
+    }
+
+    /// `None` if the message is refused.
+    pub(super) fn handle_message(
+        &mut self,
+        cx: &mut Context,
+        store: &mut Store,
+        source: MacAddress,
+        message: HolderMessage,
+        signed: Option<Signed<'_>>,
+    ) -> Option<()> {
+        match message {
+            HolderMessage::Restarted => self.check_connection(cx),
+            HolderMessage::Unknown(label) => self.handle_unknown(cx, store, source, &label)?,
+            HolderMessage::Handshake(theirs) => {
+                let joining = self.joining.as_mut();
+                let joining = joining.filter(|it| it.hierarchy.domain.mkd == source)?;
+                match joining.handle(cx, theirs, &signed?)? {
+                    Progress::GoesOn => {}
+                    Progress::Failed => {
+                        self.joining = None;
+                        self.note_failure(cx);
+                    }
+                    Progress::Done(channel) => self.associate(cx, store, channel)?,
+                }
+            }
+            _ => {
+                let (channel, signed) = (self.channel.as_ref()?, signed?);
+                (channel.mkd == source && channel.verifies(&signed)).then_some(())?;
+                self.handle_transport(cx, store, message)?;
+                self.set_connected(cx, true);
+            }
+        }
+        Some(())
+    }
+
+    fn associate(&mut self, cx: &mut Context, store: &mut Store, channel: Channel) -> Option<()> {
+        let hierarchy = self.joining.take()?.hierarchy;
+        store.mark_stale_before(&hierarchy);
+        // The MKD in person makes a station start afresh only if it has lost the old keys.
+        let before = self.channel.replace(channel);
+        let is_early = before.is_some_and(|it| {
+            store
+                .named(&it.hierarchy)
+                .is_some_and(|own| cx.now < own.ages)
+        });
+        if std::mem::take(&mut self.was_forgotten) || is_early {
+            self.notices.push_back(Notice::Restarted);
+        }
+        self.home = Some(hierarchy.domain);
+        self.set_connected(cx, true);
+        for errand in &mut self.errands {
+            errand.restart();
+        }
+        Some(())
+    }
+
+    /// Nothing proves that the MKD said this, so it costs no key and no link: it only makes us
+    /// join or authenticate again.
+    fn handle_unknown(
+        &mut self,
+        cx: &Context,
+        store: &mut Store,
+        source: MacAddress,
+        label: &Name,
+    ) -> Option<()> {
+        if self.joining.is_some() {
+            let Joining { hierarchy, .. } = (self.joining)
+                .take_if(|it| it.hierarchy.domain.mkd == source && it.label() == *label)?;
+            if hierarchy.name == *label {
+                store.mark_stale(label);
+            }
+        } else {
+            (self.channel).take_if(|it| it.mkd == source && it.label() == *label)?;
+            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            self.was_forgotten = true;
+        }
+        self.next_call = cx.now + cx.timeouts.hop;
+        Some(())
+    }
+
+    fn handle_transport(
+        &mut self,
+        cx: &mut Context,
+        store: &mut Store,
+        message: HolderMessage,
+    ) -> Option<()> {
+        let channel = self.channel.as_mut()?;
+        let (errand, answer) = match message {
+            HolderMessage::Notification(control) => {
+                channel.orders.admit(control.counter)?;
+                if self.errands.len() < MAX_ERRANDS {
+                    self.add(
+                        Purpose::Push,
+                        control.station,
+                        Query::Key(control.hierarchy),
+                    );
+                }
+                return Some(());
+            }
+            HolderMessage::Delete(control) => {
+                channel.orders.admit(control.counter)?;
+                channel.send(
+                    cx,
+                    &HolderMessage::Response(Outcome::Deleted, control, Vec::new()),
+                );
+                // A key that is on its way must not outlive the order.
+                for errand in self
+                    .errands
+                    .iter_mut()
+                    .filter(|it| it.station == control.station)
+                {
+                    errand.restart();
+                }
+                self.notices
+                    .push_back(match control.hierarchy == Name::default() {
+                        true => Notice::Revoked(control.station),
+                        false => Notice::Deleted(control.station, control.hierarchy),
+                    });
+                return Some(());
+            }
+            HolderMessage::Response(outcome, control, wrapped) => {
+                let answer = match outcome {
+                    Outcome::Deleted => return None,
+                    Outcome::Delivered => {
+                        Answer::Key(channel.unwrap(cx.now, &control, &wrapped)?, control.nonce)
+                    }
+                    refusal => Answer::Refused(super::reason_of(refusal)),
+                };
+                let fits = |query: &Query| match query {
+                    Query::Key(name) => *name == control.hierarchy,
+                    Query::NewKey(_) => true,
+                    Query::Eap(_) => false,
+                };
+                (
+                    self.take_errand(control.station, control.counter, fits)?,
+                    answer,
+                )
+            }
+            HolderMessage::Eap {
+                kind,
+                counter,
+                station,
+                packet,
+            } => {
+                let answer = Answer::of_server(kind, packet)?;
+                let fits = |query: &Query| matches!(query, Query::Eap(_));
+                (self.take_errand(station, counter, fits)?, answer)
+            }
+            _ => return None,
+        };
+        match (errand.purpose, answer) {
+            (Purpose::Link(link), answer) => self.notices.push_back(Notice::Answer(link, answer)),
+            (Purpose::Push, Answer::Key(key, _)) => store.cache(key),
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn take_errand(
+        &mut self,
+        station: MacAddress,
+        counter: u32,
+        fits: impl Fn(&Query) -> bool,
+    ) -> Option<Errand> {
+        let is_answered = |it: &Errand| {
+            it.station == station && fits(&it.query) && it.counters.contains(&counter)
+        };
+        let index = self.errands.iter().position(is_answered)?;
+        Some(self.errands.remove(index))
+    }
+}
+
+impl Errand {
+    fn send(&mut self, cx: &mut Context, channel: &mut Channel) {
+        let counter = match self.query {
+            Query::Eap(_) => channel.eap.next(),
+            _ => channel.pulls.next(),
+        };
+        self.counters.push(counter);
+        let station = self.station;
+        let request = |hierarchy, nonce| {
+            HolderMessage::Request(Control {
+                counter,
+                station,
+                hierarchy,
+                nonce,
+            })
+        };
+        let message = match &self.query {
+            Query::Key(name) => request(*name, [0; 32]),
+            Query::NewKey(token) => request(Name::default(), *token),
+            Query::Eap(packet) => HolderMessage::Eap {
+                kind: Encapsulation::Request,
+                counter,
+                station,
+                packet: packet.clone(),
+            },
+        };
+        channel.send(cx, &message);
+    }
+
+    /// Begins again, and takes no answer to what was sent so far.
+    fn restart(&mut self) {
+        self.counters.clear();
+        self.retry = Retry::default();
+    }
+}

@@ -1,0 +1,178 @@
+//! When to open or renew a link, and what to offer for it.
+
+use softmesh_mac::MacAddress;
+
+use super::hierarchy::PmkMa;
+use super::link::Offer;
+use super::{Credential, Msa};
+use crate::context::Context;
+use crate::wire::msa::{Mscie, Suite};
+
+/// The most handshakes with stations that are not peers. Each peer may have one more.
+const MAX_HALF_OPEN: usize = 32;
+/// The most keys of our own that an Open lists.
+const MAX_OWN_KEYS: usize = 4;
+
+impl Msa {
+    /// 11A.4.1.2.
+    pub(super) fn capability(&self) -> Mscie {
+        let (home, is_connected) = (self.holder.home(), self.holder.is_connected());
+        Mscie {
+            domain: home.map_or([0; 6], |domain| domain.id),
+            is_authenticator: is_connected || (home.is_some() && self.store.has_cached_keys()),
+            is_connected,
+            has_default_roles: true,
+        }
+    }
+
+    pub(super) fn offer(&self, cx: &Context, peer: MacAddress) -> Offer {
+        let (neighbour, link) = (self.neighbours.get(peer), self.link_with(peer));
+        let domain = self.domain_for(peer);
+        let current = domain.and_then(|id| self.store.current(id));
+        // A link is not replaced by one that would need replacing in turn.
+        let usable = self.store.usable_with(peer);
+        let usable = usable.filter(|own| link.is_none() || cx.now < own.ages);
+        let mut others: Vec<_> = (usable.take(MAX_OWN_KEYS))
+            .map(|own| own.hierarchy.pmk_ma(peer))
+            .collect();
+        let is_current = |key: &PmkMa| current.is_some_and(|it| it.hierarchy.name == key.hierarchy);
+        let mut own = (others.iter().position(is_current)).map(|index| others.remove(index));
+        let aging = link.map(|it| &it.pmk).filter(|it| self.is_aging(cx, it));
+        let theirs = self.key_of(peer);
+        others.extend(theirs.filter(|key| aging.is_none_or(|it| key.expires > it.expires)));
+
+        let is_due = match link {
+            Some(link) => self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx),
+            None => own.is_none() && self.would_join(domain),
+        };
+        let requests =
+            self.can_be_authenticated_by(peer) && (is_due || neighbour.must_authenticate_us);
+        if requests {
+            (own, others) = (None, Vec::new());
+        }
+        Offer {
+            capability: self.capability(),
+            domain: self
+                .holder
+                .home()
+                .filter(|_| self.holder.is_connected())
+                .cloned(),
+            akm: self.akm_for(peer),
+            requests_authentication: requests,
+            continues: link.is_some(),
+            own,
+            others,
+            may_abbreviate: !neighbour.needs_full_handshake,
+        }
+    }
+
+    /// Whether there is room for a first link with `peer`, and no reason to let it wait.
+    pub(super) fn may_begin(&self, cx: &Context, peer: MacAddress, offer: &Offer) -> bool {
+        let attempts = self.sessions.values().filter(|it| !it.offer().continues);
+        let half_open = attempts.filter(|it| it.secured().is_none()).count();
+        // One hierarchy will serve for all neighbours.
+        let must_wait = offer.requests_authentication && self.is_authenticating(cx);
+        self.link_with(peer).is_some() || (half_open < MAX_HALF_OPEN && !must_wait)
+    }
+
+    /// Whether a link could come about, for all that we know.
+    pub(super) fn has_prospects(&self, peer: MacAddress) -> bool {
+        self.holder.is_connected()
+            || self.neighbours.get(peer).capability.is_connected
+            || self.key_of(peer).is_some()
+    }
+
+    /// Whether a second instance is due beside the link with `peer`. It is the owner of a link's
+    /// key that sees to it.
+    pub(super) fn is_renewal_due(&self, cx: &Context, peer: MacAddress) -> bool {
+        let neighbour = self.neighbours.get(peer);
+        let Some(link) = self.link_with(peer).filter(|it| it.ends.is_none()) else {
+            return false;
+        };
+        if cx.now < neighbour.renew_after || self.sessions_with(peer).count() > 1 {
+            return false;
+        }
+        let has_better_key = || {
+            let domain = self.domain_for(peer);
+            let fresh = domain.and_then(|id| self.store.current(id));
+            let is_ready = fresh.is_some_and(|own| {
+                let is_known =
+                    !self.is_home(domain) || self.holder.has_confirmed(&own.hierarchy.name);
+                cx.now < own.ages && is_known
+            });
+            (is_ready && (self.holder.is_connected() || neighbour.capability.is_connected))
+                || (self.key_of(peer)).is_some_and(|key| key.expires > link.pmk.expires)
+        };
+        neighbour.needs_new_keys
+            || (self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx))
+            || (self.is_aging(cx, &link.pmk) && has_better_key())
+    }
+
+    /// Whether to ask a peer, with which we have a link under `pmk`, for a new hierarchy.
+    fn needs_hierarchy(&self, cx: &Context, peer: MacAddress, pmk: &PmkMa) -> bool {
+        let domain = self.domain_for(peer);
+        let current = domain.and_then(|id| self.store.current(id));
+        current.is_none_or(|own| own.ages <= cx.now)
+            && self.can_be_authenticated_by(peer)
+            && (self.would_join(domain) || self.is_aging(cx, pmk))
+    }
+
+    /// Whether this is a key of our own that is due to be replaced.
+    fn is_aging(&self, cx: &Context, pmk: &PmkMa) -> bool {
+        pmk.station == cx.config.address
+            && self
+                .store
+                .named(&pmk.hierarchy)
+                .is_none_or(|own| own.ages <= cx.now)
+    }
+
+    /// Whether we have just asked a neighbour for a hierarchy. One that stalls holds up no other.
+    fn is_authenticating(&self, cx: &Context) -> bool {
+        self.sessions.values().any(|it| {
+            it.offer().requests_authentication
+                && (it.secured().is_none() && it.ending.is_none())
+                && cx.now < it.began + cx.timeouts.peering_retry * 3
+        })
+    }
+
+    /// The PMK-MA from the hierarchy of `peer`, if we have it.
+    fn key_of(&self, peer: MacAddress) -> Option<PmkMa> {
+        match self.holder.mkd() {
+            Some(mkd) => mkd.key_for(peer),
+            None => self.store.cached(peer).cloned(),
+        }
+    }
+
+    /// The domain of `peer`, or ours if it has none.
+    fn domain_for(&self, peer: MacAddress) -> Option<[u8; 6]> {
+        let theirs = Some(self.neighbours.get(peer).capability.domain);
+        let newest = self.store.live().next().map(|own| &own.hierarchy.domain);
+        (theirs.filter(|id| *id != [0; 6])).or(self.holder.home().or(newest).map(|it| it.id))
+    }
+
+    pub(super) fn is_home(&self, domain: Option<[u8; 6]>) -> bool {
+        self.holder.home().is_some_and(|it| Some(it.id) == domain)
+    }
+
+    /// Whether we would be an MA in this domain.
+    fn would_join(&self, domain: Option<[u8; 6]>) -> bool {
+        self.is_home(domain) || !self.holder.is_connected()
+    }
+
+    fn can_be_authenticated_by(&self, peer: MacAddress) -> bool {
+        self.neighbours.get(peer).capability.is_connected && self.akm_for(peer) != Suite::NONE
+    }
+
+    /// An MKD is no supplicant in its own domain. Nor is a station to one that was revoked, as
+    /// long as it can ask the MKD instead.
+    fn akm_for(&self, peer: MacAddress) -> Suite {
+        let is_own_domain = self.holder.mkd().is_some() && self.is_home(self.domain_for(peer));
+        let is_revoked = self.store.is_revoked(peer) && self.holder.is_connected();
+        match self.credential {
+            _ if is_own_domain || is_revoked => Suite::NONE,
+            Credential::None => Suite::NONE,
+            Credential::Psk(_) => Suite::PSK,
+            Credential::Eap(_) => Suite::EAP,
+        }
+    }
+}

@@ -1,0 +1,395 @@
+//! Handshake messages that are replayed, reflected, cut short or changed.
+
+use std::time::Duration;
+
+use proptest::prelude::*;
+use softmesh_mac::wire::{Elements, Mpdu};
+use softmesh_mac::{MacAddress, Timing};
+use softmesh_mesh::wire::msa::{
+    Eapol, HolderMessage, KeyData, KeyFrame, KeyMessage, SecurityElements,
+};
+use softmesh_mesh::wire::{Action, PeeringKind, SecuredPeering};
+use softmesh_testkit::cases;
+
+use super::{chain, line, settings};
+use crate::air::{Air, address};
+
+/// Mesh Control and LLC/SNAP.
+const EAPOL_OFFSET: usize = 14;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Open,
+    Confirm,
+    Close,
+    Key(KeyMessage),
+}
+
+fn key_frame(frame: &Mpdu) -> Option<KeyFrame> {
+    match frame
+        .is_eapol()
+        .then(|| Eapol::parse(&frame.body[EAPOL_OFFSET..]))?
+    {
+        Ok(Eapol::Key(key)) => Some(key),
+        _ => None,
+    }
+}
+
+/// The kind of a handshake message, and whether it has a MIC.
+fn classify(frame: &Mpdu) -> Option<(Kind, bool)> {
+    if let Some(KeyFrame { message, .. }) = key_frame(frame) {
+        return Some((Kind::Key(message), message != KeyMessage::First));
+    }
+    let is_clear = !frame
+        .header
+        .control
+        .has(softmesh_mac::wire::FrameControl::PROTECTED);
+    if !is_clear || !frame.header.is_management() || frame.header.receiver.is_group() {
+        return None;
+    }
+    let Ok(Some(Action::Peering(peering))) = Action::parse(&frame.body) else {
+        return None;
+    };
+    let kind = match peering.kind {
+        PeeringKind::Open { .. } => Kind::Open,
+        PeeringKind::Confirm { .. } => Kind::Confirm,
+        PeeringKind::Close { .. } => Kind::Close,
+    };
+    Some((
+        kind,
+        !SecuredPeering::parse(&frame.body).ok()?.sealed.is_empty(),
+    ))
+}
+
+fn reflected(frame: &Mpdu) -> Mpdu {
+    let mut frame = frame.clone();
+    let header = &mut frame.header;
+    std::mem::swap(&mut header.receiver, &mut header.transmitter);
+    header.address3 = header
+        .address4
+        .map_or(header.transmitter, |_| header.receiver);
+    header.address4 = header.address4.map(|_| header.transmitter);
+    frame
+}
+
+/// The frame cut at every length, and with each protected bit changed.
+fn damaged(frame: &Mpdu) -> impl Iterator<Item = Mpdu> {
+    let start = if frame.is_eapol() { EAPOL_OFFSET } else { 0 };
+    let cut = (start..frame.body.len()).map(|len| frame.body[..len].to_vec());
+    let flipped = (8 * start..8 * frame.body.len()).map(|bit| {
+        let mut body = frame.body.clone();
+        body[bit / 8] ^= 1 << (bit % 8);
+        body
+    });
+    cut.chain(flipped).map(|body| Mpdu {
+        header: frame.header,
+        body,
+    })
+}
+
+/// Two stations that hear only what the test hands them.
+struct Courier {
+    air: Air,
+    carried: usize,
+}
+
+impl Courier {
+    fn new() -> Self {
+        let mut air = line(1, 2, 0.0, |_, config| {
+            config.mac.timing = Timing::NoAck;
+            settings(config).group_key_lifetime = Duration::from_secs(2);
+        });
+        air.cut(0, 1);
+        Self { air, carried: 0 }
+    }
+
+    /// Carries frames up to the next that `is_wanted`, which is handed out with its receiver.
+    #[track_caller]
+    fn until(&mut self, is_wanted: impl Fn(Kind, bool) -> bool) -> (usize, Mpdu) {
+        let limit = self.air.now + Duration::from_secs(5);
+        loop {
+            assert!(self.air.now < limit, "{:#?}", self.air.all_told());
+            if let Some((to, frame)) = self.next() {
+                match classify(&frame) {
+                    Some((kind, is_signed)) if is_wanted(kind, is_signed) => return (to, frame),
+                    _ => self.air.inject(to, &frame),
+                }
+            }
+        }
+    }
+
+    fn next(&mut self) -> Option<(usize, Mpdu)> {
+        let Some(signal) = self.air.log.get(self.carried) else {
+            self.air.run_ms(1);
+            return None;
+        };
+        self.carried += 1;
+        Some((1 - signal.from, signal.mpdu()?))
+    }
+
+    fn carry(&mut self, millis: u64) {
+        let end = self.air.now + Duration::from_millis(millis);
+        while self.air.now < end {
+            if let Some((to, frame)) = self.next() {
+                self.air.inject(to, &frame);
+            }
+        }
+    }
+
+    /// Hands `frame` to a station, which must count it as dropped and keep its keys.
+    #[track_caller]
+    fn assert_refused(&mut self, to: usize, frame: &Mpdu) {
+        let state = |air: &Air| {
+            let counters = air.nodes[to].station.counters();
+            let dropped = counters.dropped_handshake + counters.dropped_malformed;
+            (dropped, air.handshakes(to), air.peers(to))
+        };
+        let (dropped, handshakes, peers) = state(&self.air);
+        self.air.inject(to, frame);
+        let after = state(&self.air);
+        // Peering drops a frame for another instance before MSA sees it, and counts nothing.
+        assert!(after.0 > dropped || !frame.is_eapol(), "{frame:02x?}");
+        assert_eq!((after.1, after.2), (handshakes, peers), "{frame:02x?}");
+    }
+
+    /// Ends the link, so that the next one comes from the Abbreviated Handshake.
+    fn reopen(&mut self) {
+        let now = self.air.now;
+        self.air.nodes[0]
+            .station
+            .close_link(now, address(1))
+            .unwrap();
+        self.air.collect(0);
+        self.carry(300);
+        assert!(self.air.peers(1).is_empty());
+        let now = self.air.now;
+        self.air.nodes[0]
+            .station
+            .open_link(now, address(1))
+            .unwrap();
+    }
+}
+
+#[test]
+fn no_key_message_is_taken_when_cut_changed_or_reflected() {
+    use KeyMessage::*;
+    let mut courier = Courier::new();
+    for message in [Second, Third, Fourth, GroupFirst, GroupSecond] {
+        let (to, frame) = courier.until(|kind, _| kind == Kind::Key(message));
+        damaged(&frame).for_each(|it| courier.assert_refused(to, &it));
+        courier.assert_refused(1 - to, &reflected(&frame));
+        courier.air.inject(to, &frame);
+        courier.assert_refused(to, &frame);
+    }
+    assert_eq!(
+        (courier.air.handshakes(1), courier.air.lost_peers()),
+        ((1, 0), 0)
+    );
+}
+
+#[test]
+fn a_forged_first_message_does_not_upset_the_handshake() {
+    let mut courier = Courier::new();
+    let (to, first) = courier.until(|kind, _| kind == Kind::Key(KeyMessage::First));
+    courier.air.inject(to, &first);
+    let (_, third) = courier.until(|kind, _| kind == Kind::Key(KeyMessage::Third));
+    damaged(&first)
+        .step_by(29)
+        .for_each(|it| courier.air.inject(to, &it));
+    courier.air.inject(to, &third);
+    courier.carry(200);
+    assert!(courier.air.is_whole_chain() && courier.air.handshakes(1) == (1, 0));
+}
+
+#[test]
+fn a_repeated_third_message_is_answered_but_installs_nothing() {
+    let mut courier = Courier::new();
+    courier.until(|kind, _| kind == Kind::Key(KeyMessage::Fourth));
+    let name = courier.air.key_names(1, &[super::KeyKind::Ptk], 0).pop();
+    courier.carry(500);
+    assert!(name.is_some() && courier.air.link_key(0, 1) == name);
+    assert_eq!(courier.air.handshakes(1), (1, 0));
+}
+
+#[test]
+fn a_change_to_the_confirm_comes_out_in_the_4_way_handshake() {
+    let mut courier = Courier::new();
+    let (to, mut confirm) = loop {
+        match courier.until(|kind, _| kind == Kind::Confirm) {
+            (1, confirm) => break (1, confirm),
+            (to, confirm) => courier.air.inject(to, &confirm),
+        }
+    };
+    // The MKD's address is bound into no key of the link.
+    let mkd_id = [[1, 6].as_slice(), &address(0).0].concat();
+    let at = confirm.body.windows(8).position(|it| it == mkd_id).unwrap();
+    confirm.body[at + 7] = 9;
+    courier.air.inject(to, &confirm);
+    courier.carry(30);
+    assert!(courier.air.was_told(1, "changed on the way") && courier.air.handshakes(1) == (0, 0));
+}
+
+#[test]
+fn a_rebooted_station_cannot_be_led_back_into_an_old_hierarchy() {
+    let mut courier = Courier::new();
+    let is_first = |kind, _| kind == Kind::Key(KeyMessage::First);
+    let (to, old) = courier.until(is_first);
+    courier.carry(500);
+    courier.air.reboot(to, |_| {});
+    let (_, new) = courier.until(is_first);
+    courier.assert_refused(to, &old);
+    assert_ne!(
+        key_frame(&old).unwrap().nonce[..16],
+        key_frame(&new).unwrap().nonce[..16]
+    );
+}
+
+#[test]
+fn no_abbreviated_message_is_taken_when_cut_changed_or_reflected() {
+    let mut courier = Courier::new();
+    courier.carry(500);
+    courier.reopen();
+    let (to, open) = courier.until(|kind, _| kind == Kind::Open);
+    for frame in damaged(&open).chain([reflected(&open)]) {
+        let to = usize::from(frame.header.receiver == address(1));
+        courier.assert_refused(to, &frame);
+        courier.air.run_ms(u64::from(frame.body.len() % 64 == 0));
+    }
+    courier.air.run_ms(50);
+    let answers = courier.air.log[courier.carried..]
+        .iter()
+        .filter(|it| it.from == to);
+    let mut kinds = answers.filter_map(|it| classify(&it.mpdu()?));
+    assert!(!kinds.any(|it| it == (Kind::Confirm, true)));
+    courier.carry(3000);
+    assert!(courier.air.is_linked(0, 1));
+
+    courier.reopen();
+    for _ in 0..2 {
+        let (to, confirm) = courier.until(|kind, is_signed| kind == Kind::Confirm && is_signed);
+        damaged(&confirm).for_each(|it| courier.assert_refused(to, &it));
+        courier.assert_refused(1 - to, &reflected(&confirm));
+        courier.air.inject(to, &confirm);
+    }
+    assert!(courier.air.is_linked(0, 1));
+}
+
+#[test]
+fn only_the_peers_own_close_ends_a_link() {
+    let mut courier = Courier::new();
+    let mut earlier = Vec::new();
+    for _ in 0..3 {
+        courier.carry(1000);
+        let now = courier.air.now;
+        courier.air.nodes[0]
+            .station
+            .close_link(now, address(1))
+            .unwrap();
+        courier.air.collect(0);
+        let (_, close) = courier.until(|kind, _| kind == Kind::Close);
+        assert_eq!(courier.air.peers(1), [0]);
+        damaged(&close)
+            .chain(earlier.clone())
+            .for_each(|it| courier.assert_refused(1, &it));
+        courier.air.inject(1, &close);
+        assert!(courier.air.peers(1).is_empty());
+        earlier.push(close);
+        courier.reopen();
+    }
+}
+
+#[test]
+fn a_group_key_message_of_an_earlier_link_under_the_same_pmk_is_refused() {
+    let mut courier = Courier::new();
+    courier.carry(500);
+    courier.reopen();
+    let (to, old) = courier.until(|kind, _| kind == Kind::Key(KeyMessage::GroupFirst));
+    courier.reopen();
+    courier.carry(200);
+    assert!(courier.air.is_linked(0, 1) && courier.air.handshakes(1) == (1, 2));
+    courier.assert_refused(to, &old);
+}
+
+/// A chain whose log holds every kind of handshake message, and those messages.
+fn recorded() -> (Air, Vec<Mpdu>) {
+    let mut air = chain(3, |_, config| {
+        settings(config).group_key_lifetime = Duration::from_secs(1)
+    });
+    air.part(1, 2);
+    air.link(1, 2, 0.0);
+    air.run_ms(1000);
+    let frames = air.log.iter().filter_map(|it| it.mpdu());
+    let frames = frames.filter(|it| classify(it).is_some()).collect();
+    air.nodes.iter_mut().for_each(|node| node.events.clear());
+    (air, frames)
+}
+
+fn receiver(frame: &Mpdu) -> usize {
+    usize::from(frame.header.receiver.0[5]) - 1
+}
+
+#[test]
+fn half_open_handshakes_are_bounded_and_keep_nobody_out_for_long() {
+    let mut air = chain(3, |_, _| {});
+    let opens = air
+        .log
+        .iter()
+        .filter(|it| it.from == 2)
+        .filter_map(|it| it.mpdu());
+    let mut open = opens
+        .into_iter()
+        .find(|it| classify(it) == Some((Kind::Open, false)))
+        .unwrap();
+    let start = air.log.len();
+    for number in 0..1000 {
+        open.header.transmitter = MacAddress::local(1000 + number);
+        air.inject(1, &open);
+    }
+    air.run_ms(400);
+    let mut answered: Vec<_> = air.log[start..].iter().map(|it| it.receiver()).collect();
+    answered.retain(|it| !it.is_group() && it.0 >= MacAddress::local(1000).0);
+    answered.sort();
+    answered.dedup();
+    assert!((1..=32).contains(&answered.len()), "{}", answered.len());
+    air.assert_carries(2, 0);
+    assert_eq!(air.lost_peers(), 0);
+    air.reboot(2, |_| {});
+    air.wait(8000, Air::is_whole_chain);
+}
+
+proptest! {
+    #![proptest_config(cases(25))]
+
+    #[test]
+    fn links_outlast_any_damaged_handshake_messages(
+        changes in prop::collection::vec((any::<(prop::sample::Index, prop::sample::Index, u8)>(), 0..40u64), 1..40),
+    ) {
+        let (mut air, frames) = recorded();
+        for ((which, at, byte), pause_ms) in changes {
+            let mut frame = which.get(&frames).clone();
+            *at.get_mut(&mut frame.body) = byte;
+            air.inject(receiver(&frame), &frame);
+            air.run_ms(pause_ms);
+        }
+        air.run_ms(2000);
+        air.assert_carries(2, 0);
+        prop_assert_eq!(air.lost_peers(), 0);
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(2000))]
+
+    #[test]
+    fn what_parses_is_written_back_to_the_same_message(
+        action in 0..7u8,
+        bytes in prop::collection::vec(prop_oneof![0..4u8, any::<u8>()], 77..82),
+    ) {
+        let _ = (Eapol::parse(&bytes), KeyData::parse(&bytes));
+        let _ = SecurityElements::parse(&Elements::new(&bytes));
+        let bytes = [&[action][..], &bytes].concat();
+        if let Ok((message, Some(signed))) = HolderMessage::parse(&bytes) {
+            prop_assert_eq!(message.to_bytes(), signed.covered);
+        }
+    }
+}
