@@ -18,6 +18,9 @@ pub enum CommandError {
     /// A channel switch is under way.
     #[error("the mesh is already switching to channel {0}")]
     Switching(Channel),
+    /// The station may not use this channel.
+    #[error("channel {0} is not among allowed_channels, or is beyond the radio")]
+    ChannelNotAllowed(Channel),
     /// The station is not set up to reserve time.
     #[error("this station does not use MDA: start it with mda = true")]
     NoMda,

@@ -42,6 +42,10 @@ pub struct StationConfig {
     pub mda: bool,
     /// dot11MAFlimit, in 255ths: the most time that may be reserved in the neighbourhood.
     pub access_fraction_limit: u8,
+    /// Whether to tell peers of congestion, and to slow down when they do. Peers must agree on it.
+    pub congestion_control: bool,
+    /// The only channels that the station may switch to or scan. Empty stands for all.
+    pub allowed_channels: Vec<Channel>,
     /// Whether to look for the mesh on other channels, and bring its parts together on one.
     pub channel_unification: bool,
     /// The channels to look on. Empty stands for the [usual ones](Self::usual_channels).
@@ -72,6 +76,8 @@ impl StationConfig {
             beacon_collision_avoidance: true,
             mda: false,
             access_fraction_limit: 127,
+            congestion_control: false,
+            allowed_channels: Vec::new(),
             channel_unification: false,
             scan_channels: Vec::new(),
             scanning: Scanning::default(),
@@ -92,15 +98,21 @@ impl StationConfig {
             .collect()
     }
 
+    /// Whether [`Self::allowed_channels`] admits `channel`.
+    pub fn allows(&self, channel: Channel) -> bool {
+        self.allowed_channels.is_empty() || self.allowed_channels.contains(&channel)
+    }
+
     pub(crate) const fn is_synchronising(&self) -> bool {
         self.synchronise || self.mda
     }
 
-    /// By default 10 TU or a tenth of a short beacon interval, and the time for a slow host's trigger.
+    /// By default 10 TU or a tenth of a short beacon interval, unless a slow host's trigger needs more.
     pub(crate) fn effective_awake_window(&self) -> Tu {
         let derived = || {
             let fixed = (self.mac.effective_beacon_interval().0 / 10).clamp(1, 10);
-            Tu((fixed + Tu::from_duration(self.mac.exchange_time() / 3).0).min(65_535))
+            let trigger = Tu::from_duration(self.mac.exchange_time() / 3 + self.mac.host_latency);
+            Tu(fixed.max(trigger.0 + 1).min(65_535))
         };
         self.awake_window.unwrap_or_else(derived)
     }
@@ -120,6 +132,8 @@ impl StationConfig {
             .is_some_and(|it| !(1..=65_535).contains(&it.0))
         {
             Err(ConfigError::AwakeWindow)
+        } else if !self.allows(self.mac.channel) {
+            Err(ConfigError::ChannelNotAllowed(self.mac.channel))
         } else if self.mda && self.mac.dtim_interval() > Tu(1 << 18) {
             Err(ConfigError::DtimInterval)
         } else if let Security::Msa(msa) = &self.security
@@ -151,6 +165,9 @@ pub enum ConfigError {
     /// `awake_window` is out of range.
     #[error("the awake window must be 1 to 65535 TU")]
     AwakeWindow,
+    /// The station would start on a channel that it may not use.
+    #[error("channel {0} is not among allowed_channels")]
+    ChannelNotAllowed(Channel),
     /// A reservation's offset could not span the DTIM interval.
     #[error("MDA needs a DTIM interval of 262144 TU or less")]
     DtimInterval,

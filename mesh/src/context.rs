@@ -9,6 +9,7 @@ use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, Priority, Timing};
 use softmesh_phy::Rate;
 
+use crate::congestion::Throttle;
 use crate::forwarding::Parcel;
 use crate::mda::Streams;
 use crate::power::Buffers;
@@ -29,6 +30,7 @@ pub(crate) struct Context {
     pub(crate) mac: Mac,
     pub(crate) buffers: Buffers,
     pub(crate) streams: Streams,
+    pub(crate) throttle: Throttle,
     pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) secrets: Secrets,
@@ -62,6 +64,7 @@ impl Context {
             mac: Mac::new(config.address, config.mac.clone(), rng.random(), now)?,
             buffers: Buffers::default(),
             streams: Streams::default(),
+            throttle: Throttle::default(),
             config,
             proxies: Proxies::default(),
             rng,
@@ -84,10 +87,14 @@ impl Context {
         self.output(Output::Event(event));
     }
 
-    /// Hands a frame to the MAC, in its stream if it has one, or holds it for those who sleep.
+    /// Hands a frame to the MAC, in its stream if it has one, or holds it for a peer that is
+    /// congested or asleep.
     pub(crate) fn enqueue(&mut self, mut frame: Mpdu) -> Result<(), EnqueueError> {
         self.streams.mark(&self.mac, &mut frame);
-        self.buffers.submit(&mut self.mac, self.now, frame)
+        match self.throttle.admit(self.now, frame)? {
+            Some(frame) => self.buffers.submit(&mut self.mac, self.now, frame),
+            None => Ok(()),
+        }
     }
 
     /// Whether a source that can wait should queue another frame.

@@ -63,6 +63,10 @@ counters! {
     abbreviated_handshakes,
     /// Messages of MSA that were not authentic, not fresh or not awaited.
     dropped_handshake,
+    /// Congestion Control Notifications sent, to begin a pause or to end one.
+    congestion_notifications,
+    /// Pauses that congested peers asked for.
+    congestion_pauses,
     /// Frames that could not be parsed.
     dropped_malformed,
     /// Data and path selection frames from a station that is not a peer.

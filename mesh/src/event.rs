@@ -101,6 +101,13 @@ pub enum StationEvent {
         /// The time until then.
         wait: Duration,
     },
+    /// The mesh moves to a channel that this station may not use, so it stays behind.
+    ChannelSwitchRefused {
+        /// That channel.
+        channel: Channel,
+        /// The station that began the switch.
+        source: MacAddress,
+    },
     /// This station has moved to another channel.
     ChannelSwitched {
         /// The new channel.
@@ -146,6 +153,7 @@ impl StationEvent {
             self,
             Self::NeighbourRefused { .. }
                 | Self::TimingMismatch { .. }
+                | Self::ChannelSwitchRefused { .. }
                 | Self::ReservationFailed { .. }
         )
     }
@@ -194,6 +202,11 @@ impl fmt::Display for StationEvent {
                     "will switch to channel {channel} in {wait_ms} ms, as {source} announced"
                 )
             }
+            Self::ChannelSwitchRefused { channel, source } => write!(
+                f,
+                "will not follow {source} to channel {channel}: it is not among allowed_channels, \
+                 or is beyond the radio"
+            ),
             Self::ChannelSwitched { channel } => write!(f, "switched to channel {channel}"),
             Self::Reserved(reservation) => write!(f, "reserved {reservation}"),
             Self::ReservationEnded { reservation, cause } => {

@@ -25,6 +25,7 @@
 mod channel;
 mod command;
 mod config;
+mod congestion;
 mod context;
 mod counters;
 mod event;
@@ -49,7 +50,7 @@ pub use config::{ConfigError, Scanning, StationConfig};
 pub use counters::Counters;
 pub use event::{Output, PeerLoss, StationEvent};
 pub use hwmp::PathInfo;
-pub use mda::{Demand, ReservationInfo, ReservationLoss};
+pub use mda::{Demand, DemandInfo, ReservationInfo, ReservationLoss};
 pub use msdu::{Msdu, SendError};
 pub use peering::{PeerInfo, Refusal};
 pub use random::Seed;

@@ -44,6 +44,8 @@ pub(crate) struct Timeouts {
     pub(crate) beacon_wait: Duration,
     /// A sleeper takes a service period for ended when nothing has come for this long.
     pub(crate) service_period: Duration,
+    /// The longest pause that one Congestion Notification brings about.
+    pub(crate) congestion: Duration,
 }
 
 impl Timeouts {
@@ -69,6 +71,7 @@ impl Timeouts {
             reservation_reply: scaled(40, 4),
             beacon_wait: scaled(4, 1),
             service_period: scaled(30, 3),
+            congestion: scaled(250, 16),
         }
     }
 

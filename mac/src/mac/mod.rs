@@ -21,6 +21,7 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use softmesh_phy::MAX_PSDU_LEN;
 
+use self::plan::Plan;
 pub use self::radio::Radio;
 use self::radio::Tuner;
 use self::transmit::Exchange;
@@ -73,6 +74,8 @@ pub struct Mac {
     schedule: Schedule,
     /// When the first of what waits for the schedule may contend again.
     release_at: Instant,
+    /// No data frame is sent before this.
+    data_held_until: Instant,
     neighbors: Neighbors,
     queues: Queues,
     /// For management and group addressed frames.
@@ -131,6 +134,7 @@ impl Mac {
             power_mode: PowerMode::Active,
             schedule: Schedule::default(),
             release_at: Instant::MAX,
+            data_held_until: Instant::ZERO,
             neighbors: Neighbors::new(SequenceNumber::new(random.random())),
             queues: Queues::new(&config),
             next_sequence: SequenceNumber::new(random.random()),
@@ -248,6 +252,37 @@ impl Mac {
             .flat_map(|flow| &flow.frames)
             .map(|it| &it.frame.header);
         frames.any(|header| header.receiver == receiver && !header.priority().is_stream())
+    }
+
+    /// The data and management frames that are queued or await their answer.
+    pub fn queued(&self) -> impl Iterator<Item = &Mpdu> {
+        let frames = self.queues.iter().flat_map(|flow| &flow.frames);
+        frames.map(|queued| &queued.frame)
+    }
+
+    /// Takes back the data frames that `is_meant` picks among those whose sending has not begun.
+    pub fn withdraw(&mut self, now: Instant, is_meant: impl Fn(&Mpdu) -> bool) -> Vec<Mpdu> {
+        self.advance(now);
+        let mut frames = Vec::new();
+        for flow in self
+            .queues
+            .iter_mut()
+            .filter(|it| it.id != FlowId::Management)
+        {
+            let plan = self.exchange.as_ref().map(|it| &it.plan);
+            let planned = plan
+                .filter(|it| it.flow == flow.id)
+                .map_or(0, Plan::frame_count);
+            for (index, queued) in std::mem::take(&mut flow.frames).into_iter().enumerate() {
+                if index < planned || queued.numbered || !is_meant(&queued.frame) {
+                    flow.frames.push_back(queued);
+                } else {
+                    frames.push(queued.frame);
+                }
+            }
+        }
+        self.update_backlog();
+        frames
     }
 
     /// Makes `address` a peer: its state is kept however many stations are heard, and it may have

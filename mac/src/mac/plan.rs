@@ -30,6 +30,16 @@ pub(super) struct Plan {
     pub(super) rts: Option<Rate>,
 }
 
+impl Plan {
+    /// How many frames from the front of its flow it is about.
+    pub(super) fn frame_count(&self) -> usize {
+        match &self.frames {
+            Frames::Burst { rates, .. } => rates.len(),
+            Frames::Unanswered(_) | Frames::Single { .. } => 1,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(super) enum Frames {
     /// The flow's first frame, which nobody answers.

@@ -21,6 +21,14 @@ impl Mac {
         }
     }
 
+    /// Makes all data frames wait until `until`, in place of any such time that was set before.
+    pub fn hold_data(&mut self, now: Instant, until: Instant) {
+        self.advance(now);
+        if std::mem::replace(&mut self.data_held_until, until) > self.now {
+            self.release(Instant::MAX);
+        }
+    }
+
     /// How long an own period must be to carry `frames` frames of `psdu_len` bytes to `receiver`.
     pub fn period_for(
         &self,
@@ -61,6 +69,14 @@ impl Mac {
 
     /// What the schedule allows flow `id` from `at` on, if there is a schedule.
     pub(super) fn opening(&self, id: FlowId, at: Instant) -> Option<Opening> {
+        if at < self.data_held_until && id != FlowId::Management {
+            let (room, next) = (Duration::ZERO, self.data_held_until);
+            return Some(Opening {
+                room,
+                next,
+                own: None,
+            });
+        }
         if self.schedule.0.is_empty() {
             return None;
         }

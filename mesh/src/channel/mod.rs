@@ -30,6 +30,8 @@ struct Switch {
     at: Instant,
     ttl: u8,
     reason: Reason,
+    /// No data is to be sent until the switch.
+    is_restricted: bool,
 }
 
 impl Switch {
@@ -44,6 +46,8 @@ pub(crate) struct Switcher {
     /// Zero until the station unifies channels or has been through a switch.
     precedence: u32,
     pending: Option<Switch>,
+    /// The channel of the latest switch that this station could not follow, and when that is over.
+    refused: Option<(Channel, Instant)>,
 }
 
 impl Switcher {
@@ -56,6 +60,7 @@ impl Switcher {
                 0
             },
             pending: None,
+            refused: None,
         }
     }
 
@@ -63,8 +68,8 @@ impl Switcher {
         self.pending.map_or(Instant::MAX, |switch| switch.at)
     }
 
-    pub(crate) const fn is_switching(&self) -> bool {
-        self.pending.is_some()
+    pub(crate) fn pending(&self) -> Option<(Channel, Instant)> {
+        self.pending.map(|switch| (switch.channel, switch.at))
     }
 
     pub(crate) fn precedence(&self, cx: &Context) -> Option<Precedence> {
@@ -84,6 +89,9 @@ impl Switcher {
     ) -> Result<(), CommandError> {
         if let Some(switch) = self.pending {
             return Err(CommandError::Switching(switch.channel));
+        }
+        if !cx.config.allows(channel) {
+            return Err(CommandError::ChannelNotAllowed(channel));
         }
         if channel != cx.config.mac.channel {
             let precedence = self
@@ -105,7 +113,7 @@ impl Switcher {
     ) {
         let Some(channel) = Channel::new(channel.into())
             .ok()
-            .filter(|_| self.pending.is_none())
+            .filter(|&it| self.pending.is_none() && cx.config.allows(it))
         else {
             return;
         };
@@ -174,13 +182,26 @@ impl Switcher {
             at: cx.now + wait.min(MAX_WAIT),
             ttl: announced.ttl.saturating_sub(1),
             reason: announced.reason,
+            is_restricted: announced.mode == 1 || announced.flags & ChannelSwitch::RESTRICTS != 0,
         };
-        let prevails = match self.pending {
+        let prevails = match &mut self.pending {
+            // The wait in a frame is out of date by as long as that was queued.
+            Some(pending) if switch.rank() == pending.rank() => {
+                pending.at = pending.at.min(switch.at);
+                false
+            }
             Some(pending) => switch.rank() > pending.rank(),
             None => precedence > self.precedence && channel != cx.config.mac.channel,
         };
-        if prevails {
+        if prevails && cx.config.allows(channel) {
             self.begin(cx, peers, switch, from);
+        } else if prevails {
+            let before = self
+                .refused
+                .replace((channel, switch.at + cx.timeouts.channel_switch));
+            if before.is_none_or(|(known, until)| known != channel || until < cx.now) {
+                cx.report(StationEvent::ChannelSwitchRefused { channel, source });
+            }
         }
     }
 
@@ -191,11 +212,13 @@ impl Switcher {
         let beacons = wait.0.div_ceil(cx.config.mac.effective_beacon_interval().0);
         let is_initiator = switch.source == cx.config.address;
         Some(ChannelSwitch {
-            mode: 0,
+            mode: switch.is_restricted.into(),
             channel: switch.channel.number(),
             count: beacons.clamp(1, 255) as u8,
             ttl: switch.ttl,
-            flags: ChannelSwitch::HAS_REASON | (ChannelSwitch::INITIATOR * u8::from(is_initiator)),
+            flags: ChannelSwitch::HAS_REASON
+                | (ChannelSwitch::RESTRICTS * u8::from(switch.is_restricted))
+                | (ChannelSwitch::INITIATOR * u8::from(is_initiator)),
             reason: switch.reason,
             precedence: switch
                 .precedence
@@ -235,6 +258,7 @@ impl Switcher {
             // The whole mesh has to come along, however far its paths may reach.
             ttl: u8::MAX,
             reason: Reason::CHANNEL_SWITCH,
+            is_restricted: false,
         };
         self.begin(cx, peers, switch, source);
     }
@@ -248,6 +272,8 @@ impl Switcher {
             at,
             ..
         } = switch;
+        cx.mac
+            .hold_data(cx.now, if switch.is_restricted { at } else { cx.now });
         cx.report(StationEvent::ChannelSwitchAnnounced {
             channel,
             source,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
-use softmesh_mac::{Instant, MacAddress, Tu};
+use softmesh_mac::{Instant, MacAddress, PowerMode, Tu};
 use softmesh_phy::Channel;
 
 use crate::context::Context;
@@ -44,6 +44,7 @@ impl Scanner {
             channels = StationConfig::usual_channels(home.band());
         }
         channels.push(home);
+        channels.retain(|&channel| cx.config.allows(channel));
         channels.sort_unstable();
         channels.dedup();
         Self {
@@ -95,7 +96,10 @@ impl Scanner {
         let State::Home { postponements, .. } = self.state else {
             return self.stay_home(cx);
         };
-        let beacon = cx.mac.next_tbtt().map(|tbtt| tbtt..tbtt + cx.timeouts.hop);
+        // A visit that outlasts a beacon interval can at best start just after a beacon.
+        let beacon = (cx.mac.next_tbtt())
+            .filter(|_| postponements == 0 || !awaits_beacons(cx))
+            .map(|tbtt| tbtt..tbtt + cx.timeouts.hop);
         let duties = [beacon, reserved].into_iter().flatten();
         let missed = duties
             .filter(|duty| duty.start < cx.now + dwell(cx))
@@ -131,7 +135,12 @@ impl Scanner {
 
     /// The pause is random, so that two stations are not always away at the same time.
     fn rest(cx: &mut Context) -> State {
-        let mean = Tu(500).duration().max(dwell(cx) * 10);
+        let visits = if cx.config.power == PowerMode::Active {
+            10
+        } else {
+            16
+        };
+        let mean = Tu(500).duration().max(dwell(cx) * visits);
         State::Home {
             leaves: cx.now + mean / 2 + cx.random_below(mean),
             postponements: 0,
@@ -139,11 +148,16 @@ impl Scanner {
     }
 }
 
+/// A sleeper may be looking for other sleepers, who hear no probe (annex T.4).
+fn awaits_beacons(cx: &Context) -> bool {
+    cx.config.scanning == Scanning::Passive || cx.config.power != PowerMode::Active
+}
+
 /// How long a visit lasts: for a probe and its answer, or for a beacon to come.
 fn dwell(cx: &Context) -> Duration {
-    let wait = match cx.config.scanning {
-        Scanning::Active => Tu(7),
-        Scanning::Passive => cx.config.mac.effective_beacon_interval(),
+    let wait = match awaits_beacons(cx) {
+        false => Tu(7),
+        true => cx.config.mac.effective_beacon_interval(),
     };
     wait.duration() + cx.timeouts.hop
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use softmesh_mac::{AccessCategory, MacAddress};
 
+use crate::wire::ReplyCode;
+
 /// Traffic from this station for which time is to be reserved on every hop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Demand {
@@ -16,6 +18,18 @@ pub struct Demand {
     pub bytes: u16,
     /// Its rate.
     pub packets_per_s: f32,
+}
+
+/// A [`Demand`], and how it stands on its first hop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DemandInfo {
+    /// What was asked for.
+    pub demand: Demand,
+    /// Whether time is reserved for it.
+    pub is_reserved: bool,
+    /// Why the latest attempt to reserve that failed, if it did.
+    pub obstacle: Option<ReservationLoss>,
 }
 
 /// A reservation that this station is party to.
@@ -34,6 +48,8 @@ pub struct ReservationInfo {
     pub duration: Duration,
     /// From the start of one to that of the next.
     pub period: Duration,
+    /// The source, destination and category of what it carries, if its owner has named them.
+    pub traffic: Option<(MacAddress, MacAddress, AccessCategory)>,
 }
 
 impl fmt::Display for ReservationInfo {
@@ -65,6 +81,16 @@ pub enum ReservationLoss {
     TrackLimit,
     /// The next hop does not use MDA with our DTIM interval.
     Unsupported,
+}
+
+impl ReservationLoss {
+    pub(super) const fn of_refusal(code: ReplyCode) -> Self {
+        match code {
+            ReplyCode::FRACTION_LIMIT => Self::FractionLimit,
+            ReplyCode::TRACK_LIMIT => Self::TrackLimit,
+            _ => Self::Conflict,
+        }
+    }
 }
 
 impl fmt::Display for ReservationLoss {

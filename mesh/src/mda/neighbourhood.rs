@@ -102,6 +102,7 @@ pub(super) struct Neighbourhood<'a> {
     pub(super) limit: u8,
     pub(super) own: Vec<Reservation>,
     pub(super) heard: &'a BTreeMap<MacAddress, Heard>,
+    pub(super) news: &'a BTreeMap<Reservation, Instant>,
 }
 
 impl Neighbourhood<'_> {
@@ -140,27 +141,26 @@ impl Neighbourhood<'_> {
             .collect()
     }
 
-    /// The most by which any access fraction here or at a neighbour can still grow.
+    /// Whether an access fraction here or at a neighbour exceeds its limit.
+    pub(super) fn is_crowded(&self) -> bool {
+        let mut theirs = self.heard.values().map(|it| &it.advertisement);
+        self.access_fraction() > self.limit.into() || theirs.any(|it| it.access_fraction > it.limit)
+    }
+
+    /// The most by which any access fraction here or at a neighbour can surely still grow.
     pub(super) fn headroom(&self) -> i64 {
-        let theirs = self.heard.values().map(
-            |Heard {
-                 advertisement: it, ..
-             }| {
-                // Its advertisement may be older than some of our reservations.
-                let unlisted = self
-                    .own
-                    .iter()
-                    .filter(|own| !it.tx_rx.contains(own) && !it.interfering.contains(own));
-                (
-                    it.limit,
-                    u32::from(it.access_fraction) + self.grid.fraction(unlisted),
-                )
-            },
-        );
-        let all = theirs.chain([(self.limit, self.access_fraction())]);
-        all.map(|(limit, fraction)| i64::from(limit) - i64::from(fraction))
-            .min()
-            .unwrap_or(0)
+        let theirs = self.heard.values().map(|heard| {
+            // What is newer than its advertisement may have come to count there.
+            let newer = self.news.iter().filter(|(_, since)| **since > heard.at);
+            let candidates: BTreeSet<_> = newer.map(|(it, _)| it).chain(&self.own).collect();
+            let it = &heard.advertisement;
+            let unlisted = (candidates.into_iter())
+                .filter(|new| !it.tx_rx.contains(new) && !it.interfering.contains(new));
+            let fraction = u32::from(it.access_fraction) + self.grid.fraction(unlisted);
+            i64::from(it.limit) - i64::from(fraction)
+        });
+        let ours = i64::from(self.limit) - i64::from(self.access_fraction());
+        theirs.fold(ours, i64::min)
     }
 
     /// Whether `wanted` may be set up with `partner`, as far as this station can tell.

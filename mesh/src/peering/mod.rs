@@ -107,6 +107,7 @@ impl Peers {
             timing: Some(config.mac.timing_profile()),
         };
         ours.configuration.authentication = self.guard.identifier();
+        ours.configuration.congestion_control = config.congestion_control.into();
         ours
     }
 

@@ -34,6 +34,8 @@ struct Sleeper {
     frames: VecDeque<Mpdu>,
     service: Service,
     breakdowns: u8,
+    /// Its Awake Window has begun, or does when its group frames have passed.
+    has_window: bool,
 }
 
 impl Sleeper {
@@ -215,9 +217,17 @@ impl Buffers {
         }
     }
 
-    /// Offers what is held to a peer whose Awake Window has just begun.
-    pub(crate) fn handle_awake_window(&mut self, mac: &mut Mac, now: Instant, peer: MacAddress) {
+    /// Notes whether a beacon of `peer` announces an Awake Window.
+    pub(crate) fn expect_window(&mut self, peer: MacAddress, has_window: bool) {
+        if let Some(sleeper) = self.sleepers.get_mut(&peer) {
+            sleeper.has_window = has_window;
+        }
+    }
+
+    /// Offers what is held to a peer whose beacon and group frames are over, if it listens now.
+    pub(crate) fn use_window(&mut self, mac: &mut Mac, now: Instant, peer: MacAddress) {
         if let Some(sleeper) = self.sleepers.get_mut(&peer)
+            && std::mem::take(&mut sleeper.has_window)
             && sleeper.service == Service::None
             && !sleeper.frames.is_empty()
             && send_null(mac, now, peer, OFFER)

@@ -30,6 +30,17 @@ struct Link {
     served_until: Instant,
     /// Its group frames last until one lacks More Data, and at most until this.
     group_until: Instant,
+    /// It holds frames for us, which we ask for when those have passed.
+    is_to_be_asked: bool,
+}
+
+impl Link {
+    /// Triggers the peer's service period, if its TIM called for that.
+    fn ask(&mut self, cx: &mut Context, peer: MacAddress) {
+        if std::mem::take(&mut self.is_to_be_asked) && send_null(&mut cx.mac, cx.now, peer, ASK) {
+            self.served_until = cx.now + cx.timeouts.service_period;
+        }
+    }
 }
 
 /// The state of a station that is in light or deep sleep.
@@ -60,13 +71,19 @@ impl Sleep {
         }
     }
 
-    pub(crate) fn handle_peer_up(&mut self, cx: &mut Context, peer: MacAddress, clocks: &Clocks) {
+    /// Tells `peer` our power mode, and keeps awake until it knows (11A.12.2).
+    pub(crate) fn state_mode(&mut self, cx: &mut Context, peer: MacAddress, clocks: &Clocks) {
         self.links.insert(peer, Link::default());
         send_null(&mut cx.mac, cx.now, peer, END);
         // The peer has its own mode to state, and perhaps a first beacon to show.
         let beacon = cx.config.mac.effective_beacon_interval().duration()
             * u32::from(clocks.get(peer).is_none());
         self.stay_awake(cx.now + cx.timeouts.beacon_wait + beacon);
+    }
+
+    /// Whether the station is active again, and all its peers know.
+    pub(crate) fn is_over(&self, cx: &Context) -> bool {
+        cx.config.power == PowerMode::Active && self.links.values().all(|link| link.knows_mode)
     }
 
     pub(crate) fn handle_peer_down(&mut self, now: Instant, peer: MacAddress) {
@@ -83,11 +100,12 @@ impl Sleep {
     /// The Awake Window for a beacon that is being made. It follows a DTIM, and any beacon that
     /// invites a trigger.
     pub(crate) fn announce_window(&mut self, cx: &Context, is_needed: bool) -> Option<Tu> {
-        self.window_is_announced = is_needed;
-        is_needed.then(|| cx.config.effective_awake_window())
+        self.window_is_announced = is_needed && cx.config.power != PowerMode::Active;
+        (self.window_is_announced).then(|| cx.config.effective_awake_window())
     }
 
-    pub(crate) fn handle_beacon_sent(&mut self, cx: &Context, end: Instant) {
+    /// The window runs from the beacon, and anew from each group frame that follows it.
+    pub(crate) fn open_window(&mut self, cx: &Context, end: Instant) {
         if self.window_is_announced {
             self.stay_awake(end + cx.config.effective_awake_window().duration());
         }
@@ -115,15 +133,15 @@ impl Sleep {
         if tim.has_group() {
             link.group_until = timeout;
         }
-        if peers.aid_at(from).is_some_and(|aid| tim.has(aid))
-            && send_null(&mut cx.mac, cx.now, from, ASK)
-        {
-            link.served_until = timeout;
+        link.is_to_be_asked = peers.aid_at(from).is_some_and(|aid| tim.has(aid));
+        // A trigger could collide with the group frames, which nobody repeats.
+        if !tim.has_group() {
+            link.ask(cx, from);
         }
     }
 
     /// Takes in any other frame for this station or a group.
-    pub(crate) fn handle_frame(&mut self, cx: &Context, header: &Header) {
+    pub(crate) fn handle_frame(&mut self, cx: &mut Context, header: &Header) {
         let Some(link) = self.links.get_mut(&header.transmitter) else {
             return;
         };
@@ -131,7 +149,10 @@ impl Sleep {
         let has_more = header.control.has(FrameControl::MORE_DATA);
         match header.service_bits() {
             _ if header.receiver.is_group() && has_more => link.group_until = timeout,
-            Some(_) if header.receiver.is_group() => link.group_until = cx.now,
+            Some(_) if header.receiver.is_group() => {
+                link.group_until = cx.now;
+                link.ask(cx, header.transmitter);
+            }
             Some(END) => link.served_until = cx.now,
             Some(bits) if !bits.ends && !header.priority().is_stream() => {
                 link.served_until = timeout
@@ -145,8 +166,8 @@ impl Sleep {
         let Some(link) = self.links.get_mut(&header.receiver) else {
             return;
         };
-        link.knows_mode |=
-            header.qos.is_some() && matches!(outcome, TxOutcome::Acknowledged | TxOutcome::Sent);
+        let is_null = header.qos.is_some() && !header.carries_data();
+        link.knows_mode |= is_null && matches!(outcome, TxOutcome::Acknowledged | TxOutcome::Sent);
         if header.service_bits() == Some(ASK) && link.served_until > cx.now {
             link.served_until = cx.now + cx.timeouts.service_period;
         }
@@ -175,6 +196,10 @@ impl Sleep {
             };
             self.survey_pause = (self.survey_pause * 5).min(longest);
             self.stay_awake(now + interval + cx.timeouts.beacon_wait);
+            // Without an ACK nothing shows that the mode was heard, so it is stated again.
+            for link in self.links.values_mut() {
+                link.knows_mode &= cx.config.mac.acknowledges();
+            }
         }
         let early = WAKE_MARGIN + cx.config.mac.host_latency;
         let held = self
@@ -201,6 +226,7 @@ impl Sleep {
         }
         self.wake = wake;
         !is_needed
+            && cx.config.power != PowerMode::Active
             && !peers.is_settling()
             && self.links.values().all(|link| link.knows_mode)
             && cx.mac.is_idle()

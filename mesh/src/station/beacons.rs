@@ -186,8 +186,9 @@ impl Station {
             mda.handle_advertisement(cx, &self.clocks, from, advertisement);
         }
         let has_window = beacon.awake_window_tu.is_some();
-        if has_window {
-            cx.buffers.handle_awake_window(&mut cx.mac, cx.now, from);
+        cx.buffers.expect_window(from, has_window);
+        if !tim.is_some_and(|tim| tim.has_group()) {
+            cx.buffers.use_window(&mut cx.mac, cx.now, from);
         }
         if let Some(sleep) = &mut self.sleep {
             let is_awake = has_window || cx.buffers.mode_of(from) == PowerMode::Active;

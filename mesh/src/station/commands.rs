@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use softmesh_mac::{AccessCategory, Instant, MacAddress};
+use softmesh_mac::{AccessCategory, Instant, MacAddress, PowerMode};
 use softmesh_phy::Channel;
 
 use super::Station;
 use crate::context::Context;
 use crate::mda::Mda;
-use crate::{ClockInfo, CommandError, Demand, ReservationInfo};
+use crate::power::Sleep;
+use crate::{ClockInfo, CommandError, Demand, DemandInfo, ReservationInfo};
 
 impl Station {
     /// Opens a link to a neighbour that has been heard, also after [`Self::close_link`].
@@ -28,6 +29,20 @@ impl Station {
         })
     }
 
+    /// Changes the power mode. The station stays awake until all its peers have heard of that.
+    pub fn set_power_mode(&mut self, now: Instant, mode: PowerMode) -> Result<(), CommandError> {
+        self.command(now, |it| {
+            if std::mem::replace(&mut it.cx.config.power, mode) != mode {
+                it.cx.mac.set_power_mode(mode);
+                let sleep = it.sleep.get_or_insert_with(|| Sleep::new(now));
+                for peer in it.peers.addresses() {
+                    sleep.state_mode(&mut it.cx, peer, &it.clocks);
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Keeps time reserved for `demand` on every hop of its path, wherever that leads, until
     /// [`Self::release`]. It replaces a demand with the same destination and category.
     pub fn reserve(&mut self, now: Instant, demand: Demand) -> Result<(), CommandError> {
@@ -44,9 +59,24 @@ impl Station {
         self.command_mda(now, |mda, cx| mda.release(cx, destination, category))
     }
 
+    /// The channel that the mesh is about to move to, and when.
+    pub fn pending_switch(&self) -> Option<(Channel, Instant)> {
+        self.switcher.pending()
+    }
+
     /// The station's channel, also while it scans another.
     pub const fn channel(&self) -> Channel {
         self.cx.config.mac.channel
+    }
+
+    /// What [`Self::reserve`] has asked for.
+    pub fn demands(&self) -> impl Iterator<Item = DemandInfo> {
+        self.mda.iter().flat_map(|mda| mda.demands())
+    }
+
+    /// The power mode that `peer` has stated.
+    pub fn power_mode_of(&self, peer: MacAddress) -> PowerMode {
+        self.cx.buffers.mode_of(peer)
     }
 
     /// The reservations in which this station sends or receives.

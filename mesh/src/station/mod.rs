@@ -3,17 +3,19 @@
 mod beacons;
 mod commands;
 mod keys;
+mod radio;
 mod receive;
 
 use std::fmt;
 
-use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu};
+use softmesh_mac::wire::Mpdu;
 use softmesh_mac::{
-    Instant, MacAddress, MacCounters, MacOutput, PhyEvent, PowerMode, Priority, Radio,
-    Transmission, TxOutcome, TxStatus,
+    Instant, MacAddress, MacCounters, MacOutput, PhyEvent, PowerMode, Priority, Radio, TxOutcome,
+    TxStatus,
 };
 
 use crate::channel::{Scanner, Switcher};
+use crate::congestion::{Monitor, Throttle};
 use crate::context::Context;
 use crate::forwarding::{self, Flooder, Forwarder};
 use crate::hwmp::PathChange;
@@ -43,6 +45,7 @@ pub struct Station {
     scanner: Option<Scanner>,
     mda: Option<Box<Mda>>,
     sleep: Option<Sleep>,
+    congestion: Option<Monitor>,
     /// What is left of this beacon interval's Probe Responses, and of its repeated frames.
     probe_answers: u8,
     repeats: u8,
@@ -73,6 +76,7 @@ impl Station {
             scanner: (cx.config.channel_unification).then(|| Scanner::new(&mut cx)),
             mda: cx.config.mda.then(|| Box::new(Mda::new(&cx))),
             sleep: (cx.config.power != PowerMode::Active).then(|| Sleep::new(now)),
+            congestion: cx.config.congestion_control.then(Monitor::default),
             probe_answers: beacons::PROBE_ANSWERS,
             repeats: Self::REPEATS,
             has_left: false,
@@ -104,6 +108,9 @@ impl Station {
         }
         self.flooder.handle_timeout(cx);
         self.switcher.handle_timeout(cx);
+        if cx.throttle.wake() <= now {
+            Throttle::release(cx);
+        }
         if let Some(mda) = self.mda.as_mut().filter(|it| it.wake <= now) {
             mda.handle_timeout(cx, &self.peers, &mut self.forwarder.hwmp, &self.clocks);
         }
@@ -160,6 +167,7 @@ impl Station {
         } else {
             let exit = self.cx.proxies.proxy_of(destination).unwrap_or(destination);
             self.forwarder.has_room(&self.cx, exit, priority)
+                && !self.cx.throttle.holds(exit, priority.category())
         }
     }
 
@@ -195,6 +203,7 @@ impl Station {
             .min(self.forwarder.hwmp.wake)
             .min(self.flooder.wake())
             .min(self.switcher.wake())
+            .min(self.cx.throttle.wake())
             .min(self.scanner.as_ref().map_or(Instant::MAX, Scanner::wake))
             .min(self.mda.as_ref().map_or(Instant::MAX, |it| it.wake))
             .min(self.sleep.as_ref().map_or(Instant::MAX, |it| it.wake));
@@ -255,43 +264,13 @@ impl Station {
         }
     }
 
-    fn scan(&mut self) {
-        let probe = self.probe_request();
-        let reserved = self.mda.as_ref().and_then(|it| it.next_period(&self.cx));
-        match &mut self.scanner {
-            Some(scanner) if self.switcher.is_switching() => scanner.stay_home(&mut self.cx),
-            Some(scanner) => scanner.handle_timeout(&mut self.cx, &probe, reserved),
-            None => {}
-        }
-    }
-
-    /// Sends the radio where scanning and sleep want it, and says whether it went anywhere.
-    fn steer_radio(&mut self) -> bool {
-        if self.scanner.is_none() && self.sleep.is_none() {
-            return false;
-        }
-        let cx = &mut self.cx;
-        let may_doze = self.sleep.as_mut().is_some_and(|sleep| {
-            let reserved = self.mda.as_ref().and_then(|it| it.next_period(cx));
-            sleep.may_doze(cx, &self.peers, &self.clocks, reserved)
-        });
-        let wanted = match self.scanner.as_ref().and_then(Scanner::channel) {
-            Some(channel) => Radio::Visiting(channel),
-            None if may_doze => Radio::Dozing,
-            None => Radio::Home,
-        };
-        let before = cx.mac.radio();
-        cx.mac.set_radio(cx.now, wanted);
-        cx.mac.radio() != before
-    }
-
     fn follow_peer(&mut self, change: PeerChange) {
         let cx = &mut self.cx;
         match change {
             PeerChange::Up(peer) => {
                 self.forwarder.hwmp.handle_peer_up(cx);
                 if let Some(sleep) = &mut self.sleep {
-                    sleep.handle_peer_up(cx, peer, &self.clocks);
+                    sleep.state_mode(cx, peer, &self.clocks);
                 }
                 // Reservations are placed around beacons, which had better be settled by then.
                 if cx.config.is_synchronising()
@@ -311,6 +290,7 @@ impl Station {
                 }
                 let mut stranded = cx.mac.reclaim(cx.now, peer);
                 stranded.extend(cx.buffers.forget(peer));
+                stranded.extend(cx.throttle.forget(peer));
                 stranded.retain(|frame| !(cx.mac.is_secured() && frame.is_eapol()));
                 cx.mac.forget(cx.now, peer);
                 self.forwarder.reroute(cx, &self.peers, stranded);
@@ -326,7 +306,8 @@ impl Station {
                 self.forwarder.handle_search_end(cx, peers, destination)
             }
             PathChange::Left(peer) if !peers.is_sound(cx, peer) => {
-                let stranded = cx.mac.reclaim(cx.now, peer);
+                let mut stranded = cx.mac.reclaim(cx.now, peer);
+                stranded.extend(cx.throttle.forget(peer));
                 self.forwarder.reroute(cx, peers, stranded);
             }
             PathChange::Left(_) => {}
@@ -343,7 +324,13 @@ impl Station {
                 let is_malformed = self.receive(&frame, rate, start).is_err();
                 self.cx.counters.dropped_malformed += u64::from(is_malformed);
             }
-            MacOutput::Status(status) => self.follow_status(status),
+            MacOutput::Status(status) => {
+                self.follow_status(status);
+                if let Some(monitor) = &mut self.congestion {
+                    Throttle::release(&mut self.cx);
+                    monitor.review(&mut self.cx);
+                }
+            }
             MacOutput::Key(key) => self.cx.output(Output::Key(key)),
             MacOutput::BeaconDue if !self.has_left => self.send_beacon(),
             MacOutput::Tune(channel) => {
@@ -364,22 +351,6 @@ impl Station {
             }
             _ => {}
         }
-    }
-
-    fn follow_transmission(&mut self, transmission: Transmission) {
-        const BEACON: u8 =
-            FrameControl::new(FrameKind::Management(ManagementSubtype::Beacon)).0 as u8;
-        let (cx, Transmission { at, rate, psdu }) = (&mut self.cx, &transmission);
-        let start = (cx.now + cx.config.mac.host_latency / 2).max(*at);
-        let end = start + cx.config.mac.phy_timing().tx_time(*rate, psdu.len());
-        self.quiet.occupy(start, end);
-        if psdu.first() == Some(&BEACON) {
-            cx.buffers.handle_beacon_sent(&mut cx.mac, cx.now);
-            if let Some(sleep) = &mut self.sleep {
-                sleep.handle_beacon_sent(cx, end);
-            }
-        }
-        cx.outputs.push_back(Output::Transmit(transmission));
     }
 
     fn follow_status(&mut self, TxStatus { frame, outcome, .. }: TxStatus) {

@@ -6,6 +6,7 @@ use softmesh_phy::Rate;
 
 use super::Station;
 use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
+use crate::congestion::Throttle;
 use crate::{forwarding, peering};
 
 impl Station {
@@ -62,6 +63,9 @@ impl Station {
                 {
                     cx.buffers.handle_frame(&mut cx.mac, cx.now, header);
                 }
+                if header.receiver.is_group() && !header.control.has(FrameControl::MORE_DATA) {
+                    cx.buffers.use_window(&mut cx.mac, cx.now, from);
+                }
                 if let Some(data) = MeshData::parse(header, body)? {
                     self.receive_data(&data);
                 }
@@ -69,7 +73,7 @@ impl Station {
             _ => {}
         }
         if let Some(sleep) = &mut self.sleep {
-            sleep.handle_frame(&self.cx, header);
+            sleep.handle_frame(&mut self.cx, header);
         }
         Ok(())
     }
@@ -97,6 +101,14 @@ impl Station {
             Action::Mda(action) => {
                 if let Some(mda) = &mut self.mda {
                     mda.handle_action(cx, &self.clocks, from, action);
+                }
+            }
+            Action::Congestion(notifications) => {
+                for notification in notifications
+                    .into_iter()
+                    .filter(|_| self.congestion.is_some())
+                {
+                    Throttle::handle_notification(cx, from, notification);
                 }
             }
             Action::BeaconTimingRequest => {
@@ -139,6 +151,9 @@ impl Station {
             self.flooder.handle_data(&mut self.cx, &self.peers, data);
         } else {
             self.forwarder.handle_data(&mut self.cx, &self.peers, data);
+            if let Some(monitor) = &mut self.congestion {
+                monitor.handle_relayed(&mut self.cx, data);
+            }
         }
     }
 }

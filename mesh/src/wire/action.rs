@@ -4,7 +4,10 @@ use softmesh_mac::wire::{Elements, ParseError, Reader};
 
 use super::field::{Field, ReadFields, put, whole_elements};
 use super::vendor::ActionType;
-use super::{BeaconTiming, ChannelSwitch, HwmpElement, MdaAction, PeeringFrame, id, mda, peering};
+use super::{
+    BeaconTiming, ChannelSwitch, CongestionNotification, HwmpElement, MdaAction, PeeringFrame, id,
+    mda, peering,
+};
 
 const SPECTRUM_MANAGEMENT: u8 = 0;
 const MESH: u8 = 13;
@@ -14,6 +17,7 @@ const VENDOR_SPECIFIC: u8 = 127;
 const CHANNEL_SWITCH: [u8; 2] = [SPECTRUM_MANAGEMENT, 4];
 const LINK_METRIC_REPORT: [u8; 2] = [MESH, 0];
 const PATH_SELECTION: [u8; 2] = [MESH, 1];
+const CONGESTION_CONTROL: [u8; 2] = [MESH, 3];
 const TBTT_ADJUSTMENT_REQUEST: [u8; 2] = [MESH, 9];
 const TBTT_ADJUSTMENT_RESPONSE: [u8; 2] = [MESH, 10];
 
@@ -29,6 +33,8 @@ pub enum Action {
     LinkMetric(LinkMetricReport),
     /// Channel Switch Announcement.
     ChannelSwitch(ChannelSwitch),
+    /// Congestion Control Notification.
+    Congestion(Vec<CongestionNotification>),
     /// One of the five MCCA actions.
     Mda(MdaAction),
     /// The sender asks when the receiver's neighbours send their beacons.
@@ -72,6 +78,12 @@ impl Action {
             }
             CHANNEL_SWITCH => {
                 ChannelSwitch::parse(&whole_elements(reader.rest())?)?.map(Self::ChannelSwitch)
+            }
+            CONGESTION_CONTROL => {
+                let elements = whole_elements(reader.rest())?.flatten();
+                let found = (elements.filter(|it| it.id == id::CONGESTION_NOTIFICATION))
+                    .map(|it| Reader::new(it.body).read());
+                Some(Self::Congestion(found.collect::<Result<_, _>>()?))
             }
             [MESH, action @ mda::SETUP_REQUEST..=mda::TEARDOWN] => {
                 MdaAction::parse(action, &whole_elements(reader.rest())?)?.map(Self::Mda)
@@ -120,6 +132,12 @@ impl Action {
                 put!(out; CHANNEL_SWITCH);
                 switch.emit(out);
                 switch.emit_vendor(out);
+            }
+            Self::Congestion(notifications) => {
+                put!(out; CONGESTION_CONTROL);
+                for notification in notifications {
+                    notification.write_element(id::CONGESTION_NOTIFICATION, out);
+                }
             }
             Self::Mda(action) => {
                 put!(out; MESH);

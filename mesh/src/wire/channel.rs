@@ -76,6 +76,8 @@ impl Field for SwitchOrigin {
 }
 
 impl ChannelSwitch {
+    /// The flag that forbids data frames until the switch.
+    pub const RESTRICTS: u8 = 1 << 0;
     /// The flag of the station that began the switch.
     pub const INITIATOR: u8 = 1 << 1;
     /// The flag that says that `reason` is valid.

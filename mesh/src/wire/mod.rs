@@ -7,6 +7,7 @@ mod action;
 mod advertisement;
 mod beacon;
 mod channel;
+mod congestion;
 mod data;
 mod field;
 mod hwmp;
@@ -25,6 +26,7 @@ pub use action::{Action, LinkMetricReport};
 pub use advertisement::{Advertisement, MeshConfiguration};
 pub use beacon::Beacon;
 pub use channel::{ChannelSwitch, Precedence, ProbeRequest, SwitchOrigin};
+pub use congestion::CongestionNotification;
 pub use data::{AddressExtension, MeshControl, MeshData};
 pub(crate) use data::{decapsulate, encapsulate};
 pub use hwmp::{
@@ -45,6 +47,7 @@ mod id {
     pub(super) const MESH_CONFIGURATION: u8 = 113;
     pub(super) const MESH_ID: u8 = 114;
     pub(super) const LINK_METRIC_REPORT: u8 = 115;
+    pub(super) const CONGESTION_NOTIFICATION: u8 = 116;
     pub(super) const PEERING_MANAGEMENT: u8 = 117;
     pub(super) const CHANNEL_SWITCH_PARAMETERS: u8 = 118;
     pub(super) const AWAKE_WINDOW: u8 = 119;

@@ -352,6 +352,8 @@ impl Air {
                 Output::Deliver(msdu) => self.nodes[node].delivered.push((self.now, msdu)),
                 Output::Event(event) => self.nodes[node].events.push(event),
                 Output::Eap(request) => self.nodes[node].eap.push(request),
+                // There is one channel here, and a dozing station ignores what it hears.
+                Output::Tune(_) | Output::Doze | Output::Wake => {}
                 other => panic!("unexpected {other:?}"),
             }
         }

@@ -8,4 +8,5 @@ mod hostile;
 mod msa;
 mod paths;
 mod peering;
+mod time;
 mod wire;

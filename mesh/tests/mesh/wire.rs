@@ -160,10 +160,23 @@ fn timing() -> impl Strategy<Value = BeaconTiming> {
     })
 }
 
-/// The actions of MDA and of beacon collision avoidance.
+pub(crate) fn any_congestion() -> impl Strategy<Value = Action> {
+    let duration = prop_oneof![Just(0), 0..500u16, any::<u16>()];
+    let element =
+        (any_address(), prop::array::uniform4(duration)).prop_map(|(destination, durations)| {
+            CongestionNotification {
+                destination,
+                durations,
+            }
+        });
+    prop::collection::vec(element, 1..3).prop_map(Action::Congestion)
+}
+
+/// The actions of MDA, beacon collision avoidance and congestion control.
 pub(crate) fn any_timing_action() -> impl Strategy<Value = Action> {
     prop_oneof![
         6 => mda().prop_map(Action::Mda),
+        1 => any_congestion(),
         1 => Just(Action::BeaconTimingRequest),
         1 => timing().prop_map(Action::BeaconTimingResponse),
         1 => timing().prop_map(Action::TbttAdjustmentRequest),

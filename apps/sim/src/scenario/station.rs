@@ -35,6 +35,7 @@ pub(super) const KEYS: &[&str] = &[
     "access_fraction_limit",
     "congestion_control",
     "channel_unification",
+    "allowed_channels",
     "scan_channels",
     "scanning",
     "power",
@@ -139,6 +140,7 @@ fn read_time_sharing(section: &Section<'_>, config: &mut StationConfig) -> Resul
             &mut config.beacon_collision_avoidance,
         ),
         ("mda", &mut config.mda),
+        ("congestion_control", &mut config.congestion_control),
         ("channel_unification", &mut config.channel_unification),
     ] {
         section.update(key, switch, Value::boolean)?;
@@ -151,10 +153,12 @@ fn read_time_sharing(section: &Section<'_>, config: &mut StationConfig) -> Resul
         &mut config.access_fraction_limit,
         |value| Ok((value.number(0.0..=1.0)? * 255.0) as u8),
     )?;
-    section.update("scan_channels", &mut config.scan_channels, |value| {
+    let channels = |value: Value<'_>| {
         let items = value.list(1..=255, "a list of channels, such as [36, 40, 44]")?;
         items.into_iter().map(channel).collect()
-    })?;
+    };
+    section.update("allowed_channels", &mut config.allowed_channels, channels)?;
+    section.update("scan_channels", &mut config.scan_channels, channels)?;
     let ways = [("active", Scanning::Active), ("passive", Scanning::Passive)];
     section.update("scanning", &mut config.scanning, |value| {
         value.choice(&ways)
@@ -199,14 +203,9 @@ fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
             value.unsupported_if(value.choice(choices)?, mechanism)
         })?;
     }
-    for (key, mechanism) in [
-        ("congestion_control", "congestion control"),
-        ("gate", "a mesh gate"),
-    ] {
-        section.read(key, |value| {
-            value.unsupported_if(value.boolean()?, mechanism)
-        })?;
-    }
+    section.read("gate", |value| {
+        value.unsupported_if(value.boolean()?, "a mesh gate")
+    })?;
     section.read("hosts", |value| {
         let hosts = value.list(0..=usize::MAX, "a list of names")?;
         value.unsupported_if(!hosts.is_empty(), "a LAN behind a gate")

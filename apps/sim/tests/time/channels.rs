@@ -145,3 +145,36 @@ fn concurrent_announcements_are_resolved_alike_everywhere() {
         .collect();
     assert!(winners.contains(&40) && winners.contains(&44));
 }
+
+#[test]
+fn islands_of_sleepers_find_each_other() {
+    let settings =
+        "duration_s = 45\nmesh = { channel_unification = true, power = 'light', channel = 1 }";
+    for seed in 1..=3 {
+        let (report, _) = run(
+            seed,
+            settings,
+            &topology("ab bc cd", &[("cd", "channel = 11")]),
+        );
+        common_channel(&report);
+        assert_eq!(report.nodes[1].peers, ["a", "c"]);
+        assert!(report.nodes.iter().all(|it| it.awake_fraction < 0.2));
+    }
+}
+
+#[test]
+fn a_station_sends_on_no_channel_that_it_is_not_allowed() {
+    let settings = "duration_s = 12\nmesh.channel_unification = true
+        event = [{ at_s = 1, switch = 'c', channel = 44 }, { at_s = 2, switch = 'a', channel = 44 }]";
+    let nodes = topology("ab bc", &[("c", "allowed_channels = [36, 40]")]);
+    let (report, air) = run(1, settings, &nodes);
+    let mut sent = air.0.iter().filter(|it| it.node == 2);
+    assert!(sent.all(|it| [36, 40].contains(&it.channel.number())));
+    let warnings = report.warnings.join("\n");
+    for words in [
+        "c: channel 44 is not among",
+        "c: will not follow a to channel 44",
+    ] {
+        assert!(warnings.contains(words), "{warnings}");
+    }
+}

@@ -1,6 +1,7 @@
-//! Synchronisation, channels, MDA and power save, with crystals that are 20 ppm fast or slow.
+//! Synchronisation, channels, MDA, power save and congestion control, with crystals that are 20 ppm fast or slow.
 
 mod channels;
+mod congestion;
 mod mda;
 mod power;
 mod sync;

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
+use softmesh_mac::wire::ManagementSubtype;
 use softmesh_mesh::wire::{Action, MdaAction, ReplyCode};
 use softmesh_sim::{Report, ReservationReport};
 
@@ -11,9 +12,10 @@ use crate::{Air, run, share, topology, total};
 
 const DTIM_INTERVAL_US: f64 = 204_800.0;
 
-/// The chain on which c, saturating towards d, is hidden from a.
+/// The chain on which c, saturating towards d, is hidden from a. At b it is `louder_db` above a.
 fn hidden(
     seed: u64,
+    louder_db: u32,
     variation: &str,
     reserve: bool,
     bytes: [u32; 2],
@@ -25,12 +27,19 @@ fn hidden(
             {{ from = 'c', to = 'd', packets_per_s = 'saturate', bytes = {}, start_s = 1, stop_s = {stop_s} }}]",
         stop_s + 0.2, bytes[0], bytes[1],
     );
-    run(seed, &settings, &topology("ab bc cd", &[]))
+    let link = format!(
+        "[[link]]\nbetween = ['b', 'c']\nsnr_db = {}",
+        25 + louder_db
+    );
+    run(seed, &settings, &(topology("ab cd", &[]) + &link))
 }
 
-fn assert_protected(seed: u64, variation: &str, bytes: [u32; 2], span_s: [f64; 2]) {
-    let [with, without] =
-        [true, false].map(|reserve| hidden(seed, variation, reserve, bytes, span_s).0.flows);
+fn assert_protected(seed: u64, louder_db: u32, variation: &str, bytes: [u32; 2], span_s: [f64; 2]) {
+    let [with, without] = [true, false].map(|reserve| {
+        hidden(seed, louder_db, variation, reserve, bytes, span_s)
+            .0
+            .flows
+    });
     let (p99, kept) = (
         with[0].latency_ms.p99.unwrap(),
         with[1].goodput_mbps / without[1].goodput_mbps,
@@ -50,16 +59,28 @@ fn assert_protected(seed: u64, variation: &str, bytes: [u32; 2], span_s: [f64; 2
 
 #[test]
 fn a_reserved_flow_gets_past_a_hidden_saturating_station() {
-    let sizes = [[1000, 1000], [200, 1500], [1000, 1500], [1500, 1500]];
-    for (seed, bytes) in (1..=8).zip(sizes.into_iter().cycle()) {
+    // At 6 Mb/s a short frame often survives an interferer that is no louder than itself.
+    let cases = [
+        (0, [1000, 1000]),
+        (4, [200, 1500]),
+        (4, [1000, 1500]),
+        (0, [1500, 1500]),
+    ];
+    for (seed, (louder_db, bytes)) in (1..=8).zip(cases.into_iter().cycle()) {
         // From the fifth on, the reservation has to be made in the face of the bulk flow.
-        assert_protected(seed, "", bytes, [if seed <= 4 { 1.0 } else { 3.0 }, 13.0]);
+        assert_protected(
+            seed,
+            louder_db,
+            "",
+            bytes,
+            [if seed <= 4 { 1.0 } else { 3.0 }, 13.0],
+        );
     }
 }
 
 #[test]
 fn it_does_on_iq_too() {
-    assert_protected(1, "medium = 'iq'", [1000, 1500], [1.0, 3.0]);
+    assert_protected(1, 0, "medium = 'iq'", [1000, 1000], [1.0, 3.0]);
 }
 
 #[test]
@@ -67,7 +88,7 @@ fn it_does_under_stretched_timing_too() {
     for (seed, latency_us) in (1..).zip([200, 1000, 3000]) {
         let variation = format!("mesh.timing = 'stretched'\nmesh.host_latency_us = {latency_us}");
         let [with, without] = [true, false].map(|reserve| {
-            hidden(seed, &variation, reserve, [1000, 1500], [4.0, 24.0])
+            hidden(seed, 0, &variation, reserve, [1000, 1500], [4.0, 24.0])
                 .0
                 .flows
         });
@@ -206,6 +227,18 @@ fn overlap(a: &ReservationReport, b: &ReservationReport) -> bool {
     })
 }
 
+/// Whether these times were asked for from that second of the run on, and so are not settled.
+fn is_requested_after(air: &Air, it: &ReservationReport, second: u64) -> bool {
+    let frames = air.of_subtype(ManagementSubtype::Action);
+    let mut late = frames.filter(|(frame, ..)| frame.start.as_secs() >= second);
+    late.any(|(_, _, body)| match Action::parse(body).unwrap() {
+        Some(Action::Mda(MdaAction::SetupRequest { reservation, .. })) => {
+            f64::from(reservation.offset * 32) == it.offset_us
+        }
+        _ => false,
+    })
+}
+
 /// Twelve stations at random places, each near an earlier one, and the links of those in range.
 fn random_links(rng: &mut SplitMix64) -> Vec<String> {
     let (mut places, mut links) = (vec![('a', [0.0f64; 2])], Vec::new());
@@ -252,7 +285,8 @@ fn settled_reservations_in_random_meshes_neither_overlap_nor_exceed_a_limit() {
         };
         let touches =
             |it: &ReservationReport, node: &str| near(&it.owner, node) || near(&it.responder, node);
-        let all = owned(&report);
+        let mut all = owned(&report);
+        all.retain(|it| !is_requested_after(&air, it, 15));
         for (index, a) in all.iter().enumerate() {
             for b in all[..index]
                 .iter()

@@ -1,0 +1,177 @@
+//! Hearing and telling what is reserved (9.21.7), and the schedule that follows from it (9.21.9).
+
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress, Periods, Usage};
+
+use super::neighbourhood::{Heard, MAX_OWN, MAX_TRACKED};
+use super::{GRACE_INTERVALS, Mda, ReservationLoss, send};
+use crate::context::Context;
+use crate::peering::Peers;
+use crate::sync::Clocks;
+use crate::wire::{MdaAction, MdaAdvertisement, Reservation};
+
+/// dot11MDAOPtimeout and dot11MDAAdvertPeriodMax, in DTIM intervals.
+const TIMEOUT_INTERVALS: u32 = 10;
+/// The most neighbours whose advertisements are kept.
+const MAX_HEARD: usize = 256;
+/// A protected beacon has this much room on either side, for its backoff and its growth.
+const BEACON_MARGIN: Duration = Duration::from_micros(96);
+/// All who hear the same news pass it on, each in one of this many spans of this length.
+const JITTER_SLOTS: u32 = 16;
+const ADVERTISEMENT_LEN: usize = 150;
+
+impl Mda {
+    pub(crate) fn handle_advertisement(
+        &mut self,
+        cx: &mut Context,
+        clocks: &Clocks,
+        from: MacAddress,
+        mut advertisement: MdaAdvertisement,
+    ) {
+        if !clocks.get(from).is_some_and(|it| {
+            it.info.is_synchronising && it.dtim_interval.duration() == self.grid.interval
+        }) {
+            return;
+        }
+        if self.heard.len() == MAX_HEARD && !self.heard.contains_key(&from) {
+            cx.counters.dropped_table_full += 1;
+            return;
+        }
+        advertisement.tx_rx.truncate(MAX_TRACKED);
+        advertisement.broadcast.truncate(MAX_OWN);
+        advertisement.interfering.truncate(MAX_TRACKED);
+        let settled = cx.now - self.grid.interval * GRACE_INTERVALS;
+        let changing = self.request.filter(|it| it.partner == from).map(|it| it.id);
+        self.end(cx, ReservationLoss::Withdrawn, |it| {
+            it.partner == from
+                && it.since < settled
+                && !advertisement.tx_rx.contains(&it.reservation)
+                && !(it.is_owned && changing == Some(it.id))
+        });
+        if self
+            .heard
+            .get(&from)
+            .is_none_or(|known| known.advertisement != advertisement)
+        {
+            self.wake = cx.now;
+            let known = self.neighbourhood(cx).interfering();
+            let news = advertisement.tx_rx.iter().filter(|it| !known.contains(it));
+            let room = MAX_TRACKED.saturating_sub(self.news.len());
+            self.news.extend(news.take(room).map(|&it| (it, cx.now)));
+        }
+        self.heard.insert(
+            from,
+            Heard {
+                advertisement,
+                at: cx.now,
+            },
+        );
+    }
+
+    pub(super) fn forget_the_silent(&mut self, cx: &mut Context, peers: &Peers) {
+        let oldest = cx.now - self.grid.interval * TIMEOUT_INTERVALS;
+        let is_silent =
+            |cx: &Context, address| cx.mac.link(address).is_none_or(|it| it.last_heard < oldest);
+        let partners = self.held.iter().map(|it| it.partner);
+        let silent: Vec<_> = partners.filter(|&it| is_silent(cx, it)).collect();
+        self.end(cx, ReservationLoss::Silent, |it| {
+            silent.contains(&it.partner)
+        });
+        self.heard.retain(|&address, heard| {
+            let is_stale = heard.at < oldest;
+            if is_stale && peers.contains(address) {
+                heard.at = cx.now;
+                send(cx, address, MdaAction::AdvertisementRequest);
+            }
+            !is_silent(cx, address) && (!is_stale || peers.contains(address))
+        });
+    }
+
+    /// The time around a beacon at `tbtt` that lasts `airtime`, `count` times in a DTIM interval.
+    pub(super) fn beacon_time(
+        &self,
+        cx: &Context,
+        tbtt: Instant,
+        airtime: Duration,
+        count: u8,
+    ) -> Reservation {
+        let start = cx.mac.tsf().mesh_time(tbtt) + self.grid.interval - BEACON_MARGIN;
+        let phase = Duration::from_nanos((start.as_nanos() % self.grid.interval.as_nanos()) as u64);
+        let span = airtime + BEACON_MARGIN * 2 + self.grid.unit + cx.config.mac.host_latency * 2;
+        Reservation {
+            duration: self.grid.duration(span).unwrap_or(u8::MAX),
+            periodicity: count,
+            offset: self.grid.units(phase),
+        }
+    }
+
+    /// Brings our advertisement and the MAC's schedule up to date.
+    ///
+    /// Beacons carry the advertisement. It is also sent at once if our own times changed, and soon
+    /// if so much is reserved that neighbours who did not know could exceed the limit.
+    pub(super) fn publish(&mut self, cx: &mut Context, clocks: &Clocks) {
+        let mut advertisement = self.compose(cx, clocks);
+        cx.mac.set_schedule(cx.now, self.schedule(&advertisement));
+        let owned = self.held.iter().filter(|it| it.is_owned);
+        cx.streams.0 = owned
+            .filter_map(|it| Some((it.partner, it.stream?)))
+            .collect();
+
+        let alarming = self.advertised.access_fraction.max(advertisement.limit / 2);
+        if advertisement.tx_rx != self.advertised.tx_rx {
+            self.advertise_at = cx.now;
+        } else if advertisement.access_fraction > alarming {
+            let soon = cx.now + cx.jitter(ADVERTISEMENT_LEN, JITTER_SLOTS);
+            self.advertise_at = self.advertise_at.min(soon);
+        }
+        if advertisement != self.advertised {
+            advertisement.sequence = advertisement.sequence.wrapping_add(1);
+            self.advertised = advertisement;
+        }
+        if self.advertise_at <= cx.now {
+            self.advertise_at = Instant::MAX;
+            let action = MdaAction::Advertisement(self.advertised.clone());
+            send(cx, MacAddress::BROADCAST, action);
+        }
+        self.wake = self.wake.min(self.advertise_at);
+    }
+
+    fn compose(&self, cx: &Context, clocks: &Clocks) -> MdaAdvertisement {
+        let view = self.neighbourhood(cx);
+        // Time and advertisements come with a partner's beacons, so hidden stations must spare some.
+        let partners = clocks
+            .iter()
+            .filter(|clock| self.held.iter().any(|it| it.partner == clock.info.address));
+        MdaAdvertisement {
+            sequence: self.advertised.sequence,
+            accepts: view.accepts(),
+            access_fraction: view.access_fraction().min(255) as u8,
+            limit: view.limit,
+            broadcast: partners
+                .map(|it| self.beacon_time(cx, it.dtim_tbtt, it.airtime, 1))
+                .collect(),
+            interfering: view.interfering().into_iter().take(MAX_TRACKED).collect(),
+            tx_rx: view.own,
+        }
+    }
+
+    fn schedule(&self, ours: &MdaAdvertisement) -> Vec<(Periods, Usage)> {
+        let held = self.held.iter().map(|held| match held.is_owned {
+            true => (held.reservation, Usage::Own(held.partner)),
+            false => (held.reservation, Usage::Quiet),
+        });
+        let nearby = ours.interfering.iter().map(|&it| (it, Usage::Quiet));
+        let is_further =
+            |it: &&Reservation| !ours.interfering.contains(it) && !ours.tx_rx.contains(it);
+        let asked = self.heard.iter().flat_map(|(&address, heard)| {
+            let theirs = &heard.advertisement;
+            let beacons = theirs.broadcast.iter().map(|&it| (it, Usage::Beacons));
+            let further = theirs.interfering.iter().filter(is_further);
+            beacons.chain(further.map(move |&it| (it, Usage::Avoid(address))))
+        });
+        (held.chain(nearby).chain(asked))
+            .map(|(it, usage)| (self.grid.periods(it), usage))
+            .collect()
+    }
+}
