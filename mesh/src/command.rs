@@ -19,8 +19,8 @@ pub enum CommandError {
     #[error("the mesh is already switching to channel {0}")]
     Switching(Channel),
     /// The station may not use this channel.
-    #[error("channel {0} is not among allowed_channels, or is beyond the radio")]
-    ChannelNotAllowed(Channel),
+    #[error("channel {0} is not among allowed_channels")]
+    ChannelNotAllowed(u8),
     /// The station is not set up to reserve time.
     #[error("this station does not use MDA: start it with mda = true")]
     NoMda,

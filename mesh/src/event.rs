@@ -204,8 +204,7 @@ impl fmt::Display for StationEvent {
             }
             Self::ChannelSwitchRefused { channel, source } => write!(
                 f,
-                "will not follow {source} to channel {channel}: it is not among allowed_channels, \
-                 or is beyond the radio"
+                "will not follow {source} to channel {channel}: it is not among allowed_channels"
             ),
             Self::ChannelSwitched { channel } => write!(f, "switched to channel {channel}"),
             Self::Reserved(reservation) => write!(f, "reserved {reservation}"),

@@ -91,7 +91,7 @@ impl Switcher {
             return Err(CommandError::Switching(switch.channel));
         }
         if !cx.config.allows(channel) {
-            return Err(CommandError::ChannelNotAllowed(channel));
+            return Err(CommandError::ChannelNotAllowed(channel.number()));
         }
         if channel != cx.config.mac.channel {
             let precedence = self

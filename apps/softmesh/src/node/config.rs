@@ -8,6 +8,7 @@ use anyhow::Result;
 use softmesh_mac::wire::fcs;
 use softmesh_mac::{MacAddress, Timing};
 use softmesh_mesh::{Msdu, StationConfig};
+use softmesh_phy::Channel;
 use softmesh_radio::{Driver, Profile, RadioConfig};
 use softmesh_sim::settings::{self, Fault, NodeSecurity, Section, Value};
 
@@ -113,6 +114,12 @@ fn read_with_radio(
     }
     read_mesh(root, station)?;
 
+    // Peers announce switches, and neither the antenna nor the radio need suit another band.
+    if station.allowed_channels.is_empty() {
+        let all = (1..=u8::MAX).flat_map(|number| Channel::new(number.into()));
+        let in_band = all.filter(|it| it.band() == station.mac.channel.band());
+        station.allowed_channels = in_band.chain(station.scan_channels.clone()).collect();
+    }
     let frequency_hz = f64::from(station.mac.channel.center_mhz()) * 1e6;
     let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
     radio.transmits = true;

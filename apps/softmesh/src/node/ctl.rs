@@ -10,7 +10,7 @@ use serde::Serialize;
 use softmesh_mac::MacAddress;
 
 use super::protocol::{Reply, Report, Request, socket_folders};
-use super::tables;
+use super::{tables, time};
 use crate::{UsageError, terminal};
 
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -24,6 +24,8 @@ const CLEAR: &str = "\x1b[H\x1b[2J";
 Examples:
   softmesh ctl peers
   softmesh ctl --interface mesh0 paths --json
+  softmesh ctl reserve 02:00:00:00:00:03 --packets-per-s 50 --bytes 200 --category vo
+  softmesh ctl channel 11
   softmesh ctl close 02:00:00:00:00:02")]
 pub(crate) struct Args {
     /// The node's interface [default: that of the only node]
@@ -57,6 +59,10 @@ enum Action {
     Peers,
     /// Lists the valid paths
     Paths,
+    /// Lists the reservations of MDA, and what time was asked for
+    Reservations,
+    /// Lists the neighbours' clocks and beacons
+    Clocks,
     /// Lists all counters
     Counters,
     /// Shows the status and the tables anew every second, until Ctrl-C
@@ -71,6 +77,8 @@ enum Action {
         /// Its MAC address
         peer: MacAddress,
     },
+    #[command(flatten)]
+    Time(time::Change),
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
@@ -78,6 +86,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let request = match args.action {
         Some(Action::Open { peer }) => Request::Open { peer: peer.0 },
         Some(Action::Close { peer }) => Request::Close { peer: peer.0 },
+        Some(Action::Time(change)) => Request::Time(change),
         _ => Request::Report,
     };
     let mut report = ask(&socket, &request)?;
@@ -85,6 +94,12 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         Some(Action::Status) => show(args, &report.status, tables::status(&report)),
         Some(Action::Peers) => show(args, &report.peers, tables::peers(&report)),
         Some(Action::Paths) => show(args, &report.paths, tables::paths(&report)),
+        Some(Action::Reservations) => show(
+            args,
+            &report.reservations,
+            time::tables::reservations(&report),
+        ),
+        Some(Action::Clocks) => show(args, &report.clocks, time::tables::clocks(&report)),
         Some(Action::Counters) => show(args, &report.counters, tables::counters(&report)),
         Some(Action::Watch) => loop {
             if !args.json {

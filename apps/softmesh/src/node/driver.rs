@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::Result;
 use softmesh_mac::{Instant, PhyEvent, Reception, Transmission};
 use softmesh_mesh::{Output, Station, StationConfig};
-use softmesh_phy::{Bandwidth, Rate};
+use softmesh_phy::{Bandwidth, Channel, Rate};
 use softmesh_radio::{Event, Outgoing};
 
 use super::interface::Interface;
@@ -219,6 +219,7 @@ impl Driver {
         while let Some(output) = self.station.poll_output() {
             match output {
                 Output::Transmit(frame) => self.transmit(frame, answers.take()),
+                Output::Tune(channel) => self.tune(channel),
                 Output::Deliver(msdu) => self.interface.deliver(&msdu),
                 Output::Event(event) if event.is_warning() => terminal::warn(event),
                 Output::Event(event) => {
@@ -229,6 +230,17 @@ impl Driver {
                 }
                 _ => {}
             }
+        }
+    }
+
+    fn tune(&mut self, channel: Channel) {
+        self.center_mhz = channel.center_mhz();
+        if let Medium::Radio(pipeline) = &mut self.medium
+            && !pipeline.tune(f64::from(self.center_mhz) * 1e6)
+        {
+            terminal::warn(format_args!(
+                "the radio is too far behind to tune to channel {channel}"
+            ));
         }
     }
 

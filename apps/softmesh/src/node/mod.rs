@@ -10,6 +10,7 @@ mod medium;
 mod protocol;
 mod report;
 mod tables;
+mod time;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};

@@ -5,12 +5,15 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::time::{Change, Clock, Reservations, Switch};
+
 #[derive(Debug, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Request {
     Report,
     Open { peer: [u8; 6] },
     Close { peer: [u8; 6] },
+    Time(Change),
 }
 
 /// The node's state once it has obeyed, or why it has not.
@@ -21,6 +24,8 @@ pub(super) struct Report {
     pub(super) status: Status,
     pub(super) peers: Vec<Peer>,
     pub(super) paths: Vec<Path>,
+    pub(super) reservations: Option<Reservations>,
+    pub(super) clocks: Vec<Clock>,
     /// By layer, then by name.
     pub(super) counters: BTreeMap<String, BTreeMap<String, u64>>,
 }
@@ -31,8 +36,10 @@ pub(super) struct Status {
     pub(super) address: String,
     pub(super) mesh_id: String,
     pub(super) channel: u8,
+    pub(super) switch: Option<Switch>,
     pub(super) frequency_mhz: u32,
     pub(super) bandwidth_mhz: u32,
+    pub(super) power: String,
     pub(super) timing: String,
     pub(super) host_latency_us: u64,
     pub(super) radio: String,
@@ -57,6 +64,7 @@ pub(super) struct Peer {
     pub(super) metric: u32,
     pub(super) rate_mbps: Option<f64>,
     pub(super) snr_db: Option<f32>,
+    pub(super) power: String,
 }
 
 #[derive(Deserialize, Serialize)]

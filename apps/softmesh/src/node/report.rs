@@ -6,11 +6,13 @@ use softmesh_mac::{MacAddress, Timing};
 
 use super::driver::Driver;
 use super::protocol::{Delay, Path, Peer, Reply, Report, Request, Status};
+use super::time::{Clock, Reservations, Switch};
 
 pub(super) fn obey(driver: &mut Driver, request: Request) -> Reply {
     let outcome = driver.command(|station, now| match request {
         Request::Report => Ok(()),
         Request::Open { peer } => station.open_link(now, MacAddress(peer)),
+        Request::Time(change) => change.apply(station, now),
         Request::Close { peer } => station.close_link(now, MacAddress(peer)),
     });
     outcome.map_err(|error| error.to_string())?;
@@ -22,6 +24,7 @@ fn report(driver: &Driver) -> Report {
     let bandwidth = station.config().mac.bandwidth;
     let peers = station.peers().map(|peer| Peer {
         address: peer.address.to_string(),
+        power: station.power_mode_of(peer.address).to_string(),
         metric: peer.metric,
         rate_mbps: peer.rate.map(|rate| bandwidth.rate_mbps(rate)),
         snr_db: peer.snr_db.map(|db| (db * 10.0).round() / 10.0),
@@ -52,6 +55,8 @@ fn report(driver: &Driver) -> Report {
         status: status(driver),
         peers: peers.collect(),
         paths: paths.collect(),
+        reservations: Reservations::of(station),
+        clocks: Clock::all(station, driver.now()),
         counters: named(counters),
     }
 }
@@ -70,6 +75,8 @@ fn status(driver: &Driver) -> Status {
         address: config.address.to_string(),
         mesh_id: String::from_utf8_lossy(config.mesh_id.as_bytes()).into_owned(),
         channel: mac.channel.number(),
+        switch: Switch::of(&driver.station, driver.now()),
+        power: config.power.to_string(),
         frequency_mhz: mac.channel.center_mhz(),
         bandwidth_mhz: mac.bandwidth.mhz(),
         timing: timing.to_owned(),

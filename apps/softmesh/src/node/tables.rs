@@ -16,9 +16,14 @@ pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
             "    timing    {}, host latency {} us",
             status.timing, status.host_latency_us
         ),
+        format!("    power     {}", status.power),
         format!("    radio     {}", status.radio),
         format!("    uptime    {:.1} s", status.uptime_s),
     ];
+    lines.extend(
+        (status.switch.iter())
+            .map(|it| format!("    switch    to channel {} in {} ms", it.channel, it.in_ms)),
+    );
     let delay = &status.answer_delay_us;
     if let Some((p50, p99)) = delay.p50.zip(delay.p99) {
         lines.push(format!(
@@ -39,9 +44,10 @@ pub(super) fn peers(report: &Report) -> Vec<String> {
             or_dash(peer.snr_db.map(|db| format!("{db:.1} dB"))),
             or_dash(peer.rate_mbps.map(|mbps| format!("{mbps} Mb/s"))),
             peer.metric.to_string(),
+            peer.power.clone(),
         ]
     });
-    columns(["PEER", "SNR", "TX RATE", "METRIC"], rows)
+    columns(["PEER", "SNR", "TX RATE", "METRIC", "POWER"], rows)
 }
 
 pub(super) fn paths(report: &Report) -> Vec<String> {

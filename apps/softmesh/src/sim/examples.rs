@@ -37,8 +37,10 @@ const EXAMPLES: &[Example] = examples![
     "grid",
     "clocks",
     "mda",
+    "mda-hidden",
     "power-save",
     "channels",
+    "congestion",
 ];
 
 /// Lists the built-in scenarios, prints one, or writes them out

@@ -9,8 +9,8 @@ use serde_json::Value;
 
 use crate::bench::{Bench, Job, eventually};
 
-const A: &str = "02:00:00:00:00:0a";
-const B: &str = "02:00:00:00:00:0b";
+pub(crate) const A: &str = "02:00:00:00:00:0a";
+pub(crate) const B: &str = "02:00:00:00:00:0b";
 
 fn configure(bench: &Bench, name: &str) {
     let config = format!(
@@ -28,16 +28,16 @@ fn start(bench: &Bench, name: &str, flags: &str) -> Job {
     node
 }
 
-fn ctl(bench: &Bench, name: &str, words: &str) -> Job {
+pub(crate) fn ctl(bench: &Bench, name: &str, words: &str) -> Job {
     bench.start(&format!("softmesh ctl --socket {name}.sock {words}"))
 }
 
-fn report(bench: &Bench, name: &str) -> Value {
+pub(crate) fn report(bench: &Bench, name: &str) -> Value {
     ctl(bench, name, "--json").ends(0).stdout().parse().unwrap()
 }
 
 #[track_caller]
-fn await_peers(bench: &Bench, name: &str, count: usize) {
+pub(crate) fn await_peers(bench: &Bench, name: &str, count: usize) {
     assert!(eventually(|| report(bench, name)["peers"]
         .as_array()
         .unwrap()
