@@ -1,6 +1,6 @@
 //! What all the mechanisms of a station share.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
@@ -31,6 +31,8 @@ pub(crate) struct Context {
     pub(crate) buffers: Buffers,
     pub(crate) streams: Streams,
     pub(crate) throttle: Throttle,
+    /// The peers that miss our broadcasts, each with the time until which that is assumed.
+    pub(crate) jammed: BTreeMap<MacAddress, Instant>,
     pub(crate) proxies: Proxies,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) secrets: Secrets,
@@ -65,6 +67,7 @@ impl Context {
             buffers: Buffers::default(),
             streams: Streams::default(),
             throttle: Throttle::default(),
+            jammed: BTreeMap::new(),
             config,
             proxies: Proxies::default(),
             rng,
@@ -116,9 +119,12 @@ impl Context {
             // A station stays awake while it peers.
             Action::Peering(_) => return self.send_now(frame),
             // Holding the broadcast for a DTIM would slow every path down, so sleepers get copies.
+            // So do the jammed, for whom copies are repeated until they arrive.
             Action::PathSelection(_) if receiver.is_group() => {
-                for sleeper in self.buffers.sleepers().collect::<Vec<_>>() {
-                    self.send_action(sleeper, action);
+                self.jammed.retain(|_, until| *until > self.now);
+                let deaf = self.buffers.sleepers().chain(self.jammed.keys().copied());
+                for peer in deaf.collect::<BTreeSet<_>>() {
+                    self.send_action(peer, action);
                 }
             }
             _ => {}

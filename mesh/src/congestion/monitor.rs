@@ -93,9 +93,15 @@ impl Monitor {
     /// Ends the pauses whose queue has drained early.
     pub(crate) fn review(&mut self, cx: &mut Context) {
         self.0.retain(|_, until| *until > cx.now);
-        let has_drained =
-            |lane: &Lane, _: &mut Instant| !Queue::of(cx, *lane).is_congested(cx, DRAINED);
-        for (lane, _) in self.0.extract_if(.., has_drained).collect::<Vec<_>>() {
+        let has_drained = |lane: &Lane| !Queue::of(cx, *lane).is_congested(cx, DRAINED);
+        for lane in self
+            .0
+            .keys()
+            .copied()
+            .filter(has_drained)
+            .collect::<Vec<_>>()
+        {
+            self.0.remove(&lane);
             self.notify(cx, lane);
         }
     }

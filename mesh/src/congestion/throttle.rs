@@ -119,11 +119,14 @@ impl Throttle {
     /// Ends the pauses that `peer` asked for, and gives what was held for it.
     pub(crate) fn forget(&mut self, peer: MacAddress) -> Vec<Mpdu> {
         self.pauses.retain(|lane, _| lane.peer != peer);
-        let queues = self.held.extract_if(.., |lane, _| lane.peer == peer);
-        queues
-            .flat_map(|(_, queue)| queue)
-            .map(|(_, frame)| frame)
-            .collect()
+        let mut frames = Vec::new();
+        self.held.retain(|lane, queue| {
+            if lane.peer == peer {
+                frames.extend(queue.drain(..).map(|(_, frame)| frame));
+            }
+            !queue.is_empty()
+        });
+        frames
     }
 
     pub(super) fn frames(&self) -> impl Iterator<Item = &Mpdu> {

@@ -11,8 +11,10 @@ use crate::peering::Peers;
 use crate::sync::Clocks;
 use crate::wire::{MdaAction, MdaAdvertisement, Reservation};
 
-/// dot11MDAOPtimeout and dot11MDAAdvertPeriodMax, in DTIM intervals.
+/// dot11MDAOPtimeout, in DTIM intervals.
 const TIMEOUT_INTERVALS: u32 = 10;
+/// The DTIM intervals between two Advertisement Requests to one peer.
+const ASKING_INTERVALS: u32 = 8;
 /// The most neighbours whose advertisements are kept.
 const MAX_HEARD: usize = 256;
 /// A protected beacon has this much room on either side, for its backoff and its growth.
@@ -79,13 +81,29 @@ impl Mda {
             silent.contains(&it.partner)
         });
         self.heard.retain(|&address, heard| {
-            let is_stale = heard.at < oldest;
-            if is_stale && peers.contains(address) {
-                heard.at = cx.now;
-                send(cx, address, MdaAction::AdvertisementRequest);
-            }
-            !is_silent(cx, address) && (!is_stale || peers.contains(address))
+            !is_silent(cx, address) && (heard.at >= oldest || peers.contains(address))
         });
+    }
+
+    /// Asks the peers whose beacons do not get through for their advertisements (9.21.6 a).
+    pub(super) fn ask_the_unheard(&mut self, cx: &mut Context, peers: &Peers) {
+        let patience = self.grid.interval * GRACE_INTERVALS;
+        for peer in peers.addresses().filter(|&it| peers.uses_mda(it)) {
+            let next = self.next_asking.entry(peer).or_insert(cx.now + patience);
+            let is_unheard = (self.heard.get(&peer)).is_none_or(|it| it.at + patience < cx.now);
+            if is_unheard && *next <= cx.now {
+                *next = cx.now + self.grid.interval * ASKING_INTERVALS;
+                send(cx, peer, MdaAction::AdvertisementRequest);
+            }
+        }
+    }
+
+    /// A peer that asks misses our broadcasts, most likely under a hidden station's traffic. No
+    /// stream could find a path through it, and so get the time that would end that.
+    pub(super) fn answer_asking(&self, cx: &mut Context, peer: MacAddress) {
+        let until = cx.now + self.grid.interval * ASKING_INTERVALS * 2;
+        cx.jammed.insert(peer, until);
+        send(cx, peer, MdaAction::Advertisement(self.advertised.clone()));
     }
 
     /// The time around a beacon at `tbtt` that lasts `airtime`, `count` times in a DTIM interval.

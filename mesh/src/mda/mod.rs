@@ -70,6 +70,8 @@ pub(crate) struct Mda {
     grid: Grid,
     held: Vec<Held>,
     heard: BTreeMap<MacAddress, Heard>,
+    /// When each peer may next be asked for its advertisement.
+    next_asking: BTreeMap<MacAddress, Instant>,
     /// The neighbours' new reservations, and when each was first heard of.
     news: BTreeMap<Reservation, Instant>,
     /// What the user wants time for.
@@ -91,6 +93,7 @@ impl Mda {
             grid: Grid::new(&cx.config.mac),
             held: Vec::new(),
             heard: BTreeMap::new(),
+            next_asking: BTreeMap::new(),
             news: BTreeMap::new(),
             demands: BTreeMap::new(),
             request: None,
@@ -136,9 +139,7 @@ impl Mda {
                 code,
                 alternative,
             } => self.handle_reply(cx, from, id, code, alternative),
-            MdaAction::AdvertisementRequest => {
-                return send(cx, from, MdaAction::Advertisement(self.advertised.clone()));
-            }
+            MdaAction::AdvertisementRequest => return self.answer_asking(cx, from),
             MdaAction::Advertisement(advertisement) => {
                 return self.handle_advertisement(cx, clocks, from, advertisement);
             }
@@ -159,6 +160,8 @@ impl Mda {
         self.end(cx, ReservationLoss::Silent, |it| it.partner == peer);
         self.request.take_if(|it| it.partner == peer);
         self.heard.remove(&peer);
+        self.next_asking.remove(&peer);
+        cx.jammed.remove(&peer);
         self.wake = cx.now;
     }
 
@@ -174,6 +177,7 @@ impl Mda {
         let grace = self.grid.interval * GRACE_INTERVALS;
         self.news.retain(|_, since| cx.now < *since + grace);
         self.forget_the_silent(cx, peers);
+        self.ask_the_unheard(cx, peers);
         self.resolve_conflicts(cx);
         self.serve_demands(cx, peers, hwmp, clocks);
         self.publish(cx, clocks);

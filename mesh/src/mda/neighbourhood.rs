@@ -67,8 +67,13 @@ impl Grid {
         (shares.sum::<f64>() * 255.0).ceil() as u32
     }
 
-    /// `wanted` at the first offset from its own on at which it overlaps none of `taken`.
-    pub(super) fn place(&self, wanted: Reservation, taken: &[Reservation]) -> Option<Reservation> {
+    /// `wanted` at the first offset from its own on that is free of `taken` and `is_allowed`.
+    fn place(
+        &self,
+        wanted: Reservation,
+        taken: &[Reservation],
+        is_allowed: impl Fn(Reservation) -> bool,
+    ) -> Option<Reservation> {
         let offsets = self
             .units(self.interval / wanted.periodicity.max(1).into())
             .max(1);
@@ -83,7 +88,7 @@ impl Grid {
             obstacle = obstacle
                 .filter(bars)
                 .or_else(|| taken.iter().copied().find(bars));
-            obstacle.is_none()
+            obstacle.is_none() && is_allowed(candidate)
         })
     }
 }
@@ -92,7 +97,7 @@ impl Grid {
 #[derive(Debug)]
 pub(super) struct Heard {
     pub(super) advertisement: MdaAdvertisement,
-    /// When it came, or was last asked for.
+    /// When it came.
     pub(super) at: Instant,
 }
 
@@ -141,6 +146,18 @@ impl Neighbourhood<'_> {
             .collect()
     }
 
+    /// `wanted` at the first offset from its own on at which it overlaps none of `taken`.
+    pub(super) fn place(&self, wanted: Reservation, taken: &[Reservation]) -> Option<Reservation> {
+        self.grid.place(wanted, taken, |it| !self.has_twin(it))
+    }
+
+    /// Whether a neighbour lists these very times. Advertisements name no owner, so it would take
+    /// the two for one, and count them once.
+    fn has_twin(&self, wanted: Reservation) -> bool {
+        let mut theirs = self.heard.values();
+        theirs.any(|it| it.advertisement.interfering.contains(&wanted))
+    }
+
     /// Whether an access fraction here or at a neighbour exceeds its limit.
     pub(super) fn is_crowded(&self) -> bool {
         let mut theirs = self.heard.values().map(|it| &it.advertisement);
@@ -176,10 +193,11 @@ impl Neighbourhood<'_> {
             ReplyCode::TRACK_LIMIT
         } else if growth > self.headroom().max(0) {
             ReplyCode::FRACTION_LIMIT
-        } else if self
-            .taken(partner, replaces)
-            .into_iter()
-            .any(|it| self.grid.overlap(wanted, it))
+        } else if (replaces != Some(wanted) && self.has_twin(wanted))
+            || self
+                .taken(partner, replaces)
+                .into_iter()
+                .any(|it| self.grid.overlap(wanted, it))
         {
             ReplyCode::CONFLICT
         } else {

@@ -47,7 +47,7 @@ impl Mda {
             _ => view.judge(from, reservation, replaces),
         };
         let alternative = (code == ReplyCode::CONFLICT)
-            .then(|| self.grid.place(reservation, &view.taken(from, replaces)));
+            .then(|| view.place(reservation, &view.taken(from, replaces)));
         send(
             cx,
             from,

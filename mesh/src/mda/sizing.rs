@@ -123,7 +123,7 @@ impl Mda {
                 cause = ReservationLoss::Conflict;
                 let mut places = beacons
                     .iter()
-                    .filter_map(|spared| self.grid.place(wanted, &[&taken[..], spared].concat()));
+                    .filter_map(|spared| view.place(wanted, &[&taken[..], spared].concat()));
                 if let Some(placed) = places.next() {
                     return match view.judge(partner, placed, replaces) {
                         ReplyCode::ACCEPT => Ok(placed),

@@ -388,8 +388,10 @@ impl Station {
         let (cx, peer) = (&self.cx, header.receiver);
         let has_excuse = cx.config.channel_unification || (cx.config.mda && header.is_management());
         let is_alive = || {
-            let since = cx.now - self.peers.beacon_interval_of(peer) * 2;
-            self.peers.contains(peer) && cx.mac.link(peer).is_some_and(|it| it.last_heard > since)
+            let own = cx.config.mac.effective_beacon_interval().duration();
+            let since = cx.now - self.peers.beacon_interval_of(peer).max(own) * 2;
+            self.peers.aid_of(peer).is_some()
+                && cx.mac.link(peer).is_some_and(|it| it.last_heard > since)
         };
         has_excuse
             && self.repeats > 0

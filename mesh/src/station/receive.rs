@@ -5,8 +5,8 @@ use softmesh_mac::{Instant, MacAddress, Radio};
 use softmesh_phy::Rate;
 
 use super::Station;
-use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
 use crate::congestion::Throttle;
+use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
 use crate::{forwarding, peering};
 
 impl Station {

@@ -78,6 +78,24 @@ fn a_reserved_flow_gets_past_a_hidden_saturating_station() {
     }
 }
 
+/// d drowns nearly every broadcast at c, so the path request has to reach c as a copy.
+#[test]
+fn a_stream_finds_its_path_through_a_jammed_relay() {
+    let settings = "duration_s = 7.2\nmesh = { mda = true, rate = 6 }\nflow = [
+        { from = 'a', to = 'f', packets_per_s = 50, bytes = 200, start_s = 3, stop_s = 7, reserve = true },
+        { from = 'd', to = 'e', packets_per_s = 'saturate', bytes = 1500 }]";
+    let nodes = topology("ab bc cf de", &[]) + "[[link]]\nbetween = ['c', 'd']\nsnr_db = 30";
+    for seed in 1..=4 {
+        let (report, _) = run(seed, settings, &nodes);
+        assert_eq!(hops(&report), ["ab", "bc", "cf"], "seed {seed}");
+        assert!(
+            share(&report.flows[0]) >= 0.99,
+            "seed {seed}: {:?}",
+            report.flows[0]
+        );
+    }
+}
+
 #[test]
 fn it_does_on_iq_too() {
     assert_protected(1, 0, "medium = 'iq'", [1000, 1000], [1.0, 3.0]);
@@ -300,8 +318,9 @@ fn settled_reservations_in_random_meshes_neither_overlap_nor_exceed_a_limit() {
             let fraction: f64 = around.map(|it| it.duration_us / it.period_us).sum();
             assert!(
                 fraction <= limit,
-                "seed {seed}: {fraction} at {}",
-                node.name
+                "seed {seed}: {fraction} at {} ({:?}) from {all:?}",
+                node.name,
+                node.access_fraction
             );
             fullest = fullest.max(fraction / limit);
         }
