@@ -140,6 +140,10 @@ impl StationConfig {
             && let Some(fault) = msa.fault()
         {
             Err(ConfigError::Msa(fault))
+        } else if let Security::Sae(sae) = &self.security
+            && let Some(fault) = sae.fault()
+        {
+            Err(ConfigError::Sae(fault))
         } else {
             Ok(self.mac.validate()?)
         }
@@ -174,6 +178,9 @@ pub enum ConfigError {
     /// A setting of MSA is out of range.
     #[error("MSA: {0}")]
     Msa(&'static str),
+    /// A setting of SAE is out of range.
+    #[error("SAE: {0}")]
+    Sae(&'static str),
     /// A setting of the MAC is out of range.
     #[error(transparent)]
     Mac(#[from] softmesh_mac::ConfigError),

@@ -61,12 +61,26 @@ counters! {
     four_way_handshakes,
     /// Links that MSA secured with an Abbreviated Handshake.
     abbreviated_handshakes,
-    /// Messages of MSA that were not authentic, not fresh or not awaited.
+    /// Messages of MSA and AMPE that were not authentic, not fresh or not awaited.
     dropped_handshake,
     /// Congestion Control Notifications sent, to begin a pause or to end one.
     congestion_notifications,
     /// Pauses that congested peers asked for.
     congestion_pauses,
+    /// SAE exchanges that either end began.
+    sae_started,
+    /// Those that gave a key.
+    sae_accepted,
+    /// Those that timed out, or made room for another.
+    sae_failed,
+    /// SAE Confirms that did not verify, as with another password.
+    sae_bad_confirms,
+    /// SAE Commits that lacked an anti-clogging token.
+    sae_tokens_demanded,
+    /// SAE frames that were repeats, were out of place, or were more than a flood is allowed.
+    sae_dropped,
+    /// Times that SAE's group keys were replaced.
+    group_keys_renewed,
     /// Frames that could not be parsed.
     dropped_malformed,
     /// Data and path selection frames from a station that is not a peer.

@@ -237,6 +237,10 @@ pub enum PeerLoss {
     Silent,
     /// The peer opened a new peering, as it does after a reboot.
     Restarted,
+    /// The neighbour did not complete SAE.
+    Unauthenticated,
+    /// The peer did not acknowledge our new group keys. Peering again gives them to it.
+    StaleGroupKey,
 }
 
 impl fmt::Display for PeerLoss {
@@ -246,6 +250,8 @@ impl fmt::Display for PeerLoss {
             Self::Closed(reason) => reason.fmt(f),
             Self::Silent => f.write_str("it fell silent"),
             Self::Restarted => f.write_str("it started over"),
+            Self::Unauthenticated => f.write_str("it did not complete SAE"),
+            Self::StaleGroupKey => f.write_str("it did not acknowledge our new group keys"),
         }
     }
 }

@@ -39,6 +39,7 @@ mod peering;
 mod power;
 mod proxy;
 mod random;
+pub mod sae;
 mod security;
 mod station;
 mod sync;

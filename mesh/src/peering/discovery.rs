@@ -35,6 +35,8 @@ pub enum Refusal {
         /// This station's.
         ours: Option<RateSet>,
     },
+    /// Its security settings or its password differ, as the text says.
+    Security(&'static str),
     /// It takes no more peers.
     NotAccepting,
     /// This station takes no more peers.
@@ -100,6 +102,7 @@ impl fmt::Display for Refusal {
                     rates(ours)
                 )
             }
+            Self::Security(difference) => f.write_str(difference),
             Self::NotAccepting => f.write_str("it takes no more peers"),
             Self::TooManyPeers => f.write_str("this station has as many peers as it may"),
         }

@@ -46,8 +46,8 @@ impl Peers {
     }
 
     /// Whether a peering is being opened or closed.
-    pub(crate) const fn is_settling(&self) -> bool {
-        self.instances + self.successors > self.established
+    pub(crate) fn is_settling(&self) -> bool {
+        self.instances + self.successors > self.established || self.guard.is_busy()
     }
 
     /// Whether we would open a link to `address` if it could be reached.

@@ -13,6 +13,7 @@ use softmesh_mac::{Instant, MacAddress};
 use crate::PeerLoss;
 use crate::context::Context;
 use crate::msa::{Msa, MsaConfig};
+use crate::sae::{Sae, SaeConfig};
 use crate::wire::{Action, LinkId, PeeringFrame, Reason, SecuredPeering};
 
 /// How a station protects its links.
@@ -24,6 +25,8 @@ pub enum Security {
     Open,
     /// With the drafts' key hierarchy.
     Msa(MsaConfig),
+    /// With a password, as the published standard and Linux do.
+    Sae(SaeConfig),
 }
 
 /// One link instance. A neighbour has two at most.
@@ -157,6 +160,11 @@ pub(crate) trait Protocol {
         Ok(())
     }
 
+    /// Whether it awaits an answer, which keeps a sleeper awake.
+    fn is_busy(&self) -> bool {
+        false
+    }
+
     /// Nothing is due before this.
     fn wake(&self) -> Instant {
         Instant::MAX
@@ -177,6 +185,7 @@ impl Protocol for Open {}
 pub(crate) enum Guard {
     Open(Open),
     Msa(Box<Msa>),
+    Sae(Box<Sae>),
 }
 
 impl Guard {
@@ -184,6 +193,7 @@ impl Guard {
         match cx.config.security.clone() {
             Security::Open => Self::Open(Open),
             Security::Msa(config) => Self::Msa(Box::new(Msa::new(cx, &config))),
+            Security::Sae(config) => Self::Sae(Box::new(Sae::new(cx, &config))),
         }
     }
 
@@ -213,6 +223,7 @@ impl Deref for Guard {
         match self {
             Self::Msa(it) => &**it,
             Self::Open(it) => it,
+            Self::Sae(it) => &**it,
         }
     }
 }
@@ -222,6 +233,7 @@ impl DerefMut for Guard {
         match self {
             Self::Msa(it) => &mut **it,
             Self::Open(it) => it,
+            Self::Sae(it) => &mut **it,
         }
     }
 }

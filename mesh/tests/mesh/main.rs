@@ -9,4 +9,5 @@ mod msa;
 mod paths;
 mod peering;
 mod time;
+mod sae;
 mod wire;

@@ -35,6 +35,7 @@ const EXAMPLES: &[Example] = examples![
     "broadcast",
     "mobility",
     "grid",
+    "sae",
     "clocks",
     "mda",
     "mda-hidden",

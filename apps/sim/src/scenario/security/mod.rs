@@ -2,6 +2,7 @@
 
 mod eap;
 mod msa;
+mod sae;
 mod secrets;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ use softmesh_mesh::{Security, StationConfig};
 use zeroize::Zeroizing;
 
 use self::msa::MsaSettings;
+use self::sae::SaeSettings;
 use self::secrets::Files;
 use super::Context;
 use super::error::Fault;
@@ -31,6 +33,7 @@ pub(super) const KEYS: &[&str] = &[
     "psk",
     "psk_file",
     "eap",
+    "sae_method",
     "group_key_lifetime_s",
     "mkd",
     "stations",
@@ -60,9 +63,10 @@ const SHORTEST_PASSPHRASE: usize = 8;
 enum Mode {
     Open,
     Msa,
+    Sae,
 }
 
-const MODES: &[(&str, Mode)] = &[("open", Mode::Open), ("msa", Mode::Msa)];
+const MODES: &[(&str, Mode)] = &[("open", Mode::Open), ("msa", Mode::Msa), ("sae", Mode::Sae)];
 
 /// What the tables that apply to one station say.
 #[derive(Clone, Default)]
@@ -71,6 +75,7 @@ struct Settings<'a> {
     mode: Option<(Mode, Value<'a>)>,
     passphrase: Option<Passphrase>,
     msa: MsaSettings,
+    sae: SaeSettings,
 }
 
 /// Its copies share the PSKs that come from it, since each takes milliseconds to derive.
@@ -132,6 +137,7 @@ impl<'a> Settings<'a> {
         let passphrase = reader.passphrase(section)?;
         self.passphrase = passphrase.clone().or(self.passphrase);
         self.msa.read(section, passphrase, reader)?;
+        self.sae.read(section)?;
         Ok(self)
     }
 
@@ -144,6 +150,9 @@ impl<'a> Settings<'a> {
         let security = match mode {
             Mode::Open => Ok(Security::Open),
             Mode::Msa => self.msa.config(passphrase, mesh_id).map(Security::Msa),
+            Mode::Sae => {
+                (self.sae.config(passphrase, self.msa.group_key_lifetime)).map(Security::Sae)
+            }
         };
         security.map_err(|lack| value.fault(format_args!("needs {lack} for {station}")))
     }

@@ -34,7 +34,7 @@ enum Proof {
 #[derive(Clone, Default)]
 pub(super) struct MsaSettings {
     proof: Option<Proof>,
-    group_key_lifetime: Option<Duration>,
+    pub(super) group_key_lifetime: Option<Duration>,
     pub(super) is_distributor: bool,
     distributor: Distributor,
     stations: BTreeMap<MacAddress, Proof>,

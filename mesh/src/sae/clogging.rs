@@ -1,0 +1,58 @@
+//! What keeps a flood of Commits from using up the processor and the air (12.4.6).
+
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress, Secret};
+
+use super::derive::hmac;
+
+/// A token is good for one or two such periods.
+const TOKEN_PERIOD: Duration = Duration::from_secs(600);
+
+/// Anti-clogging tokens, which cost no state.
+pub(super) struct Tokens(pub(super) Secret<32>);
+
+impl Tokens {
+    pub(super) fn issue(&self, now: Instant, peer: MacAddress) -> Secret<32> {
+        let period = (now - Instant::ZERO).as_secs() / TOKEN_PERIOD.as_secs();
+        hmac(self.0.expose(), &[&period.to_le_bytes(), &peer.0])
+    }
+
+    pub(super) fn admits(&self, now: Instant, peer: MacAddress, token: &[u8]) -> bool {
+        Secret::from_slice(token).is_some_and(|token| {
+            token == self.issue(now, peer) || token == self.issue(now - TOKEN_PERIOD, peer)
+        })
+    }
+}
+
+/// Allows a burst of something, and then one in each interval.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Allowance {
+    interval: Duration,
+    /// When the whole burst is there again.
+    restored: Instant,
+}
+
+impl Allowance {
+    const BURST: u32 = 16;
+
+    pub(super) const fn new(interval: Duration) -> Self {
+        Self {
+            interval,
+            restored: Instant::ZERO,
+        }
+    }
+
+    pub(super) fn spend(&mut self, now: Instant) -> bool {
+        let restored = self.restored.max(now) + self.interval;
+        let is_allowed = restored <= now + self.interval * Self::BURST;
+        if is_allowed {
+            self.restored = restored;
+        }
+        is_allowed
+    }
+
+    pub(super) fn refund(&mut self) {
+        self.restored = self.restored - self.interval;
+    }
+}

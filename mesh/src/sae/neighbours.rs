@@ -1,0 +1,115 @@
+//! What the neighbours' beacons offer, and how SAE with each has fared.
+
+use std::collections::BTreeMap;
+
+use softmesh_mac::wire::Elements;
+use softmesh_mac::{Instant, MacAddress};
+
+use super::{Method, rsn};
+use crate::context::Context;
+use crate::{PeerLoss, Refusal, StationConfig, StationEvent};
+
+/// The neighbour heard longest ago makes room for a new one.
+const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
+/// How often the pause after a failure doubles, if there was no answer and if it was wrong.
+const DOUBLINGS: [u32; 2] = [2, 7];
+
+#[derive(Default)]
+struct Neighbour {
+    last_heard: Instant,
+    /// `None` if its beacon rules SAE out.
+    method: Option<Method>,
+    failures: u32,
+    start_after: Instant,
+    /// What the user was last told of it.
+    told: Option<&'static str>,
+}
+
+pub(super) struct Neighbours {
+    known: BTreeMap<MacAddress, Neighbour>,
+    /// The one method that the settings allow, if they allow only one.
+    only: Option<Method>,
+}
+
+impl Neighbours {
+    pub(super) const fn new(only: Option<Method>) -> Self {
+        let known = BTreeMap::new();
+        Self { known, only }
+    }
+
+    pub(super) fn contains(&self, address: MacAddress) -> bool {
+        self.known.contains_key(&address)
+    }
+
+    pub(super) fn allows(&self, method: Method) -> bool {
+        self.only.is_none_or(|only| only == method)
+    }
+
+    pub(super) fn handle_beacon(
+        &mut self,
+        cx: &mut Context,
+        from: MacAddress,
+        elements: &Elements<'_>,
+    ) {
+        if self.known.len() >= MAX_NEIGHBOURS
+            && !self.contains(from)
+            && let Some((&oldest, _)) = self.known.iter().min_by_key(|(_, it)| it.last_heard)
+        {
+            self.known.remove(&oldest);
+        }
+        let method = match rsn::offers_hash_to_element(elements) {
+            true => self.only.unwrap_or(Method::HashToElement),
+            false => Method::HuntingAndPecking,
+        };
+        let mismatch = rsn::mismatch(elements)
+            .or((!self.allows(method)).then_some("it does not offer hash to element"));
+        let neighbour = self.known.entry(from).or_default();
+        neighbour.last_heard = cx.now;
+        neighbour.method = mismatch.is_none().then_some(method);
+        if let Some(mismatch) = mismatch {
+            self.report(cx, from, mismatch);
+        }
+    }
+
+    /// The method that goes with the neighbour's latest beacon.
+    pub(super) fn method_of(&self, address: MacAddress) -> Option<Method> {
+        self.known.get(&address)?.method
+    }
+
+    /// Whether we wait after a failure. The neighbour may still start.
+    pub(super) fn is_resting(&self, now: Instant, address: MacAddress) -> bool {
+        (self.known.get(&address)).is_some_and(|it| now < it.start_after)
+    }
+
+    pub(super) fn note_success(&mut self, address: MacAddress) {
+        if let Some(it) = self.known.get_mut(&address) {
+            (it.failures, it.start_after, it.told) = (0, Instant::ZERO, None);
+        }
+    }
+
+    pub(super) fn note_failure(&mut self, cx: &Context, address: MacAddress, was_wrong: bool) {
+        if let Some(it) = self.known.get_mut(&address) {
+            let doublings = it.failures.min(DOUBLINGS[usize::from(was_wrong)]);
+            it.start_after = cx.now + cx.timeouts.peering_retry * (1 << doublings);
+            it.failures = it.failures.saturating_add(1);
+        }
+    }
+
+    /// Tells the user of an exchange that got no Confirm, unless a likelier cause has been named.
+    pub(super) fn report_silence(&mut self, cx: &mut Context, neighbour: MacAddress) {
+        if (self.known.get(&neighbour)).is_some_and(|it| it.told.is_none() && it.failures == 1) {
+            let cause = PeerLoss::Unauthenticated;
+            cx.report(StationEvent::PeeringFailed { neighbour, cause });
+        }
+    }
+
+    /// Tells the user, if it is news. Stations that send no beacons cannot fill the log.
+    pub(super) fn report(&mut self, cx: &mut Context, neighbour: MacAddress, why: &'static str) {
+        if let Some(known) = self.known.get_mut(&neighbour)
+            && known.told.replace(why) != Some(why)
+        {
+            let cause = Refusal::Security(why);
+            cx.report(StationEvent::NeighbourRefused { neighbour, cause });
+        }
+    }
+}

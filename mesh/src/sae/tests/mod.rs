@@ -1,0 +1,4 @@
+//! What needs SAE's insides. Whole stations are tested in the crate's `tests`.
+
+mod corpus;
+mod properties;
