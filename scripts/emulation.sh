@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What scripts/testbed and scripts/bench-live share: softmesh with emulated radios, and nodes in
+# What testbed, bench-live and linux-interop share: the binary, emulated radios, and nodes in
 # network namespaces that are removed again. No traffic leaves those.
 
 fail() {
@@ -7,23 +7,32 @@ fail() {
   exit 1
 }
 
-# prepare PROFILE ARGUMENTS...: installs and builds what is needed, unless SOFTMESH names a binary
-# that has the feature "emulator". Then it starts the script over as root, if it is not.
+# prepare PROFILE ARGUMENTS...: installs and builds what emulated radios need, and begins.
 prepare() {
+  "$(dirname "${BASH_SOURCE[0]}")/install-packages" g++ pkg-config libsoapysdr-dev \
+    soapysdr0.8-module-hackrf iproute2 iputils-ping iperf3 busybox jq
+  find_softmesh "$1" --features emulator
+  begin "${@:2}"
+}
+
+# find_softmesh PROFILE FLAGS...: builds the binary, unless SOFTMESH names one.
+find_softmesh() {
   local profile=$1 root
-  shift
   root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
-  "$root/scripts/install-packages" g++ pkg-config libsoapysdr-dev soapysdr0.8-module-hackrf \
-    iproute2 iputils-ping iperf3 busybox jq
   if [[ -z ${SOFTMESH:-} ]]; then
-    (cd "$root" && cargo build --locked --profile "$profile" -p softmesh --features emulator)
+    (cd "$root" && cargo build --locked --profile "$profile" -p softmesh "${@:2}")
     SOFTMESH=$(cd "$root" && cargo metadata --format-version 1 --no-deps | jq -r .target_directory)
     SOFTMESH+=/${profile/dev/debug}/softmesh
   fi
   SOFTMESH=$(realpath "$SOFTMESH")
+}
+
+# begin ARGUMENTS...: starts the script over as root, if it is not, and makes its folder.
+begin() {
   if ((EUID != 0)); then
     echo "network namespaces and TAP interfaces take root" >&2
-    exec sudo env SOFTMESH="$SOFTMESH" "$0" "$@"
+    exec sudo env SOFTMESH="$SOFTMESH" SOFTMESH_GUEST="${SOFTMESH_GUEST:-}" \
+      SOFTMESH_PCAPS="${SOFTMESH_PCAPS:-}" "$0" "$@"
   fi
   folder=$(mktemp -d /tmp/softmesh.XXXXXX)
   trap clean_up EXIT

@@ -8,6 +8,6 @@ mod hostile;
 mod msa;
 mod paths;
 mod peering;
-mod time;
 mod sae;
+mod time;
 mod wire;

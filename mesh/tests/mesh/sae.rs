@@ -172,7 +172,8 @@ fn no_broadcast_is_lost_to_a_renewal_and_no_old_key_comes_back() {
     let mut air = Air::chain(3, renewing);
     air.flow(1, MacAddress::BROADCAST, 0..200, 10);
     let (inform, open) = (first(&air, 1, &INFORM), first(&air, 1, &OPEN));
-    let dropped = |air: &Air| counters(air, 0).dropped_handshake + counters(air, 2).dropped_handshake;
+    let dropped =
+        |air: &Air| counters(air, 0).dropped_handshake + counters(air, 2).dropped_handshake;
     let before = dropped(&air);
     for mut frame in [inform, open] {
         frame.header.control = frame.header.control.with(FrameControl::RETRY, false);
@@ -181,7 +182,7 @@ fn no_broadcast_is_lost_to_a_renewal_and_no_old_key_comes_back() {
     assert_eq!(dropped(&air), before + 1);
     air.flow(1, MacAddress::BROADCAST, 200..400, 10);
     assert!(counters(&air, 1).group_keys_renewed >= 4);
-        for node in [0, 2] {
+    for node in [0, 2] {
         // Beacons of the hidden end may spoil a few.
         assert!(
             air.received(node).len() >= 396,
@@ -199,7 +200,10 @@ fn a_peer_that_takes_no_new_group_key_loses_its_link_and_peers_again() {
     air.run_ms(360);
     air.deafen(0, 1);
     // It hears beacons and nothing else.
-    let beacon = air.log.iter().find(|it| it.from == 0 && it.receiver().is_group());
+    let beacon = air
+        .log
+        .iter()
+        .find(|it| it.from == 0 && it.receiver().is_group());
     let beacon = beacon.unwrap().mpdu().unwrap();
     for _ in 0..10 {
         air.inject(1, &beacon);
