@@ -3,8 +3,8 @@
 use softmesh_mac::{MacAddress, MacConfig, PowerMode, Tu};
 use softmesh_phy::{Band, Channel};
 
-use crate::Security;
 use crate::wire::MeshId;
+use crate::{PathConfig, Security};
 
 /// How a station looks for its mesh on another channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,6 +30,12 @@ pub struct StationConfig {
     pub security: Security,
     /// dot11MeshForwarding: whether to carry other stations' traffic.
     pub forwarding: bool,
+    /// How paths are selected.
+    pub paths: PathConfig,
+    /// Whether this station leads to a LAN. One that has hosts behind it is a gate in any case.
+    pub gate: bool,
+    /// Hosts that are known to be behind this station before they have sent anything.
+    pub hosts: Vec<MacAddress>,
     /// dot11MeshTTL: how many hops this station's frames and path requests may travel.
     pub ttl: u8,
     /// The most peerings, counting those that are being opened or closed.
@@ -62,6 +68,9 @@ impl StationConfig {
     /// The largest `max_peers`.
     pub const PEER_LIMIT: usize = 255;
 
+    /// The most `hosts`.
+    pub const HOST_LIMIT: usize = 1024;
+
     /// A station of the mesh `mesh_id`, with every other setting at its default.
     pub fn new(address: MacAddress, mesh_id: MeshId) -> Self {
         Self {
@@ -70,6 +79,9 @@ impl StationConfig {
             mac: MacConfig::default(),
             security: Security::Open,
             forwarding: true,
+            paths: PathConfig::default(),
+            gate: false,
+            hosts: Vec::new(),
             ttl: 31,
             max_peers: 128,
             synchronise: false,
@@ -123,6 +135,15 @@ impl StationConfig {
             Err(ConfigError::GroupAddress(self.address))
         } else if self.mesh_id.as_bytes().is_empty() {
             Err(ConfigError::EmptyMeshId)
+        } else if let Some(fault) = self.paths.fault() {
+            Err(ConfigError::Paths(fault))
+        } else if self.hosts.len() > Self::HOST_LIMIT
+            || self
+                .hosts
+                .iter()
+                .any(|it| it.is_group() || *it == self.address)
+        {
+            Err(ConfigError::Hosts)
         } else if self.ttl == 0 {
             Err(ConfigError::ZeroTtl)
         } else if !(1..=Self::PEER_LIMIT).contains(&self.max_peers) {
@@ -160,6 +181,15 @@ pub enum ConfigError {
     /// The Mesh ID is the wildcard.
     #[error("the mesh ID must not be empty")]
     EmptyMeshId,
+    /// A setting of path selection is out of range.
+    #[error("{0}")]
+    Paths(&'static str),
+    /// `hosts` is too long, or has an address that no host can have.
+    #[error(
+        "hosts must be up to {} individual addresses other than the station's",
+        StationConfig::HOST_LIMIT
+    )]
+    Hosts,
     /// No frame could leave the station.
     #[error("ttl must be 1 to 255")]
     ZeroTtl,

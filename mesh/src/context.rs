@@ -6,21 +6,45 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
-use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, Priority, Timing};
+use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, Priority, Timing, Tu};
 use softmesh_phy::Rate;
 
 use crate::congestion::Throttle;
 use crate::forwarding::Parcel;
+use crate::interworking::{Gates, Proxies};
+use crate::link_reports::LinkReports;
 use crate::mda::Streams;
+use crate::pacing::Allowances;
 use crate::power::Buffers;
-use crate::proxy::Proxies;
 use crate::random::{Secrets, Seed};
 use crate::timeouts::Timeouts;
 use crate::wire::{Action, MultihopKind};
-use crate::{ConfigError, Counters, Output, StationConfig, StationEvent, metric};
+use crate::{ConfigError, Counters, LinkState, Metric, Output, StationConfig, StationEvent};
 
 /// Deliveries and events are dropped while this many outputs wait for the driver.
 const MAX_OUTPUTS: usize = 4096;
+
+/// A change of paths, gates or hosts that another mechanism has to follow.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Change {
+    /// A search has ended, with a path or without.
+    SearchEnded(MacAddress),
+    /// A path in use no longer starts with this peer.
+    PathLeft(MacAddress),
+    GateFound(MacAddress),
+    /// This host has a new proxy.
+    HostFound(MacAddress),
+    /// A host has come to this station, perhaps from a known one, or has left it.
+    OwnHost {
+        host: MacAddress,
+        previous: Option<MacAddress>,
+    },
+    /// `station` should be told what we know of `host`.
+    HostAskedFor {
+        station: MacAddress,
+        host: MacAddress,
+    },
+}
 
 /// The settings, the MAC below, the driver above, and the time of the event in hand.
 pub(crate) struct Context {
@@ -34,6 +58,11 @@ pub(crate) struct Context {
     /// The peers that miss our broadcasts, each with the time until which that is assumed.
     pub(crate) jammed: BTreeMap<MacAddress, Instant>,
     pub(crate) proxies: Proxies,
+    pub(crate) gates: Gates,
+    pub(crate) link_reports: LinkReports,
+    pub(crate) allowances: Allowances,
+    /// Followed before the call in hand returns.
+    pub(crate) changes: VecDeque<Change>,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) secrets: Secrets,
     pub(crate) counters: Counters,
@@ -44,11 +73,12 @@ pub(crate) struct Context {
 
 impl Context {
     pub(crate) fn new(
-        config: StationConfig,
+        mut config: StationConfig,
         seed: &Seed,
         now: Instant,
     ) -> Result<Self, ConfigError> {
         config.validate()?;
+        config.forwarding &= !config.paths.profile.is_null();
         let mut secrets = Secrets::new(seed, config.address, now);
         let seed = match *seed {
             Seed::Repeatable(seed) => seed,
@@ -62,7 +92,7 @@ impl Context {
         }
         Ok(Self {
             now,
-            timeouts: Timeouts::new(&config.mac),
+            timeouts: Timeouts::new(&config),
             mac: Mac::new(config.address, config.mac.clone(), rng.random(), now)?,
             buffers: Buffers::default(),
             streams: Streams::default(),
@@ -70,6 +100,10 @@ impl Context {
             jammed: BTreeMap::new(),
             config,
             proxies: Proxies::default(),
+            gates: Gates::default(),
+            link_reports: LinkReports::new(),
+            allowances: Allowances::default(),
+            changes: VecDeque::new(),
             rng,
             secrets,
             counters: Counters::default(),
@@ -153,14 +187,48 @@ impl Context {
         mac.phy_timing().tx_time(rate, psdu_len)
     }
 
-    /// The airtime metric of the link to `neighbour`, from the MAC's rate control.
+    pub(crate) fn metric(&self) -> &dyn Metric {
+        self.config.paths.profile.metric()
+    }
+
+    /// What a link with these figures costs.
+    pub(crate) fn metric_of(&self, rate: Rate, error_rate: f32, snr_db: f32) -> u32 {
+        let (timing, dialect) = (self.config.mac.phy_timing(), self.config.paths.dialect);
+        self.metric().link(&LinkState {
+            rate,
+            error_rate,
+            snr_db,
+            timing,
+            dialect,
+        })
+    }
+
+    /// What it costs to send to `neighbour`, by the MAC's rate control.
+    pub(crate) fn measured_metric(&self, neighbour: MacAddress) -> u32 {
+        match self.mac.link(neighbour) {
+            Some(link) => self.metric_of(link.rate, link.error_rate, link.snr_db),
+            None => self.metric_of(Rate::Mbps6, 0.0, 0.0),
+        }
+    }
+
+    /// What the link to `neighbour` costs: as measured, unless it reports that its side is worse.
     pub(crate) fn link_metric(&self, neighbour: MacAddress) -> u32 {
-        let estimate = self
-            .mac
-            .link(neighbour)
-            .map(|link| (link.rate, link.error_rate));
-        let (rate, error_rate) = estimate.unwrap_or((Rate::Mbps6, 0.0));
-        metric::airtime(self.config.mac.phy_timing(), rate, error_rate)
+        let measured = self.measured_metric(neighbour);
+        let reported = self.link_reports.of(neighbour);
+        reported
+            .filter(|&it| self.metric().is_better(measured, it))
+            .unwrap_or(measured)
+    }
+
+    pub(crate) fn is_gate(&self) -> bool {
+        self.config.gate || self.gates.is_bridged || self.now < self.proxies.has_own_until
+    }
+
+    /// Whether a flood that is new to us may be taken from `peer`.
+    pub(crate) fn admit_flood(&mut self, peer: MacAddress) -> bool {
+        let is_admitted = self.allowances.admit(self.now, peer, Tu(10).duration());
+        self.counters.dropped_flood += u64::from(!is_admitted);
+        is_admitted
     }
 
     /// A random time below `limit`.

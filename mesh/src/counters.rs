@@ -45,6 +45,12 @@ counters! {
     paths_lost,
     /// Path discoveries that got no reply.
     discoveries_failed,
+    /// RANNs and GANNs, originated or passed on.
+    announcements_sent,
+    /// Proxy updates, counting repeats.
+    proxy_updates_sent,
+    /// Proxy updates that were given up.
+    proxy_updates_unconfirmed,
     /// Times that this station moved its beacon out of another's way.
     tbtt_adjustments,
     /// Visits to other channels.
@@ -97,6 +103,8 @@ counters! {
     dropped_by_link,
     /// Management frames that met a full queue.
     dropped_management,
+    /// Path requests and announcements from a peer that brought in too many.
+    dropped_flood,
     /// Neighbours, paths and discoveries that a full table had no room for.
     dropped_table_full,
     /// Deliveries and events that the driver did not collect in time.

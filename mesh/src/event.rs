@@ -82,10 +82,20 @@ pub enum StationEvent {
         /// Why.
         reason: Reason,
     },
-    /// No station answered the search for a destination, and its frames were dropped.
+    /// No station answered the search for a destination. Its frames go to the gates, if there are any.
     NoPath {
         /// The station sought.
         destination: MacAddress,
+    },
+    /// A root's announcements have begun to arrive.
+    RootFound {
+        /// The root.
+        root: MacAddress,
+    },
+    /// A gate's announcements have begun to arrive.
+    GateFound {
+        /// The gate.
+        gate: MacAddress,
     },
     /// This station's beacons come later from now on, because they met a hidden station's.
     BeaconMoved {
@@ -187,6 +197,8 @@ impl fmt::Display for StationEvent {
             Self::NoPath { destination } => {
                 write!(f, "found no path to {destination}: nobody answered")
             }
+            Self::RootFound { root } => write!(f, "joined the tree of the root {root}"),
+            Self::GateFound { gate } => write!(f, "heard of the gate {gate}"),
             Self::BeaconMoved { delay } => write!(
                 f,
                 "moved its beacon by {delay}, away from a hidden station's"

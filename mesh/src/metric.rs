@@ -1,35 +1,90 @@
-//! The airtime link metric (11A.7).
+//! Path selection metrics (11A.5.3), and the airtime metric among them (11A.7).
 
 use softmesh_phy::{PhyTiming, Rate};
 
-/// Bt, the test frame.
-const TEST_FRAME_BITS: f64 = 8192.0;
-/// The metric counts hundredths of a TU.
-const UNIT_US: f64 = 10.24;
-/// A link that loses everything costs much, but is still better than none.
-const WORST_ERROR_RATE: f32 = 0.999;
+use crate::Dialect;
+use crate::wire::Identifier;
 
-/// The cost of a link at `rate`, on which `error_rate` of the test frames are lost.
+/// What the MAC knows of a link.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct LinkState {
+    /// The rate that data is sent at.
+    pub rate: Rate,
+    /// The share of 1,024-byte frames that are lost at that rate, not counting collisions.
+    pub error_rate: f32,
+    /// The smoothed SNR of the neighbour's frames.
+    pub snr_db: f32,
+    /// The durations of the channel.
+    pub timing: PhyTiming,
+    /// The mesh's dialect, which sets the scale of airtime.
+    pub dialect: Dialect,
+}
+
+/// What links and paths cost. A [`PathProfile`](crate::PathProfile) chooses it.
+///
+/// Paths stay free of loops only if a path never gets better by growing longer.
+pub trait Metric: Send + Sync {
+    /// Its name on the air. Stations with different ones do not peer.
+    fn identifier(&self) -> Identifier;
+
+    /// The cost of one link.
+    fn link(&self, link: &LinkState) -> u32;
+
+    /// The cost of a path without links.
+    fn initial(&self) -> u32 {
+        0
+    }
+
+    /// The cost of `path` with one more `link`.
+    fn extend(&self, path: u32, link: u32) -> u32 {
+        path.saturating_add(link)
+    }
+
+    /// Whether `challenger` is enough better than `incumbent` to be worth a change: by default,
+    /// lower by a tenth.
+    fn is_better(&self, challenger: u32, incumbent: u32) -> bool {
+        challenger.saturating_add(challenger / 10) < incumbent
+    }
+}
+
+/// The time for which a test frame holds the channel, with its retries.
 ///
 /// The overhead is that of standard timing whatever the station's own: under stretched timing a
 /// burst shares one access, so the cost of a frame is still mostly its time on the air.
-pub(crate) fn airtime(timing: PhyTiming, rate: Rate, error_rate: f32) -> u32 {
+#[derive(Debug)]
+pub(crate) struct Airtime;
+
+impl Airtime {
+    /// Bt.
+    const TEST_FRAME_BITS: f64 = 8192.0;
     const ACK_LEN: usize = 14;
-    let difs = timing.sifs() + timing.slot() * 2;
-    let mean_backoff = timing.slot() * 15 / 2;
-    let acknowledgement = timing.sifs() + timing.tx_time(Rate::Mbps24, ACK_LEN);
-    let overhead = difs + mean_backoff + timing.header_duration() + acknowledgement;
-    // The preamble and SIGNAL last five symbols at every channel width.
-    let symbol = timing.header_duration() / 5;
-    let symbols = TEST_FRAME_BITS / rate.data_bits_per_symbol() as f64;
-    let frame_us = (overhead.as_secs_f64() + symbol.as_secs_f64() * symbols) * 1e6;
-    let success = 1.0 - f64::from(error_rate.clamp(0.0, WORST_ERROR_RATE));
-    ((frame_us / success / UNIT_US).round() as u32).max(1)
+    /// A link that loses everything costs much, but is still better than none.
+    const WORST_ERROR_RATE: f32 = 0.999;
 }
 
-/// Whether `challenger` is enough cheaper than `incumbent` to be worth a change: by a tenth.
-pub(crate) fn clearly_better(challenger: u32, incumbent: u32) -> bool {
-    challenger.saturating_add(challenger / 10) < incumbent
+impl Metric for Airtime {
+    fn identifier(&self) -> Identifier {
+        Identifier::DEFAULT
+    }
+
+    fn link(&self, link: &LinkState) -> u32 {
+        let timing = link.timing;
+        let difs = timing.sifs() + timing.slot() * 2;
+        let mean_backoff = timing.slot() * 15 / 2;
+        let acknowledgement = timing.sifs() + timing.tx_time(Rate::Mbps24, Self::ACK_LEN);
+        let overhead = difs + mean_backoff + timing.header_duration() + acknowledgement;
+        // The preamble and SIGNAL last five symbols at every channel width.
+        let symbol = timing.header_duration() / 5;
+        let symbols = Self::TEST_FRAME_BITS / link.rate.data_bits_per_symbol() as f64;
+        let frame_us = (overhead.as_secs_f64() + symbol.as_secs_f64() * symbols) * 1e6;
+        let success = 1.0 - f64::from(link.error_rate.clamp(0.0, Self::WORST_ERROR_RATE));
+        let unit_us = match link.dialect {
+            Dialect::Linux => 1.0,
+            Dialect::Standard => 10.24,
+        };
+        ((frame_us / success / unit_us).round() as u32).max(1)
+    }
 }
 
 #[cfg(test)]
@@ -39,19 +94,31 @@ mod tests {
     use super::*;
 
     #[test]
-    fn airtime_follows_the_formula() {
+    fn airtime_follows_the_formula_on_both_scales() {
         // O = 34 + 67.5 + 20 + 16 + 28 = 165.5 us at 5 GHz.
         let timing = MacConfig::default().phy_timing();
-        for rate in Rate::ALL {
-            for error_rate in [0.0, 0.25, 0.9] {
-                let expected = (165.5 + 8192.0 / rate.mbps() as f32) / (1.0 - error_rate) / 10.24;
-                let metric = airtime(timing, rate, error_rate) as f32;
-                assert!(
-                    (metric - expected).abs() <= 0.51,
-                    "{rate:?}: {metric}, not {expected}"
-                );
+        for (dialect, unit_us) in [(Dialect::Linux, 1.0), (Dialect::Standard, 10.24)] {
+            let airtime = |rate, error_rate| {
+                Airtime.link(&LinkState {
+                    rate,
+                    error_rate,
+                    snr_db: 0.0,
+                    timing,
+                    dialect,
+                })
+            };
+            for rate in Rate::ALL {
+                for error_rate in [0.0, 0.25, 0.9] {
+                    let expected =
+                        (165.5 + 8192.0 / rate.mbps() as f32) / (1.0 - error_rate) / unit_us;
+                    let metric = airtime(rate, error_rate) as f32;
+                    assert!(
+                        (metric - expected).abs() <= 0.51,
+                        "{rate:?}: {metric}, not {expected}"
+                    );
+                }
             }
+            assert!(airtime(Rate::Mbps54, 1.0) > 31 * airtime(Rate::Mbps6, 0.0));
         }
-        assert!(airtime(timing, Rate::Mbps54, 1.0) > 31 * airtime(timing, Rate::Mbps6, 0.0));
     }
 }

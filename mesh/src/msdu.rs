@@ -32,6 +32,9 @@ pub enum SendError {
     /// The queue that it would wait in is full.
     #[error("the queue is full")]
     QueueFull,
+    /// There is no path to its destination, and none can be sought now.
+    #[error("there is no path to the destination")]
+    NoPath,
     /// Its payload has this many bytes.
     #[error("a payload of {0} bytes is too long: the limit is {max}", max = Msdu::MAX_PAYLOAD_LEN)]
     TooLong(usize),

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use softmesh_mac::{MacConfig, Tu};
+use softmesh_mac::Tu;
+
+use crate::StationConfig;
 
 /// Each timer is a fixed part, plus a multiple of the time that one hop takes. That is about a
 /// millisecond under standard timing, and seconds under stretched timing on a slow host.
@@ -28,6 +30,8 @@ pub(crate) struct Timeouts {
     pub(crate) path_lifetime: Duration,
     /// dot11MeshHWMPpreqMinInterval and dot11MeshHWMPperrMinInterval.
     pub(crate) element_interval: Duration,
+    /// Between the announcements of a root or a gate.
+    pub(crate) announcement_interval: Duration,
     /// How long a target waits for better copies of a request before it moves a path.
     pub(crate) reply_delay: Duration,
     /// The least time between two searches for a way around the same next hop.
@@ -49,7 +53,7 @@ pub(crate) struct Timeouts {
 }
 
 impl Timeouts {
-    pub(crate) fn new(mac: &MacConfig) -> Self {
+    pub(crate) fn new(StationConfig { mac, paths, .. }: &StationConfig) -> Self {
         let hop = mac.exchange_time();
         let scaled = |fixed_tu, hops| Tu(fixed_tu).duration() + hop * hops;
         Self {
@@ -61,8 +65,13 @@ impl Timeouts {
             key_transport: scaled(80, 12),
             key_holder_probe: scaled(30_000, 512),
             eap_server: scaled(15_000, 256),
-            path_lifetime: scaled(4968, 32),
-            element_interval: scaled(10, 0) + hop / 8,
+            path_lifetime: paths.lifetime.map_or(scaled(4968, 32), Tu::duration),
+            element_interval: paths
+                .element_interval
+                .map_or(scaled(10, 0) + hop / 8, Tu::duration),
+            announcement_interval: paths
+                .announcement_interval
+                .map_or(scaled(1984, 16), Tu::duration),
             reply_delay: scaled(12, 1),
             search_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16),
@@ -82,6 +91,6 @@ impl Timeouts {
             Some(hops) => (Tu(8 * (hops + 3)), hops + 1),
             None => (Tu(100), 4),
         };
-        Tu(fixed.0 << attempt).min(Tu(800)).duration() + self.hop * hops
+        Tu(fixed.0 << attempt.min(8)).min(Tu(800)).duration() + self.hop * hops
     }
 }

@@ -84,16 +84,34 @@ impl Backlog {
         Some(frame)
     }
 
-    /// Drops the frames for `destination`, and tells how many they were.
-    pub(super) fn discard(&mut self, destination: MacAddress) -> usize {
+    /// Takes out the frames for `destination`.
+    pub(super) fn take(&mut self, destination: MacAddress) -> Vec<Mpdu> {
         let queues =
             AccessCategory::ALL.map(|category| self.queues.remove(&(destination, category)));
-        let dropped = queues
-            .iter()
+        let frames: Vec<_> = queues
+            .into_iter()
             .flatten()
-            .map(|queue| queue.frames.len())
-            .sum();
-        self.total -= dropped;
-        dropped
+            .flat_map(|queue| queue.frames)
+            .collect();
+        self.total -= frames.len();
+        frames
+    }
+
+    /// When all is full, drops a frame of the longest queue in favour of a much shorter one for
+    /// `key`, so that no destination shuts the others out. Tells whether it did.
+    pub(super) fn make_room(&mut self, key: QueueKey) -> bool {
+        if !self.is_full() {
+            return false;
+        }
+        let least = self.len(key) + 2;
+        let longest = self
+            .queues
+            .values_mut()
+            .max_by_key(|queue| queue.frames.len());
+        let dropped = longest
+            .filter(|it| it.frames.len() >= least)
+            .and_then(|it| it.frames.pop_back());
+        self.total -= usize::from(dropped.is_some());
+        dropped.is_some()
     }
 }

@@ -2,35 +2,35 @@
 
 use rand::Rng;
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
-use softmesh_mac::{MacAddress, Priority, TxOutcome};
+use softmesh_mac::{MacAddress, TxOutcome};
 
 use super::backlog::{Backlog, key_of};
 use super::duplicates::DuplicateCache;
-use super::{deliver, enqueue, is_multihop, next_hop_copy};
+use super::ends::Outsiders;
+use super::{enqueue, is_multihop, next_hop_copy};
 use crate::SendError;
 use crate::context::Context;
-use crate::hwmp::Hwmp;
 use crate::peering::Peers;
+use crate::selection::{Obstacle, Router, Sender, Surroundings};
 use crate::wire::{MeshData, SequenceNumber};
-
-/// A source that asks for room is told to wait once this many of its frames wait for a path.
-const PATIENT_SOURCE_FRAMES: usize = 16;
 
 /// Sends, relays and receives individually addressed MSDUs.
 #[derive(Debug)]
 pub(crate) struct Forwarder {
-    pub(crate) hwmp: Hwmp,
+    pub(crate) router: Router,
     /// The mesh sequence number of our latest MSDU or Multihop Action frame.
     pub(crate) sequence: SequenceNumber,
-    backlog: Backlog,
+    pub(super) backlog: Backlog,
+    pub(super) outsiders: Outsiders,
     /// Only the destination looks for duplicates: after a repair, a frame may pass a relay twice.
     delivered: DuplicateCache,
 }
 
 impl Forwarder {
-    pub(crate) fn new(cx: &mut Context) -> Self {
+    pub(crate) fn new(cx: &mut Context, peers: &Peers) -> Self {
         Self {
-            hwmp: Hwmp::new(cx),
+            router: Router::new(cx, peers),
+            outsiders: Outsiders::default(),
             // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
             sequence: SequenceNumber(cx.rng.random()),
             backlog: Backlog::default(),
@@ -38,40 +38,24 @@ impl Forwarder {
         }
     }
 
-    pub(crate) fn has_room(
-        &self,
-        cx: &Context,
-        destination: MacAddress,
-        priority: Priority,
-    ) -> bool {
-        let waiting = self.backlog.len((destination, priority.category()));
-        let can_wait = !self.backlog.is_full() && self.hwmp.can_seek(destination);
-        match self.hwmp.first_hop(cx.now, destination) {
-            Some(next_hop) => waiting == 0 && cx.has_room(next_hop, priority),
-            None => waiting < PATIENT_SOURCE_FRAMES && can_wait,
-        }
-    }
-
     /// Sends a frame of our own, whose receiver is yet to be filled in.
-    pub(crate) fn originate(
+    pub(super) fn originate(
         &mut self,
         cx: &mut Context,
         peers: &Peers,
         frame: Mpdu,
     ) -> Result<(), SendError> {
-        let next_hop = self.hwmp.route_own(cx, peers, frame.header.address3);
+        let next_hop = self.router.route_own(cx, peers, frame.header.address3);
         self.dispatch(cx, frame, next_hop)
     }
 
     pub(crate) fn handle_data(&mut self, cx: &mut Context, peers: &Peers, data: &MeshData<'_>) {
         let (own, destination) = (cx.config.address, data.mesh_destination);
-        self.hwmp
-            .note_traffic_from(cx.now, data.mesh_source, data.transmitter);
+        self.router
+            .handle_traffic(cx.now, data.mesh_source, data.transmitter);
         if destination == own {
-            if data.destination() != own && cx.proxies.proxy_of(data.destination()) != Some(own) {
-                cx.counters.dropped_no_path += 1;
-            } else if self.is_new(cx, data.mesh_source, data.control.sequence) {
-                deliver(cx, data);
+            if self.is_new(cx, data.mesh_source, data.control.sequence) {
+                self.handle_arrival(cx, peers, data);
             }
         } else if let Some(frame) = next_hop_copy(cx, data, destination) {
             self.relay(cx, peers, data.transmitter, frame);
@@ -101,9 +85,14 @@ impl Forwarder {
         let destination = frame.header.address3;
         if !cx.config.forwarding {
             cx.counters.dropped_no_path += 1;
-            return self.hwmp.report_no_path(cx, precursor, destination);
+            let mesh = &mut Surroundings { cx, peers };
+            self.router
+                .handle_obstacle(mesh, precursor, Obstacle::NoPath(destination));
+            return;
         }
-        let next_hop = self.hwmp.route_relayed(cx, peers, precursor, destination);
+        let next_hop = self
+            .router
+            .route_for(cx, peers, destination, Sender::Precursor(precursor));
         if self.dispatch(cx, frame, next_hop).is_ok() {
             cx.counters.forwarded += 1;
         }
@@ -124,8 +113,8 @@ impl Forwarder {
             address3: destination,
             ..
         } = frame.header;
-        let has_moved = self.hwmp.route(cx, peers, destination) != Some(receiver);
-        let may_move = !peers.is_sound(cx, receiver) && self.hwmp.is_seeking(destination);
+        let has_moved = self.router.route(cx, peers, destination) != Some(receiver);
+        let may_move = !peers.is_sound(cx, receiver) && self.router.is_seeking(destination);
         if outcome == TxOutcome::RetryLimit && (has_moved || may_move) {
             self.reroute(cx, peers, vec![frame]);
         } else {
@@ -142,9 +131,9 @@ impl Forwarder {
         for frame in frames.into_iter().filter(is_routable) {
             let destination = frame.header.address3;
             let next_hop = if frame.header.address4 == Some(cx.config.address) {
-                self.hwmp.route_own(cx, peers, destination)
+                self.router.route_own(cx, peers, destination)
             } else {
-                self.hwmp.route(cx, peers, destination)
+                self.router.route(cx, peers, destination)
             };
             if self.dispatch(cx, frame, next_hop).is_ok() {
                 cx.counters.rerouted += 1;
@@ -158,8 +147,8 @@ impl Forwarder {
         peers: &Peers,
         destination: MacAddress,
     ) {
-        if self.hwmp.next_hop(cx.now, destination).is_none() {
-            cx.counters.dropped_no_path += self.backlog.discard(destination) as u64;
+        if self.router.next_hop(cx.now, destination).is_none() {
+            self.handle_no_path(cx, destination);
         }
         self.drain(cx, peers);
     }
@@ -168,7 +157,10 @@ impl Forwarder {
     pub(crate) fn drain(&mut self, cx: &mut Context, peers: &Peers) {
         for key @ (destination, category) in self.backlog.keys().collect::<Vec<_>>() {
             // If the path broke under the queue, this starts the search that it then waits for.
-            let Some(next_hop) = self.hwmp.route_own(cx, peers, destination) else {
+            let Some(next_hop) = self.router.route_own(cx, peers, destination) else {
+                if !self.router.is_seeking(destination) {
+                    cx.counters.dropped_no_path += self.backlog.take(destination).len() as u64;
+                }
                 continue;
             };
             while cx.has_room(next_hop, category.priority())
@@ -180,7 +172,8 @@ impl Forwarder {
         }
     }
 
-    fn dispatch(
+    /// Sends `frame` to `next_hop`, or has it wait behind others or for a path.
+    pub(super) fn dispatch(
         &mut self,
         cx: &mut Context,
         frame: Mpdu,
@@ -188,13 +181,27 @@ impl Forwarder {
     ) -> Result<(), SendError> {
         let key @ (destination, _) = key_of(&frame);
         match next_hop {
-            Some(next_hop) if self.backlog.len(key) == 0 => {
-                return enqueue(cx, readdress(frame, next_hop));
+            Some(next_hop) if self.backlog.len(key) == 0 => enqueue(cx, readdress(frame, next_hop)),
+            None if !self.router.is_seeking(destination) => {
+                cx.counters.dropped_no_path += 1;
+                Err(SendError::NoPath)
             }
-            None if !self.hwmp.is_seeking(destination) => cx.counters.dropped_no_path += 1,
-            _ if self.backlog.push(frame, next_hop.is_some()) => return Ok(()),
-            _ => cx.counters.dropped_queue_full += 1,
+            _ => self.wait(cx, frame, next_hop.is_some()),
         }
+    }
+
+    /// Has a frame that has waited before wait again, until the next [`Self::drain`].
+    pub(super) fn hold(&mut self, cx: &mut Context, frame: Mpdu) {
+        // A refusal is counted, and there is nobody left to tell.
+        let _ = self.wait(cx, frame, false);
+    }
+
+    fn wait(&mut self, cx: &mut Context, frame: Mpdu, has_path: bool) -> Result<(), SendError> {
+        cx.counters.dropped_queue_full += u64::from(self.backlog.make_room(key_of(&frame)));
+        if self.backlog.push(frame, has_path) {
+            return Ok(());
+        }
+        cx.counters.dropped_queue_full += 1;
         Err(SendError::QueueFull)
     }
 }

@@ -2,6 +2,7 @@
 
 mod backlog;
 mod duplicates;
+mod ends;
 mod group;
 mod individual;
 mod multihop;
@@ -14,6 +15,7 @@ pub(crate) use individual::Forwarder;
 pub(crate) use multihop::{Parcel, is_multihop};
 
 use crate::context::Context;
+use crate::interworking::proxies;
 use crate::wire::{self, MeshControl, MeshData};
 use crate::{Msdu, Output, SendError};
 
@@ -31,7 +33,7 @@ fn deliver(cx: &mut Context, data: &MeshData<'_>) {
         cx.counters.dropped_malformed += 1;
         return;
     };
-    crate::proxy::learn(cx, data.source(), data.mesh_source);
+    proxies::learn(cx, data.source(), data.mesh_source);
     cx.counters.delivered += 1;
     cx.output(Output::Deliver(Msdu {
         destination: data.destination(),

@@ -52,7 +52,7 @@ impl Forwarder {
         action: &MultihopAction<'_>,
     ) -> bool {
         let (own, from) = (cx.config.address, action.transmitter);
-        self.hwmp.note_traffic_from(cx.now, action.source, from);
+        self.router.handle_traffic(cx.now, action.source, from);
         if action.destination == own {
             return self.is_new(cx, action.source, action.sequence);
         }

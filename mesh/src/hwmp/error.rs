@@ -6,13 +6,18 @@ use softmesh_mac::{Instant, MacAddress};
 
 use super::table::MAX_PRECURSORS;
 use super::{Hwmp, send};
-use crate::StationEvent;
 use crate::context::Context;
+use crate::interworking::proxies;
 use crate::peering::Peers;
 use crate::wire::{HwmpElement, PathError, Reason, SequenceNumber, Unreachable};
+use crate::{Dialect, StationEvent};
 
 /// The most errors that wait for the rate limit.
 const MAX_WAITING: usize = 128;
+/// Those that merely answer a frame may fill this much of the queue, as anybody can cause them.
+const MAX_ANSWERS: usize = 8;
+/// The most destinations that fit into the element if each has an external address.
+const MAX_DESTINATIONS: usize = 13;
 /// The sequence number of an error whose sender knows none.
 const UNKNOWN: SequenceNumber = SequenceNumber(0);
 
@@ -23,7 +28,7 @@ struct WaitingError {
     receivers: Vec<MacAddress>,
 }
 
-/// Errors to send. Linux reads one destination a frame, so they leave one by one.
+/// Errors to send.
 #[derive(Debug, Default)]
 pub(super) struct ErrorQueue {
     waiting: VecDeque<WaitingError>,
@@ -33,7 +38,7 @@ pub(super) struct ErrorQueue {
 
 impl Hwmp {
     /// Withdraws every path through `peer`.
-    pub(crate) fn handle_peer_down(&mut self, cx: &mut Context, peer: MacAddress) {
+    pub(super) fn withdraw_through(&mut self, cx: &mut Context, peer: MacAddress) {
         let mut broken: Vec<_> = self
             .paths
             .iter_active(cx.now)
@@ -43,31 +48,42 @@ impl Hwmp {
         // The errors of paths in use leave first.
         broken.sort_unstable();
         for (_, destination) in broken {
-            let unreachable = unreachable(destination, Reason::DESTINATION_UNREACHABLE);
-            self.withdraw(cx, unreachable, cx.config.ttl);
+            self.abandon(cx, destination);
         }
     }
 
     pub(super) fn handle_error(&mut self, cx: &mut Context, from: MacAddress, error: &PathError) {
-        // An error for a station behind a proxy says nothing of the path to the proxy.
-        for &unreachable in error
-            .destinations
-            .iter()
-            .filter(|entry| entry.external.is_none())
-        {
-            let Some(path) = self.paths.active(cx.now, unreachable.address) else {
+        let ttl = error.ttl.saturating_sub(1);
+        for &unreachable in &error.destinations {
+            let path = self.paths.active(cx.now, unreachable.address);
+            let Some(path) = path.filter(|path| path.info.next_hop == from) else {
                 continue;
             };
-            let is_current = unreachable.sequence == UNKNOWN
-                || unreachable.sequence.is_newer_than(path.info.sequence);
-            if path.info.next_hop == from && is_current {
-                self.withdraw(cx, unreachable, error.ttl.saturating_sub(1));
+            if let Some(host) = unreachable.external {
+                // It says nothing of the path to the proxy, which it follows back to its sources.
+                proxies::leave(cx, host, unreachable.address);
+                let receivers = path.precursors.clone();
+                if ttl > 0 && !receivers.is_empty() {
+                    self.queue_error(
+                        cx,
+                        WaitingError {
+                            unreachable,
+                            ttl,
+                            receivers,
+                        },
+                        MAX_ANSWERS,
+                    );
+                }
+            } else if unreachable.sequence == UNKNOWN
+                || unreachable.sequence.is_newer_than(path.info.sequence)
+            {
+                self.withdraw(cx, unreachable, ttl);
             }
         }
     }
 
     /// Tells `precursor` that we cannot pass on its frames for `destination`.
-    pub(crate) fn report_no_path(
+    pub(super) fn report_no_path(
         &mut self,
         cx: &mut Context,
         precursor: MacAddress,
@@ -78,7 +94,32 @@ impl Hwmp {
             ttl: cx.config.ttl,
             receivers: vec![precursor],
         };
-        self.queue_error(cx, error);
+        self.queue_error(cx, error, MAX_ANSWERS);
+    }
+
+    /// Tells the sources behind `precursor` that `host` is not behind us.
+    pub(super) fn report_no_host(
+        &mut self,
+        cx: &mut Context,
+        precursor: MacAddress,
+        host: MacAddress,
+    ) {
+        let error = WaitingError {
+            unreachable: Unreachable {
+                external: Some(host),
+                sequence: self.sequence,
+                ..unreachable(cx.config.address, Reason::NO_PROXY_INFORMATION)
+            },
+            ttl: cx.config.ttl,
+            receivers: vec![precursor],
+        };
+        self.queue_error(cx, error, MAX_ANSWERS);
+    }
+
+    /// Ends a path whose next hop does not answer, and around which no way was found.
+    pub(super) fn abandon(&mut self, cx: &mut Context, destination: MacAddress) {
+        let unreachable = unreachable(destination, Reason::DESTINATION_UNREACHABLE);
+        self.withdraw(cx, unreachable, cx.config.ttl);
     }
 
     /// Ends an active path and tells its precursors.
@@ -114,18 +155,18 @@ impl Hwmp {
                     ttl,
                     receivers,
                 },
+                MAX_WAITING,
             );
         }
         // Frames will now wait for this search, so it gets all of its attempts.
-        if self.is_seeking(destination) {
-            self.restart_search(cx, destination);
-        }
+        self.restart_search(cx, destination);
     }
 
-    fn queue_error(&mut self, cx: &mut Context, error: WaitingError) {
+    fn queue_error(&mut self, cx: &mut Context, error: WaitingError, room: usize) {
         let waiting = &mut self.errors.waiting;
         let covers = |other: &WaitingError| {
-            other.unreachable.address == error.unreachable.address
+            (other.unreachable.address, other.unreachable.external)
+                == (error.unreachable.address, error.unreachable.external)
                 && error
                     .receivers
                     .iter()
@@ -134,7 +175,7 @@ impl Hwmp {
         if waiting.iter().any(covers) {
             return;
         }
-        if waiting.len() == MAX_WAITING {
+        if waiting.len() >= room {
             cx.counters.dropped_management += 1;
             return;
         }
@@ -143,22 +184,41 @@ impl Hwmp {
     }
 
     pub(super) fn send_due_errors(&mut self, cx: &mut Context, peers: &Peers) {
+        let is_repaired = |Unreachable {
+                               address, external, ..
+                           }| {
+            external.is_none()
+                && cx.config.forwarding
+                && self.paths.active(cx.now, address).is_some()
+        };
+        let waiting = &mut self.errors.waiting;
+        waiting.retain(|error| !is_repaired(error.unreachable));
         while cx.now >= self.errors.next
             && let Some(WaitingError {
                 unreachable,
                 ttl,
                 mut receivers,
-            }) = self.errors.waiting.pop_front()
+            }) = waiting.pop_front()
         {
-            if cx.config.forwarding && self.paths.active(cx.now, unreachable.address).is_some() {
-                continue;
-            }
+            let mut destinations = vec![unreachable];
+            waiting.retain(|other| {
+                let joins = cx.config.paths.dialect == Dialect::Standard
+                    && destinations.len() < MAX_DESTINATIONS
+                    && other.ttl == ttl;
+                if joins {
+                    destinations.push(other.unreachable);
+                    receivers.extend(&other.receivers);
+                }
+                !joins
+            });
+            receivers.sort_unstable();
+            receivers.dedup();
             if receivers.len() > MAX_PRECURSORS {
                 receivers = vec![MacAddress::BROADCAST];
             }
             receivers.retain(|&receiver| receiver.is_group() || peers.contains(receiver));
             for receiver in receivers {
-                let destinations = vec![unreachable];
+                let destinations = destinations.clone();
                 send(
                     cx,
                     receiver,

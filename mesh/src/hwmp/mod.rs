@@ -1,39 +1,41 @@
-//! On-demand path selection by the Hybrid Wireless Mesh Protocol (11A.8).
+//! The Hybrid Wireless Mesh Protocol (11A.8).
 //!
 //! Two rules keep paths free of loops. A station takes an offer only if it is newer or cheaper than
 //! what it holds, and it passes on only what it holds, whatever the element said when it came.
 
 mod error;
+mod protocol;
 mod reply;
 mod request;
+mod root;
 mod search;
 mod table;
-
-use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
 
 use rand::Rng;
 use softmesh_mac::{Instant, MacAddress, RateSelection, Tu};
 use softmesh_phy::Rate;
 
 use error::ErrorQueue;
-use reply::DelayedReply;
+use reply::Replies;
+use root::Roots;
 use search::Searches;
-pub use table::PathInfo;
 use table::PathTable;
 
-use crate::context::Context;
+use crate::context::{Change, Context};
 use crate::peering::Peers;
 use crate::wire::{Action, HwmpElement, PathRequest, SequenceNumber};
-use crate::{StationEvent, metric};
+use crate::{PathInfo, StationEvent};
 
-/// A change that forwarding has to follow.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum PathChange {
-    /// A search has ended, with a path or without.
-    SearchEnded(MacAddress),
-    /// A path in use no longer starts with this peer.
-    Left(MacAddress),
+/// The kind of element that an offer comes in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Origin {
+    Reply,
+    /// A request for this station.
+    Request,
+    /// A root's proactive request.
+    Tree,
+    /// A request for somebody else.
+    Passing,
 }
 
 /// What a PREQ or a PREP says of the way to the station that originated it.
@@ -43,8 +45,7 @@ struct Offer {
     hop_count: u8,
     metric: u32,
     lifetime: Tu,
-    /// Whether it results from a discovery between that station and this one.
-    is_chosen: bool,
+    origin: Origin,
 }
 
 /// The HWMP entity of a station.
@@ -56,12 +57,11 @@ pub(crate) struct Hwmp {
     searches: Searches,
     /// Others' requests that wait out their jitter.
     rebroadcasts: Vec<(Instant, PathRequest)>,
-    /// Replies that wait for better requests, by originator.
-    replies: BTreeMap<MacAddress, DelayedReply>,
+    replies: Replies,
+    roots: Roots,
     errors: ErrorQueue,
     /// Nothing is due before this.
-    pub(crate) wake: Instant,
-    pub(crate) changes: VecDeque<PathChange>,
+    wake: Instant,
 }
 
 impl Hwmp {
@@ -73,43 +73,34 @@ impl Hwmp {
             paths: PathTable::default(),
             searches: Searches::default(),
             rebroadcasts: Vec::new(),
-            replies: BTreeMap::new(),
+            replies: Replies::new(),
+            roots: Roots::new(),
             errors: ErrorQueue::default(),
             wake: Instant::MAX,
-            changes: VecDeque::new(),
         }
     }
 
-    pub(crate) fn paths(&self, now: Instant) -> impl Iterator<Item = PathInfo> {
-        self.paths.iter_active(now).map(|path| path.info)
-    }
-
     /// The next hop towards `destination`, without counting as use of the path.
-    pub(crate) fn next_hop(&self, now: Instant, destination: MacAddress) -> Option<MacAddress> {
+    fn active_hop(&self, now: Instant, destination: MacAddress) -> Option<MacAddress> {
         self.paths
             .active(now, destination)
             .map(|path| path.info.next_hop)
     }
 
-    /// The next hop that a frame of our own would take without waiting for a search.
-    pub(crate) fn first_hop(&self, now: Instant, destination: MacAddress) -> Option<MacAddress> {
-        let path = self.paths.get(destination)?;
-        path.can_originate(now).then_some(path.info.next_hop)
-    }
-
-    /// The next hop for a frame of our own. If there is none, a search is started.
-    pub(crate) fn route_own(
+    /// The next hop for a frame of our own or of `host`. If there is none, a search is started.
+    fn route_own(
         &mut self,
         cx: &mut Context,
         peers: &Peers,
         destination: MacAddress,
+        host: Option<MacAddress>,
     ) -> Option<MacAddress> {
         let Some(path) = self
             .paths
             .get_mut(destination)
             .filter(|path| path.can_originate(cx.now))
         else {
-            self.start_search(cx, destination);
+            self.start_search(cx, peers, destination, host);
             return None;
         };
         if cx.now >= path.refresh_at {
@@ -117,29 +108,17 @@ impl Hwmp {
             if is_unbeatable(cx, &path.info) {
                 path.refresh_at = cx.now + cx.timeouts.search_interval;
             } else {
-                self.start_search(cx, destination);
+                self.start_search(cx, peers, destination, None);
             }
         }
-        self.route(cx, peers, destination)
-    }
-
-    /// The next hop for a frame that `precursor` handed us.
-    pub(crate) fn route_relayed(
-        &mut self,
-        cx: &mut Context,
-        peers: &Peers,
-        precursor: MacAddress,
-        destination: MacAddress,
-    ) -> Option<MacAddress> {
-        match self.paths.active_mut(cx.now, destination) {
-            Some(path) => path.add_precursor(precursor),
-            None => self.report_no_path(cx, precursor, destination),
+        if self.roots.take_lack(destination) {
+            self.reply_to_root(cx, destination);
         }
-        self.route(cx, peers, destination)
+        self.use_path(cx, peers, destination)
     }
 
     /// The next hop of an active path, which is thereby used and kept alive (D7.03 9.22.2.2.2).
-    pub(crate) fn route(
+    fn use_path(
         &mut self,
         cx: &mut Context,
         peers: &Peers,
@@ -152,8 +131,10 @@ impl Hwmp {
         // cannot loop, so it needs no discovery (11A.8.4.5, rule 4).
         if path.info.next_hop != destination
             && peers.is_sound(cx, destination)
-            && let direct = cx.link_metric(destination)
-            && metric::clearly_better(direct, path.info.metric)
+            && let direct = cx
+                .metric()
+                .extend(cx.metric().initial(), cx.link_metric(destination))
+            && cx.metric().is_better(direct, path.info.metric)
         {
             path.info = PathInfo {
                 next_hop: destination,
@@ -168,42 +149,9 @@ impl Hwmp {
         // The path goes on carrying data while a way around is sought: the hop may only be busy.
         if cx.now >= path.repair_after && !peers.is_sound(cx, next_hop) {
             path.repair_after = cx.now + cx.timeouts.search_interval;
-            self.start_search(cx, destination);
+            self.start_search(cx, peers, destination, None);
         }
         Some(next_hop)
-    }
-
-    /// Keeps the path to `source` alive, if a frame from there has just come along it.
-    pub(crate) fn note_traffic_from(&mut self, now: Instant, source: MacAddress, via: MacAddress) {
-        if let Some(path) = self.paths.active_mut(now, source)
-            && path.info.next_hop == via
-        {
-            path.keep_alive(now);
-        }
-    }
-
-    pub(crate) fn handle_element(
-        &mut self,
-        cx: &mut Context,
-        peers: &Peers,
-        from: MacAddress,
-        element: HwmpElement,
-    ) {
-        match element {
-            HwmpElement::Request(request) => self.handle_request(cx, peers, from, request),
-            HwmpElement::Reply(reply) => self.handle_reply(cx, from, reply),
-            HwmpElement::Error(error) => self.handle_error(cx, from, &error),
-            // A root is reached on demand, like any other station.
-            HwmpElement::Root(_) => {}
-        }
-    }
-
-    pub(crate) fn handle_timeout(&mut self, cx: &mut Context, peers: &Peers) {
-        self.wake = Instant::MAX;
-        self.send_due_errors(cx, peers);
-        self.send_due_replies(cx);
-        self.send_due_rebroadcasts(cx);
-        self.run_searches(cx, peers);
     }
 
     fn wake_by(&mut self, time: Instant) {
@@ -212,20 +160,17 @@ impl Hwmp {
 
     /// Takes `offer` from the peer `from` if it beats what we hold, and tells whether it did.
     fn learn(&mut self, cx: &mut Context, from: MacAddress, offer: &Offer) -> bool {
-        let lifetime = offer
-            .lifetime
-            .duration()
-            .clamp(Duration::from_secs(1), Duration::from_secs(3600));
+        let lifetime = table::bounded(offer.lifetime.duration());
         let info = PathInfo {
             destination: offer.destination,
             next_hop: from,
             hops: offer.hop_count.saturating_add(1),
-            metric: offer.metric.saturating_add(cx.link_metric(from)),
+            metric: cx.metric().extend(offer.metric, cx.link_metric(from)),
             sequence: offer.sequence,
             expires: cx.now + lifetime,
         };
         let path = self.paths.entry(cx, &info);
-        if !path.yields_to(cx, &info) {
+        if !path.yields_to(cx, &info, offer.origin) {
             return false;
         }
         let (old, was_usable, was_in_use) = (
@@ -240,23 +185,29 @@ impl Hwmp {
         if has_moved || !was_usable {
             path.repair_after = cx.now;
         }
-        if offer.is_chosen {
+        let has_worsened =
+            was_usable && has_moved && cx.metric().is_better(old.metric, info.metric);
+        let is_chosen = match offer.origin {
+            Origin::Reply | Origin::Request => true,
+            Origin::Tree => !has_worsened,
+            Origin::Passing => false,
+        };
+        if is_chosen {
             // The spread keeps flows that began together from refreshing together.
             let trusted = lifetime.min(cx.timeouts.path_lifetime);
             path.refresh_at = cx.now + trusted * 7 / 10 + cx.random_below(trusted / 10);
         } else if !was_usable {
             // What a flood leaves behind in passing is good enough to start with, but no more.
             path.refresh_at = cx.now;
-        } else if has_moved && metric::clearly_better(old.metric, info.metric) {
+        } else if has_worsened {
             path.refresh_at = path.refresh_at.min(cx.now + cx.timeouts.search_interval);
         }
-        let was_sought = self.searches.finish(offer.destination);
+        let was_sought = self.searches.finish(cx, offer.destination);
         if was_in_use && has_moved {
-            self.changes.push_back(PathChange::Left(old.next_hop));
+            cx.changes.push_back(Change::PathLeft(old.next_hop));
         }
         if was_sought {
-            self.changes
-                .push_back(PathChange::SearchEnded(offer.destination));
+            cx.changes.push_back(Change::SearchEnded(offer.destination));
         }
         if (was_sought && !was_usable) || (was_in_use && has_moved) {
             cx.report(StationEvent::PathFound(info));
@@ -271,8 +222,10 @@ fn is_unbeatable(cx: &Context, path: &PathInfo) -> bool {
         RateSelection::Fixed(rate) => rate,
         RateSelection::Auto => Rate::Mbps54,
     };
-    let cheapest = metric::airtime(cx.config.mac.phy_timing(), fastest, 0.0);
-    path.next_hop == path.destination && cx.link_metric(path.next_hop) <= 2 * cheapest
+    let (metric, best_link) = (cx.metric(), cx.metric_of(fastest, 0.0, 60.0));
+    let two_hops = metric.extend(metric.extend(metric.initial(), best_link), best_link);
+    let direct = metric.extend(metric.initial(), cx.link_metric(path.next_hop));
+    path.next_hop == path.destination && !metric.is_better(two_hops, direct)
 }
 
 /// Sends one element in a frame of its own, which is all that Linux reads.

@@ -2,10 +2,11 @@
 
 use softmesh_mac::MacAddress;
 
-use super::{Hwmp, Offer, send};
+use super::{Hwmp, Offer, Origin, root, send};
 use crate::context::Context;
+use crate::interworking::proxies;
 use crate::peering::Peers;
-use crate::wire::{HwmpElement, PathRequest};
+use crate::wire::{HwmpElement, PathRequest, Target};
 
 /// The length of a frame with a request for one target.
 pub(super) const REQUEST_PSDU_LEN: usize = 69;
@@ -15,31 +16,45 @@ pub(super) const JITTER_SLOTS: u32 = 32;
 const MAX_REBROADCASTS: usize = 128;
 
 impl Hwmp {
+    /// `relays` is what the frame says of a root whose proactive request this is.
     pub(super) fn handle_request(
         &mut self,
         cx: &mut Context,
         peers: &Peers,
         from: MacAddress,
         mut request: PathRequest,
+        relays: bool,
     ) {
         let (own, originator) = (cx.config.address, request.originator);
-        let for_us = request
-            .targets
-            .iter()
-            .copied()
-            .find(|target| target.address == own);
-        if originator == own || originator.is_group() || (for_us.is_none() && !cx.config.forwarding)
+        let is_ours = |it: &mut Target| {
+            it.address == own || cx.proxies.proxy_of(cx.now, it.address) == Some(own)
+        };
+        let ours: Vec<_> = request.targets.extract_if(.., is_ours).collect();
+        let origin = match request.targets[..] {
+            _ if !ours.is_empty() => Origin::Request,
+            [
+                Target {
+                    address: MacAddress::BROADCAST,
+                    ..
+                },
+            ] => Origin::Tree,
+            _ => Origin::Passing,
+        };
+        if originator == own
+            || originator.is_group()
+            || (origin == Origin::Passing && !cx.config.forwarding)
+            || !self.is_within_allowance(cx, from, &request)
         {
             return;
         }
-        let hop_before = self.next_hop(cx.now, originator);
+        let hop_before = self.active_hop(cx.now, originator);
         let offer = Offer {
             destination: originator,
             sequence: request.originator_sequence,
             hop_count: request.hop_count,
             metric: request.metric,
             lifetime: request.lifetime,
-            is_chosen: for_us.is_some(),
+            origin,
         };
         let is_improvement = self.learn(cx, from, &offer);
         let Some(path) = self.paths.active_mut(cx.now, originator) else {
@@ -50,38 +65,97 @@ impl Hwmp {
             return;
         }
         let held = path.info;
-        if let Some(target) = for_us {
-            let moves_path = hop_before.is_some_and(|hop| hop != held.next_hop);
+        if let Some(host) = request.originator_external {
+            proxies::learn(cx, host, originator);
+        }
+        if origin == Origin::Tree {
+            self.join_tree(cx, &request, held.hops, relays);
+        }
+        let moves_path = hop_before.is_some_and(|hop| hop != held.next_hop);
+        for target in ours {
             self.answer(cx, &request, target, moves_path);
         }
-        request.targets.retain(|target| target.address != own);
-        if !cx.config.forwarding || request.targets.is_empty() || request.ttl <= 1 {
-            return;
+        if cx.config.forwarding && !request.targets.is_empty() && request.ttl > 1 {
+            request.ttl -= 1;
+            request.originator_sequence = held.sequence;
+            request.hop_count = held.hops;
+            request.metric = held.metric;
+            self.pass_on(cx, peers, from, request);
         }
-        request.ttl -= 1;
-        request.originator_sequence = held.sequence;
-        request.hop_count = held.hops;
-        request.metric = held.metric;
-        if let Some(next_hop) = self
-            .hop_in_use(cx, peers, &request)
-            .filter(|&hop| hop != from)
-        {
-            send(cx, next_hop, HwmpElement::Request(request.clone()));
-        }
-        self.schedule_rebroadcast(cx, request);
     }
 
-    /// The next hop of the path that now carries data to the request's target.
+    /// Whether `request` starts no new flood, or one that the peer `from` may still bring in.
+    fn is_within_allowance(
+        &self,
+        cx: &mut Context,
+        from: MacAddress,
+        request: &PathRequest,
+    ) -> bool {
+        let is_copy = self.paths.get(request.originator).is_some_and(|path| {
+            path.requests.has_seen(request.discovery_id) && path.is_active(cx.now)
+        });
+        is_copy || request.individually_addressed || cx.admit_flood(from)
+    }
+
+    /// Case D of 11A.8.5.2.
+    fn pass_on(
+        &mut self,
+        cx: &mut Context,
+        peers: &Peers,
+        from: MacAddress,
+        mut request: PathRequest,
+    ) {
+        for index in 0..request.targets.len() {
+            let target = request.targets[index];
+            let Some(path) = self.paths.get(target.address) else {
+                continue;
+            };
+            // Whoever answers must beat what any station on the way holds.
+            let target_only = target.target_only || path.is_active(cx.now);
+            let wanted = path.wanted_sequence(target_only);
+            let sequence = target
+                .sequence
+                .filter(|it| it.0 != 0 && it.is_newer_than(wanted));
+            request.targets[index] = Target {
+                target_only,
+                sequence: sequence.or(Some(wanted)),
+                ..target
+            };
+            if !target.target_only {
+                self.answer_for(cx, peers, &request, target);
+            }
+        }
+        let next_hop = |target: &Target| match request.individually_addressed {
+            true => (self.roots.parent(cx.now, target.address))
+                .or_else(|| self.active_hop(cx.now, target.address)),
+            false => self.hop_in_use(cx, peers, target.address),
+        };
+        let mut next_hops: Vec<_> = request.targets.iter().filter_map(next_hop).collect();
+        next_hops.sort_unstable();
+        next_hops.dedup();
+        for next_hop in next_hops
+            .into_iter()
+            .filter(|&hop| hop != from && peers.contains(hop))
+        {
+            cx.counters.requests_forwarded += u64::from(request.individually_addressed);
+            send(cx, next_hop, HwmpElement::Request(request.clone()));
+        }
+        if !request.individually_addressed {
+            self.schedule_rebroadcast(cx, request);
+        }
+    }
+
+    /// The next hop of the path that now carries data to `target`.
     ///
-    /// A copy of the request goes along it at once and with acknowledgements. That way the path in
+    /// A copy of a request goes along it at once and with acknowledgements. That way the path in
     /// use always takes part in the contest, and is replaced only by a better one.
     pub(super) fn hop_in_use(
         &self,
         cx: &Context,
         peers: &Peers,
-        request: &PathRequest,
+        target: MacAddress,
     ) -> Option<MacAddress> {
-        let path = self.paths.get(request.targets.first()?.address)?;
+        let path = self.paths.get(target)?;
         let next_hop = path.info.next_hop;
         (path.is_in_use(cx.now) && peers.is_sound(cx, next_hop)).then_some(next_hop)
     }
@@ -102,11 +176,13 @@ impl Hwmp {
 
     pub(super) fn send_due_rebroadcasts(&mut self, cx: &mut Context) {
         let now = cx.now;
-        for (_, request) in self.rebroadcasts.extract_if(.., |(due, _)| *due <= now) {
+        let due = self.rebroadcasts.extract_if(.., |(due, _)| *due <= now);
+        for (_, request) in due.collect::<Vec<_>>() {
             // The path that it advertises may have broken while it waited.
             if self.paths.active(now, request.originator).is_some() {
                 cx.counters.requests_forwarded += 1;
-                send(cx, MacAddress::BROADCAST, HwmpElement::Request(request));
+                let relays = request.proactive_reply && self.is_relay(now, request.originator);
+                root::broadcast(cx, HwmpElement::Request(request), relays);
             }
         }
         if let Some(next) = self.rebroadcasts.iter().map(|&(due, _)| due).min() {

@@ -1,13 +1,13 @@
 //! Forwarding information (11A.8.4.4, 11A.8.4.5).
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress};
 
+use super::Origin;
+use crate::PathInfo;
 use crate::context::Context;
-use crate::metric;
 use crate::wire::SequenceNumber;
 
 /// The most destinations. When it is reached, the eighth that matters least is forgotten.
@@ -17,41 +17,21 @@ pub(super) const MAX_PRECURSORS: usize = 3;
 /// A number that is further behind than this is not late: its owner has restarted.
 const MAX_LAG: i32 = 1024;
 
-/// A path that can carry data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PathInfo {
-    /// Where it ends.
-    pub destination: MacAddress,
-    /// The peer that it starts with.
-    pub next_hop: MacAddress,
-    /// How many links it has.
-    pub hops: u8,
-    /// The sum of their airtime metrics, in hundredths of a TU.
-    pub metric: u32,
-    /// The destination's HWMP sequence number.
-    pub sequence: SequenceNumber,
-    /// When it lapses, unless it is used or confirmed.
-    pub expires: Instant,
+/// A lifetime that another station has named, within reason.
+pub(super) fn bounded(lifetime: Duration) -> Duration {
+    lifetime.clamp(Duration::from_secs(1), Duration::from_secs(3600))
 }
 
-impl fmt::Display for PathInfo {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            destination,
-            next_hop,
-            hops,
-            metric,
-            ..
-        } = self;
-        match hops {
-            1 => write!(f, "{destination}: direct, metric {metric}"),
-            _ => write!(
-                f,
-                "{destination}: through {next_hop}, {hops} hops, metric {metric}"
-            ),
-        }
-    }
+/// Whether an element numbered `offered` was overtaken by the one numbered `held`, which came `at`.
+///
+/// Once no copy can be left, an old number means that its owner has restarted.
+pub(super) fn is_late(
+    cx: &Context,
+    offered: SequenceNumber,
+    held: SequenceNumber,
+    at: Instant,
+) -> bool {
+    (-MAX_LAG..0).contains(&offered.lead_over(held)) && cx.now < at + cx.timeouts.element_lifetime
 }
 
 /// What is known of the way to one destination. It is kept after it lapses, for its sequence number.
@@ -112,15 +92,24 @@ impl Path {
         }
     }
 
+    /// The least number that a reply needs. One from a station on the way must be newer than what
+    /// we had, since that station's path may rest on ours.
+    pub(super) fn wanted_sequence(&self, target_only: bool) -> SequenceNumber {
+        if target_only {
+            self.info.sequence
+        } else {
+            self.info.sequence.next()
+        }
+    }
+
     /// Whether `offer` should replace this path (11A.8.4.2, 11A.8.5.3.1).
-    pub(super) fn yields_to(&self, cx: &Context, offer: &PathInfo) -> bool {
-        // Sequence numbers guard against elements that were overtaken. Once none can be left, an
-        // old number means that the destination has restarted.
-        let has_settled = cx.now >= self.changed + cx.timeouts.element_lifetime;
+    pub(super) fn yields_to(&self, cx: &Context, offer: &PathInfo, origin: Origin) -> bool {
+        let is_active = self.is_active(cx.now);
         match offer.sequence.lead_over(self.info.sequence) {
-            _ if has_settled => true,
-            0 => !self.is_active(cx.now) || metric::clearly_better(offer.metric, self.info.metric),
-            lead => !(-MAX_LAG..=0).contains(&lead),
+            0 => !is_active || cx.metric().is_better(offer.metric, self.info.metric),
+            // A station that answers for another may hold an old number for any length of time.
+            lead if is_active && origin == Origin::Reply => !(-MAX_LAG..0).contains(&lead),
+            _ => !is_late(cx, offer.sequence, self.info.sequence, self.changed),
         }
     }
 }
@@ -133,6 +122,11 @@ pub(super) struct RequestWindow {
 }
 
 impl RequestWindow {
+    pub(super) fn has_seen(&self, id: SequenceNumber) -> bool {
+        let age = self.latest.lead_over(id).cast_unsigned();
+        self.seen.checked_shr(age).is_some_and(|bits| bits & 1 == 1)
+    }
+
     /// Remembers `id`, and tells whether it is new.
     pub(super) fn admit(&mut self, id: SequenceNumber) -> bool {
         let lead = id.lead_over(self.latest);
@@ -228,6 +222,7 @@ mod tests {
             let (mut window, mut seen) = (RequestWindow::default(), BTreeSet::new());
             for offset in offsets {
                 let id = SequenceNumber(start.wrapping_add(offset));
+                prop_assert_eq!(window.has_seen(id), seen.contains(&offset));
                 prop_assert_eq!(window.admit(id), seen.insert(offset));
             }
         }

@@ -7,7 +7,7 @@ use softmesh_mac::{AccessCategory, Instant, MacAddress, Tu};
 use super::neighbourhood::MAX_OWN;
 use super::{Demand, DemandInfo, Mda, ReservationLoss, StreamKey, key_of};
 use crate::context::Context;
-use crate::hwmp::Hwmp;
+use crate::selection::Router;
 use crate::peering::Peers;
 use crate::sync::Clocks;
 use crate::wire::Stream;
@@ -105,7 +105,7 @@ impl Mda {
         &mut self,
         cx: &mut Context,
         peers: &Peers,
-        hwmp: &mut Hwmp,
+        router: &mut Router,
         clocks: &Clocks,
     ) {
         let own = cx.config.address;
@@ -131,8 +131,8 @@ impl Mda {
         for (key, stream) in wanted {
             self.wake = self.wake.min(cx.now + PATH_CHECK.duration());
             let next_hop = match stream.source == own {
-                true => hwmp.route_own(cx, peers, stream.destination),
-                false => hwmp.route(cx, peers, stream.destination),
+                true => router.route_own(cx, peers, stream.destination),
+                false => router.route(cx, peers, stream.destination),
             };
             let Some(next_hop) = next_hop else { continue };
             self.end(cx, ReservationLoss::Unneeded, |it| {

@@ -26,8 +26,8 @@ pub(crate) use streams::Streams;
 
 use crate::StationEvent;
 use crate::context::Context;
-use crate::hwmp::Hwmp;
 use crate::peering::Peers;
+use crate::selection::Router;
 use crate::sync::Clocks;
 use crate::wire::{Action, MdaAction, MdaAdvertisement, Reservation, Stream};
 
@@ -170,7 +170,7 @@ impl Mda {
         &mut self,
         cx: &mut Context,
         peers: &Peers,
-        hwmp: &mut Hwmp,
+        router: &mut Router,
         clocks: &Clocks,
     ) {
         self.wake = cx.now + self.grid.interval;
@@ -179,7 +179,7 @@ impl Mda {
         self.forget_the_silent(cx, peers);
         self.ask_the_unheard(cx, peers);
         self.resolve_conflicts(cx);
-        self.serve_demands(cx, peers, hwmp, clocks);
+        self.serve_demands(cx, peers, router, clocks);
         self.publish(cx, clocks);
     }
 

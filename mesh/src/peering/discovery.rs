@@ -4,7 +4,7 @@ use std::fmt;
 
 use softmesh_mac::RateSet;
 
-use crate::wire::{Advertisement, MeshConfiguration, MeshId};
+use crate::wire::{Advertisement, MeshConfiguration, MeshId, PathIdentifiers};
 
 /// Why a neighbour cannot be a peer. It displays as a sentence about the neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,13 @@ pub enum Refusal {
         theirs: u8,
         /// This station's.
         ours: u8,
+    },
+    /// It runs another vendor's path selection protocol or metric.
+    PathProfile {
+        /// What it names, if anything.
+        theirs: Option<PathIdentifiers>,
+        /// This station's.
+        ours: PathIdentifiers,
     },
     /// Its basic rates differ.
     BasicRates {
@@ -73,6 +80,13 @@ pub(super) fn compare(ours: &Advertisement, theirs: &Advertisement) -> Option<Re
             });
         }
     }
+    if let Some(ours) = ours
+        .path_identifiers
+        .filter(|&it| Some(it) != theirs.path_identifiers)
+    {
+        let theirs = theirs.path_identifiers;
+        return Some(Refusal::PathProfile { theirs, ours });
+    }
     let (theirs, ours) = (theirs.basic_rates, ours.basic_rates);
     (theirs != ours).then_some(Refusal::BasicRates { theirs, ours })
 }
@@ -93,6 +107,15 @@ impl fmt::Display for Refusal {
                     None => format!("number {identifier}"),
                 };
                 write!(f, "its {field} is {}, ours is {}", name(theirs), name(ours))
+            }
+            Self::PathProfile { theirs, ours } => {
+                let name = |it: PathIdentifiers| format!("{} and {}", it.protocol, it.metric);
+                let theirs = theirs.map_or_else(|| "unknown".to_owned(), name);
+                write!(
+                    f,
+                    "its path selection protocol and metric are {theirs}, ours are {}",
+                    name(ours)
+                )
             }
             Self::BasicRates { theirs, ours } => {
                 write!(

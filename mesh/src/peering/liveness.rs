@@ -180,7 +180,7 @@ impl Watch {
 
 /// Sends a Mesh Link Metric Report (11A.5.4).
 pub(crate) fn report_metric(cx: &mut Context, peer: MacAddress, request: bool) {
-    let metric = cx.link_metric(peer);
+    let metric = cx.measured_metric(peer);
     cx.send_action(
         peer,
         &Action::LinkMetric(LinkMetricReport { request, metric }),

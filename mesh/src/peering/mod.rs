@@ -26,7 +26,7 @@ use crate::context::Context;
 use crate::power::Sleep;
 use crate::security::{Guard, Link, Request};
 use crate::sync::Avoidance;
-use crate::wire::{Advertisement, MeshConfiguration, Reason};
+use crate::wire::{Advertisement, Identifier, MeshConfiguration, Reason};
 use crate::{PeerLoss, StationConfig};
 
 /// The most neighbours remembered. The non-peer heard longest ago makes room for a new one.
@@ -42,7 +42,7 @@ const OPEN_JITTER_SLOTS: u32 = 16;
 pub struct PeerInfo {
     /// The peer.
     pub address: MacAddress,
-    /// The airtime metric of the link to it, in hundredths of a TU.
+    /// What the link to it costs.
     pub metric: u32,
     /// The rate that data for it would be sent at.
     pub rate: Option<Rate>,
@@ -91,6 +91,8 @@ impl Peers {
 
     pub(crate) fn advertisement(&self, cx: &Context) -> Advertisement {
         let config = &cx.config;
+        let paths = config.paths.profile.identifiers();
+        let octets = [paths.protocol, paths.metric].map(Identifier::octet);
         let mut ours = Advertisement {
             mesh_id: config.mesh_id,
             configuration: MeshConfiguration::open(
@@ -105,7 +107,13 @@ impl Peers {
             ),
             basic_rates: Some(config.mac.basic_rates),
             timing: Some(config.mac.timing_profile()),
+            path_identifiers: octets.contains(&u8::MAX).then_some(paths),
         };
+        [
+            ours.configuration.path_protocol,
+            ours.configuration.path_metric,
+        ] = octets;
+        ours.configuration.formation |= u8::from(cx.is_gate() || cx.gates.any(cx.now));
         ours.configuration.authentication = self.guard.identifier();
         ours.configuration.congestion_control = config.congestion_control.into();
         ours

@@ -4,6 +4,7 @@ mod beacons;
 mod commands;
 mod keys;
 mod radio;
+mod paths;
 mod receive;
 
 use std::fmt;
@@ -18,13 +19,14 @@ use crate::channel::{Scanner, Switcher};
 use crate::congestion::{Monitor, Throttle};
 use crate::context::Context;
 use crate::forwarding::{self, Flooder, Forwarder};
-use crate::hwmp::PathChange;
+use crate::interworking::{Announcer, Updates, proxies};
 use crate::mda::Mda;
 use crate::peering::{PeerChange, Peers, QuietClock};
 use crate::power::Sleep;
 use crate::security::Guard;
+use crate::selection::Surroundings;
 use crate::sync::{Avoidance, Clocks};
-use crate::wire::{self, Action, MeshControl, MeshData};
+use crate::wire::{self, Action};
 use crate::{
     ConfigError, Counters, Msdu, Output, PathInfo, PeerInfo, Seed, SendError, StationConfig,
 };
@@ -38,6 +40,8 @@ pub struct Station {
     peers: Peers,
     forwarder: Forwarder,
     flooder: Flooder,
+    announcer: Announcer,
+    updates: Updates,
     quiet: QuietClock,
     clocks: Clocks,
     avoidance: Avoidance,
@@ -65,9 +69,15 @@ impl Station {
         let mut cx = Context::new(config, &seed.into(), now)?;
         cx.mac.set_power_mode(cx.config.power);
         cx.mac.start_beacons(now);
+        for host in cx.config.hosts.clone() {
+            proxies::attach(&mut cx, host);
+        }
+        let peers = Peers::new(Guard::new(&mut cx));
         Ok(Self {
-            peers: Peers::new(Guard::new(&mut cx)),
-            forwarder: Forwarder::new(&mut cx),
+            forwarder: Forwarder::new(&mut cx, &peers),
+            peers,
+            announcer: Announcer::new(),
+            updates: Updates::new(&mut cx),
             flooder: Flooder::new(&cx),
             quiet: QuietClock::new(now),
             clocks: Clocks::default(),
@@ -103,16 +113,15 @@ impl Station {
         if self.peers.guard.wake() <= now {
             self.peers.guard.handle_timeout(cx);
         }
-        if self.forwarder.hwmp.wake <= now {
-            self.forwarder.hwmp.handle_timeout(cx, &self.peers);
-        }
+        self.handle_path_timeouts();
+        let cx = &mut self.cx;
         self.flooder.handle_timeout(cx);
         self.switcher.handle_timeout(cx);
         if cx.throttle.wake() <= now {
             Throttle::release(cx);
         }
         if let Some(mda) = self.mda.as_mut().filter(|it| it.wake <= now) {
-            mda.handle_timeout(cx, &self.peers, &mut self.forwarder.hwmp, &self.clocks);
+            mda.handle_timeout(cx, &self.peers, &mut self.forwarder.router, &self.clocks);
         }
         if self.scanner.as_ref().is_some_and(|it| it.wake() <= now) {
             self.scan();
@@ -124,7 +133,6 @@ impl Station {
     pub fn send(&mut self, now: Instant, msdu: Msdu) -> Result<(), SendError> {
         let cx = &mut self.cx;
         cx.now = now;
-        let own = cx.config.address;
         if msdu.payload.len() > Msdu::MAX_PAYLOAD_LEN {
             return Err(SendError::TooLong(msdu.payload.len()));
         }
@@ -132,29 +140,7 @@ impl Station {
         if cx.mac.is_secured() && packet.starts_with(&wire::encapsulate(Msdu::EAPOL, &[])) {
             return Err(SendError::Eapol);
         }
-        let (mesh_destination, extension) = crate::proxy::address(cx, &msdu)?;
-        let data = MeshData {
-            receiver: mesh_destination,
-            transmitter: own,
-            mesh_destination,
-            mesh_source: own,
-            priority: msdu.priority,
-            control: MeshControl {
-                ttl: cx.config.ttl,
-                sequence: self.forwarder.sequence.next(),
-                extension,
-            },
-            msdu: &packet,
-        };
-        let result = if msdu.destination.is_group() {
-            forwarding::enqueue(cx, data.to_mpdu())
-        } else {
-            self.forwarder.originate(cx, &self.peers, data.to_mpdu())
-        };
-        if result.is_ok() {
-            self.forwarder.sequence.advance();
-            cx.counters.originated += 1;
-        }
+        let result = self.originate(&msdu, &packet);
         self.settle();
         result
     }
@@ -165,8 +151,8 @@ impl Station {
         if destination.is_group() {
             self.cx.has_room(destination, priority)
         } else {
-            let exit = self.cx.proxies.proxy_of(destination).unwrap_or(destination);
-            self.forwarder.has_room(&self.cx, exit, priority)
+            let exit = self.forwarder.exit_for(&self.cx, destination);
+            self.forwarder.has_room(&self.cx, destination, priority)
                 && !self.cx.throttle.holds(exit, priority.category())
         }
     }
@@ -200,7 +186,7 @@ impl Station {
             .peers
             .wake
             .min(self.peers.guard.wake())
-            .min(self.forwarder.hwmp.wake)
+            .min(self.path_wake())
             .min(self.flooder.wake())
             .min(self.switcher.wake())
             .min(self.cx.throttle.wake())
@@ -231,7 +217,7 @@ impl Station {
 
     /// The paths that were valid at the latest event, in order of destination.
     pub fn paths(&self) -> impl Iterator<Item = PathInfo> {
-        self.forwarder.hwmp.paths(self.cx.now)
+        self.forwarder.router.paths(self.cx.now).into_iter()
     }
 
     /// What the mesh layer has counted.
@@ -249,7 +235,7 @@ impl Station {
         loop {
             if let Some(change) = self.peers.changes.pop_front() {
                 self.follow_peer(change);
-            } else if let Some(change) = self.forwarder.hwmp.changes.pop_front() {
+            } else if let Some(change) = self.cx.changes.pop_front() {
                 self.follow_path(change);
             } else if self.peers.serve_guard(&mut self.cx) {
                 continue;
@@ -268,7 +254,12 @@ impl Station {
         let cx = &mut self.cx;
         match change {
             PeerChange::Up(peer) => {
-                self.forwarder.hwmp.handle_peer_up(cx);
+                let peers = &self.peers;
+                self.forwarder
+                    .router
+                    .handle_peer_up(&mut Surroundings { cx, peers }, peer);
+                self.announcer.start(cx);
+                crate::link_reports::handle_peer_up(cx, peer);
                 if let Some(sleep) = &mut self.sleep {
                     sleep.state_mode(cx, peer, &self.clocks);
                 }
@@ -281,7 +272,12 @@ impl Station {
                 }
             }
             PeerChange::Down(peer) => {
-                self.forwarder.hwmp.handle_peer_down(cx, peer);
+                let peers = &self.peers;
+                self.forwarder
+                    .router
+                    .handle_peer_down(&mut Surroundings { cx, peers }, peer);
+                cx.link_reports.forget(peer);
+                cx.allowances.forget(peer);
                 if let Some(mda) = &mut self.mda {
                     mda.handle_peer_down(cx, peer);
                 }
@@ -296,21 +292,6 @@ impl Station {
                 self.forwarder.reroute(cx, &self.peers, stranded);
                 self.forwarder.drain(cx, &self.peers);
             }
-        }
-    }
-
-    fn follow_path(&mut self, change: PathChange) {
-        let (cx, peers) = (&mut self.cx, &self.peers);
-        match change {
-            PathChange::SearchEnded(destination) => {
-                self.forwarder.handle_search_end(cx, peers, destination)
-            }
-            PathChange::Left(peer) if !peers.is_sound(cx, peer) => {
-                let mut stranded = cx.mac.reclaim(cx.now, peer);
-                stranded.extend(cx.throttle.forget(peer));
-                self.forwarder.reroute(cx, peers, stranded);
-            }
-            PathChange::Left(_) => {}
         }
     }
 

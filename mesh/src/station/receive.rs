@@ -6,8 +6,10 @@ use softmesh_phy::Rate;
 
 use super::Station;
 use crate::congestion::Throttle;
+use crate::interworking::Updates;
+use crate::selection::Surroundings;
 use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
-use crate::{forwarding, peering};
+use crate::{forwarding, link_reports, peering};
 
 impl Station {
     pub(super) fn receive(
@@ -39,8 +41,18 @@ impl Station {
                     self.peers.handle_frame(cx, from, &frame, &secured);
                 }
                 Some(action) => self.receive_action(from, action),
-                None if header.receiver.is_group() => {}
-                None => self.peers.guard.handle_action(cx, from, body)?,
+                None => {
+                    if self.peers.contains(from) {
+                        let mesh = &mut Surroundings {
+                            cx,
+                            peers: &self.peers,
+                        };
+                        self.forwarder.router.handle_action(mesh, from, body)?;
+                    }
+                    if !header.receiver.is_group() {
+                        self.peers.guard.handle_action(cx, from, body)?;
+                    }
+                }
             },
             FrameKind::Management(ManagementSubtype::Authentication)
                 if !header.receiver.is_group() =>
@@ -87,13 +99,19 @@ impl Station {
             Action::Peering(_) => cx.counters.dropped_malformed += 1,
             _ if !self.peers.contains(from) => cx.counters.dropped_not_peer += 1,
             Action::PathSelection(elements) => {
-                for element in elements {
-                    self.forwarder
-                        .hwmp
-                        .handle_element(cx, &self.peers, from, element);
+                let mesh = &mut Surroundings {
+                    cx,
+                    peers: &self.peers,
+                };
+                self.forwarder.router.handle_elements(mesh, from, elements);
+            }
+            Action::GateAnnouncement(heard) => self.announcer.handle_announcement(cx, from, heard),
+            Action::LinkMetric(report) => {
+                link_reports::handle_report(cx, from, report.metric);
+                if report.request {
+                    peering::report_metric(cx, from, false);
                 }
             }
-            Action::LinkMetric(report) if report.request => peering::report_metric(cx, from, false),
             Action::ChannelSwitch(switch) => {
                 self.switcher
                     .handle_announcement(cx, &self.peers, from, &switch)
@@ -123,7 +141,7 @@ impl Station {
                 self.avoidance
                     .handle_request(cx, &mut self.clocks, from, &report)
             }
-            Action::LinkMetric(_) | Action::TbttAdjustmentResponse { .. } => {}
+            Action::TbttAdjustmentResponse { .. } => {}
         }
     }
 
@@ -134,12 +152,20 @@ impl Station {
         let cx = &mut self.cx;
         if !self.peers.contains(action.transmitter) {
             cx.counters.dropped_not_peer += 1;
-        } else if self.forwarder.handle_multihop(cx, &self.peers, &action)
-            && action.kind == MultihopKind::KeyHolders
-        {
-            self.peers
-                .guard
-                .handle_multihop(cx, action.source, action.content)?;
+        } else if self.forwarder.handle_multihop(cx, &self.peers, &action) {
+            let MultihopAction {
+                source, content, ..
+            } = action;
+            match action.kind {
+                MultihopKind::KeyHolders => {
+                    self.peers.guard.handle_multihop(cx, source, content)?
+                }
+                MultihopKind::PROXY_UPDATE => Updates::handle_update(cx, source, content)?,
+                MultihopKind::PROXY_CONFIRMATION => {
+                    self.updates.handle_confirmation(cx, content)?
+                }
+                MultihopKind::Standard(_) => {}
+            }
         }
         Ok(())
     }

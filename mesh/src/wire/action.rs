@@ -5,7 +5,7 @@ use softmesh_mac::wire::{Elements, ParseError, Reader};
 use super::field::{Field, ReadFields, put, whole_elements};
 use super::vendor::ActionType;
 use super::{
-    BeaconTiming, ChannelSwitch, CongestionNotification, HwmpElement, MdaAction, PeeringFrame, id,
+    BeaconTiming, ChannelSwitch, CongestionNotification, GateAnnouncement, HwmpElement, MdaAction, PeeringFrame, id,
     mda, peering,
 };
 
@@ -17,6 +17,7 @@ const VENDOR_SPECIFIC: u8 = 127;
 const CHANNEL_SWITCH: [u8; 2] = [SPECTRUM_MANAGEMENT, 4];
 const LINK_METRIC_REPORT: [u8; 2] = [MESH, 0];
 const PATH_SELECTION: [u8; 2] = [MESH, 1];
+const GATE_ANNOUNCEMENT: [u8; 2] = [MESH, 2];
 const CONGESTION_CONTROL: [u8; 2] = [MESH, 3];
 const TBTT_ADJUSTMENT_REQUEST: [u8; 2] = [MESH, 9];
 const TBTT_ADJUSTMENT_RESPONSE: [u8; 2] = [MESH, 10];
@@ -29,6 +30,8 @@ pub enum Action {
     Peering(PeeringFrame),
     /// HWMP Mesh Path Selection.
     PathSelection(Vec<HwmpElement>),
+    /// Gate Announcement.
+    GateAnnouncement(GateAnnouncement),
     /// Mesh Link Metric Report.
     LinkMetric(LinkMetricReport),
     /// Channel Switch Announcement.
@@ -69,6 +72,12 @@ impl Action {
                     found.extend(HwmpElement::parse(element.id, element.body)?);
                 }
                 Some(Self::PathSelection(found))
+            }
+            GATE_ANNOUNCEMENT => {
+                let found = Field::find(&whole_elements(reader.rest())?, id::GANN)?;
+                Some(Self::GateAnnouncement(
+                    found.ok_or(ParseError::Invalid("GANN"))?,
+                ))
             }
             LINK_METRIC_REPORT => {
                 let report = Field::find(&whole_elements(reader.rest())?, id::LINK_METRIC_REPORT)?;
@@ -123,6 +132,10 @@ impl Action {
             Self::PathSelection(elements) => {
                 put!(out; PATH_SELECTION);
                 elements.iter().for_each(|element| element.emit(out));
+            }
+            Self::GateAnnouncement(announcement) => {
+                put!(out; GATE_ANNOUNCEMENT);
+                announcement.write_element(id::GANN, out);
             }
             Self::LinkMetric(report) => {
                 put!(out; LINK_METRIC_REPORT);

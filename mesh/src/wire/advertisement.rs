@@ -4,7 +4,7 @@ use softmesh_mac::wire::{Elements, ParseError, Reader, basic_rates, write_suppor
 use softmesh_mac::{RateSet, TimingProfile};
 
 use super::field::{Field, ReadFields, put};
-use super::{MeshId, id, vendor};
+use super::{MeshId, PathIdentifiers, id, vendor};
 
 /// The Mesh Configuration element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,6 +113,8 @@ pub struct Advertisement {
     pub basic_rates: Option<RateSet>,
     /// Its timing, which only softmesh stations send.
     pub timing: Option<TimingProfile>,
+    /// What the Mesh Configuration means by a vendor-specific protocol or metric.
+    pub path_identifiers: Option<PathIdentifiers>,
 }
 
 /// Frames put other elements between these, so they are written in three parts.
@@ -126,6 +128,7 @@ impl Advertisement {
             timing: vendor::ElementType::Timing
                 .find(elements)
                 .and_then(TimingProfile::from_bytes),
+            path_identifiers: vendor::ElementType::PathIdentifiers.read(elements)?,
         })
     }
 
@@ -143,5 +146,6 @@ impl Advertisement {
         if let Some(timing) = self.timing {
             vendor::ElementType::Timing.write(&timing.to_bytes(), out);
         }
+        vendor::ElementType::PathIdentifiers.write_if(self.path_identifiers, out);
     }
 }

@@ -1,9 +1,10 @@
 //! The elements of HWMP: PREQ, PREP, PERR and RANN.
 
-use softmesh_mac::wire::{ParseError, Reader};
+use softmesh_mac::wire::{Element, ParseError, Reader};
 use softmesh_mac::{MacAddress, Tu};
 
 use super::field::{Field, ReadFields, put};
+use super::vendor::ElementType;
 use super::{Reason, SequenceNumber, id};
 
 /// The flag that announces an external address, in PREQ, PREP and each destination of a PERR.
@@ -28,6 +29,8 @@ pub enum HwmpElement {
     Error(PathError),
     /// RANN.
     Root(RootAnnouncement),
+    /// Vendor-specific, beside a RANN or a proactive PREQ: its root passes on frames for others.
+    RootRelays,
 }
 
 impl HwmpElement {
@@ -38,6 +41,9 @@ impl HwmpElement {
             id::PREP => Self::Reply(Field::read_whole("PREP length", body)?),
             id::PERR => Self::Error(Field::read_whole("PERR length", body)?),
             id::RANN => Self::Root(Field::read_whole("RANN length", body)?),
+            Element::VENDOR_SPECIFIC if ElementType::RootRelays.content(body).is_some() => {
+                Self::RootRelays
+            }
             _ => return Ok(None),
         }))
     }
@@ -48,6 +54,7 @@ impl HwmpElement {
             Self::Reply(reply) => reply.write_element(id::PREP, out),
             Self::Error(error) => error.write_element(id::PERR, out),
             Self::Root(root) => root.write_element(id::RANN, out),
+            Self::RootRelays => ElementType::RootRelays.write(&[], out),
         }
     }
 }

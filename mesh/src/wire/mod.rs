@@ -11,6 +11,8 @@ mod congestion;
 mod data;
 mod field;
 mod hwmp;
+mod identifier;
+mod interworking;
 mod mda;
 mod mesh_id;
 #[doc(hidden)]
@@ -32,6 +34,8 @@ pub(crate) use data::{decapsulate, encapsulate};
 pub use hwmp::{
     HwmpElement, PathError, PathReply, PathRequest, RootAnnouncement, Target, Unreachable,
 };
+pub use identifier::{Identifier, PathIdentifiers};
+pub use interworking::{GateAnnouncement, ProxyConfirmation, ProxyInformation, ProxyUpdate};
 pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
 pub use multihop::{MultihopAction, MultihopKind};
@@ -56,10 +60,13 @@ mod id {
     pub(super) const MCCAOP_SETUP_REPLY: u8 = 122;
     pub(super) const MCCAOP_ADVERTISEMENT: u8 = 123;
     pub(super) const MCCAOP_TEARDOWN: u8 = 124;
+    pub(super) const GANN: u8 = 125;
     pub(super) const RANN: u8 = 126;
     pub(super) const PREQ: u8 = 130;
     pub(super) const PREP: u8 = 131;
     pub(super) const PERR: u8 = 132;
+    pub(super) const PXU: u8 = 137;
+    pub(super) const PXUC: u8 = 138;
     pub(super) const MIC: u8 = 140;
     pub(super) const MCCAOP_OVERVIEW: u8 = 174;
 }

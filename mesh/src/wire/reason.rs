@@ -37,6 +37,8 @@ impl Reason {
     pub const INVALID_GTK: Self = Self(58);
     /// MESH-INCONSISTENT-PARAMETERS.
     pub const INCONSISTENT_PARAMETERS: Self = Self(59);
+    /// MESH-PATH-ERROR-NO-PROXY-INFORMATION.
+    pub const NO_PROXY_INFORMATION: Self = Self(61);
     /// MESH-PATH-ERROR-NO-FORWARDING-INFORMATION.
     pub const NO_FORWARDING_INFORMATION: Self = Self(62);
     /// MESH-PATH-ERROR-DESTINATION-UNREACHABLE.
@@ -84,6 +86,7 @@ impl fmt::Display for Reason {
             Self::CLOSE_RECEIVED => "Close received",
             Self::MAX_RETRIES => "no answer to Open",
             Self::CONFIRM_TIMEOUT => "no Open after Confirm",
+            Self::NO_PROXY_INFORMATION => "no proxy information",
             Self::NO_FORWARDING_INFORMATION => "no forwarding information",
             Self::DESTINATION_UNREACHABLE => "destination unreachable",
             Self::CHANNEL_SWITCH => "channel switch",

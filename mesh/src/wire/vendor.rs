@@ -24,6 +24,10 @@ pub enum ElementType {
     SwitchOrigin = 4,
     /// A [`Stream`](super::Stream).
     Stream = 5,
+    /// [`PathIdentifiers`](super::PathIdentifiers).
+    PathIdentifiers = 14,
+    /// [`HwmpElement::RootRelays`](super::HwmpElement::RootRelays), which has no content.
+    RootRelays = 15,
     /// MSA's Mesh Security Capability element.
     Mscie = 16,
     /// The MSA element.
@@ -51,18 +55,18 @@ impl ActionType {
 }
 
 impl ElementType {
+    /// The content of the vendor-specific element with this `body`, if it is of this type.
+    pub(super) fn content(self, body: &[u8]) -> Option<&[u8]> {
+        body.strip_prefix(&IDENTIFIER)?.strip_prefix(&[self as u8])
+    }
+
     /// The content of the first element of this type.
     pub(super) fn find<'a>(self, elements: &Elements<'a>) -> Option<&'a [u8]> {
         elements
             .clone()
             .flatten()
             .filter(|element| element.id == Element::VENDOR_SPECIFIC)
-            .find_map(|element| {
-                element
-                    .body
-                    .strip_prefix(&IDENTIFIER)?
-                    .strip_prefix(&[self as u8])
-            })
+            .find_map(|element| self.content(element.body))
     }
 
     pub(super) fn read<T: Field>(self, elements: &Elements<'_>) -> Result<Option<T>, ParseError> {

@@ -82,6 +82,7 @@ impl Signal {
         let Action::PathSelection(mut elements) = self.action()? else {
             return None;
         };
+        elements.retain(|element| *element != HwmpElement::RootRelays);
         assert_eq!(elements.len(), 1, "Linux reads one element a frame");
         elements.pop()
     }

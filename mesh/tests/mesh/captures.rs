@@ -193,6 +193,7 @@ impl Reading {
             HwmpElement::Root(e) => note!(self; "hwmp.hopcount" = e.hop_count, "hwmp.ttl" = e.ttl,
                 "rann.root_sta" = e.root, "rann.rann_sn" = e.sequence,
                 "rann.interval" = e.interval.0, "hwmp.metric" = e.metric),
+            HwmpElement::RootRelays => {}
         }
     }
 

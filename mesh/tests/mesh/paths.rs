@@ -58,7 +58,7 @@ fn elements_from(air: &Air, node: usize) -> Vec<(MacAddress, HwmpElement)> {
 fn a_discovery_adds_up_hops_and_airtime() {
     let mut air = Air::chain(4, |_, _| {});
     air.flow(0, address(3), 0..1, 50);
-    // (165.5 + 8192 / 54) / 10.24 for each link.
+    // 165.5 + 8192 / 54 us for each link.
     for (node, hops) in [(0, 0), (1, 1), (2, 2)] {
         let (receiver, HwmpElement::Request(request)) = &elements_from(&air, node)[0] else {
             panic!()
@@ -66,12 +66,12 @@ fn a_discovery_adds_up_hops_and_airtime() {
         assert_eq!(*receiver, MacAddress::BROADCAST);
         assert_eq!(
             (request.hop_count, request.ttl, request.metric),
-            (hops, 31 - hops, 31 * u32::from(hops))
+            (hops, 31 - hops, 317 * u32::from(hops))
         );
     }
     assert_eq!(
         air.told(0)[1],
-        "found a path to 02:00:00:00:00:04: through 02:00:00:00:00:02, 3 hops, metric 93"
+        "found a path to 02:00:00:00:00:04: through 02:00:00:00:00:02, 3 hops, metric 951"
     );
     assert_eq!(air.next_hop(3, 0), Some(address(2)));
 }
@@ -83,7 +83,7 @@ fn an_offer_wins_by_being_newer_or_clearly_cheaper() {
         for (via, lead, metric, winner) in [
             (0, 0, 500, 0),
             (2, 0, 480, 0),
-            (2, 0, 400, 2),
+            (2, 0, 350, 2),
             (0, 3, 900, 0),
             (2, 2, 10, 0),
             // So far behind that the originator must have restarted.

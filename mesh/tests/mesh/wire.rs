@@ -77,6 +77,7 @@ prop_compose! {
             configuration: MeshConfiguration::open(peerings, true, true),
             basic_rates: Some(softmesh_mac::RateSet::MANDATORY),
             timing: knows_peer.then(Default::default),
+            path_identifiers: None,
         };
         let peer_id = LinkId(ids[1]);
         let kind = match which {

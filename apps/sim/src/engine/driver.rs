@@ -45,7 +45,10 @@ impl Engine<'_> {
     /// Offers a flow's next packet to its source, and returns whether that took it.
     pub(super) fn offer(&mut self, flow: usize) -> bool {
         let traffic = &mut self.traffic[flow];
-        let host = &mut self.hosts[traffic.flow.from];
+        if traffic.exit == Some(traffic.entry) {
+            return self.offer_on_lan(flow);
+        }
+        let host = &mut self.hosts[traffic.entry];
         let now = host.clock.read(self.now);
         let station = host.station.as_mut();
         traffic.offer(self.now, |msdu| {
@@ -113,10 +116,7 @@ impl Engine<'_> {
     fn queue_on_radio(&mut self, node: NodeId, Transmission { at, rate, psdu }: Transmission) {
         if let Some((header, body)) = first_fragment(&psdu)
             && let Some(tag) = self.hosts[node].tap.note(&header, body)
-            && let Some(traffic) = self
-                .traffic
-                .get_mut(tag.flow)
-                .filter(|it| it.flow.from == node)
+            && let Some(traffic) = self.traffic.get_mut(tag.flow).filter(|it| it.entry == node)
         {
             traffic.source.departs(tag.number);
         }
@@ -162,7 +162,13 @@ impl Engine<'_> {
         }
     }
 
-    fn deliver(&mut self, node: NodeId, msdu: &Msdu) {
+    pub(super) fn deliver(&mut self, node: NodeId, msdu: &Msdu) {
+        // A gate puts what is for an unknown address on its LAN, where nobody takes it.
+        let (host, to) = (&self.hosts[node], msdu.destination);
+        let is_gate = host.station.as_ref().is_some_and(|it| it.is_gate());
+        if is_gate && !to.is_group() && to != host.node.station.address && !host.lan.contains(&to) {
+            return;
+        }
         let by_tag = Tag::of_payload(&msdu.payload).map(|tag| tag.flow);
         let flow = (by_tag.filter(|&flow| flow < self.traffic.len()))
             .or_else(|| self.traffic.iter().position(|flow| flow.resembles(msdu)));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, MacAddress};
 use softmesh_mesh::{ReservationInfo, Station};
 use softmesh_phy::Channel;
 
@@ -38,6 +38,8 @@ pub(super) struct Host<'a> {
     pub(super) airtime: Duration,
     /// The saturating flows that start here. The first is served next.
     pub(super) saturating: Vec<usize>,
+    /// The hosts that are behind it now.
+    pub(super) lan: Vec<MacAddress>,
     /// Since when the radio has been on, if it is.
     awake_since: Option<Instant>,
     awake: Duration,
@@ -65,6 +67,7 @@ impl<'a> Host<'a> {
                 sending_until: Instant::ZERO,
                 airtime: Duration::ZERO,
                 saturating: Vec::new(),
+                lan: node.station.hosts.clone(),
                 awake_since: None,
                 awake: Duration::ZERO,
                 counters: BTreeMap::new(),
@@ -81,8 +84,10 @@ impl<'a> Host<'a> {
 
     pub(super) fn start(&mut self, now: Instant, seed: u64) -> Result<(), RunError> {
         self.stop(now);
+        let mut config = self.node.station.clone();
+        config.hosts.clone_from(&self.lan);
         let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
-        let mut station = Station::new(self.node.station.clone(), seed, self.clock.read(now))?;
+        let mut station = Station::new(config, seed, self.clock.read(now))?;
         station.export_keys();
         self.tap = Tap::default();
         (self.channel, self.station) = (station.channel(), Some(Box::new(station)));

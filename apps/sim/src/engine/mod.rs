@@ -4,6 +4,7 @@ mod clock;
 mod control;
 mod driver;
 mod host;
+mod lan;
 mod names;
 mod tap;
 
@@ -117,7 +118,7 @@ impl<'a> Engine<'a> {
             now: Instant::ZERO,
             events,
             hosts,
-            names: Names::new(&scenario.nodes),
+            names: Names::new(scenario),
             traffic,
             topology: Topology::new(scenario),
             medium,
@@ -190,6 +191,7 @@ impl<'a> Engine<'a> {
                     self.update_demand(flow)?;
                 }
             }
+            Action::Move(host, gate) => self.move_host(host, gate)?,
             Action::Switch(node, channel) => {
                 self.command(node, |station, now| station.switch_channel(now, channel))?
             }
@@ -205,7 +207,7 @@ impl<'a> Engine<'a> {
         if let Some(next) = self.traffic[index].source.next_tick(self.now) {
             self.events.push(next, Event::Flow(index));
         }
-        self.serve(flow.from)
+        self.serve(self.traffic[index].entry)
     }
 
     fn transmit(&mut self, frame: &AirFrame) -> io::Result<()> {

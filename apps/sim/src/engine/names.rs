@@ -4,21 +4,30 @@ use std::collections::BTreeMap;
 
 use softmesh_mac::MacAddress;
 
-use crate::scenario::{Node, NodeId};
+use crate::scenario::{Node, NodeId, Scenario};
 
 pub(super) struct Names<'a> {
     nodes: &'a [Node],
     by_address: BTreeMap<MacAddress, NodeId>,
+    hosts: BTreeMap<MacAddress, &'a str>,
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn new(nodes: &'a [Node]) -> Self {
+    pub(super) fn new(Scenario { nodes, hosts, .. }: &'a Scenario) -> Self {
         let by_address = nodes
             .iter()
             .map(|node| node.station.address)
             .zip(0..)
             .collect();
-        Self { nodes, by_address }
+        let hosts = hosts
+            .iter()
+            .map(|host| (host.address, host.name.as_str()))
+            .collect();
+        Self {
+            nodes,
+            by_address,
+            hosts,
+        }
     }
 
     pub(super) fn node_of(&self, address: MacAddress) -> Option<NodeId> {
@@ -29,14 +38,15 @@ impl<'a> Names<'a> {
         &self.nodes[node].name
     }
 
-    /// `text` with names in place of the nodes' addresses.
+    /// `text` with names in place of the addresses of nodes and hosts.
     pub(super) fn substitute(&self, mut text: &str) -> String {
         const ADDRESS_LEN: usize = "02:00:00:00:00:01".len();
         let mut result = String::new();
         while let Some(character) = text.chars().next() {
             let address = text.get(..ADDRESS_LEN).and_then(|start| start.parse().ok());
-            let (replacement, length) = match address.and_then(|address| self.node_of(address)) {
-                Some(node) => (self.name(node), ADDRESS_LEN),
+            let node = address.and_then(|address| Some(self.name(self.node_of(address)?)));
+            let (replacement, length) = match node.or_else(|| self.hosts.get(&address?).copied()) {
+                Some(name) => (name, ADDRESS_LEN),
                 None => (&text[..character.len_utf8()], character.len_utf8()),
             };
             result.push_str(replacement);

@@ -6,12 +6,13 @@ use std::time::Duration;
 use softmesh_phy::Channel;
 
 use super::error::Fault;
+use super::lan::HostId;
 use super::node::{NodeId, Nodes};
 use super::section::{Section, Value};
 use super::{Context, Link, station};
 
 const KEYS: &[&str] = &[
-    "at_s", "cut", "restore", "stop", "start", "switch", "channel",
+    "at_s", "cut", "restore", "stop", "start", "switch", "channel", "move", "to",
 ];
 const MAX_EVENTS: usize = 100_000;
 
@@ -30,6 +31,8 @@ pub(crate) enum Action {
     Start(NodeId),
     /// Tells the node to take its mesh to another channel.
     Switch(NodeId, Channel),
+    /// Takes a host to the LAN of another node.
+    Move(HostId, NodeId),
 }
 
 pub(super) fn read(
@@ -61,10 +64,12 @@ pub(super) fn read(
                 .read("start", |value| nodes.find(value))?
                 .map(Action::Start),
             read_switch(&section, nodes)?,
+            read_move(&section, nodes)?,
         ];
         if actions.iter().all(Option::is_none) {
-            return Err(section
-                .fault("needs one of \"cut\", \"restore\", \"stop\", \"start\" and \"switch\""));
+            return Err(section.fault(
+                "needs one of \"cut\", \"restore\", \"stop\", \"start\", \"move\" and \"switch\"",
+            ));
         }
         if at >= context.duration {
             context
@@ -89,5 +94,16 @@ fn read_switch(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, F
     Ok(Some(Action::Switch(
         node,
         station::channel(section.require("channel")?)?,
+    )))
+}
+
+fn read_move(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, Fault> {
+    if section.get("move").or(section.get("to")).is_none() {
+        return Ok(None);
+    }
+    let host = nodes.lans.find(section.require("move")?)?;
+    Ok(Some(Action::Move(
+        host,
+        nodes.find(section.require("to")?)?,
     )))
 }

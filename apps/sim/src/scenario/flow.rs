@@ -7,7 +7,8 @@ use softmesh_mac::AccessCategory;
 use softmesh_mesh::Msdu;
 
 use super::Context;
-use super::error::Fault;
+use super::error::{Fault, quoted};
+use super::lan::HostId;
 use super::node::{BROADCAST, NodeId, Nodes};
 use super::section::{Section, Value};
 use crate::traffic::packet;
@@ -32,6 +33,9 @@ const MAX_PACKETS: f64 = 1e8;
 pub(crate) struct Flow {
     pub(crate) from: NodeId,
     pub(crate) to: Target,
+    /// The hosts at its ends. `from` and `to` are then the gates that those start behind.
+    pub(crate) from_host: Option<HostId>,
+    pub(crate) to_host: Option<HostId>,
     pub(crate) bytes: usize,
     pub(crate) load: Load,
     pub(crate) start: Duration,
@@ -75,10 +79,18 @@ pub(super) fn read(
 }
 
 fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Result<Flow, Fault> {
-    let from = nodes.find(section.require("from")?)?;
-    let to = match section.require("to")? {
-        value if value.as_str() == Some(BROADCAST) => Target::Broadcast,
-        value => Target::Node(nodes.find_other(value, from)?),
+    let start @ (from, from_host) = nodes.find_end(section.require("from")?)?;
+    let (to, to_host) = match section.require("to")? {
+        value if value.as_str() == Some(BROADCAST) => (Target::Broadcast, None),
+        value => match nodes.find_end(value)? {
+            end if end == start => {
+                return Err(value.fault(format_args!(
+                    "leads from {} to itself",
+                    quoted(value.text()?)
+                )));
+            }
+            (node, host) => (Target::Node(node), host),
+        },
     };
     let categories = [
         ("be", AccessCategory::BestEffort),
@@ -92,6 +104,8 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
         reserved: None,
         from,
         to,
+        from_host,
+        to_host,
         bytes: section
             .read("bytes", |value| value.integer(sizes))?
             .unwrap_or(1000),
@@ -115,6 +129,7 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
                 load: Load::Saturate,
                 ..
             } => "a saturating flow has no rate to reserve time for".to_owned(),
+            _ if to == Target::Node(from) => "both ends are on one LAN".to_owned(),
             _ if !source.mda => format!("{} needs \"mda = true\"", nodes.quoted(from)),
             _ => {
                 let margin = RESERVE_MARGIN + source.mac.exchange_time() * 20;

@@ -5,9 +5,11 @@ mod error;
 mod event;
 mod file;
 mod flow;
+mod lan;
 mod layout;
 mod link;
 mod node;
+mod paths;
 mod section;
 mod security;
 pub mod settings;
@@ -28,6 +30,7 @@ pub use error::ScenarioError;
 pub(crate) use event::{Action, Event};
 pub use file::ScenarioFile;
 pub(crate) use flow::{Flow, Load, Target};
+pub(crate) use lan::{HostId, LanHost};
 pub(crate) use layout::{Place, Position};
 pub(crate) use link::{Link, PathLoss};
 pub(crate) use node::{Node, NodeId};
@@ -70,6 +73,7 @@ pub struct Scenario {
     pub(crate) duration: Duration,
     pub(crate) medium: MediumKind,
     pub(crate) nodes: Vec<Node>,
+    pub(crate) hosts: Vec<LanHost>,
     pub(crate) links: Vec<Link>,
     pub(crate) path_loss: PathLoss,
     pub(crate) flows: Vec<Flow>,
@@ -136,6 +140,13 @@ impl Scenario {
         &self.files
     }
 
+    /// Lets `change` set what no key can, such as a metric of your own, in each node's configuration.
+    pub fn configure(&mut self, mut change: impl FnMut(&str, &mut softmesh_mesh::StationConfig)) {
+        for node in &mut self.nodes {
+            change(&node.name, &mut node.station);
+        }
+    }
+
     /// What the scenario asks for that will have no effect, each with its place.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -168,6 +179,7 @@ fn read(root: Result<Section<'_>, Fault>, folder: &Path) -> Result<(Scenario, Ve
         medium: context.medium,
         flows: flow::read(&root, &nodes, &mut context)?,
         events: event::read(&root, &nodes, &links, &mut context)?,
+        hosts: nodes.lans.hosts.clone(),
         nodes: nodes.into_vec(),
         links,
         path_loss,

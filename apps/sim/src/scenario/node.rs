@@ -7,6 +7,7 @@ use softmesh_mac::MacAddress;
 use softmesh_mesh::StationConfig;
 
 use super::error::{Fault, nearest, quoted};
+use super::lan::Lans;
 use super::layout::{self, Place};
 use super::section::{Section, Value};
 use super::{Context, Link, security, station};
@@ -40,6 +41,7 @@ pub(crate) struct Node {
 pub(super) struct Nodes {
     list: Vec<Node>,
     by_name: BTreeMap<String, NodeId>,
+    pub(super) lans: Lans,
 }
 
 impl Nodes {
@@ -138,12 +140,15 @@ pub(super) fn read(
     let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
     if let Some(mesh) = &mesh {
         configure(mesh, &mut defaults)?;
+        if let Some(hosts) = mesh.get("hosts").filter(|it| it.list(0..=0, "").is_err()) {
+            return Err(hosts.fault("belongs in the [[node]] of one gate"));
+        }
     }
     let mut nodes = Nodes::default();
     if let Some(layout) = root.get("layout") {
         layout::read(layout, &defaults, &mut nodes, links, context)?;
     }
-    let mut listed = BTreeMap::new();
+    let (mut listed, mut hosts) = (BTreeMap::new(), Vec::new());
     let keys = [KEYS, station::KEYS, security::KEYS];
     for section in root.tables("node", "[[node]]", &keys, MAX_NODES)? {
         let value = section.require("name")?;
@@ -162,6 +167,7 @@ pub(super) fn read(
         section.update("address", &mut node.station.address, read_address)?;
         configure(&section, node)?;
         layout::read_course(&section, node)?;
+        hosts.extend(section.get("hosts").map(|value| (id, value)));
     }
     if nodes.list.is_empty() {
         let cause = "there is no [[node]] and no [layout]; the file may be cut off";
@@ -169,6 +175,7 @@ pub(super) fn read(
     }
     check_addresses(&nodes, &listed)?;
     security::read_nodes(mesh.as_ref(), &listed, &mut nodes, context)?;
+    nodes.lans = Lans::read(&mut nodes.list, &hosts)?;
     complete_scan_lists(&mut nodes.list);
     Ok(nodes)
 }

@@ -277,16 +277,6 @@ impl<'a> Value<'a> {
             .ok_or_else(|| self.expected(format_args!("a table, written {title}")))?;
         Section::new(title, self.value.span().start, table, keys, self.homes)
     }
-
-    /// Refuses a value that asks for `mechanism`, which this version lacks.
-    pub(super) fn unsupported_if(self, is_asked_for: bool, mechanism: &str) -> Result<(), Fault> {
-        match is_asked_for {
-            true => Err(self.fault(format_args!(
-                "asks for {mechanism}, which is not supported yet"
-            ))),
-            false => Ok(()),
-        }
-    }
 }
 
 /// `seconds`, which must be in range, to the nearest nanosecond.

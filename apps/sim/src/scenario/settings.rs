@@ -8,7 +8,7 @@ pub use super::error::Fault;
 pub use super::node::read_address;
 pub use super::section::{Homes, Section, Value};
 pub use super::security::NodeSecurity;
-use super::{ScenarioError, security, station, text};
+use super::{ScenarioError, lan, security, station, text};
 
 /// Opens the TOML file at `path`, whose top level may hold `keys`, and has `read` make sense of it.
 pub fn load<T>(
@@ -32,6 +32,10 @@ pub fn is_mesh_key(key: &str) -> bool {
 /// Lays the `[mesh]` table of a station on a real radio over `config`, but for its security.
 pub fn read_mesh(mesh: Value<'_>, config: &mut StationConfig) -> Result<(), Fault> {
     let mesh = mesh.table("[mesh]", station::MESH_TABLE)?;
+    mesh.update("hosts", &mut config.hosts, |value| {
+        let hosts = lan::list(value, "MAC addresses")?;
+        hosts.into_iter().map(read_address).collect()
+    })?;
     match mesh.get("clock_ppm").or(mesh.get("clock_tolerance_ppm")) {
         Some(value) => Err(value.fault("is for simulations: a radio has a crystal of its own")),
         None => station::read(&mesh, config),

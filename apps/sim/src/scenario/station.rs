@@ -40,6 +40,14 @@ pub(super) const KEYS: &[&str] = &[
     "scanning",
     "power",
     "awake_window_tu",
+    "path_protocol",
+    "dialect",
+    "announcement_interval_tu",
+    "path_lifetime_tu",
+    "hwmp_interval_tu",
+    "preq_retries",
+    "target_only",
+    "link_reports",
     "root",
     "gate",
     "hosts",
@@ -53,7 +61,6 @@ const RATES: &str = "6, 9, 12, 18, 24, 36, 48 or 54";
 
 /// Lays the keys of `section` over `config`.
 pub(super) fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fault> {
-    refuse_unsupported(section)?;
     section.update("id", &mut config.mesh_id, |value| {
         let id = Some(value.text()?)
             .filter(|id| !id.is_empty())
@@ -68,6 +75,7 @@ pub(super) fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<
     read_radio(section, &mut config.mac)?;
     read_access(section, &mut config.mac)?;
     read_time_sharing(section, config)?;
+    super::paths::read(section, config)?;
     (config.validate()).map_err(|error| section.fault(format_args!("cannot work: {error}")))
 }
 
@@ -184,31 +192,4 @@ pub(super) fn channel(value: Value<'_>) -> Result<Channel, Fault> {
 fn rate(value: Value<'_>) -> Option<Rate> {
     let quoted = || value.as_str()?.parse().ok();
     Rate::from_mbps(value.integer(0..=54).ok().or_else(quoted)?)
-}
-
-/// Accepts the keys of mechanisms that are not built as long as they leave the mechanism off.
-fn refuse_unsupported(section: &Section<'_>) -> Result<(), Fault> {
-    let choices: [(_, &[_], _); 1] = [(
-        "root",
-        &[
-            ("none", false),
-            ("rann", true),
-            ("preq", true),
-            ("preq-prep", true),
-        ],
-        "a root station",
-    )];
-    for (key, choices, mechanism) in choices {
-        section.read(key, |value| {
-            value.unsupported_if(value.choice(choices)?, mechanism)
-        })?;
-    }
-    section.read("gate", |value| {
-        value.unsupported_if(value.boolean()?, "a mesh gate")
-    })?;
-    section.read("hosts", |value| {
-        let hosts = value.list(0..=usize::MAX, "a list of names")?;
-        value.unsupported_if(!hosts.is_empty(), "a LAN behind a gate")
-    })?;
-    Ok(())
 }

@@ -148,8 +148,13 @@ fn mistakes_get_their_line_and_cause() {
             r#"later than "start_s""#,
         ),
         (r#""open""#, r#""wep""#, 9, r#"one of "open", "msa""#),
-        ("gate = false", "gate = true", 16, "not supported yet"),
-        ("gate = false", r#"root = "rann""#, 16, "not supported yet"),
+        (
+            "gate = false",
+            r#"hosts = ["a"]"#,
+            16,
+            "a node or another host",
+        ),
+        ("gate = false", r#"root = "tree""#, 16, "preq-prep"),
         (r#""lab""#, "\u{201c}lab\u{201d}", 6, "use straight quotes"),
         (
             "cut = [\"a\", \"relay\"]\n",

@@ -11,7 +11,7 @@ use softmesh_mac::{Instant, MacAddress};
 use softmesh_mesh::Msdu;
 
 use crate::FlowReport;
-use crate::scenario::{Flow, NodeId, Scenario, Target};
+use crate::scenario::{Flow, HostId, NodeId, Scenario, Target};
 use packet::{ETHER_TYPE, Tag};
 use source::Source;
 use tally::Tally;
@@ -21,6 +21,9 @@ use trail::Trail;
 pub(crate) struct Traffic<'a> {
     index: usize,
     pub(crate) flow: &'a Flow,
+    /// The nodes at which its packets now enter and leave the mesh. A broadcast has no `exit`.
+    pub(crate) entry: NodeId,
+    pub(crate) exit: Option<NodeId>,
     from: MacAddress,
     pub(crate) destination: MacAddress,
     pub(crate) source: Source<'a>,
@@ -34,12 +37,20 @@ impl<'a> Traffic<'a> {
     pub(crate) fn new(scenario: &'a Scenario, index: usize) -> Self {
         let flow = &scenario.flows[index];
         let station = |node: NodeId| &scenario.nodes[node].station;
+        let address = |node, host: Option<HostId>| {
+            host.map_or(station(node).address, |host| scenario.hosts[host].address)
+        };
         Self {
             index,
             flow,
-            from: station(flow.from).address,
+            entry: flow.from,
+            exit: match flow.to {
+                Target::Node(node) => Some(node),
+                Target::Broadcast => None,
+            },
+            from: address(flow.from, flow.from_host),
             destination: match flow.to {
-                Target::Node(node) => station(node).address,
+                Target::Node(node) => address(node, flow.to_host),
                 Target::Broadcast => MacAddress::BROADCAST,
             },
             source: Source::new(flow, &station(flow.from).mac),
@@ -70,10 +81,10 @@ impl<'a> Traffic<'a> {
         node: NodeId,
         msdu: &Msdu,
     ) -> Option<Duration> {
-        let is_for_node = match self.flow.to {
-            Target::Node(to) => node == to,
-            Target::Broadcast => node != self.flow.from,
-        };
+        let is_for_node = self.exit.map_or(
+            node != self.entry || self.flow.from_host.is_some(),
+            |exit| node == exit,
+        );
         let number = Tag::of_payload(&msdu.payload)
             .map(|tag| tag.number)
             .filter(|&number| is_for_node && number < self.source.offered())
@@ -81,7 +92,7 @@ impl<'a> Traffic<'a> {
         match number {
             None => self.tally.corrupted(),
             Some(number) if self.tally.arrived(now, node, number) => {
-                self.path = self.trail.trace(number, self.flow.from, node);
+                self.path = self.trail.trace(number, self.entry, node);
                 if self.flow.to != Target::Broadcast {
                     self.trail.forget(number, &self.path);
                 }
@@ -94,10 +105,13 @@ impl<'a> Traffic<'a> {
 
     pub(crate) fn into_report(self, scenario: &Scenario) -> FlowReport {
         let name = |node: NodeId| scenario.nodes[node].name.clone();
+        let end = |node, host: Option<HostId>| {
+            host.map_or_else(|| name(node), |host| scenario.hosts[host].name.clone())
+        };
         FlowReport {
-            from: name(self.flow.from),
+            from: end(self.flow.from, self.flow.from_host),
             to: match self.flow.to {
-                Target::Node(node) => name(node),
+                Target::Node(node) => end(node, self.flow.to_host),
                 Target::Broadcast => "broadcast".to_owned(),
             },
             path: self.path.into_iter().map(name).collect(),

@@ -63,6 +63,10 @@ enum Action {
     Reservations,
     /// Lists the neighbours' clocks and beacons
     Clocks,
+    /// Lists the known gates
+    Gates,
+    /// Lists the known hosts, and the stations that they are behind
+    Proxies,
     /// Lists all counters
     Counters,
     /// Shows the status and the tables anew every second, until Ctrl-C
@@ -100,6 +104,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             time::tables::reservations(&report),
         ),
         Some(Action::Clocks) => show(args, &report.clocks, time::tables::clocks(&report)),
+        Some(Action::Gates) => show(args, &report.gates, tables::gates(&report)),
+        Some(Action::Proxies) => show(args, &report.proxies, tables::proxies(&report)),
         Some(Action::Counters) => show(args, &report.counters, tables::counters(&report)),
         Some(Action::Watch) => loop {
             if !args.json {

@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::net::IpAddr;
+use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
@@ -77,6 +78,16 @@ impl Interface {
             reader: Some(reader),
             packet: Vec::new(),
         })
+    }
+
+    /// Whether the interface is a port of a bridge. The address shows that `/sys` is our namespace's.
+    pub(super) fn is_bridged(&self) -> bool {
+        let folder = Path::new("/sys/class/net").join(&self.name);
+        let is_ours = || {
+            let listed = std::fs::read_to_string(folder.join("address")).unwrap_or_default();
+            listed.trim().parse().ok() == self.device.mac_address().ok().map(MacAddress)
+        };
+        folder.join("brport").exists() && is_ours()
     }
 
     /// The next packet from the kernel, if one waits.

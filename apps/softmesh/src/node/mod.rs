@@ -31,6 +31,9 @@ use crate::{interrupt, live, terminal};
 /// The longest that a station gets to say goodbye to its peers.
 const LEAVE_TIME: Duration = Duration::from_secs(10);
 
+/// How often a node looks whether its interface has been put into a bridge.
+const BRIDGE_POLL: Duration = Duration::from_millis(500);
+
 /// Runs one mesh station on a radio, as a network interface; transmitting is regulated
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -125,9 +128,15 @@ fn open_medium(config: &NodeConfig, files: Files) -> Result<(Medium, u64, Record
 
 fn serve(driver: &mut Driver, control: &Control) -> Result<()> {
     let mut troubles = Troubles::default();
+    let mut next_look = Instant::now();
     while !interrupt::is_requested() && !driver.medium.has_failed() {
         driver.catch_up();
         driver.send_packets()?;
+        if Instant::now() >= next_look {
+            next_look = Instant::now() + BRIDGE_POLL;
+            let is_bridged = driver.interface.is_bridged();
+            driver.command(|station, now| station.set_bridged(now, is_bridged));
+        }
         control.answer(|request| report::obey(driver, request));
         if let Some(pipeline) = driver.medium.radio() {
             troubles.watch(pipeline.counters());

@@ -26,6 +26,8 @@ pub(super) struct Report {
     pub(super) paths: Vec<Path>,
     pub(super) reservations: Option<Reservations>,
     pub(super) clocks: Vec<Clock>,
+    pub(super) gates: Vec<Gate>,
+    pub(super) proxies: Vec<Proxy>,
     /// By layer, then by name.
     pub(super) counters: BTreeMap<String, BTreeMap<String, u64>>,
 }
@@ -74,7 +76,22 @@ pub(super) struct Path {
     pub(super) hops: u8,
     pub(super) metric: u32,
     pub(super) sequence: u32,
-    pub(super) expires_ms: u64,
+    pub(super) expires_ms: Option<u64>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Gate {
+    pub(super) address: String,
+    /// 0 for the node itself, which does not expire.
+    pub(super) hops: u8,
+    pub(super) expires_ms: Option<u64>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Proxy {
+    pub(super) host: String,
+    pub(super) proxy: String,
+    pub(super) expires_ms: Option<u64>,
 }
 
 /// Where nodes put their sockets unless told otherwise. A node takes the first.

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use softmesh_mac::{MacAddress, Timing};
+use softmesh_mac::{Instant, MacAddress, Timing};
 
 use super::driver::Driver;
-use super::protocol::{Delay, Path, Peer, Reply, Report, Request, Status};
+use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Request, Status};
 use super::time::{Clock, Reservations, Switch};
 
 pub(super) fn obey(driver: &mut Driver, request: Request) -> Reply {
@@ -29,13 +29,34 @@ fn report(driver: &Driver) -> Report {
         rate_mbps: peer.rate.map(|rate| bandwidth.rate_mbps(rate)),
         snr_db: peer.snr_db.map(|db| (db * 10.0).round() / 10.0),
     });
+    let left_ms =
+        |time: Instant| (time != Instant::MAX).then(|| (time - driver.now()).as_millis() as u64);
     let paths = station.paths().map(|path| Path {
         destination: path.destination.to_string(),
         next_hop: path.next_hop.to_string(),
         hops: path.hops,
         metric: path.metric,
         sequence: path.sequence.0,
-        expires_ms: (path.expires - driver.now()).as_millis() as u64,
+        expires_ms: left_ms(path.expires),
+    });
+    let own = station
+        .is_gate()
+        .then_some((station.config().address, 0, Instant::MAX));
+    let others = station
+        .gates()
+        .map(|gate| (gate.address, gate.hops, gate.expires));
+    let gates = own
+        .into_iter()
+        .chain(others)
+        .map(|(address, hops, expires)| Gate {
+            address: address.to_string(),
+            hops,
+            expires_ms: left_ms(expires),
+        });
+    let proxies = station.proxies().map(|it| Proxy {
+        host: it.host.to_string(),
+        proxy: it.proxy.to_string(),
+        expires_ms: it.expires.and_then(left_ms),
     });
     let tap = &driver.interface.counters;
     let tap = [
@@ -57,6 +78,8 @@ fn report(driver: &Driver) -> Report {
         paths: paths.collect(),
         reservations: Reservations::of(station),
         clocks: Clock::all(station, driver.now()),
+        gates: gates.collect(),
+        proxies: proxies.collect(),
         counters: named(counters),
     }
 }

@@ -58,13 +58,34 @@ pub(super) fn paths(report: &Report) -> Vec<String> {
             path.hops.to_string(),
             path.sequence.to_string(),
             path.metric.to_string(),
-            format!("{} ms", path.expires_ms),
+            time_left(path.expires_ms),
         ]
     });
     columns(
         ["DEST ADDR", "NEXT HOP", "HOPS", "SN", "METRIC", "EXPTIME"],
         rows,
     )
+}
+
+pub(super) fn gates(report: &Report) -> Vec<String> {
+    let rows = (report.gates.iter()).map(|gate| {
+        [
+            gate.address.clone(),
+            gate.hops.to_string(),
+            time_left(gate.expires_ms),
+        ]
+    });
+    columns(["GATE", "HOPS", "EXPTIME"], rows)
+}
+
+pub(super) fn proxies(report: &Report) -> Vec<String> {
+    let rows = (report.proxies.iter())
+        .map(|it| [it.host.clone(), it.proxy.clone(), time_left(it.expires_ms)]);
+    columns(["HOST", "PROXY", "EXPTIME"], rows)
+}
+
+fn time_left(millis: Option<u64>) -> String {
+    millis.map_or_else(|| "-".to_owned(), |millis| format!("{millis} ms"))
 }
 
 pub(super) fn counters(report: &Report) -> Vec<String> {

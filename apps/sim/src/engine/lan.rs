@@ -1,0 +1,52 @@
+//! The LANs behind gates: hosts that move, and packets that need no mesh.
+
+use std::io;
+
+use super::Engine;
+use crate::scenario::{HostId, Load, NodeId};
+
+impl Engine<'_> {
+    /// Unplugs `host` and plugs it in at `gate`. Both gates notice, as access points do.
+    pub(super) fn move_host(&mut self, host: HostId, gate: NodeId) -> io::Result<()> {
+        let address = self.scenario.hosts[host].address;
+        let old = self.hosts.iter().position(|it| it.lan.contains(&address));
+        let Some(old) = old.filter(|&old| old != gate) else {
+            return Ok(());
+        };
+        self.hosts[old].lan.retain(|&it| it != address);
+        self.hosts[gate].lan.push(address);
+        for (index, traffic) in self.traffic.iter_mut().enumerate() {
+            if traffic.flow.to_host == Some(host) {
+                traffic.exit = Some(gate);
+            }
+            if traffic.flow.from_host == Some(host) {
+                traffic.entry = gate;
+                if traffic.flow.load == Load::Saturate {
+                    self.hosts[old].saturating.retain(|&flow| flow != index);
+                    self.hosts[gate].saturating.push(index);
+                }
+            }
+        }
+        for node in [old, gate] {
+            let now = self.hosts[node].clock.read(self.now);
+            match &mut self.hosts[node].station {
+                Some(station) if node == old => station.detach_host(now, address),
+                Some(station) => station.attach_host(now, address),
+                None => {}
+            }
+            self.serve(node)?;
+        }
+        Ok(())
+    }
+
+    /// Carries the next packet of a flow whose ends are on one LAN.
+    pub(super) fn offer_on_lan(&mut self, flow: usize) -> bool {
+        let traffic = &mut self.traffic[flow];
+        let (gate, mut packet) = (traffic.entry, None);
+        traffic.offer(self.now, |msdu| packet.replace(msdu).is_none());
+        if let Some(msdu) = packet {
+            self.deliver(gate, &msdu);
+        }
+        true
+    }
+}
