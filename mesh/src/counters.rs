@@ -25,7 +25,7 @@ counters! {
     delivered,
     /// Other stations' MSDUs passed on.
     forwarded,
-    /// Frames routed again because their next hop was failing or gone.
+    /// Frames routed again because their next hop was failing or gone, or had not answered.
     rerouted,
     /// Peerings that were established.
     peerings_established,

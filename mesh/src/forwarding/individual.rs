@@ -7,6 +7,7 @@ use softmesh_mac::{MacAddress, TxOutcome};
 use super::backlog::{Backlog, key_of};
 use super::duplicates::DuplicateCache;
 use super::ends::Outsiders;
+use super::salvage::Salvage;
 use super::{enqueue, is_multihop, next_hop_copy};
 use crate::SendError;
 use crate::context::Context;
@@ -22,6 +23,7 @@ pub(crate) struct Forwarder {
     pub(crate) sequence: SequenceNumber,
     pub(super) backlog: Backlog,
     pub(super) outsiders: Outsiders,
+    salvage: Salvage,
     /// Only the destination looks for duplicates: after a repair, a frame may pass a relay twice.
     delivered: DuplicateCache,
 }
@@ -31,6 +33,7 @@ impl Forwarder {
         Self {
             router: Router::new(cx, peers),
             outsiders: Outsiders::default(),
+ salvage: Salvage::default(),
             // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
             sequence: SequenceNumber(cx.rng.random()),
             backlog: Backlog::default(),
@@ -100,7 +103,8 @@ impl Forwarder {
 
     /// Follows up a data frame that the MAC gave up on.
     ///
-    /// It gets another chance if its path has moved, or while a way around its next hop is sought.
+    /// It gets another chance if its path has moved, while a way around its next hop is sought,
+    /// and a few times in any case.
     pub(crate) fn handle_loss(
         &mut self,
         cx: &mut Context,
@@ -115,7 +119,7 @@ impl Forwarder {
         } = frame.header;
         let has_moved = self.router.route(cx, peers, destination) != Some(receiver);
         let may_move = !peers.is_sound(cx, receiver) && self.router.is_seeking(destination);
-        if outcome == TxOutcome::RetryLimit && (has_moved || may_move) {
+        if outcome == TxOutcome::RetryLimit && (has_moved || may_move || self.salvage.admit(cx, &frame)) {
             self.reroute(cx, peers, vec![frame]);
         } else {
             cx.counters.dropped_by_link += 1;

@@ -6,6 +6,7 @@ mod ends;
 mod group;
 mod individual;
 mod multihop;
+mod salvage;
 
 use softmesh_mac::MacAddress;
 use softmesh_mac::wire::Mpdu;

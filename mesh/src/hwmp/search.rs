@@ -190,7 +190,8 @@ impl Hwmp {
             search.is_stranger && search.attempts >= STRANGER_ATTEMPTS && cx.gates.any(cx.now);
         let is_starved = cx.now >= search.due + cx.timeouts.path_lifetime;
         let next_hop = self.active_hop(cx.now, destination);
-        if search.attempts >= REPAIR_ATTEMPTS
+        // Without acknowledgements, a hop may seem to fail only because we are too busy to hear it.
+        if cx.config.mac.acknowledges() && search.attempts >= REPAIR_ATTEMPTS
             && next_hop.is_some_and(|hop| !peers.is_sound(cx, hop))
         {
             self.abandon(cx, destination);

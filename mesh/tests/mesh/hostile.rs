@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{Frame, Mpdu, fcs};
 use softmesh_mesh::PowerMode;
-use softmesh_mesh::wire::Action;
+use softmesh_mesh::wire::{Action, HwmpElement};
 use softmesh_testkit::cases;
 
 use crate::air::{Air, action_frame, address};
@@ -20,14 +20,18 @@ fn made_up_originators_do_not_displace_a_path_in_use() {
     let mut air = Air::chain(3, |_, _| {});
     air.flow(0, address(2), 0..1, 50);
     for number in 0..10_000 {
-        let action = request(made_up(number), 1, 0, made_up(0));
+        let mut action = request(made_up(number), 1, 0, made_up(0));
+        // These are no flood, so nothing but the size of the table limits them.
+        if let Action::PathSelection(elements) = &mut action
+            && let [HwmpElement::Request(request)] = &mut elements[..]
+        {
+            request.individually_addressed = true;
+        }
         air.inject(1, &action_frame(address(2), MacAddress::BROADCAST, &action));
     }
     let relay = &air.nodes[1].station;
     assert!(relay.paths().count() <= 4096);
-    assert!(
-        relay.counters().dropped_table_full > 5000 && relay.counters().dropped_management > 9000
-    );
+    assert!(relay.counters().dropped_table_full > 5000);
     air.flow(0, address(2), 1..10, 50);
     assert_eq!(air.received(2), Vec::from_iter(0..10));
 }
