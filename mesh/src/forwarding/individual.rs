@@ -62,7 +62,10 @@ impl Forwarder {
             }
         } else if let Some(frame) = next_hop_copy(cx, data, destination) {
             self.relay(cx, peers, data.transmitter, frame);
-        }
+        } else {
+ let mesh = &mut Surroundings { cx, peers };
+ self.router.handle_obstacle(mesh, data.transmitter, Obstacle::Ttl(destination));
+ }
     }
 
     /// Whether a frame whose path ends here has not come before.

@@ -35,6 +35,7 @@ impl Salvage {
         };
         let (msdu, cost) = ((data.mesh_source, data.control.sequence), cx.timeouts.hop * SPACING_HOPS);
         if cx.config.mac.short_retry_limit < USUAL_RETRY_LIMIT
+            || !cx.has_room(frame.header.receiver, data.priority)
             || self.budget.ready_at(cost * BURST) > cx.now
             || self.latest.iter().filter(|&&it| it == msdu).count() >= ROUNDS
         {

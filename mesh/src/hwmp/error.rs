@@ -116,6 +116,17 @@ impl Hwmp {
         self.queue_error(cx, error, MAX_ANSWERS);
     }
 
+    /// Ends a settled path on which a frame has used up its TTL, and tells whether there was one.
+    /// Forged elements can make a loop, and its own traffic would keep that alive.
+    pub(super) fn break_loop(&mut self, cx: &mut Context, destination: MacAddress) -> bool {
+        let path = self.paths.active(cx.now, destination);
+        let is_settled = path.is_some_and(|it| cx.now >= it.changed + cx.timeouts.search_interval);
+        if is_settled {
+            self.abandon(cx, destination);
+        }
+        is_settled
+    }
+
     /// Ends a path whose next hop does not answer, and around which no way was found.
     pub(super) fn abandon(&mut self, cx: &mut Context, destination: MacAddress) {
         let unreachable = unreachable(destination, Reason::DESTINATION_UNREACHABLE);

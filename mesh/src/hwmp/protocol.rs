@@ -79,6 +79,7 @@ impl PathProtocol for Hwmp {
     ) -> bool {
         match obstacle {
             Obstacle::NoPath(destination) => self.report_no_path(mesh.cx, precursor, destination),
+            Obstacle::Ttl(destination) => return self.break_loop(mesh.cx, destination),
             Obstacle::NoHost(_) if mesh.cx.config.paths.dialect == Dialect::Linux => return false,
             Obstacle::NoHost(host) => self.report_no_host(mesh.cx, precursor, host),
         }

@@ -87,6 +87,8 @@ pub enum Sender {
 pub enum Obstacle {
     /// This station does not forward, and the frame is for that mesh station.
     NoPath(MacAddress),
+    /// The frame is for that mesh station, and its TTL has run out.
+    Ttl(MacAddress),
     /// The frame is for this host, which is not behind this station.
     NoHost(MacAddress),
 }
