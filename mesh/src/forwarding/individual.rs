@@ -33,7 +33,7 @@ impl Forwarder {
         Self {
             router: Router::new(cx, peers),
             outsiders: Outsiders::default(),
- salvage: Salvage::default(),
+            salvage: Salvage::default(),
             // Starting at zero, the first MSDUs after a reboot would pass for duplicates.
             sequence: SequenceNumber(cx.rng.random()),
             backlog: Backlog::default(),
@@ -63,9 +63,10 @@ impl Forwarder {
         } else if let Some(frame) = next_hop_copy(cx, data, destination) {
             self.relay(cx, peers, data.transmitter, frame);
         } else {
- let mesh = &mut Surroundings { cx, peers };
- self.router.handle_obstacle(mesh, data.transmitter, Obstacle::Ttl(destination));
- }
+            let mesh = &mut Surroundings { cx, peers };
+            self.router
+                .handle_obstacle(mesh, data.transmitter, Obstacle::Ttl(destination));
+        }
     }
 
     /// Whether a frame whose path ends here has not come before.
@@ -122,7 +123,9 @@ impl Forwarder {
         } = frame.header;
         let has_moved = self.router.route(cx, peers, destination) != Some(receiver);
         let may_move = !peers.is_sound(cx, receiver) && self.router.is_seeking(destination);
-        if outcome == TxOutcome::RetryLimit && (has_moved || may_move || self.salvage.admit(cx, &frame)) {
+        if outcome == TxOutcome::RetryLimit
+            && (has_moved || may_move || self.salvage.admit(cx, &frame))
+        {
             self.reroute(cx, peers, vec![frame]);
         } else {
             cx.counters.dropped_by_link += 1;

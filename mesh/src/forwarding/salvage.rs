@@ -33,7 +33,10 @@ impl Salvage {
         let Ok(Some(data)) = MeshData::parse(&frame.header, &frame.body) else {
             return false;
         };
-        let (msdu, cost) = ((data.mesh_source, data.control.sequence), cx.timeouts.hop * SPACING_HOPS);
+        let (msdu, cost) = (
+            (data.mesh_source, data.control.sequence),
+            cx.timeouts.hop * SPACING_HOPS,
+        );
         if cx.config.mac.short_retry_limit < USUAL_RETRY_LIMIT
             || !cx.has_room(frame.header.receiver, data.priority)
             || self.budget.ready_at(cost * BURST) > cx.now

@@ -193,8 +193,12 @@ impl Hwmp {
             Origin::Passing => false,
         };
         if is_chosen {
+            let mut trusted = lifetime.min(cx.timeouts.path_lifetime);
+            // The better way may only have missed the request, or may come back.
+            if offer.origin == Origin::Reply && path.falls_short(cx) {
+                trusted /= 3;
+            }
             // The spread keeps flows that began together from refreshing together.
-            let trusted = lifetime.min(cx.timeouts.path_lifetime);
             path.refresh_at = cx.now + trusted * 7 / 10 + cx.random_below(trusted / 10);
         } else if !was_usable {
             // What a flood leaves behind in passing is good enough to start with, but no more.

@@ -129,7 +129,7 @@ impl PathProtocol for Hwmp {
         self.wake = Instant::MAX;
         self.send_due_errors(cx, peers);
         self.send_due_replies(cx);
-        self.send_due_rebroadcasts(cx);
+        self.send_due_rebroadcasts(cx, peers);
         self.tend_trees(cx, peers);
         self.run_searches(cx, peers);
     }

@@ -174,13 +174,21 @@ impl Hwmp {
         }
     }
 
-    pub(super) fn send_due_rebroadcasts(&mut self, cx: &mut Context) {
+    pub(super) fn send_due_rebroadcasts(&mut self, cx: &mut Context, peers: &Peers) {
         let now = cx.now;
         let due = self.rebroadcasts.extract_if(.., |(due, _)| *due <= now);
         for (_, request) in due.collect::<Vec<_>>() {
             // The path that it advertises may have broken while it waited.
             if self.paths.active(now, request.originator).is_some() {
                 cx.counters.requests_forwarded += 1;
+                // At the target all copies meet, so one that is a peer gets its own.
+                for target in request.targets.iter().map(|target| target.address) {
+                    if peers.is_sound(cx, target)
+                        && self.hop_in_use(cx, peers, target) != Some(target)
+                    {
+                        send(cx, target, HwmpElement::Request(request.clone()));
+                    }
+                }
                 let relays = request.proactive_reply && self.is_relay(now, request.originator);
                 root::broadcast(cx, HwmpElement::Request(request), relays);
             }

@@ -191,7 +191,8 @@ impl Hwmp {
         let is_starved = cx.now >= search.due + cx.timeouts.path_lifetime;
         let next_hop = self.active_hop(cx.now, destination);
         // Without acknowledgements, a hop may seem to fail only because we are too busy to hear it.
-        if cx.config.mac.acknowledges() && search.attempts >= REPAIR_ATTEMPTS
+        if cx.config.mac.acknowledges()
+            && search.attempts >= REPAIR_ATTEMPTS
             && next_hop.is_some_and(|hop| !peers.is_sound(cx, hop))
         {
             self.abandon(cx, destination);

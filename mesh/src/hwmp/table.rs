@@ -46,6 +46,8 @@ pub(super) struct Path {
     pub(super) used: Option<Instant>,
     /// From when this station, if it is sending along the path, looks for a better one.
     pub(super) refresh_at: Instant,
+    /// The best metric that a discovery has given of late, and until when that counts.
+    best: (u32, Instant),
     /// No way around a failing next hop is sought before this.
     pub(super) repair_after: Instant,
     /// The peers that reach the destination through us, up to one more than [`MAX_PRECURSORS`].
@@ -62,6 +64,7 @@ impl Path {
             changed: now,
             used: None,
             refresh_at: now,
+            best: (info.metric, now),
             repair_after: now,
             precursors: Vec::new(),
             requests: RequestWindow::default(),
@@ -80,6 +83,16 @@ impl Path {
     /// the frame takes time to reach them, so its last tenth is left to frames on their way.
     pub(super) fn can_originate(&self, now: Instant) -> bool {
         self.is_active(now + self.lifetime / 10)
+    }
+
+    /// Notes what a discovery has given, and tells whether a recent one gave something better.
+    pub(super) fn falls_short(&mut self, cx: &Context) -> bool {
+        let (best, until) = self.best;
+        let falls_short = cx.now < until && cx.metric().is_better(best, self.info.metric);
+        if !falls_short {
+            self.best = (self.info.metric, cx.now + cx.timeouts.path_lifetime * 4);
+        }
+        falls_short
     }
 
     pub(super) fn keep_alive(&mut self, now: Instant) {

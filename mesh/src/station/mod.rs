@@ -3,8 +3,8 @@
 mod beacons;
 mod commands;
 mod keys;
-mod radio;
 mod paths;
+mod radio;
 mod receive;
 
 use std::fmt;

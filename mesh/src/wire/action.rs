@@ -5,8 +5,8 @@ use softmesh_mac::wire::{Elements, ParseError, Reader};
 use super::field::{Field, ReadFields, put, whole_elements};
 use super::vendor::ActionType;
 use super::{
-    BeaconTiming, ChannelSwitch, CongestionNotification, GateAnnouncement, HwmpElement, MdaAction, PeeringFrame, id,
-    mda, peering,
+    BeaconTiming, ChannelSwitch, CongestionNotification, GateAnnouncement, HwmpElement, MdaAction,
+    PeeringFrame, id, mda, peering,
 };
 
 const SPECTRUM_MANAGEMENT: u8 = 0;

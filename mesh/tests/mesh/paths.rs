@@ -60,10 +60,12 @@ fn a_discovery_adds_up_hops_and_airtime() {
     air.flow(0, address(3), 0..1, 50);
     // 165.5 + 8192 / 54 us for each link.
     for (node, hops) in [(0, 0), (1, 1), (2, 2)] {
-        let (receiver, HwmpElement::Request(request)) = &elements_from(&air, node)[0] else {
+        let broadcast = elements_from(&air, node)
+            .into_iter()
+            .find(|it| it.0.is_group());
+        let Some((_, HwmpElement::Request(request))) = broadcast else {
             panic!()
         };
-        assert_eq!(*receiver, MacAddress::BROADCAST);
         assert_eq!(
             (request.hop_count, request.ttl, request.metric),
             (hops, 31 - hops, 317 * u32::from(hops))

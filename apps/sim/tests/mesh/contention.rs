@@ -65,7 +65,7 @@ fn hidden_stations_lose_frames_but_no_link() {
     ] {
         let settings = format!("duration_s = 30\nmesh = {{ rate = 6 }}\nflow = [{flows}]");
         for report in runs(3, &settings, &topology(links)) {
-            assert!(total(&report, "dropped_by_link") > 100);
+            assert!(total(&report, "retry_limit_drops") + total(&report, "lifetime_drops") > 100);
             assert_nothing_torn_down(&report);
         }
     }
