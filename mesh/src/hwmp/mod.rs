@@ -68,7 +68,8 @@ impl Hwmp {
     /// The counters start anywhere, so that others can tell a restart from a late element.
     pub(crate) fn new(cx: &mut Context) -> Self {
         Self {
-            sequence: SequenceNumber(cx.rng.random()),
+            // A Linux relay takes an unknown number for 0, and drops replies that seem older than that.
+            sequence: SequenceNumber(cx.rng.random::<u32>() >> 2),
             discovery_id: SequenceNumber(cx.rng.random()),
             paths: PathTable::default(),
             searches: Searches::default(),

@@ -274,3 +274,15 @@ proptest! {
         prop_assert!((healed..end).all(|number| distinct.contains(&number)));
     }
 }
+
+#[test]
+fn a_stations_first_sequence_number_is_newer_than_the_zero_that_linux_assumes() {
+    for seed in 0..16 {
+        let mut air = Air::new(seed, 2, |_, _| {});
+        air.link(0, 1, 0.0);
+        air.run_ms(300);
+        air.flow(0, address(1), 0..1, 50);
+        let path = air.nodes[0].station.paths().next().unwrap();
+        assert!(path.sequence.is_newer_than(SequenceNumber(0)), "{path:?}");
+    }
+}
