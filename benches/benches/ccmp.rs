@@ -19,7 +19,7 @@ fn setting(len: usize) -> (Ccmp, Header, Vec<u8>) {
     (Ccmp::new(&Key::new([7; 16])), header, vec![0x5a; len])
 }
 
-#[divan::bench(args = LENGTHS)]
+#[divan::bench(args = LENGTHS, sample_count = 2000, sample_size = 20)]
 fn seal(bencher: Bencher, len: usize) {
     let (cipher, header, body) = setting(len);
     bencher
@@ -27,7 +27,7 @@ fn seal(bencher: Bencher, len: usize) {
         .bench_local(|| drop(black_box(cipher.seal(&header, FIRST, black_box(&body)))));
 }
 
-#[divan::bench(args = LENGTHS)]
+#[divan::bench(args = LENGTHS, sample_count = 2000, sample_size = 20)]
 fn open(bencher: Bencher, len: usize) {
     let (cipher, header, body) = setting(len);
     let sealed = cipher.seal(&header, FIRST, &body);

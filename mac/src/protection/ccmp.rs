@@ -3,14 +3,13 @@
 use std::fmt;
 
 use aes::Aes128Enc;
-use ccm::consts::{U8, U13};
-use ccm::{AeadInOut, Ccm, KeyInit};
+use aes::cipher::KeyInit;
 
+use super::ccm::{MIC_LEN, Message};
 use crate::Key;
 use crate::wire::{FrameControl, Header};
 
 const HEADER_LEN: usize = 8;
-const MIC_LEN: usize = 8;
 const EXTENDED_IV: u8 = 1 << 5;
 const NONCE_MANAGEMENT: u8 = 1 << 4;
 /// The bits of a data frame's subtype other than QoS.
@@ -45,7 +44,7 @@ impl CcmpHeader {
 }
 
 /// The cipher under one temporal key. It keeps no counters: [`Mac`](crate::Mac) does that.
-pub struct Ccmp(Box<Ccm<Aes128Enc, U8, U13>>);
+pub struct Ccmp(Box<Aes128Enc>);
 
 impl Ccmp {
     /// The bytes that it adds to a body.
@@ -53,7 +52,7 @@ impl Ccmp {
 
     /// The cipher under `key`.
     pub fn new(key: &Key) -> Self {
-        Self(Box::new(Ccm::new(key.expose().into())))
+        Self(Box::new(Aes128Enc::new(key.expose().into())))
     }
 
     /// The body that goes on the air after `header`, whose Protected bit is to be set.
@@ -65,11 +64,13 @@ impl Ccmp {
         let mut sealed = Vec::with_capacity(body.len() + Self::OVERHEAD);
         sealed.extend(ccmp.to_bytes());
         sealed.extend_from_slice(body);
-        let (nonce, text) = (nonce(header, ccmp), &mut sealed[HEADER_LEN..]);
-        let mic = (self.0)
-            .encrypt_inout_detached(&nonce.into(), &associated_data(header), text.into())
-            .expect("a frame is shorter than CCM's limit");
-        sealed.extend(mic);
+        let message = Message {
+            nonce: nonce(header, ccmp),
+            associated: &associated_data(header),
+            text: &mut sealed[HEADER_LEN..],
+        };
+        let mic = message.encrypt(&self.0);
+        sealed.extend(mic.expect("a frame is shorter than CCM's limit"));
         sealed
     }
 
@@ -77,16 +78,13 @@ impl Ccmp {
     pub fn open(&self, header: &Header, sealed: &[u8]) -> Option<Vec<u8>> {
         let nonce = nonce(header, CcmpHeader::parse(sealed)?);
         let (text, mic) = sealed[HEADER_LEN..].split_last_chunk::<MIC_LEN>()?;
-        let (associated, mut body) = (associated_data(header), text.to_vec());
-        (self.0)
-            .decrypt_inout_detached(
-                &nonce.into(),
-                &associated,
-                (&mut body[..]).into(),
-                mic.into(),
-            )
-            .ok()?;
-        Some(body)
+        let mut body = text.to_vec();
+        let message = Message {
+            nonce,
+            associated: &associated_data(header),
+            text: &mut body,
+        };
+        message.decrypt(&self.0, mic).then_some(body)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Link protection: the ciphers, the keys, and which frames need which.
 
 mod bip;
+mod ccm;
 mod ccmp;
 mod keyring;
 mod keys;
