@@ -45,3 +45,40 @@ pub(super) fn unwrap(key: &Key, wrapped: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     let cipher = KwAes128::new(key.expose().into());
     (len >= 2 * BLOCK && cipher.unwrap_key(wrapped, &mut plain).is_ok()).then_some(plain)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+
+    /// The fields `names` of the first published example of `kind`, which has a key of 128 bits.
+    fn example<const N: usize>(kind: &str, names: [&str; N]) -> Option<[Vec<u8>; N]> {
+        let file = std::fs::read(softmesh_testkit::corpus()?.join("vectors/published.json"));
+        let all: Value = serde_json::from_slice(&file.unwrap()).unwrap();
+        Some(names.map(|name| hex::decode(all[kind][0][name].as_str().unwrap()).unwrap()))
+    }
+
+    #[test]
+    fn key_wrap_gives_the_published_example() {
+        let names = ["kek", "plaintext", "wrapped"];
+        let Some([kek, plaintext, mut wrapped]) = example("aes_key_wrap", names) else {
+            return;
+        };
+        let kek = Key::from_slice(&kek).unwrap();
+        assert_eq!(wrap(&kek, &[&plaintext[..5], &plaintext[5..]]), wrapped);
+        assert_eq!(unwrap(&kek, &wrapped).as_deref(), Some(&plaintext));
+        wrapped[9] ^= 1;
+        assert_eq!(unwrap(&kek, &wrapped), None);
+    }
+
+    #[test]
+    fn cmac_gives_the_mic_of_the_published_example_of_bip() {
+        let Some([key, frame]) = example("bip_cmac_128", ["igtk", "protected_mpdu"]) else {
+            return;
+        };
+        let (covered, expected) = frame.split_at(frame.len() - 8);
+        let parts = [&covered[..2], &covered[4..22], &covered[24..], &[0; 8]];
+        assert_eq!(mic(&Key::from_slice(&key).unwrap(), &parts)[..8], *expected);
+    }
+}
