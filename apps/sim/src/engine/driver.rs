@@ -74,6 +74,7 @@ impl Engine<'_> {
                     self.hosts[node].tap.learn(&key);
                     self.outlet.observer.key(node, &key)?;
                 }
+                Some(Output::Eap(request)) => self.ask_server(node, &request),
                 Some(_) => {}
                 None if self.saturate(node) => {}
                 None => break,

@@ -12,6 +12,7 @@ use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
 use super::tap::Tap;
+use crate::radius::{Connection, Server};
 use crate::scenario::{Load, Node, NodeId, Scenario};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, ReservationReport};
@@ -23,6 +24,7 @@ pub(super) struct Host<'a> {
     /// `None` while the node is stopped.
     pub(super) station: Option<Box<Station>>,
     pub(super) tap: Tap,
+    pub(super) radius: Option<Connection>,
     /// Counts stops and starts, so that what an earlier station left pending can be told.
     pub(super) life: usize,
     /// The channel that the station last asked for.
@@ -59,6 +61,7 @@ impl<'a> Host<'a> {
                 },
                 station: None,
                 tap: Tap::default(),
+                radius: None,
                 life: 0,
                 channel: node.station.mac.channel,
                 half_latency: node.station.mac.host_latency / 2,
@@ -90,6 +93,7 @@ impl<'a> Host<'a> {
         let mut station = Station::new(config, seed, self.clock.read(now))?;
         station.export_keys();
         self.tap = Tap::default();
+        self.radius = self.node.radius.as_ref().map(Server::connect).transpose()?;
         (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
         self.set_dozing(now, false);
         Ok(())

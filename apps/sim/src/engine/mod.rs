@@ -6,6 +6,7 @@ mod driver;
 mod host;
 mod lan;
 mod names;
+mod security;
 mod tap;
 
 use std::io;
@@ -28,7 +29,7 @@ const STEPS_BETWEEN_PROGRESS: u64 = 1 << 14;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum RunError {
-    /// The observer failed.
+    /// The observer failed, or a RADIUS server cannot be reached.
     #[error("the run was abandoned")]
     Io(#[from] io::Error),
     /// A station refused its configuration.
@@ -54,6 +55,12 @@ enum Event {
         life: usize,
         node: NodeId,
         change: RadioChange,
+    },
+    /// A RADIUS server's answer reaches a station, unless that has stopped since.
+    Eap {
+        life: usize,
+        node: NodeId,
+        exchange: Box<security::Exchange>,
     },
     /// A frame's turn on the air has come, unless its sender has stopped since.
     Transmit {
@@ -168,7 +175,15 @@ impl<'a> Engine<'a> {
             Event::Sense { life, node, sensed } if life == self.hosts[node].life => {
                 self.sense(node, &sensed)?;
             }
-            Event::Transmit { .. } | Event::Sense { .. } | Event::Radio { .. } => {}
+            Event::Eap {
+                life,
+                node,
+                exchange,
+            } if life == self.hosts[node].life => self.hear_server(node, *exchange)?,
+            Event::Eap { .. }
+            | Event::Transmit { .. }
+            | Event::Sense { .. }
+            | Event::Radio { .. } => {}
         }
         Ok(())
     }
@@ -192,6 +207,8 @@ impl<'a> Engine<'a> {
                 }
             }
             Action::Move(host, gate) => self.move_host(host, gate)?,
+            Action::Revoke(node) => self.set_revoked(node, true)?,
+            Action::Reinstate(node) => self.set_revoked(node, false)?,
             Action::Switch(node, channel) => {
                 self.command(node, |station, now| station.switch_channel(now, channel))?
             }

@@ -12,7 +12,17 @@ use super::section::{Section, Value};
 use super::{Context, Link, station};
 
 const KEYS: &[&str] = &[
-    "at_s", "cut", "restore", "stop", "start", "switch", "channel", "move", "to",
+    "at_s",
+    "cut",
+    "restore",
+    "stop",
+    "start",
+    "switch",
+    "channel",
+    "move",
+    "to",
+    "revoke",
+    "reinstate",
 ];
 const MAX_EVENTS: usize = 100_000;
 
@@ -33,6 +43,9 @@ pub(crate) enum Action {
     Switch(NodeId, Channel),
     /// Takes a host to the LAN of another node.
     Move(HostId, NodeId),
+    /// Has every other key distributor shut the node out.
+    Revoke(NodeId),
+    Reinstate(NodeId),
 }
 
 pub(super) fn read(
@@ -65,10 +78,17 @@ pub(super) fn read(
                 .map(Action::Start),
             read_switch(&section, nodes)?,
             read_move(&section, nodes)?,
+            section
+                .read("revoke", |it| revocable(it, nodes, context))?
+                .map(Action::Revoke),
+            section
+                .read("reinstate", |it| revocable(it, nodes, context))?
+                .map(Action::Reinstate),
         ];
         if actions.iter().all(Option::is_none) {
             return Err(section.fault(
-                "needs one of \"cut\", \"restore\", \"stop\", \"start\", \"move\" and \"switch\"",
+                "needs one of \"cut\", \"restore\", \"stop\", \"start\", \"move\", \"switch\", \
+                 \"revoke\" and \"reinstate\"",
             ));
         }
         if at >= context.duration {
@@ -84,6 +104,15 @@ pub(super) fn read(
         );
     }
     Ok(events)
+}
+
+fn revocable(value: Value<'_>, nodes: &Nodes, context: &mut Context) -> Result<NodeId, Fault> {
+    let (node, all) = (nodes.find(value)?, nodes.as_slice());
+    if !(0..all.len()).any(|other| other != node && all[other].is_distributor()) {
+        let cause = "does nothing, as no other node is a key distributor";
+        context.warnings.push(value.fault(cause));
+    }
+    Ok(node)
 }
 
 fn read_switch(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, Fault> {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut};
 
 use softmesh_mac::MacAddress;
-use softmesh_mesh::StationConfig;
+use softmesh_mesh::{Security, StationConfig};
 
 use super::error::{Fault, nearest, quoted};
 use super::lan::Lans;
@@ -34,6 +34,12 @@ pub(crate) struct Node {
     pub(crate) place: Option<Place>,
     /// Where it is at later times, in order.
     pub(crate) waypoints: Vec<layout::Waypoint>,
+}
+
+impl Node {
+    pub(crate) const fn is_distributor(&self) -> bool {
+        matches!(&self.station.security, Security::Msa(msa) if msa.distributor.is_some())
+    }
 }
 
 /// The nodes, which can be found by name.

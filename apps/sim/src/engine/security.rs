@@ -1,0 +1,64 @@
+//! The key distributors' dealings with the outside: their RADIUS servers, and revocation.
+
+use std::io;
+use std::time::Duration;
+
+use softmesh_mesh::msa::{EapAnswer, EapRequest};
+
+use super::{Engine, Event};
+use crate::scenario::NodeId;
+
+/// The simulated time that a server takes to answer, however long it really does.
+const SERVER_DELAY: Duration = Duration::from_millis(1);
+
+pub(super) type Exchange = (EapRequest, EapAnswer);
+
+impl Engine<'_> {
+    /// Holds the simulation until the real server has answered.
+    pub(super) fn ask_server(&mut self, node: NodeId, request: &EapRequest) {
+        let host = &mut self.hosts[node];
+        let outcome = host.radius.as_mut().and_then(|server| {
+            server.send(request);
+            server.wait()
+        });
+        let Some(outcome) = outcome else { return };
+        match outcome.answer {
+            Some(answer) => {
+                let (life, exchange) = (host.life, Box::new((outcome.request, answer)));
+                (self.events).push(
+                    self.now + SERVER_DELAY,
+                    Event::Eap {
+                        life,
+                        node,
+                        exchange,
+                    },
+                );
+            }
+            // Each further request would hold the run for as long again.
+            None => host.radius = None,
+        }
+        if let Some(complaint) = outcome.complaint {
+            self.warn(node, &complaint);
+        }
+    }
+
+    pub(super) fn hear_server(&mut self, node: NodeId, exchange: Exchange) -> io::Result<()> {
+        self.command(node, |station, now| {
+            station.answer_eap(now, &exchange.0, exchange.1);
+            Ok(())
+        })
+    }
+
+    /// Has every key distributor shut `node` out, or let it in again.
+    pub(super) fn set_revoked(&mut self, node: NodeId, is_revoked: bool) -> io::Result<()> {
+        let nodes = &self.scenario.nodes;
+        let address = nodes[node].station.address;
+        for distributor in (0..nodes.len()).filter(|&it| it != node && nodes[it].is_distributor()) {
+            self.command(distributor, |station, now| match is_revoked {
+                true => station.revoke(now, address),
+                false => station.reinstate(now, address),
+            })?;
+        }
+        Ok(())
+    }
+}
