@@ -37,6 +37,21 @@ impl FreeRadius {
     /// A server that speaks TLS `version`, "1.2" or "1.3", or `None` after saying that the test is
     /// skipped.
     pub fn start(version: &str) -> Option<Self> {
+        Self::launch(version, &[PROGRAM])
+    }
+
+    /// A server in a network namespace of its own, which takes root.
+    pub fn start_apart() -> Option<Self> {
+        let script = r#"ip link set lo up && exec "$0" "$@""#;
+        Self::launch("1.3", &["unshare", "--net", "sh", "-c", script, PROGRAM])
+    }
+
+    /// The words that run the command after them in the server's network namespace.
+    pub fn enter_namespace(&self) -> String {
+        format!("nsenter --net --target {}", self.process.id())
+    }
+
+    fn launch(version: &str, command: &[&str]) -> Option<Self> {
         if !Path::new(PROGRAM).exists() {
             return crate::skip("FreeRADIUS is not installed");
         }
@@ -53,7 +68,8 @@ impl FreeRadius {
                 Self::SECRET
             );
             fs::write(folder.path().join("radiusd.conf"), settings + CONFIGURATION).unwrap();
-            let mut process = Command::new(PROGRAM)
+            let mut process = Command::new(command[0])
+                .args(&command[1..])
                 .args(["-f", "-lstdout", "-d"])
                 .arg(folder.path())
                 .stdout(Stdio::piped())

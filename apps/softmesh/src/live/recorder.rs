@@ -45,6 +45,10 @@ impl RecordArgs {
         self.pcap.iter().chain(&self.iq).any(is_standard)
     }
 
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.pcap.iter().chain(&self.iq).map(PathBuf::as_path)
+    }
+
     fn create_pcap(&self, inputs: &[&Path]) -> Result<Option<PcapWriter<OutputFile>>> {
         let create = |path: &Path| {
             let file = OutputFile::create(path, inputs)?;

@@ -10,7 +10,7 @@ use serde::Serialize;
 use softmesh_mac::MacAddress;
 
 use super::protocol::{Reply, Report, Request, socket_folders};
-use super::{tables, time};
+use super::{keys, tables, time};
 use crate::{UsageError, terminal};
 
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -67,6 +67,8 @@ enum Action {
     Gates,
     /// Lists the known hosts, and the stations that they are behind
     Proxies,
+    /// Lists the names and lifetimes of the keys, never the keys themselves
+    Keys,
     /// Lists all counters
     Counters,
     /// Shows the status and the tables anew every second, until Ctrl-C
@@ -83,6 +85,16 @@ enum Action {
     },
     #[command(flatten)]
     Time(time::Change),
+    /// Has a key distributor shut a station out of its domain, until this node restarts
+    Revoke {
+        /// Its MAC address
+        station: MacAddress,
+    },
+    /// Lets a revoked station authenticate again
+    Reinstate {
+        /// Its MAC address
+        station: MacAddress,
+    },
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
@@ -91,6 +103,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         Some(Action::Open { peer }) => Request::Open { peer: peer.0 },
         Some(Action::Close { peer }) => Request::Close { peer: peer.0 },
         Some(Action::Time(change)) => Request::Time(change),
+        Some(Action::Revoke { station }) => Request::Revoke { station: station.0 },
+        Some(Action::Reinstate { station }) => Request::Reinstate { station: station.0 },
         _ => Request::Report,
     };
     let mut report = ask(&socket, &request)?;
@@ -106,6 +120,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         Some(Action::Clocks) => show(args, &report.clocks, time::tables::clocks(&report)),
         Some(Action::Gates) => show(args, &report.gates, tables::gates(&report)),
         Some(Action::Proxies) => show(args, &report.proxies, tables::proxies(&report)),
+        Some(Action::Keys) => show(args, &report.keys, keys::table(&report.keys)),
+        Some(Action::Revoke { station }) => {
+            terminal::note(format_args!(
+                "to keep {station} out after a restart, add it to \"revoked\" in [mesh]"
+            ));
+            show(args, &report, Vec::new())
+        }
         Some(Action::Counters) => show(args, &report.counters, tables::counters(&report)),
         Some(Action::Watch) => loop {
             if !args.json {

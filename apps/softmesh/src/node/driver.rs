@@ -14,6 +14,7 @@ use softmesh_radio::{Event, Outgoing};
 
 use super::interface::Interface;
 use super::medium::Medium;
+use super::security::Services;
 use crate::live::recorder::{Recorder, Sighting};
 use crate::live::{duration_of, samples_in};
 use crate::terminal;
@@ -28,6 +29,7 @@ pub(super) struct Driver {
     pub(super) medium: Medium,
     pub(super) interface: Interface,
     pub(super) recorder: Recorder,
+    services: Services,
     bandwidth: Bandwidth,
     /// Half the host latency.
     lead: Duration,
@@ -48,15 +50,21 @@ impl Driver {
         medium: Medium,
         interface: Interface,
         recorder: Recorder,
+        services: Services,
     ) -> Result<Self> {
         let (bandwidth, lead) = (config.mac.bandwidth, config.mac.host_latency / 2);
         let now = Instant::ZERO + duration_of(origin, bandwidth) + lead;
+        let mut station = Station::new(config, seed, now)?;
+        if services.exports_keys() {
+            station.export_keys();
+        }
         Ok(Self {
-            center_mhz: config.mac.channel.center_mhz(),
-            station: Station::new(config, seed, now)?,
+            center_mhz: station.channel().center_mhz(),
+            station,
             medium,
             interface,
             recorder,
+            services,
             bandwidth,
             lead,
             started: now,
@@ -97,6 +105,13 @@ impl Driver {
         }
         std::thread::current().unpark();
         Ok(())
+    }
+
+    /// Hands the station what its RADIUS server has said.
+    pub(super) fn hear_server(&mut self) {
+        while let Some((request, answer)) = self.services.poll_server() {
+            self.command(|station, now| station.answer_eap(now, &request, answer));
+        }
     }
 
     /// Has the station do something now.
@@ -221,6 +236,8 @@ impl Driver {
                 Output::Transmit(frame) => self.transmit(frame, answers.take()),
                 Output::Tune(channel) => self.tune(channel),
                 Output::Deliver(msdu) => self.interface.deliver(&msdu),
+                Output::Key(key) => self.services.export(&key),
+                Output::Eap(request) => self.services.ask_server(&request),
                 Output::Event(event) if event.is_warning() => terminal::warn(event),
                 Output::Event(event) => {
                     terminal::note(format_args!(

@@ -5,14 +5,16 @@ mod control;
 pub(crate) mod ctl;
 mod driver;
 mod interface;
+mod keys;
 mod link;
 mod medium;
 mod protocol;
 mod report;
+mod security;
 mod tables;
 mod time;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -24,6 +26,7 @@ use self::driver::Driver;
 use self::interface::Interface;
 use self::link::FrameLink;
 use self::medium::Medium;
+use self::security::Services;
 use crate::live::recorder::{Files, RecordArgs, Recorder};
 use crate::live::troubles::Troubles;
 use crate::{interrupt, live, terminal};
@@ -48,6 +51,10 @@ pub(crate) struct Args {
     #[arg(long)]
     check: bool,
 
+    /// Write the keys of this node's links to a file that Wireshark takes as its 80211_keys
+    #[arg(long, value_name = "OUT")]
+    export_keys: Option<PathBuf>,
+
     #[command(flatten)]
     record: RecordArgs,
 }
@@ -60,7 +67,11 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         return Ok(());
     }
     // All that can fail without the radio comes first.
-    let files = create_files(args, &config)?;
+    let mut paths = vec![args.config.as_path()];
+    paths.extend(config.security.files.iter().map(PathBuf::as_path));
+    let files = create_files(args, &config, &paths)?;
+    paths.extend(args.record.paths());
+    let services = Services::open(&config.security, args.export_keys.as_deref(), &paths)?;
     let interface = Interface::create(&config.interface, config.station.address)?;
     let control = Control::listen(&config.interface)?;
     let (medium, origin, recorder) = open_medium(&config, files)?;
@@ -75,7 +86,15 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut seed = softmesh_mac::Secret::zero();
     getrandom::fill(seed.expose_mut())
         .map_err(|error| anyhow::anyhow!("the system gives no random numbers: {error}"))?;
-    let mut driver = Driver::new(config.station, seed, origin, medium, interface, recorder)?;
+    let mut driver = Driver::new(
+        config.station,
+        seed,
+        origin,
+        medium,
+        interface,
+        recorder,
+        services,
+    )?;
 
     let served = serve(&mut driver, &control);
     leave(&mut driver);
@@ -86,16 +105,15 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     served.and(recorded)
 }
 
-fn create_files(args: &Args, config: &NodeConfig) -> Result<Files> {
-    let inputs = [args.config.as_path()];
+fn create_files(args: &Args, config: &NodeConfig, inputs: &[&Path]) -> Result<Files> {
     if let MediumConfig::Radio { .. } = config.medium {
         softmesh_radio::check_support()?;
     }
     interrupt::stops_service();
     match &config.medium {
-        MediumConfig::Radio { radio, .. } => Files::create(&args.record, radio, &inputs),
+        MediumConfig::Radio { radio, .. } => Files::create(&args.record, radio, inputs),
         MediumConfig::Link(_) => {
-            Files::without_samples(&args.record, config.station.mac.bandwidth, &inputs)
+            Files::without_samples(&args.record, config.station.mac.bandwidth, inputs)
         }
     }
 }
@@ -137,6 +155,7 @@ fn serve(driver: &mut Driver, control: &Control) -> Result<()> {
             let is_bridged = driver.interface.is_bridged();
             driver.command(|station, now| station.set_bridged(now, is_bridged));
         }
+        driver.hear_server();
         control.answer(|request| report::obey(driver, request));
         if let Some(pipeline) = driver.medium.radio() {
             troubles.watch(pipeline.counters());

@@ -14,6 +14,8 @@ pub(super) enum Request {
     Open { peer: [u8; 6] },
     Close { peer: [u8; 6] },
     Time(Change),
+    Revoke { station: [u8; 6] },
+    Reinstate { station: [u8; 6] },
 }
 
 /// The node's state once it has obeyed, or why it has not.
@@ -28,6 +30,7 @@ pub(super) struct Report {
     pub(super) clocks: Vec<Clock>,
     pub(super) gates: Vec<Gate>,
     pub(super) proxies: Vec<Proxy>,
+    pub(super) keys: Vec<super::keys::Key>,
     /// By layer, then by name.
     pub(super) counters: BTreeMap<String, BTreeMap<String, u64>>,
 }
@@ -45,6 +48,8 @@ pub(super) struct Status {
     pub(super) timing: String,
     pub(super) host_latency_us: u64,
     pub(super) radio: String,
+    #[serde(flatten)]
+    pub(super) security: super::keys::Standing,
     /// By the radio's clock.
     pub(super) uptime_s: f64,
     /// From the read that brought a frame's last sample to the write of its answer.

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use softmesh_mac::{Instant, MacAddress, Timing};
 
 use super::driver::Driver;
+use super::keys;
 use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Request, Status};
 use super::time::{Clock, Reservations, Switch};
 
 pub(super) fn obey(driver: &mut Driver, request: Request) -> Reply {
     let outcome = driver.command(|station, now| match request {
         Request::Report => Ok(()),
+        Request::Revoke { station: other } => station.revoke(now, MacAddress(other)),
+        Request::Reinstate { station: other } => station.reinstate(now, MacAddress(other)),
         Request::Open { peer } => station.open_link(now, MacAddress(peer)),
         Request::Time(change) => change.apply(station, now),
         Request::Close { peer } => station.close_link(now, MacAddress(peer)),
@@ -80,6 +83,7 @@ fn report(driver: &Driver) -> Report {
         clocks: Clock::all(station, driver.now()),
         gates: gates.collect(),
         proxies: proxies.collect(),
+        keys: keys::list(station),
         counters: named(counters),
     }
 }
@@ -105,6 +109,7 @@ fn status(driver: &Driver) -> Status {
         timing: timing.to_owned(),
         host_latency_us: mac.host_latency.as_micros() as u64,
         radio: (radio.map_or("none: a frame link", |it| &it.info().name)).to_owned(),
+        security: keys::Standing::of(&driver.station),
         uptime_s: driver.uptime().as_secs_f64(),
         answer_delay_us: Delay {
             count: delays.map_or(0, |it| it.count()),

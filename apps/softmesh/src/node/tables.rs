@@ -24,6 +24,7 @@ pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
         (status.switch.iter())
             .map(|it| format!("    switch    to channel {} in {} ms", it.channel, it.in_ms)),
     );
+    lines.extend(status.security.lines());
     let delay = &status.answer_delay_us;
     if let Some((p50, p99)) = delay.p50.zip(delay.p99) {
         lines.push(format!(

@@ -4,4 +4,5 @@
 mod bench;
 mod commands;
 mod nodes;
+mod security;
 mod time;
