@@ -13,6 +13,7 @@ const SCENARIO: &str = include_str!("demo.toml");
 const INTRODUCTION: &str = "\
 Three mesh stations in a chain, a - b - c, where a and c cannot hear each other.
 Every frame is modulated to 802.11a samples, meets noise, and is decoded by the real receiver.
+The mesh is secured with MSA: c distributes the keys, and each link is encrypted with its own.
 ";
 
 /// Runs a three-node mesh over simulated waveforms and shows what happens

@@ -11,6 +11,7 @@ mod messages;
 mod node;
 mod outputs;
 mod reports;
+mod security;
 mod sim;
 mod sim_capture;
 mod sweep;

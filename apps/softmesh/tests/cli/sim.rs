@@ -48,6 +48,7 @@ fn the_demo_shows_peering_the_path_and_the_traffic() {
     for part in [
         "a peered with b",
         "c peered with b",
+        "a authenticated to key distributor c",
         "a found a path to c",
         "700 of 700",
         "a > b > c",
