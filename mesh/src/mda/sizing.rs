@@ -121,10 +121,16 @@ impl Mda {
                 });
             for wanted in sized.filter(|it| i64::from(self.grid.fraction([it])) <= budget) {
                 cause = ReservationLoss::Conflict;
-                let mut places = beacons
-                    .iter()
+                let places = (beacons.iter())
                     .filter_map(|spared| view.place(wanted, &[&taken[..], spared].concat()));
-                if let Some(placed) = places.next() {
+                // A relay rather delays some beacons than every packet.
+                let is_prompt =
+                    |it: &Reservation| upstream.is_none() || self.follows_closely(*it, offset);
+                if let Some(placed) = places
+                    .clone()
+                    .find(is_prompt)
+                    .or_else(|| places.clone().next())
+                {
                     return match view.judge(partner, placed, replaces) {
                         ReplyCode::ACCEPT => Ok(placed),
                         code => Err(ReservationLoss::of_refusal(code)),
@@ -133,6 +139,15 @@ impl Mda {
             }
         }
         Err(cause)
+    }
+
+    /// Whether the periods of `placed` begin within an eighth of their spacing after `offset`.
+    fn follows_closely(&self, placed: Reservation, offset: u32) -> bool {
+        let spacing = self
+            .grid
+            .units(self.grid.interval / placed.periodicity.into())
+            .max(1);
+        (placed.offset + spacing - offset % spacing) % spacing <= spacing / 8
     }
 
     /// The beacons that a reservation should spare: all that are heard here; or at least the DTIM

@@ -5,8 +5,9 @@ use softmesh_mac::{Mac, MacAddress};
 
 use crate::wire::Stream;
 
-/// What a data frame adds to its payload: header, Mesh Control, LLC/SNAP and FCS.
-pub(super) const FRAME_OVERHEAD: usize = 32 + 6 + 8 + 4;
+/// The most that a data frame adds to its payload: header, Mesh Control with the addresses of two
+/// hosts, LLC/SNAP and FCS.
+pub(super) const FRAME_OVERHEAD: usize = 32 + 18 + 8 + 4;
 
 /// The streams for which this station owns a reservation, each with its next hop.
 #[derive(Debug, Default)]

@@ -69,6 +69,21 @@ impl Station {
         }
     }
 
+    /// Asks a station that takes us for its peer to introduce itself. After a reboot, the traffic
+    /// that it wants reserved time against drowns its beacons, but a Probe Response is repeated.
+    pub(super) fn probe_stranger(&mut self, stranger: MacAddress) {
+        if self.mda.is_some()
+            && let Some(left) = self.probe_answers.checked_sub(1)
+        {
+            self.probe_answers = left;
+            let own = self.cx.config.address;
+            let mut header = Header::management(ManagementSubtype::ProbeRequest, stranger, own);
+            header.address3 = MacAddress::BROADCAST;
+            let body = self.probe_request().to_bytes();
+            self.cx.send_now(Mpdu { header, body });
+        }
+    }
+
     pub(super) fn receive_probe_request(
         &mut self,
         from: MacAddress,

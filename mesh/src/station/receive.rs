@@ -8,7 +8,9 @@ use super::Station;
 use crate::congestion::Throttle;
 use crate::interworking::Updates;
 use crate::selection::Surroundings;
-use crate::wire::{self, Action, MeshData, MultihopAction, MultihopKind, SecuredPeering};
+use crate::wire::{
+    self, Action, MdaAction, MeshData, MultihopAction, MultihopKind, SecuredPeering,
+};
 use crate::{forwarding, link_reports, peering};
 
 impl Station {
@@ -97,6 +99,10 @@ impl Station {
         }
         match action {
             Action::Peering(_) => cx.counters.dropped_malformed += 1,
+            Action::Mda(MdaAction::SetupRequest { .. }) if !self.peers.contains(from) => {
+                cx.counters.dropped_not_peer += 1;
+                self.probe_stranger(from);
+            }
             _ if !self.peers.contains(from) => cx.counters.dropped_not_peer += 1,
             Action::PathSelection(elements) => {
                 let mesh = &mut Surroundings {

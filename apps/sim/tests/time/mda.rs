@@ -97,6 +97,17 @@ fn a_stream_finds_its_path_through_a_jammed_relay() {
 }
 
 #[test]
+fn a_jammed_responder_that_reboots_is_soon_reached_again() {
+    for seed in 1..=4 {
+        let reboot = "event = [{ at_s = 3, start = 'b' }]";
+        let flow = &hidden(seed, 5, reboot, true, [500, 1500], [1.0, 7.0])
+            .0
+            .flows[0];
+        assert!(share(flow) > 0.7, "seed {seed}: {flow:?}");
+    }
+}
+
+#[test]
 fn it_does_on_iq_too() {
     assert_protected(1, 0, "medium = 'iq'", [1000, 1000], [1.0, 3.0]);
 }

@@ -15,3 +15,4 @@ mod security;
 mod sim;
 mod sim_capture;
 mod sweep;
+mod time;
