@@ -368,6 +368,7 @@ impl Mac {
         }
         self.queues
             .push(flow, frame, protection, self.now + self.lifetime);
+        self.await_own_period(flow);
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use softmesh_phy::Rate;
 
 use super::Mac;
-use crate::queue::FlowId;
+use crate::queue::{Flow, FlowId};
 use crate::schedule::{Opening, Schedule, Traffic};
 use crate::wire::ControlFrame;
 use crate::{AccessCategory, Instant, MacAddress, Periods, RateSelection, Usage};
@@ -88,6 +88,19 @@ impl Mac {
             }
         };
         Some(self.schedule.opening(self.tsf(), at, traffic))
+    }
+
+    /// Makes a stream's only frame wait for its period without contending first. A backoff that
+    /// was drawn just before the period could run too far into it.
+    pub(super) fn await_own_period(&mut self, id: FlowId) {
+        let is_alone = |flow: &Flow| flow.frames.len() == 1 && flow.is_ready();
+        if let Some(opening) = self.opening(id, self.now + self.intervals.lead)
+            && opening.own.is_some()
+            && opening.room.is_zero()
+            && self.queues.get(id).is_some_and(is_alone)
+        {
+            self.defer(id, opening);
+        }
     }
 
     pub(super) fn defer(&mut self, id: FlowId, opening: Opening) {

@@ -77,6 +77,7 @@ impl Switcher {
         (self.precedence > 0).then_some(Precedence {
             value: self.precedence,
             channel,
+            would_move: cx.config.channel_unification,
         })
     }
 
@@ -109,46 +110,42 @@ impl Switcher {
         peers: &Peers,
         (from, theirs): (MacAddress, &Advertisement),
         channel: u8,
-        precedence: Option<u32>,
+        claim: Option<Precedence>,
     ) {
-        let Some(channel) = Channel::new(channel.into())
-            .ok()
-            .filter(|&it| self.pending.is_none() && cx.config.allows(it))
+        let channel = Channel::new(channel.into()).ok();
+        let Some(channel) = channel.filter(|&it| self.pending.is_none() && cx.config.allows(it))
         else {
             return;
         };
+        let (precedence, stays) = claim.map_or((0, true), |it| (it.value, !it.would_move));
         if channel == cx.config.mac.channel {
-            if precedence > Some(self.precedence) && peers.contains(from) {
-                self.precedence = precedence.unwrap_or_default();
+            if peers.contains(from) {
+                self.precedence = self.precedence.max(precedence);
             }
             return;
         }
-        // A lone station, such as one that has rebooted, does not drag a mesh away; and a mesh
-        // without a precedence will never come to us.
-        let rank = |has_peers, precedence: Option<u32>, address| {
-            (
-                has_peers,
-                precedence.is_none(),
-                precedence,
-                Reverse(address),
-            )
-        };
-        let our_rank = rank(peers.len() > 0, Some(self.precedence), cx.config.address);
-        if cx.config.channel_unification
-            && rank(theirs.configuration.peerings() > 0, precedence, from) > our_rank
-            && peers.could_peer(cx, theirs)
-        {
-            let least = if peers.len() > 0 {
+        // A lone station, such as one that has rebooted, does not drag a mesh away; and one that
+        // does not unify channels will never come to us.
+        let has_peers = peers.len() > 0;
+        let our_rank = (
+            has_peers,
+            false,
+            self.precedence,
+            Reverse(cx.config.address),
+        );
+        let their_rank = (
+            theirs.configuration.peerings() > 0,
+            stays,
+            precedence,
+            Reverse(from),
+        );
+        if cx.config.channel_unification && their_rank > our_rank && peers.could_peer(cx, theirs) {
+            let least = if has_peers {
                 self.precedence.saturating_add(1)
             } else {
                 1
             };
-            self.initiate(
-                cx,
-                peers,
-                channel,
-                precedence.unwrap_or_default().max(least),
-            );
+            self.initiate(cx, peers, channel, precedence.max(least));
         }
     }
 

@@ -122,7 +122,7 @@ impl Station {
                 &self.peers,
                 (from, &theirs),
                 home.channel,
-                Some(home.value),
+                Some(home),
             );
         }
         Ok(())
@@ -144,7 +144,7 @@ impl Station {
             frame.header.transmitter,
             &beacon.advertisement,
         );
-        let precedence = beacon.precedence.map(|it| it.value);
+        let precedence = beacon.precedence;
         if let Radio::Visiting(visited) = cx.mac.radio() {
             let channel = beacon.channel.unwrap_or(visited.number());
             self.switcher

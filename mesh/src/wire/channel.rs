@@ -14,6 +14,8 @@ pub struct Precedence {
     pub value: u32,
     /// The channel's number.
     pub channel: u8,
+    /// Whether the sender unifies channels, and so would move to one that outranks its own.
+    pub would_move: bool,
 }
 
 impl Field for Precedence {
@@ -21,11 +23,12 @@ impl Field for Precedence {
         Ok(Self {
             value: reader.read()?,
             channel: reader.read()?,
+            would_move: reader.u8()? & 1 == 1,
         })
     }
 
     fn write(&self, out: &mut Vec<u8>) {
-        put!(out; self.value, self.channel);
+        put!(out; self.value, self.channel, u8::from(self.would_move));
     }
 }
 

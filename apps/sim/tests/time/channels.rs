@@ -178,3 +178,10 @@ fn a_station_sends_on_no_channel_that_it_is_not_allowed() {
         assert!(warnings.contains(words), "{warnings}");
     }
 }
+
+#[test]
+fn a_station_that_unifies_comes_to_one_that_does_not_wherever_that_has_gone() {
+    let settings = "duration_s = 10\nevent = [{ at_s = 0.01, switch = 'a', channel = 40 }]";
+    let nodes = topology("ab", &[("b", "channel = 44\nchannel_unification = true")]);
+    assert_eq!(common_channel(&run(1, settings, &nodes).0), 40);
+}

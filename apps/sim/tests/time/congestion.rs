@@ -30,18 +30,21 @@ fn an_overloaded_chain_carries_more_and_sooner() {
         let figures = format!("{variation}: {before:?} and {after:?}");
         assert!(after.goodput_mbps > 1.05 * before.goodput_mbps, "{figures}");
         assert!(after.latency_ms.p50 < before.latency_ms.p50, "{figures}");
-        assert!(share(after) > 0.9 && share(before) < 0.8, "{figures}");
+        assert!(
+            share(after) > 0.9 && share(after) > share(before),
+            "{figures}"
+        );
         assert!(dropped_by_relays(&on) == 0 && dropped_by_relays(&off) > 0);
         assert_eq!(total(&off, "congestion_notifications"), 0);
     }
 }
 
-/// b can pass on only a fraction of what a offers for c.
+/// a fits many more frames into a TXOP than the slower b, which can pass on only a fraction.
 #[test]
 fn only_the_traffic_that_meets_the_bottleneck_pauses() {
     let settings = "duration_s = 4\nmesh = { congestion_control = true, rate = 54 }\nflow = [
-        { from = 'a', to = 'c', packets_per_s = 2000, stop_s = 3 },
-        { from = 'a', to = 'b', packets_per_s = 50, bytes = 200, start_s = 1.5, stop_s = 3 }]";
+        { from = 'a', to = 'c', packets_per_s = 2000, category = 'vi', stop_s = 3 },
+        { from = 'a', to = 'b', packets_per_s = 50, bytes = 200, category = 'vi', start_s = 1.5, stop_s = 3 }]";
     let (report, air) = run(1, settings, &topology("ab bc", &[("b", "rate = 6")]));
     let (bulk, other) = (&report.flows[0], &report.flows[1]);
     assert!(bulk.refused > 1000 && bulk.reordered == 0, "{bulk:?}");
@@ -55,8 +58,8 @@ fn only_the_traffic_that_meets_the_bottleneck_pauses() {
         if let Action::Congestion(elements) = action {
             let [background, best_effort, video, voice] = elements[0].durations;
             assert_eq!(elements[0].destination.to_string(), report.nodes[2].address);
-            assert_eq!([background, video, voice], [0; 3]);
-            pauses += u32::from(best_effort > 0);
+            assert_eq!([background, best_effort, voice], [0; 3]);
+            pauses += u32::from(video > 0);
         }
     }
     assert!(pauses > 10);

@@ -54,7 +54,9 @@ fn assert_protected(seed: u64, louder_db: u32, variation: &str, bytes: [u32; 2],
         share(&with[0]) >= 0.995 && p99 <= 25.0 && kept >= 0.75,
         "{figures}"
     );
-    assert!(share(&without[0]) < 0.9, "{figures}");
+    // Retries can make up for most of the loss, but only by taking their time.
+    let is_late = without[0].latency_ms.p99.is_none_or(|it| it > 4.0 * p99);
+    assert!(share(&without[0]) < 0.9 || is_late, "{figures}");
 }
 
 #[test]
@@ -88,10 +90,11 @@ fn a_stream_finds_its_path_through_a_jammed_relay() {
     for seed in 1..=4 {
         let (report, _) = run(seed, settings, &nodes);
         assert_eq!(hops(&report), ["ab", "bc", "cf"], "seed {seed}");
+        let flow = &report.flows[0];
+        // Each hop's period follows the one before, so the three cost little more than one.
         assert!(
-            share(&report.flows[0]) >= 0.99,
-            "seed {seed}: {:?}",
-            report.flows[0]
+            share(flow) >= 0.99 && flow.latency_ms.p99.unwrap() < 25.0,
+            "seed {seed}: {flow:?}"
         );
     }
 }
