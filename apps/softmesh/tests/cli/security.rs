@@ -62,7 +62,7 @@ fn a_capture_holds_no_plaintext_and_tshark_decrypts_it_with_the_exported_keys() 
         return;
     };
     assert!(sent >= 2 * 29 * 5, "{sent}");
-    let packets = "wlan.fc.protected == 1 && data.data contains \"softmesh\"";
+    let packets = "wlan.fc.type == 2 && wlan.fc.protected == 1 && data.data contains \"softmesh\"";
     assert_eq!(count(&desk, "profile", packets), Some(sent));
     let path_selection = "wlan.fixed.category_code == 13";
     assert_eq!(count(&desk, "none", path_selection), Some(0));
