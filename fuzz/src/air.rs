@@ -11,6 +11,7 @@ use softmesh_mesh::{Demand, Msdu, Output, Security, Station, StationConfig};
 use softmesh_phy::{MAX_PSDU_LEN, Rate};
 
 use crate::insider::Insider;
+use crate::toy_eap;
 
 const CARRIER_SENSE_DELAY: Duration = Duration::from_micros(4);
 /// A station that is woken more often at one instant is stuck.
@@ -75,15 +76,18 @@ impl<'a> Air<'a> {
         }
     }
 
-    /// Each end of the chain sends to the other, and the first to all. Refusals are no fault.
+    /// Each end of the chain sends to the other. The first also sends to all, and to a host behind
+    /// the last if there is one. Refusals are no fault.
     pub(crate) fn offer_traffic(&mut self) {
         let last = self.nodes.len() - 1;
         let [first_address, last_address] = [0, last].map(|node| self.address(node));
-        for (node, destination) in [
+        let host = self.nodes[last].station.config().hosts.first().copied();
+        let flows = [
             (0, last_address),
             (last, first_address),
             (0, MacAddress::BROADCAST),
-        ] {
+        ];
+        for (node, destination) in flows.into_iter().chain(host.map(|host| (0, host))) {
             let msdu = Msdu {
                 destination,
                 source: self.address(node),
@@ -193,6 +197,10 @@ impl<'a> Air<'a> {
                 Output::Deliver(msdu) => self.deliver(node, &msdu),
                 Output::Event(event) => assert!(!event.to_string().is_empty()),
                 Output::Key(key) => self.insider.learn(&key),
+                Output::Eap(request) => {
+                    let station = &mut self.nodes[node].station;
+                    station.answer_eap(self.now, &request, toy_eap::answer(&request));
+                }
                 _ => {}
             }
         }

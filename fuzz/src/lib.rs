@@ -9,6 +9,7 @@ mod recordings;
 mod scenarios;
 mod stations;
 mod tampering;
+mod toy_eap;
 
 // The binary's readers belong to no library. These two are links to their files.
 mod hex;
@@ -25,10 +26,11 @@ pub struct Target {
 }
 
 /// All of them.
-pub const TARGETS: [Target; 10] = [
+pub const TARGETS: [Target; 11] = [
     frames::FRAME,
     frames::ELEMENT,
     stations::STATION,
+    stations::HANDSHAKE,
     authentication::EAP,
     authentication::RADIUS,
     scenarios::SCENARIO,

@@ -7,9 +7,9 @@ use std::time::Duration;
 use softmesh_mesh::StationConfig;
 use softmesh_sim::Scenario;
 
-use crate::Target;
 use crate::air::Air;
 use crate::tampering::{DEEDS, Tampering};
+use crate::{Target, toy_eap};
 
 const ROUNDS: usize = 8;
 const ROUND: Duration = Duration::from_millis(250);
@@ -17,6 +17,11 @@ const ROUND: Duration = Duration::from_millis(250);
 type Meshes = LazyLock<Vec<Vec<StationConfig>>>;
 
 static OPEN: Meshes = LazyLock::new(|| meshes(".open.toml"));
+static SECURED: Meshes = LazyLock::new(|| {
+    let meshes = meshes(".secured.toml");
+    let with_eap = meshes.iter().filter_map(|mesh| toy_eap::convert(mesh));
+    meshes.iter().cloned().chain(with_eap).collect()
+});
 
 pub(crate) const STATION: Target = Target {
     name: "station",
@@ -24,10 +29,16 @@ pub(crate) const STATION: Target = Target {
     seeds: || scripts(&OPEN),
 };
 
+pub(crate) const HANDSHAKE: Target = Target {
+    name: "handshake",
+    run: |input| run(&SECURED, input),
+    seeds: || scripts(&SECURED),
+};
+
 /// One of each kind and length of frame that the meshes send, without its FCS.
 pub(crate) fn frames() -> Vec<Vec<u8>> {
     let (mut kinds, mut frames) = (BTreeSet::new(), Vec::new());
-    for mesh in OPEN.iter() {
+    for mesh in OPEN.iter().chain(SECURED.iter()) {
         let mut tampering = Tampering::new(&[]);
         let carries_traffic = exercise(mesh, &mut tampering);
         assert!(carries_traffic, "a mesh must work if it is left alone");

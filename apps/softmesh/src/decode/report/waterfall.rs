@@ -5,7 +5,7 @@ use softmesh_phy::{Bandwidth, Receiver, Sample};
 use super::spectrogram::{self, Spectrogram};
 use super::{CLASSES, class};
 use crate::decode::scan::Frame;
-use crate::page::{Anchor, Axis, FULL, INK, Key, Mark, Page, Plot, Svg};
+use crate::page::{Anchor, Axis, FULL, INK, Key, Mark, Page, Plot, Svg, figure};
 
 /// The close-up shows this many frames, as far as they end within as many samples as the longest.
 const CLOSE_FRAMES: usize = 10;
@@ -188,7 +188,7 @@ impl Waterfall {
         let (right, y) = (plot.corners[1][0] - 60.0, plot.corners[0][1] - 15.0);
         let [low, high] = picture
             .range_dbfs
-            .map(|it| it.to_string().replace('-', "−"));
+            .map(|it| figure(f64::from(it), 0).replace('-', "−"));
         plot.svg.image(
             [[right - 120.0, y - 5.0], [right, y + 5.0]],
             &spectrogram::scale()?,

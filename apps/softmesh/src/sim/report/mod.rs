@@ -35,6 +35,7 @@ pub(super) struct Watch {
     pub(super) air: Air,
     pub(super) close_up: CloseUp,
     pub(super) traffic: Traffic,
+    roles: Vec<String>,
     links: Links,
     overview: Overview,
     handshakes: Handshakes,
@@ -48,6 +49,7 @@ impl Watch {
             air: Air::new(scenario),
             close_up: CloseUp::new(nodes, duration, close_up_at_s),
             traffic: Traffic::new(duration),
+            roles: scenario.stations().map(|it| topology::role(it.1)).collect(),
             links: Links::new(nodes),
             overview: Overview::new(nodes, duration),
             handshakes: Handshakes::new(nodes),
@@ -116,10 +118,11 @@ pub(super) fn page(name: &str, report: &Report, mut watch: Watch) -> Page {
     }
 
     page.heading("Topology");
-    topology::show(&mut page, report, &watch.links);
+    topology::show(&mut page, report, &watch.links, &watch.roles);
     page.heading("Airtime");
     watch.overview.show(&mut page, report);
     watch.close_up.show(&mut page, report);
+    reservations(&mut page, report);
     if !report.flows.is_empty() {
         page.heading("Throughput and latency");
         watch.traffic.show(&mut page, report);
@@ -152,6 +155,28 @@ pub(super) fn page(name: &str, report: &Report, mut watch: Watch) -> Page {
         );
     }
     page
+}
+
+fn reservations(page: &mut Page, report: &Report) {
+    let owned = report
+        .nodes
+        .iter()
+        .flat_map(|node| (node.reservations.iter().flatten()).filter(|it| it.owner == node.name));
+    let owned: Vec<_> = owned.collect();
+    if !owned.is_empty() {
+        page.paragraph("The MDA reservations at the end of the run:");
+        let headings = [
+            "owner",
+            "responder",
+            "offset µs",
+            "duration µs",
+            "period µs",
+        ];
+        table(page, &headings, &owned, |it| {
+            let times = [it.offset_us, it.duration_us, it.period_us].map(|us| figure(us, 0));
+            [&[it.owner.clone(), it.responder.clone()][..], &times].concat()
+        });
+    }
 }
 
 fn table<T>(page: &mut Page, headings: &[&str], items: &[T], row: impl Fn(&T) -> Vec<String>) {

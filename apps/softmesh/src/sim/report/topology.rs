@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use softmesh_mesh::{Security, StationConfig};
 use softmesh_sim::Report;
 
 use super::air::Flight;
@@ -18,6 +19,7 @@ const MAX_LABELLED_LINKS: usize = 20;
 const MARGIN: Point = [70.0, 44.0];
 const MAX_HEIGHT: f64 = 520.0;
 const MAX_HOP_PIXELS: f64 = 170.0;
+const ROLE_COLOUR: &str = "#7a3e9d";
 const LINK_COLOUR: &str = "#b4b4b4";
 
 /// The latest SNR at which one node reached another, as a ratio.
@@ -66,7 +68,19 @@ struct Map {
     pixels_per_metre: Option<f64>,
 }
 
-pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
+/// What sets a station apart, in a word or two, or nothing.
+pub(super) fn role(station: &StationConfig) -> String {
+    let distributes = matches!(&station.security, Security::Msa(it) if it.distributor.is_some());
+    let roles = [
+        (station.paths.root.is_some(), "root"),
+        (station.gate, "gate"),
+        (distributes, "MKD"),
+    ];
+    let held: Vec<_> = roles.iter().filter(|it| it.0).map(|it| it.1).collect();
+    held.join(", ")
+}
+
+pub(super) fn show(page: &mut Page, report: &Report, links: &Links, roles: &[String]) {
     let index: BTreeMap<_, _> = report.nodes.iter().map(|it| &it.name).zip(0..).collect();
     let find = |names: &[String]| -> Vec<usize> {
         names
@@ -145,6 +159,10 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links) {
     map.draw_names(&mut svg, report, |node| {
         is_small || flow_ends.contains(&report.nodes[node].name)
     });
+    let with_roles = map.places.iter().zip(roles).filter(|it| !it.1.is_empty());
+    for (&[x, y], role) in with_roles.take(MAX_NAMED_NODES) {
+        svg.label([x, y - map.radius - 9.0], Anchor::Middle, role, ROLE_COLOUR);
+    }
     let is_labelled = (1..=MAX_LABELLED_LINKS).contains(&(peers.len() + others.len()));
     for &link in peers.iter().chain(others).filter(|_| is_labelled) {
         let middle = [0, 1].map(|axis| ends(&link).iter().map(|it| it[axis] / 2.0).sum());
