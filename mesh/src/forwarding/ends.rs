@@ -106,6 +106,7 @@ impl Forwarder {
         let next_hop = self.router.route_for(cx, peers, exit, sender);
         if next_hop.is_none()
             && is_own
+            && !cx.proxies.is_moving(cx.now, destination)
             && self.backlog.len((exit, data.priority.category())) == 0
             && let Some(root) = self.router.detour(cx.now, exit)
         {
@@ -135,16 +136,16 @@ impl Forwarder {
             return deliver(cx, data);
         }
         let is_known = exit != destination || self.router.next_hop(cx.now, exit).is_some();
-        let is_root = cx.config.paths.root.is_some();
+        let has_left = cx.proxies.is_moving(cx.now, destination);
+        // A root has promised to find the destination, and a host's last proxy is expected to.
+        let seeks = has_left || cx.config.paths.root.is_some();
         // A source that took us for the host's proxy is put right.
         if exit != destination {
             cx.changes.push_back(Change::HostAskedFor {
                 station: data.mesh_source,
                 host: destination,
             });
-        } else if !is_known
-            && (cx.proxies.has_left(cx.now, destination, own) || !(cx.is_gate() || is_root))
-        {
+        } else if !is_known && (has_left || !(cx.is_gate() || seeks)) {
             let mesh = &mut Surroundings { cx, peers };
             if !self
                 .router
@@ -160,7 +161,7 @@ impl Forwarder {
         if is_for_lan {
             deliver(cx, data);
         }
-        if !(cx.config.forwarding && (is_known || is_root)) {
+        if !(cx.config.forwarding && (is_known || seeks)) {
             cx.counters.dropped_no_path += u64::from(!is_for_lan);
         } else if data.control.ttl <= 1 {
             cx.counters.dropped_ttl += 1;

@@ -26,6 +26,7 @@ impl Hwmp {
         relays: bool,
     ) {
         let (own, originator) = (cx.config.address, request.originator);
+        self.correct(cx, from, &request, relays);
         let is_ours = |it: &mut Target| {
             it.address == own || cx.proxies.proxy_of(cx.now, it.address) == Some(own)
         };
@@ -81,6 +82,54 @@ impl Hwmp {
             request.hop_count = held.hops;
             request.metric = held.metric;
             self.pass_on(cx, peers, from, request);
+        }
+    }
+
+    /// Gives the peer `from` a copy of its own of a request of which it has clearly missed ours.
+    ///
+    /// Broadcasts collide, and each one that is lost may cost the best path. But the peer's own
+    /// copy shows what it holds, which makes it a negative acknowledgement.
+    fn correct(&self, cx: &mut Context, from: MacAddress, heard: &PathRequest, relays: bool) {
+        let (hop_count, metric) = match self.paths.active(cx.now, heard.originator) {
+            _ if heard.originator == cx.config.address => (0, cx.metric().initial()),
+            Some(path)
+                if cx.config.forwarding
+                    && path.info.sequence == heard.originator_sequence
+                    && path.info.next_hop != from =>
+            {
+                (path.info.hops, path.info.metric)
+            }
+            _ => return,
+        };
+        let offered = cx.metric().extend(metric, cx.link_metric(from));
+        let is_to_come = || {
+            self.rebroadcasts
+                .iter()
+                .any(|(_, it)| it.originator == heard.originator)
+        };
+        let is_ours = |target: &Target| target.address == cx.config.address;
+        if cx.metric().is_better(offered, heard.metric)
+            && !heard.individually_addressed
+            && !heard.targets.iter().any(is_ours)
+            && !is_to_come()
+        {
+            let ttl = heard
+                .ttl
+                .saturating_add(heard.hop_count)
+                .saturating_sub(hop_count);
+            let copy = PathRequest {
+                hop_count,
+                ttl,
+                metric,
+                ..heard.clone()
+            };
+            cx.counters.requests_forwarded += 1;
+            root::announce_to(
+                cx,
+                from,
+                HwmpElement::Request(copy),
+                relays && heard.proactive_reply,
+            );
         }
     }
 
@@ -190,7 +239,12 @@ impl Hwmp {
                     }
                 }
                 let relays = request.proactive_reply && self.is_relay(now, request.originator);
-                root::broadcast(cx, HwmpElement::Request(request), relays);
+                root::announce_to(
+                    cx,
+                    MacAddress::BROADCAST,
+                    HwmpElement::Request(request),
+                    relays,
+                );
             }
         }
         if let Some(next) = self.rebroadcasts.iter().map(|&(due, _)| due).min() {

@@ -234,7 +234,12 @@ impl Hwmp {
                     ttl: element.ttl - 1,
                     ..element
                 };
-                broadcast(cx, HwmpElement::Root(next), root.relays);
+                announce_to(
+                    cx,
+                    MacAddress::BROADCAST,
+                    HwmpElement::Root(next),
+                    root.relays,
+                );
             }
             if confirms {
                 root.confirmed = Some(cx.now);
@@ -294,22 +299,28 @@ impl Hwmp {
                 ..self.new_request(cx, vec![everyone])
             })
         };
-        broadcast(
+        announce_to(
             cx,
+            MacAddress::BROADCAST,
             element,
             mode != RootMode::Request && cx.config.forwarding,
         );
     }
 }
 
-/// Broadcasts `element`. A Linux root drops frames that are not for itself, so where there may be
+/// Sends `element`. A Linux root drops frames that are not for itself, so where there may be
 /// one, a root that `relays` them says so.
-pub(super) fn broadcast(cx: &mut Context, element: HwmpElement, relays: bool) {
+pub(super) fn announce_to(
+    cx: &mut Context,
+    receiver: MacAddress,
+    element: HwmpElement,
+    relays: bool,
+) {
     let mut elements = vec![element];
     if relays && cx.config.paths.dialect == Dialect::Linux {
         elements.push(HwmpElement::RootRelays);
     }
-    cx.send_action(MacAddress::BROADCAST, &Action::PathSelection(elements));
+    cx.send_action(receiver, &Action::PathSelection(elements));
 }
 
 fn tree_lifetime(cx: &Context, interval: Duration) -> Duration {

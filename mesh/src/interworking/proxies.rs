@@ -59,10 +59,9 @@ impl Proxies {
             .map(|it| it.proxy)
     }
 
-    /// Whether `host` was behind `proxy` and has gone to an unknown place.
-    pub(crate) fn has_left(&self, now: Instant, host: MacAddress, proxy: MacAddress) -> bool {
-        self.get(now, host)
-            .is_some_and(|it| it.has_left && it.proxy == proxy)
+    /// Whether `host` has left its proxy for an unknown place.
+    pub(crate) fn is_moving(&self, now: Instant, host: MacAddress) -> bool {
+        self.get(now, host).is_some_and(|it| it.has_left)
     }
 
     pub(crate) fn note_use(&mut self, now: Instant, host: MacAddress) {

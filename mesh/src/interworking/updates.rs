@@ -52,6 +52,9 @@ impl Updates {
 
     /// Has `station` told what we know of `host`.
     pub(crate) fn tell(&mut self, cx: &mut Context, station: MacAddress, host: MacAddress) {
+        if station == cx.config.address {
+            return;
+        }
         let is_full =
             self.recipients.len() >= MAX_RECIPIENTS && !self.recipients.contains_key(&station);
         if is_full || self.pending >= MAX_PENDING {
