@@ -221,6 +221,8 @@ impl Mac {
         let wants = flow.block_ack.agreement == Agreement::None
             && !first.numbered
             && first.frame.header.qos.is_some()
+            // The request would meet the interference that a stream's periods keep away.
+            && (self.intervals.stretched || !priority.is_stream())
             && self.neighbors.is_peer(receiver);
         wants.then_some((receiver, priority))
     }

@@ -98,5 +98,9 @@ pub(super) fn counters(report: &Report) -> Vec<String> {
 
 /// The status and the tables that change.
 pub(super) fn overview(report: &Report) -> Vec<String> {
-    [status(report), peers(report), paths(report)].join(&String::new())
+    let mut tables = vec![status(report), peers(report), paths(report)];
+    if report.reservations.is_some() {
+        tables.push(super::time::tables::reservations(report));
+    }
+    tables.join(&String::new())
 }
