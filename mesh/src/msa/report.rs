@@ -62,6 +62,8 @@ pub enum KeyKind {
     Ptk,
     /// The key of a link after an Abbreviated Handshake.
     Tk,
+    /// What SAE leaves to two neighbours. Its name is the PMKID.
+    Pmk,
 }
 
 impl fmt::Display for KeyKind {
@@ -73,6 +75,7 @@ impl fmt::Display for KeyKind {
             Self::PmkMa => "PMK-MA",
             Self::Ptk => "PTK",
             Self::Tk => "TK",
+            Self::Pmk => "PMK",
         })
     }
 }

@@ -9,8 +9,6 @@ use crate::security::Verdict;
 use crate::wire::{PeeringFrame, PeeringKind, Reason, SecuredPeering};
 
 const UNKNOWN: Nonce = [0; 32];
-/// MESH-INVALID-SECURITY-CAPABILITY.
-const INVALID_SECURITY: Reason = Reason(60);
 
 /// What one instance has of keys and nonces.
 #[derive(Clone)]
@@ -78,8 +76,8 @@ impl Handshake {
         let fits = ampe.suite == CCMP && rsn::mismatch(&secured.elements).is_none();
         match (frame.kind, ampe.keys) {
             (PeeringKind::Close { .. }, _) => {}
-            _ if !fits => return Verdict::Reject(INVALID_SECURITY),
-            (PeeringKind::Open { .. }, None) => return Verdict::Reject(INVALID_SECURITY),
+            _ if !fits => return Verdict::Reject(Reason::INVALID_SECURITY),
+            (PeeringKind::Open { .. }, None) => return Verdict::Reject(Reason::INVALID_SECURITY),
             (PeeringKind::Open { .. }, keys) => self.their_keys = keys,
             (PeeringKind::Confirm { .. }, _) => {}
         }

@@ -12,9 +12,11 @@ use super::element::{self, Element};
 use super::exchange::{Accepted, Exchange, send};
 use super::message::{Commit, Message, wrap_token};
 use super::neighbours::Neighbours;
+use super::pace::Pace;
 use super::{Method, SaeConfig};
 use crate::StationConfig;
 use crate::context::Context;
+use crate::msa::{KeyInfo, KeyKind};
 
 /// dot11RSNASAEAntiCloggingThreshold, over the exchanges that others have started.
 const CLOGGING_THRESHOLD: usize = 5;
@@ -52,6 +54,7 @@ pub(super) struct Authenticator {
     running: BTreeMap<MacAddress, Running>,
     accepted: BTreeMap<MacAddress, Accepted>,
     tokens: Tokens,
+    pace: Pace,
     /// By [`Origin`]: exchanges that may fail, each of which lets its other end guess the password.
     starts: [Allowance; 3],
     /// By [`Origin`]: refusals that may be sent.
@@ -67,6 +70,7 @@ impl Authenticator {
             running: BTreeMap::new(),
             accepted: BTreeMap::new(),
             tokens: Tokens(cx.secrets.secret()),
+            pace: Pace::default(),
             starts: [Allowance::new(cx.timeouts.peering_retry); 3],
             refusals: [Allowance::new(cx.timeouts.hop * 32); 3],
         }
@@ -82,6 +86,15 @@ impl Authenticator {
         (now < accepted.since + KEY_LIFETIME).then_some(&accepted.agreement.master)
     }
 
+    pub(super) fn keys(&self, now: Instant) -> impl Iterator<Item = KeyInfo> {
+        self.accepted.iter().map(move |(&station, it)| KeyInfo {
+            kind: KeyKind::Pmk,
+            name: it.agreement.master.id,
+            station,
+            expires_in: it.since + KEY_LIFETIME - now,
+        })
+    }
+
     /// Drops a key that the neighbour seems to have lost.
     pub(super) fn forget(&mut self, peer: MacAddress, id: Pmkid) {
         if (self.accepted.get(&peer)).is_some_and(|it| it.agreement.master.id == id) {
@@ -89,15 +102,17 @@ impl Authenticator {
         }
     }
 
-    /// Starts an exchange, unless one runs or has just failed.
+    /// Starts an exchange, unless one runs or it is too early.
     pub(super) fn start(&mut self, cx: &mut Context, peer: MacAddress) {
         if let Some(method) = self.neighbours.method_of(peer)
             && !self.running.contains_key(&peer)
-            && !self.neighbours.is_resting(cx.now, peer)
+            && self.neighbours.is_ready(cx.now, peer)
+            && self.pace.allows(cx.now, self.neighbours.crowd(cx))
             && self.starts[Origin::Us as usize].spend(cx.now)
         {
             // All who heard this beacon are about to answer it, and its sender may soon doze.
             let start = cx.now + cx.jitter(EXCHANGE_LEN, 8);
+            self.pace.note_start(cx, peer, start);
             self.create(cx, peer, method, Origin::Us, start);
         }
     }
@@ -214,6 +229,7 @@ impl Authenticator {
         self.starts[*origin as usize].refund();
         self.running.remove(&peer);
         self.neighbours.note_success(peer);
+        self.pace.note_success(cx.now, peer);
         cx.counters.sae_accepted += 1;
         let accepted = Accepted {
             agreement,

@@ -13,6 +13,7 @@ mod exchange;
 mod group;
 mod message;
 mod neighbours;
+mod pace;
 mod protocol;
 mod rsn;
 mod sealed;

@@ -11,12 +11,15 @@ use crate::{PeerLoss, Refusal, StationConfig, StationEvent};
 
 /// The neighbour heard longest ago makes room for a new one.
 const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
+/// Among more neighbours than this, one beacon alone may be made up, and counts for nothing.
+const FEW: usize = 8;
 /// How often the pause after a failure doubles, if there was no answer and if it was wrong.
 const DOUBLINGS: [u32; 2] = [2, 7];
 
 #[derive(Default)]
 struct Neighbour {
     last_heard: Instant,
+    beacons: u8,
     /// `None` if its beacon rules SAE out.
     method: Option<Method>,
     failures: u32,
@@ -65,6 +68,7 @@ impl Neighbours {
             .or((!self.allows(method)).then_some("it does not offer hash to element"));
         let neighbour = self.known.entry(from).or_default();
         neighbour.last_heard = cx.now;
+        neighbour.beacons = neighbour.beacons.saturating_add(1);
         neighbour.method = mismatch.is_none().then_some(method);
         if let Some(mismatch) = mismatch {
             self.report(cx, from, mismatch);
@@ -76,9 +80,17 @@ impl Neighbours {
         self.known.get(&address)?.method
     }
 
-    /// Whether we wait after a failure. The neighbour may still start.
-    pub(super) fn is_resting(&self, now: Instant, address: MacAddress) -> bool {
-        (self.known.get(&address)).is_some_and(|it| now < it.start_after)
+    /// Whether we may start with the neighbour. It may do so with us at any time.
+    pub(super) fn is_ready(&self, now: Instant, address: MacAddress) -> bool {
+        let is_real = |it: &Neighbour| it.beacons > 1 || self.known.len() <= FEW;
+        (self.known.get(&address)).is_some_and(|it| now >= it.start_after && is_real(it))
+    }
+
+    /// How many share the air with us.
+    pub(super) fn crowd(&self, cx: &Context) -> u32 {
+        let since = cx.now - cx.timeouts.path_lifetime;
+        let is_there = |it: &&Neighbour| it.beacons > 1 && it.last_heard >= since;
+        (self.known.values().filter(is_there).count()).max(self.known.len().min(FEW)) as u32
     }
 
     pub(super) fn note_success(&mut self, address: MacAddress) {

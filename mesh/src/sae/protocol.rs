@@ -14,6 +14,7 @@ use super::message::Message;
 use super::{Method, SaeConfig, rsn};
 use crate::PeerLoss;
 use crate::context::Context;
+use crate::msa::KeyInfo;
 use crate::security::{Link, Protocol, Request, Verdict};
 use crate::wire::{LinkId, PeeringFrame, PeeringKind, Reason, SecuredPeering};
 
@@ -50,6 +51,10 @@ impl Sae {
             group_key_lifetime: config.group_key_lifetime,
             requests: VecDeque::new(),
         }
+    }
+
+    pub(crate) fn keys(&self, now: Instant) -> Vec<KeyInfo> {
+        self.authenticator.keys(now).collect()
     }
 
     /// The handshake of `link` as it stands for a frame from the neighbour's instance `sender`.

@@ -5,12 +5,16 @@ use softmesh_mac::{Instant, MacAddress};
 use super::Station;
 use crate::CommandError;
 use crate::msa::{DistributorInfo, EapAnswer, EapRequest, KeyInfo, Msa};
+use crate::security::Guard;
 
 impl Station {
-    /// The keys of MSA that this station holds, in order of kind and then of the other holder.
+    /// The keys of MSA or SAE that this station holds, in order of kind and then of the other holder.
     pub fn keys(&self) -> Vec<KeyInfo> {
-        let msa = self.peers.guard.msa();
-        msa.map(|msa| msa.keys(&self.cx)).unwrap_or_default()
+        match &self.peers.guard {
+            Guard::Open(_) => Vec::new(),
+            Guard::Msa(msa) => msa.keys(&self.cx),
+            Guard::Sae(sae) => sae.keys(self.cx.now),
+        }
     }
 
     /// The key distributor that this station belongs to, or last did.

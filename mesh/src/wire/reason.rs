@@ -37,6 +37,8 @@ impl Reason {
     pub const INVALID_GTK: Self = Self(58);
     /// MESH-INCONSISTENT-PARAMETERS.
     pub const INCONSISTENT_PARAMETERS: Self = Self(59);
+    /// MESH-INVALID-SECURITY-CAPABILITY.
+    pub const INVALID_SECURITY: Self = Self(60);
     /// MESH-PATH-ERROR-NO-PROXY-INFORMATION.
     pub const NO_PROXY_INFORMATION: Self = Self(61);
     /// MESH-PATH-ERROR-NO-FORWARDING-INFORMATION.
@@ -99,6 +101,7 @@ impl fmt::Display for Reason {
             Self::EAP_FAILED => "802.1X authentication failed",
             Self::INVALID_GTK => "the group key does not unwrap",
             Self::INCONSISTENT_PARAMETERS => "Open and Confirm disagree",
+            Self::INVALID_SECURITY => "ciphers or key management differ",
             Self::ROLE_NEGOTIATION_DIFFERS => "802.1X roles are chosen in another way",
             Self::AUTHENTICATION_IMPOSSIBLE => "no shared key, and no key distributor in reach",
             Self::FAILED_VERIFICATION => "security parameters were changed on the way",

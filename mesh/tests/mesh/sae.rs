@@ -1,10 +1,11 @@
 //! SAE and AMPE between whole stations.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use proptest::prelude::*;
-use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu};
+use softmesh_mac::{MacAddress, Timing};
 use softmesh_mesh::sae::{Method, SaeConfig};
 use softmesh_mesh::{Counters, Security, StationConfig};
 use softmesh_testkit::cases;
@@ -34,17 +35,20 @@ fn counters(air: &Air, node: usize) -> &Counters {
     air.nodes[node].station.counters()
 }
 
-/// The Authentication and self-protected frames so far, each with its sender.
-fn handshakes(air: &Air) -> Vec<(usize, Mpdu)> {
-    let is_wanted = |Mpdu { header, .. }: &Mpdu| match header.kind() {
+fn is_handshake(Mpdu { header, .. }: &Mpdu) -> bool {
+    match header.kind() {
         FrameKind::Management(ManagementSubtype::Authentication) => true,
         FrameKind::Management(ManagementSubtype::Action) => {
             !header.control.has(FrameControl::PROTECTED)
         }
         _ => false,
-    };
+    }
+}
+
+/// The Authentication and self-protected frames so far, each with its sender.
+fn handshakes(air: &Air) -> Vec<(usize, Mpdu)> {
     let frames = air.log.iter();
-    (frames.filter_map(|it| Some((it.from, it.mpdu().filter(is_wanted)?)))).collect()
+    (frames.filter_map(|it| Some((it.from, it.mpdu().filter(is_handshake)?)))).collect()
 }
 
 fn first(air: &Air, from: usize, start: &[u8]) -> Mpdu {
@@ -323,4 +327,102 @@ proptest! {
         prop_assert!(carries_data(&mut air));
         prop_assert_eq!(losses(&air), before, "{:?} {:?}", air.told(0), air.told(1));
     }
+}
+
+/// The frame cut at every length and with one bit of each octet changed.
+fn meddled(frame: &Mpdu) -> Vec<Mpdu> {
+    let mut frames = Vec::new();
+    for at in 0..frame.body.len() {
+        let (mut cut, mut changed) = (frame.clone(), frame.clone());
+        cut.body.truncate(at);
+        changed.body[at] ^= 1 << (at % 8);
+        frames.extend([cut, changed]);
+    }
+    frames
+}
+
+#[test]
+fn no_message_is_taken_reflected_cut_short_or_changed() {
+    let mut air = Air::new(1, 2, |node, config| {
+        renewing(node, config);
+        config.mac.timing = Timing::NoAck;
+    });
+    let progress = |air: &Air| {
+        [0, 1].map(|node| {
+            let it = counters(air, node);
+            (
+                it.sae_accepted,
+                it.peerings_established,
+                it.peerings_lost,
+                it.group_keys_renewed,
+            )
+        })
+    };
+    // The two hear only what is carried over.
+    let (mut carried, mut kinds) = (0, BTreeSet::new());
+    while !kinds.contains(&CLOSE) {
+        assert!(carried < 200, "{kinds:?}");
+        let Some(signal) = air.log.get(carried).cloned() else {
+            if counters(&air, 0).group_keys_renewed > 0 {
+                air.nodes[0].station.leave(air.now);
+            }
+            air.run_ms(1);
+            continue;
+        };
+        carried += 1;
+        let (frame, to) = (signal.mpdu().unwrap(), 1 - signal.from);
+        // A Commit proves nothing, so any will do.
+        if is_handshake(&frame) && !frame.body.starts_with(&COMMIT) {
+            kinds.insert(*frame.body.first_chunk().unwrap());
+            let (before, mut reflected) = (progress(&air), frame.clone());
+            (reflected.header.receiver, reflected.header.transmitter) =
+                (address(1 - to), address(to));
+            air.inject(1 - to, &reflected);
+            meddled(&frame).iter().for_each(|it| air.inject(to, it));
+            air.run_ms(3);
+            assert_eq!(progress(&air), before, "{frame:?}");
+            let is_answer =
+                |it: &Mpdu| it.body.starts_with(&[15, 2]) || it.body.starts_with(&[15, 5]);
+            let mut sent = air
+                .log
+                .iter()
+                .filter(|it| it.from == to && it.start > air.now - Duration::from_millis(3));
+            assert!(
+                frame.body[..2] != INFORM
+                    || !sent.any(|it| it.mpdu().is_some_and(|it| is_answer(&it)))
+            );
+        }
+        air.inject(to, &frame);
+    }
+    assert_eq!(kinds.len(), 6, "{kinds:?}");
+    assert_eq!(progress(&air).map(|it| (it.0, it.1, it.2)), [(1, 1, 1); 2]);
+}
+
+#[test]
+fn a_chain_of_six_is_secured_within_three_seconds_though_a_fifth_of_all_frames_is_lost() {
+    for seed in 0..5 {
+        let mut air = Air::new(seed, 6, plain);
+        (1..6).for_each(|node| air.link(node - 1, node, 0.2));
+        air.run_ms(3000);
+        air.flow(5, address(0), 0..100, 20);
+        air.run_ms(500);
+        assert!(air.received(0).len() >= 99, "{seed}: {:?}", air.told(5));
+    }
+}
+
+#[test]
+fn made_up_beacons_keep_no_neighbour_out() {
+    let mut air = Air::new(1, 2, plain);
+    air.run_ms(200);
+    let mut beacon = air.log[0].mpdu().unwrap();
+    for number in 0..1500 {
+        if number == 1000 {
+            air.link(0, 1, 0.0);
+        }
+        beacon.header.transmitter = MacAddress::local(0x100_0000 + number);
+        (0..2).for_each(|node| air.inject(node, &beacon));
+        air.run_ms(1);
+    }
+    assert_eq!(air.peers(0), [1]);
+    assert!(counters(&air, 0).sae_started <= 10);
 }

@@ -6,11 +6,14 @@ mod corpus;
 mod desk;
 mod examples;
 mod formats;
+#[cfg(target_os = "linux")]
+mod link;
 mod messages;
 #[cfg(target_os = "linux")]
 mod node;
 mod outputs;
 mod reports;
+mod sae;
 mod security;
 mod sim;
 mod sim_capture;

@@ -7,18 +7,18 @@ use crate::desk::{Desk, Run};
 use crate::sim::lab;
 
 /// The start of each packet's payload, with the EtherType before it.
-const MARK: &[u8] = b"\x88\xb5softmesh";
+pub(crate) const MARK: &[u8] = b"\x88\xb5softmesh";
 
-fn has(bytes: &[u8], part: &[u8]) -> bool {
+pub(crate) fn has(bytes: &[u8], part: &[u8]) -> bool {
     bytes.windows(part.len()).any(|window| window == part)
 }
 
-fn report(run: &Run) -> Value {
+pub(crate) fn report(run: &Run) -> Value {
     run.frames().remove(0)
 }
 
 /// How many frames of `air.pcap` pass `filter`, given the keys in the folder `profile`.
-fn count(desk: &Desk, profile: &str, filter: &str) -> Option<usize> {
+pub(crate) fn count(desk: &Desk, profile: &str, filter: &str) -> Option<usize> {
     let mut tshark = tshark()?;
     tshark.env("WIRESHARK_CONFIG_DIR", desk.path(profile));
     let output = (tshark.arg("-r").arg(desk.path("air.pcap")))
