@@ -59,13 +59,17 @@ impl Peers {
         let is_idle = neighbour.instance.is_none();
         let refusal = difference.or((is_idle && !has_room).then_some(Refusal::TooManyPeers));
         neighbour.note(cx, theirs, refusal);
-        match refusal.filter(|_| is_idle) {
-            Some(Refusal::TooManyPeers) => return self.refuse(cx, peer, frame, Reason::MAX_PEERS),
-            Some(_) => return self.refuse(cx, peer, frame, Reason::POLICY_VIOLATION),
-            None if neighbour.is_barred => {
-                return self.refuse(cx, peer, frame, Reason::PEERING_CANCELLED);
+        let reason = match refusal.filter(|_| is_idle) {
+            Some(Refusal::TooManyPeers) => Some(Reason::MAX_PEERS),
+            Some(_) => Some(Reason::POLICY_VIOLATION),
+            None => neighbour.is_barred.then_some(Reason::PEERING_CANCELLED),
+        };
+        if let Some(reason) = reason {
+            let link = self.new_link(cx, peer);
+            if self.guard.may_refuse(cx, link, frame, secured) {
+                self.refuse_as(cx, link, frame, reason);
             }
-            None => {}
+            return;
         }
         let is_new = |known: &Instance| !known.is_from_peer(frame);
         let is_beside =

@@ -189,6 +189,17 @@ impl Protocol for Sae {
         verdict
     }
 
+    /// Our Close is authentic, so a forged Open must not be able to call for one.
+    fn may_refuse(
+        &mut self,
+        cx: &mut Context,
+        link: Link,
+        open: &PeeringFrame,
+        secured: &SecuredPeering<'_>,
+    ) -> bool {
+        self.check(cx, link, open, secured) != Verdict::Ignore
+    }
+
     fn protect(&mut self, cx: &mut Context, link: Link, frame: &PeeringFrame) -> Option<Vec<u8>> {
         let handshake = self.handshake(cx, link, None)?;
         let is_open = matches!(frame.kind, PeeringKind::Open { .. });

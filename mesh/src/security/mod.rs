@@ -105,6 +105,17 @@ pub(crate) trait Protocol {
         }
     }
 
+    /// Whether an Open that peering itself turns down is to get a Close from the new `link`.
+    fn may_refuse(
+        &mut self,
+        _cx: &mut Context,
+        _link: Link,
+        _open: &PeeringFrame,
+        _secured: &SecuredPeering<'_>,
+    ) -> bool {
+        true
+    }
+
     /// The body to send for `frame`, if any.
     fn protect(&mut self, _cx: &mut Context, _link: Link, frame: &PeeringFrame) -> Option<Vec<u8>> {
         Some(Action::Peering(*frame).to_bytes())
