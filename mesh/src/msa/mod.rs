@@ -3,6 +3,7 @@
 //! A station proves itself once to a key distributor (MKD), through a neighbour. Both then hold a
 //! hierarchy of keys, from which each of the station's links gets its own.
 
+mod admission;
 mod commands;
 mod config;
 mod crypto;
@@ -95,6 +96,13 @@ impl Msa {
     /// The link that carries data to `peer`.
     fn link_with(&self, peer: MacAddress) -> Option<&Secured> {
         self.sessions_with(peer).find_map(|(_, it)| it.in_use())
+    }
+
+    fn instance_in_use(&self, peer: MacAddress) -> Option<Link> {
+        let found = self
+            .sessions_with(peer)
+            .find(|(_, it)| it.in_use().is_some());
+        found.map(|(&link, _)| link)
     }
 
     fn links(&self) -> impl Iterator<Item = (MacAddress, &Secured)> {

@@ -18,8 +18,6 @@ pub(super) struct Neighbour {
     pub(super) needs_full_handshake: bool,
     /// The last attempt can only go better if we ask to be authenticated.
     pub(super) must_authenticate_us: bool,
-    /// It may be sending under a key from a handshake that failed at our end.
-    pub(super) needs_new_keys: bool,
     /// No link with it is renewed before this, nor more often after more failures.
     pub(super) renew_after: Instant,
     pub(super) failed_renewals: u32,

@@ -3,7 +3,7 @@
 use softmesh_mac::MacAddress;
 
 use super::hierarchy::PmkMa;
-use super::link::Offer;
+use super::link::{Offer, Renewal};
 use super::{Credential, Msa};
 use crate::context::Context;
 use crate::wire::msa::{Mscie, Suite};
@@ -60,6 +60,7 @@ impl Msa {
             akm: self.akm_for(peer),
             requests_authentication: requests,
             continues: link.is_some(),
+            renews: link.map(|it| Renewal::of(&it.keys)),
             own,
             others,
             may_abbreviate: !neighbour.needs_full_handshake,
@@ -89,7 +90,9 @@ impl Msa {
         let Some(link) = self.link_with(peer).filter(|it| it.ends.is_none()) else {
             return false;
         };
-        if cx.now < neighbour.renew_after || self.sessions_with(peer).count() > 1 {
+        let is_under_way =
+            (self.sessions_with(peer)).any(|(_, it)| it.is_renewal() && it.in_use().is_none());
+        if cx.now < neighbour.renew_after || is_under_way {
             return false;
         }
         let has_better_key = || {
@@ -103,8 +106,7 @@ impl Msa {
             (is_ready && (self.holder.is_connected() || neighbour.capability.is_connected))
                 || (self.key_of(peer)).is_some_and(|key| key.expires > link.pmk.expires)
         };
-        neighbour.needs_new_keys
-            || (self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx))
+        (self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx))
             || (self.is_aging(cx, &link.pmk) && has_better_key())
     }
 

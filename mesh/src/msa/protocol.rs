@@ -3,11 +3,11 @@
 use softmesh_mac::wire::{Elements, ParseError};
 use softmesh_mac::{Instant, MacAddress};
 
-use super::link::{Open, Outcome, Session};
+use super::link::{Outcome, Session};
 use super::{Msa, MsaEvent, retry};
 use crate::context::Context;
 use crate::security::{Link, Protocol, Request, Verdict};
-use crate::wire::msa::{Eapol, Mscie, SecurityElements};
+use crate::wire::msa::{Eapol, Mscie};
 use crate::wire::{PeeringFrame, PeeringKind, Reason, SecuredPeering};
 
 impl Protocol for Msa {
@@ -39,7 +39,13 @@ impl Protocol for Msa {
             self.wake = cx.now;
         }
         if self.is_renewal_due(cx, from) {
-            self.requests.push_back(Request::Open(from));
+            // What an unproven Open has begun must not hold this up.
+            let unproven = self
+                .sessions_with(from)
+                .find(|(_, it)| it.in_use().is_none());
+            let unproven = unproven.map(|(&link, _)| Request::Discard(link));
+            self.requests
+                .extend(unproven.into_iter().chain([Request::Open(from)]));
         }
     }
 
@@ -54,28 +60,7 @@ impl Protocol for Msa {
         frame: &PeeringFrame,
         secured: &SecuredPeering<'_>,
     ) -> Verdict {
-        let (elements, peer_id) = (SecurityElements::parse(&secured.elements), frame.local_id);
-        let verdict = match (frame.kind, elements, self.sessions.get_mut(&link)) {
-            (PeeringKind::Open { .. }, Ok(elements), _) => {
-                let frame = secured;
-                self.check_open(
-                    cx,
-                    Open {
-                        link,
-                        peer_id,
-                        elements,
-                        frame,
-                    },
-                )
-            }
-            (PeeringKind::Confirm { .. }, Ok(elements), Some(session)) => {
-                session.handle_confirm(peer_id, elements, secured)
-            }
-            (PeeringKind::Close { reason, .. }, _, Some(session)) => {
-                session.handle_close(reason, secured)
-            }
-            _ => Verdict::Ignore,
-        };
+        let verdict = self.vet(cx, link, frame, secured);
         cx.counters.dropped_handshake += u64::from(verdict == Verdict::Ignore);
         verdict
     }
@@ -93,7 +78,7 @@ impl Protocol for Msa {
             _ => {}
         }
         match self.sessions.get_mut(&link) {
-            Some(session) => session.protect(frame),
+            Some(session) => session.protect(cx.now, frame),
             None => Some(frame.to_secured(&self.rsn, None)),
         }
     }
@@ -212,35 +197,6 @@ impl Protocol for Msa {
 }
 
 impl Msa {
-    fn check_open(&mut self, cx: &mut Context, open: Open<'_>) -> Verdict {
-        let (link, peer) = (open.link, open.link.peer);
-        self.neighbours.note(cx.now, peer, open.elements.mscie);
-        let (verdict, next) = match self.sessions.get(&link) {
-            Some(session) => session
-                .handle_open(cx, &self.group, open)
-                .unwrap_or_else(|open| {
-                    match Session::answer(cx, self.offer(cx, peer), &self.group, *open) {
-                        (verdict @ Verdict::Reject(_), _) => (verdict, None),
-                        answered => answered,
-                    }
-                }),
-            None => match self.offer(cx, peer) {
-                offer if self.may_begin(cx, peer, &offer) => {
-                    Session::answer(cx, offer, &self.group, open)
-                }
-                _ => (Verdict::Ignore, None),
-            },
-        };
-        if let Some(next) = next {
-            self.holder.cancel(link);
-            let former = self.sessions.insert(link, next);
-            if former.is_some_and(|it| it.is_undecided()) {
-                self.doubt_keys(peer);
-            }
-        }
-        verdict
-    }
-
     fn follow(&mut self, cx: &mut Context, link: Link, outcome: Outcome) {
         self.wake = cx.now;
         match outcome {
@@ -264,19 +220,15 @@ impl Msa {
         }
     }
 
-    /// Has the link with `peer`, if there is one, renewed: the two ends may differ on its keys.
-    fn doubt_keys(&mut self, peer: MacAddress) {
-        let has_link = self.link_with(peer).is_some();
-        if let Some(neighbour) = self.neighbours.get_mut(peer) {
-            neighbour.needs_new_keys |= has_link;
-        }
-    }
-
     fn learn_from_failure(&mut self, cx: &mut Context, peer: MacAddress, session: &Session) {
-        if self.link_with(peer).is_none() {
-            cx.mac.abandon_expected_key(peer);
-        } else if session.is_undecided() {
-            self.doubt_keys(peer);
+        cx.mac.abandon_expected_key(peer);
+        if let Some(link) = self.instance_in_use(peer) {
+            if !session.is_renewal() {
+                // Nothing shows that it was the peer at all.
+                return;
+            } else if session.is_undecided() {
+                self.close(link, Reason::HANDSHAKE_TIMEOUT);
+            }
         }
         // The MKD does not know the key that we offered, or another domain does not know the peer.
         let is_key_lost = session.ending == Some(Reason::UNKNOWN_KEY);
@@ -291,7 +243,7 @@ impl Msa {
                 true => is_foreign,
                 false => is_key_lost,
             };
-            if session.offer().continues {
+            if session.is_renewal() {
                 neighbour.renew_after = cx.now + retry::backoff(cx, neighbour.failed_renewals) / 2;
                 neighbour.failed_renewals = neighbour.failed_renewals.saturating_add(1);
             }

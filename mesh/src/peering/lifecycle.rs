@@ -18,6 +18,7 @@ impl Peers {
     pub(crate) fn serve_guard(&mut self, cx: &mut Context) -> bool {
         match self.replacement.take().or_else(|| self.guard.poll()) {
             Some(Request::Open(peer)) => self.open_on_request(cx, peer),
+            Some(Request::Discard(link)) => self.remove_instance(cx, link),
             Some(Request::Authorise { link, continues }) => self.authorise(cx, link, continues),
             Some(Request::Close {
                 link,

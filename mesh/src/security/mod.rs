@@ -56,6 +56,8 @@ pub(crate) enum Verdict {
 pub(crate) enum Request {
     /// Start an instance, also beside an established link, unless one is being opened.
     Open(MacAddress),
+    /// Drop an instance that carries no data, without a word.
+    Discard(Link),
     /// Let an established instance carry data. With `continues`, the peer has kept its state, and
     /// an older link gives way without the rest of the station noticing.
     Authorise { link: Link, continues: bool },

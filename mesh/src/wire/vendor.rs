@@ -32,6 +32,8 @@ pub enum ElementType {
     Mscie = 16,
     /// The MSA element.
     Msaie = 17,
+    /// Signs a peering frame with the keys of the link that it is to renew.
+    Renewal = 18,
 }
 
 /// What a vendor-specific action under [`IDENTIFIER`] is.

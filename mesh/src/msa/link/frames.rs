@@ -1,6 +1,6 @@
 //! What a session makes of peering frames.
 
-use softmesh_mac::Key;
+use softmesh_mac::{Instant, Key};
 
 use super::negotiation::Negotiation;
 use super::{Offer, Session, Stage};
@@ -162,11 +162,15 @@ impl Session {
     }
 
     /// The body to send for `frame`, if any.
-    pub(in crate::msa) fn protect(&mut self, frame: &PeeringFrame) -> Option<Vec<u8>> {
+    pub(in crate::msa) fn protect(
+        &mut self,
+        now: Instant,
+        frame: &PeeringFrame,
+    ) -> Option<Vec<u8>> {
         if let PeeringKind::Close { reason, .. } = frame.kind {
             self.ending.get_or_insert(reason);
         }
-        self.negotiation.protect(frame, self.kck())
+        self.negotiation.protect(now, frame, self.kck())
     }
 
     fn kck(&self) -> Option<&Key> {

@@ -7,6 +7,7 @@ mod eapol;
 mod frames;
 mod negotiation;
 mod offer;
+mod renewal;
 mod secured;
 mod selection;
 mod supplicant;
@@ -21,6 +22,7 @@ pub(super) use eap::identity_request;
 pub(super) use frames::Open;
 use negotiation::Negotiation;
 pub(super) use offer::Offer;
+pub(super) use renewal::Renewal;
 pub(super) use secured::Secured;
 use supplicant::{Source, Supplicant};
 use transcript::Transcript;
@@ -95,10 +97,14 @@ impl Session {
         plan.is_some_and(|it| it.authenticator != self.link.peer)
     }
 
+    pub(super) const fn is_renewal(&self) -> bool {
+        self.offer().renews.is_some()
+    }
+
     /// Whether both ends have a link that this one is to replace.
     pub(super) fn continues(&self) -> bool {
         let theirs = self.negotiation.their_open.as_ref();
-        self.offer().continues && theirs.is_some_and(|it| it.msaie.continues)
+        self.is_renewal() && theirs.is_some_and(|it| it.msaie.continues)
     }
 
     /// Whether the peer may have changed over to keys that we have not.

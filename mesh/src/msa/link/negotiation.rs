@@ -1,6 +1,6 @@
 //! The security elements of the Open, Confirm and Close frames of one instance.
 
-use softmesh_mac::{Key, MacAddress};
+use softmesh_mac::{Instant, Key, MacAddress};
 
 use super::abbreviated::{self, Abbreviated};
 use super::offer::{Choice, Offer};
@@ -154,7 +154,12 @@ impl Negotiation {
     }
 
     /// The body of a frame of ours. `kck` is the key of a 4-way handshake, to sign a Close with.
-    pub(super) fn protect(&self, frame: &PeeringFrame, kck: Option<&Key>) -> Option<Vec<u8>> {
+    pub(super) fn protect(
+        &self,
+        now: Instant,
+        frame: &PeeringFrame,
+        kck: Option<&Key>,
+    ) -> Option<Vec<u8>> {
         let with = |elements: &SecurityElements| {
             let mut body = frame.to_secured(&elements.rsn.to_bytes(), None);
             elements.mscie.emit(&mut body);
@@ -174,6 +179,9 @@ impl Negotiation {
                 (body, akck.or(kck))
             }
         };
+        if let Some(renewal) = &self.offer.renews {
+            renewal.sign(now, self.stations, &mut body);
+        }
         if let Some(key) = key {
             let [own, peer] = self.stations;
             msa::emit_mic(crypto::mic(key, &[&own.0, &peer.0, &body]), &mut body);

@@ -2,6 +2,7 @@
 
 use softmesh_mac::MacAddress;
 
+use super::Renewal;
 use crate::msa::derive::{Name, Nonce};
 use crate::msa::hierarchy::{Domain, PmkMa};
 use crate::wire::msa::{Msaie, Mscie, Rsn, SecurityElements, Suite};
@@ -15,7 +16,10 @@ pub(in crate::msa) struct Offer {
     /// The suite of our credential, or none if we will not be the supplicant.
     pub(in crate::msa) akm: Suite,
     pub(in crate::msa) requests_authentication: bool,
+    /// We have a link with the peer.
     pub(in crate::msa) continues: bool,
+    /// That link, unless the peer has lost it.
+    pub(in crate::msa) renews: Option<Renewal>,
     /// The key of our own that the peer could fetch from the MKD.
     pub(in crate::msa) own: Option<PmkMa>,
     /// The peer's key if we have it, and our earlier ones.

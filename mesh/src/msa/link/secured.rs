@@ -2,14 +2,15 @@
 
 use softmesh_mac::{GroupKey, Instant, MacAddress};
 
+use super::Renewal;
 use super::eapol::{self, Peer};
 use crate::context::Context;
 use crate::msa::derive::{LinkKeys, Nonce};
 use crate::msa::group::Generation;
 use crate::msa::hierarchy::{Hierarchy, PmkMa};
 use crate::msa::retry::{self, Due, Retry};
-use crate::wire::Reason;
 use crate::wire::msa::{Gtk, KeyData, KeyFrame, KeyMessage};
+use crate::wire::{Reason, SecuredPeering};
 
 /// A peer's group key, with the last packet number that it has used.
 #[derive(Clone, Debug)]
@@ -49,6 +50,8 @@ pub(in crate::msa) struct Secured {
     sent: u64,
     seen: u64,
     delivery: Option<Delivery>,
+    /// The time in the peer's latest frame that was to renew this link.
+    renewal_stamp: u64,
 }
 
 impl Secured {
@@ -69,6 +72,7 @@ impl Secured {
             sent: 0,
             seen: 0,
             delivery: None,
+            renewal_stamp: 0,
         })
     }
 
@@ -189,6 +193,18 @@ impl Secured {
             _ => return None,
         }
         Some(())
+    }
+
+    /// Whether a frame of another instance is the peer's own, and no older than its last.
+    pub(in crate::msa) fn vouches_for(
+        &mut self,
+        cx: &Context,
+        peer: MacAddress,
+        frame: &SecuredPeering<'_>,
+    ) -> bool {
+        let stamp = Renewal::of(&self.keys).verify([peer, cx.config.address], frame);
+        let stamp = stamp.filter(|&it| it >= self.renewal_stamp);
+        stamp.inspect(|&it| self.renewal_stamp = it).is_some()
     }
 
     fn send_fourth(&self, cx: &mut Context, peer: MacAddress) {

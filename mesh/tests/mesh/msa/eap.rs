@@ -106,7 +106,7 @@ impl Air {
 fn eap_reaches_the_server_from_three_hops_away_and_sets_the_lifetime() {
     let mut air = line(1, 4, 0.0, eap_from(1, true));
     let requests = air.serve(1500, 2, accept);
-    assert!(air.is_whole_chain(), "{:#?}", air.all_told());
+    assert!(air.is_whole_chain(), "{}", air.account());
     assert_eq!(requests.len(), 3 * (1 + usize::from(ROUNDS)));
     let last = requests.last().unwrap();
     assert_eq!(

@@ -10,7 +10,7 @@ use softmesh_mesh::msa::KeyKind;
 use super::{chain, settings};
 use crate::air::{Air, address};
 
-fn lasting(seconds: u64) -> impl Fn(usize, &mut StationConfig) {
+pub(super) fn lasting(seconds: u64) -> impl Fn(usize, &mut StationConfig) {
     move |_, config| {
         if let Some(distributor) = &mut settings(config).distributor {
             distributor.key_lifetime = Duration::from_secs(seconds);
@@ -29,7 +29,12 @@ fn hierarchies_and_links_are_renewed_without_losing_a_frame() {
         names.extend(air.link_key(3, 4));
     }
     air.run_ms(100);
-    assert_eq!((air.received(0).len(), air.lost_peers()), (2000, 0));
+    assert_eq!(
+        (air.received(0).len(), air.lost_peers()),
+        (2000, 0),
+        "{}",
+        air.account()
+    );
     assert!(names.len() >= 5, "{}", names.len());
 }
 

@@ -108,7 +108,7 @@ impl Courier {
     fn until(&mut self, is_wanted: impl Fn(Kind, bool) -> bool) -> (usize, Mpdu) {
         let limit = self.air.now + Duration::from_secs(5);
         loop {
-            assert!(self.air.now < limit, "{:#?}", self.air.all_told());
+            assert!(self.air.now < limit, "{}", self.air.account());
             if let Some((to, frame)) = self.next() {
                 match classify(&frame) {
                     Some((kind, is_signed)) if is_wanted(kind, is_signed) => return (to, frame),
@@ -326,6 +326,72 @@ fn recorded() -> (Air, Vec<Mpdu>) {
 
 fn receiver(frame: &Mpdu) -> usize {
     usize::from(frame.header.receiver.0[5]) - 1
+}
+
+#[test]
+fn replayed_and_reflected_handshakes_leave_links_and_traffic_alone() {
+    let (mut air, frames) = recorded();
+    let mut sent = 0;
+    for gap_ms in [2, 30] {
+        for frame in frames.iter().cloned().chain(frames.iter().map(reflected)) {
+            air.inject(receiver(&frame), &frame);
+            air.flow(2, address(0), sent..sent + 1, gap_ms);
+            sent += 1;
+        }
+    }
+    air.flow(2, address(0), sent..sent + 300, 10);
+    assert_eq!(
+        (air.received(0).len(), air.lost_peers()),
+        (sent as usize + 300, 0),
+        "{}",
+        air.account()
+    );
+}
+
+#[test]
+fn replays_do_not_upset_a_renewal() {
+    for seed in 0..4 {
+        let mut air = line(seed, 3, 0.0, |node, config| {
+            super::lifetimes::lasting(4)(node, config);
+            // An ACK for each injected frame would fill the air.
+            config.mac.timing = Timing::NoAck;
+        });
+        air.wait(1000, Air::is_whole_chain);
+        let (mut sent, mut seen) = (0, 0);
+        let mut frames = Vec::new();
+        while sent < 2000 {
+            let new = air.log[seen..].iter().filter_map(|it| it.mpdu());
+            let before = frames.len();
+            frames.extend(new.filter(|it| classify(it).is_some()));
+            seen = air.log.len();
+            // The latest and the earliest come again, whenever more is said.
+            if frames.len() > before {
+                frames
+                    .iter()
+                    .rev()
+                    .take(40)
+                    .for_each(|it| air.inject(receiver(it), it));
+                frames
+                    .iter()
+                    .take(20)
+                    .for_each(|it| air.inject(receiver(it), it));
+            }
+            air.flow(2, address(0), sent..sent + 1, 4);
+            sent += 1;
+        }
+        air.run_ms(100);
+        let counters = air.nodes[1].station.mac_counters();
+        assert_eq!(
+            (
+                counters.mic_failures + counters.unknown_key_drops,
+                air.lost_peers()
+            ),
+            (0, 0),
+            "{}",
+            air.account()
+        );
+        assert!(air.received(0).len() > 1800 && air.is_whole_chain());
+    }
 }
 
 #[test]

@@ -79,10 +79,6 @@ impl Air {
         self.now - start
     }
 
-    fn all_told(&self) -> Vec<Vec<String>> {
-        (0..self.nodes.len()).map(|node| self.told(node)).collect()
-    }
-
     fn was_told(&self, node: usize, text: &str) -> bool {
         self.told(node).iter().any(|line| line.contains(text))
     }
@@ -115,6 +111,20 @@ impl Air {
     fn is_whole_chain(&self) -> bool {
         let mut others = (1..self.nodes.len()).rev();
         others.all(|node| self.is_connected(node, 0) && self.is_linked(node - 1, node))
+    }
+
+    /// What each station has dropped and been told.
+    fn account(&self) -> String {
+        let one = |node: usize| {
+            let station = &self.nodes[node].station;
+            let counters = station
+                .counters()
+                .iter()
+                .chain(station.mac_counters().iter());
+            let counted: Vec<_> = counters.filter(|it| it.1 > 0).collect();
+            format!("node {node}: {counted:?}\n{}\n", self.told(node).join("\n"))
+        };
+        (0..self.nodes.len()).map(one).collect()
     }
 
     fn lost_peers(&self) -> usize {

@@ -20,7 +20,7 @@ impl Air {
         for told in [node - 1, node] {
             let mut events = self.nodes[told].events.iter();
             let is_explained = events.any(|it| it.is_warning() && it.to_string().contains(why));
-            assert!(is_explained, "{:#?}", self.all_told());
+            assert!(is_explained, "{}", self.account());
         }
     }
 

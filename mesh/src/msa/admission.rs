@@ -1,0 +1,97 @@
+//! Which peering frames reach a session, and which begin one.
+
+use super::Msa;
+use super::link::{Open, Session};
+use crate::context::Context;
+use crate::security::{Link, Verdict};
+use crate::wire::msa::SecurityElements;
+use crate::wire::{PeeringFrame, PeeringKind, SecuredPeering};
+
+/// How a frame stands to the link that we have with its sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Standing {
+    /// There is no link, or the frame belongs to it.
+    Alone,
+    /// It is signed with that link's keys.
+    Renewal,
+    /// It is not. Either the peer has lost the link, or this is not from the peer.
+    Unproven,
+}
+
+impl Msa {
+    pub(super) fn vet(
+        &mut self,
+        cx: &mut Context,
+        link: Link,
+        frame: &PeeringFrame,
+        secured: &SecuredPeering<'_>,
+    ) -> Verdict {
+        let standing = self.standing(cx, link, secured);
+        let elements = SecurityElements::parse(&secured.elements);
+        let session = self.sessions.get_mut(&link);
+        if standing == Standing::Unproven
+            && (session.as_ref().is_some_and(|it| it.is_renewal())
+                || elements.as_ref().is_ok_and(|it| it.msaie.continues))
+        {
+            return Verdict::Ignore;
+        }
+        match (frame.kind, elements, session) {
+            (PeeringKind::Open { .. }, Ok(elements), _) => {
+                let open = Open {
+                    link,
+                    peer_id: frame.local_id,
+                    elements,
+                    frame: secured,
+                };
+                self.vet_open(cx, open, standing)
+            }
+            (PeeringKind::Confirm { .. }, Ok(elements), Some(session)) => {
+                session.handle_confirm(frame.local_id, elements, secured)
+            }
+            (PeeringKind::Close { reason, .. }, _, Some(session)) => {
+                session.handle_close(reason, secured)
+            }
+            _ => Verdict::Ignore,
+        }
+    }
+
+    fn standing(&mut self, cx: &Context, link: Link, frame: &SecuredPeering<'_>) -> Standing {
+        let other = self.instance_in_use(link.peer).filter(|&it| it != link);
+        let other = other.and_then(|it| self.sessions.get_mut(&it)?.secured_mut());
+        match other.map(|it| it.vouches_for(cx, link.peer, frame)) {
+            None => Standing::Alone,
+            Some(true) => Standing::Renewal,
+            Some(false) => Standing::Unproven,
+        }
+    }
+
+    fn vet_open(&mut self, cx: &mut Context, open: Open<'_>, standing: Standing) -> Verdict {
+        let (link, peer) = (open.link, open.link.peer);
+        self.neighbours.note(cx.now, peer, open.elements.mscie);
+        // A renewal takes the place of whatever an unproven Open has begun.
+        let known = self.sessions.get(&link);
+        let known = known.filter(|it| it.is_renewal() || standing != Standing::Renewal);
+        let answered = match known {
+            Some(session) => session.handle_open(cx, &self.group, open),
+            None => Err(Box::new(open)),
+        };
+        let (verdict, next) = answered.unwrap_or_else(|open| {
+            let mut offer = self.offer(cx, peer);
+            offer.renews.take_if(|_| standing != Standing::Renewal);
+            let exists = self.sessions.contains_key(&link);
+            if !exists && !self.may_begin(cx, peer, &offer) {
+                return (Verdict::Ignore, None);
+            }
+            match Session::answer(cx, offer, &self.group, *open) {
+                (Verdict::Accept, next) if exists => (Verdict::StartOver, next),
+                (verdict @ Verdict::Reject(_), _) if exists => (verdict, None),
+                answered => answered,
+            }
+        });
+        if let Some(next) = next {
+            self.holder.cancel(link);
+            self.sessions.insert(link, next);
+        }
+        verdict
+    }
+}
