@@ -76,8 +76,10 @@ impl Msa {
             None => Err(Box::new(open)),
         };
         let (verdict, next) = answered.unwrap_or_else(|open| {
-            let mut offer = self.offer(cx, peer);
-            offer.renews.take_if(|_| standing != Standing::Renewal);
+            let offer = match standing {
+                Standing::Unproven => self.offer_afresh(cx, peer),
+                Standing::Alone | Standing::Renewal => self.offer(cx, peer),
+            };
             let exists = self.sessions.contains_key(&link);
             if !exists && !self.may_begin(cx, peer, &offer) {
                 return (Verdict::Ignore, None);

@@ -54,6 +54,8 @@ pub(crate) struct Msa {
     neighbours: Neighbours,
     /// One for each link instance that has sent or taken an Open.
     sessions: BTreeMap<Link, Session>,
+    /// The peer through which the MKD was last heard.
+    upstream: Option<MacAddress>,
     /// What the user was last told of our EAP method.
     eap_failure: Option<String>,
     requests: VecDeque<Request>,
@@ -75,6 +77,7 @@ impl Msa {
             group: GroupKeys::new(cx, config.group_key_lifetime),
             neighbours: Neighbours::default(),
             sessions: BTreeMap::new(),
+            upstream: None,
             eap_failure: None,
             requests: VecDeque::new(),
             wake: cx.now,
@@ -171,12 +174,6 @@ impl Msa {
                 // The order may have to cross this very link, to reach the stations behind it.
                 let end = cx.now + retry::transport_timeout(cx) * 3;
                 self.end_links(station, |_| true, end, Reason::REVOKED);
-            }
-            Notice::Restarted => {
-                let mkd = self.holder.home().map(|domain| domain.mkd);
-                for (peer, _) in self.links().filter(|&(peer, _)| Some(peer) != mkd) {
-                    holders::announce_restart(cx, peer);
-                }
             }
         }
     }

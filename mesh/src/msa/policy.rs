@@ -1,15 +1,22 @@
 //! When to open or renew a link, and what to offer for it.
 
+use rand::Rng;
 use softmesh_mac::MacAddress;
 
 use super::hierarchy::PmkMa;
-use super::link::{Offer, Renewal};
+use super::link::{Offer, Renewal, Secured};
 use super::{Credential, Msa};
 use crate::context::Context;
 use crate::wire::msa::{Mscie, Suite};
 
 /// The most handshakes with stations that are not peers. Each peer may have one more.
 const MAX_HALF_OPEN: usize = 32;
+/// A neighbourhood begins one handshake in this many times the time of one hop, but no fewer than
+/// this many in a beacon interval.
+const HOPS_PER_HANDSHAKE: u32 = 10;
+const FEWEST_HANDSHAKES: f64 = 4.0;
+/// The most renewals that we begin at once.
+const MAX_RENEWALS: usize = 2;
 /// The most keys of our own that an Open lists.
 const MAX_OWN_KEYS: usize = 4;
 
@@ -22,11 +29,27 @@ impl Msa {
             is_authenticator: is_connected || (home.is_some() && self.store.has_cached_keys()),
             is_connected,
             has_default_roles: true,
+            epoch: self.holder.epoch(),
         }
     }
 
     pub(super) fn offer(&self, cx: &Context, peer: MacAddress) -> Offer {
-        let (neighbour, link) = (self.neighbours.get(peer), self.link_with(peer));
+        self.offer_beside(cx, peer, self.link_with(peer))
+    }
+
+    /// For a peer that claims to have lost the link that we still have.
+    pub(super) fn offer_afresh(&self, cx: &Context, peer: MacAddress) -> Offer {
+        Offer {
+            continues: true,
+            ..self.offer_beside(cx, peer, None)
+        }
+    }
+
+    fn offer_beside(&self, cx: &Context, peer: MacAddress, link: Option<&Secured>) -> Offer {
+        let neighbour = self.neighbours.get(peer);
+        // We cannot ask the MKD about a link over that very link.
+        let mut capability = self.capability();
+        capability.is_connected &= link.is_some() || self.upstream != Some(peer);
         let domain = self.domain_for(peer);
         let current = domain.and_then(|id| self.store.current(id));
         // A link is not replaced by one that would need replacing in turn.
@@ -51,11 +74,11 @@ impl Msa {
             (own, others) = (None, Vec::new());
         }
         Offer {
-            capability: self.capability(),
+            capability,
             domain: self
                 .holder
                 .home()
-                .filter(|_| self.holder.is_connected())
+                .filter(|_| capability.is_connected)
                 .cloned(),
             akm: self.akm_for(peer),
             requests_authentication: requests,
@@ -76,11 +99,22 @@ impl Msa {
         self.link_with(peer).is_some() || (half_open < MAX_HALF_OPEN && !must_wait)
     }
 
+    /// Whether to answer this beacon with an Open. In a crowd that starts together each station
+    /// lets most beacons pass, or the handshakes would choke each other.
+    pub(super) fn has_turn(&self, cx: &mut Context) -> bool {
+        let interval = cx.config.mac.effective_beacon_interval().duration();
+        let heard = || self.neighbours.heard_since(cx.now - interval * 8);
+        let is_unlinked = |&it: &MacAddress| self.link_with(it).is_none() && self.has_prospects(it);
+        let pairs = heard().count() * heard().filter(is_unlinked).count();
+        let handshakes = interval.div_duration_f64(cx.timeouts.hop * HOPS_PER_HANDSHAKE);
+        cx.rng.random::<f64>() * pairs as f64 <= handshakes.max(FEWEST_HANDSHAKES)
+    }
+
     /// Whether a link could come about, for all that we know.
     pub(super) fn has_prospects(&self, peer: MacAddress) -> bool {
         self.holder.is_connected()
             || self.neighbours.get(peer).capability.is_connected
-            || self.key_of(peer).is_some()
+            || self.store.cached(peer).is_some()
     }
 
     /// Whether a second instance is due beside the link with `peer`. It is the owner of a link's
@@ -90,8 +124,7 @@ impl Msa {
         let Some(link) = self.link_with(peer).filter(|it| it.ends.is_none()) else {
             return false;
         };
-        let is_under_way =
-            (self.sessions_with(peer)).any(|(_, it)| it.is_renewal() && it.in_use().is_none());
+        let is_under_way = (self.sessions_with(peer)).any(|(_, it)| it.is_renewing());
         if cx.now < neighbour.renew_after || is_under_way {
             return false;
         }
@@ -106,8 +139,9 @@ impl Msa {
             (is_ready && (self.holder.is_connected() || neighbour.capability.is_connected))
                 || (self.key_of(peer)).is_some_and(|key| key.expires > link.pmk.expires)
         };
-        (self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx))
-            || (self.is_aging(cx, &link.pmk) && has_better_key())
+        let is_due = (self.needs_hierarchy(cx, peer, &link.pmk) && !self.is_authenticating(cx))
+            || (self.is_aging(cx, &link.pmk) && has_better_key());
+        is_due && self.sessions.values().filter(|it| it.is_renewing()).count() < MAX_RENEWALS
     }
 
     /// Whether to ask a peer, with which we have a link under `pmk`, for a new hierarchy.

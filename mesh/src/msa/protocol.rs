@@ -31,10 +31,13 @@ impl Protocol for Msa {
         };
         let before = self.neighbours.note(cx.now, from, theirs);
         // What has happened to a peer's way to the MKD may have happened to ours.
-        if before.is_connected != theirs.is_connected
-            && theirs.is_connected != self.holder.is_connected()
-            && self.link_with(from).is_some()
-        {
+        let differs = theirs.is_connected != self.holder.is_connected();
+        let is_news =
+            before.epoch != theirs.epoch || (before.is_connected != theirs.is_connected && differs);
+        if is_news && self.link_with(from).is_some() {
+            if !theirs.is_connected && self.upstream == Some(from) {
+                self.holder.disconnect(cx);
+            }
             self.holder.check_connection(cx);
             self.wake = cx.now;
         }
@@ -50,7 +53,9 @@ impl Protocol for Msa {
     }
 
     fn may_open(&mut self, cx: &mut Context, peer: MacAddress) -> bool {
-        self.has_prospects(peer) && self.may_begin(cx, peer, &self.offer(cx, peer))
+        self.has_prospects(peer)
+            && self.has_turn(cx)
+            && self.may_begin(cx, peer, &self.offer(cx, peer))
     }
 
     fn check(
@@ -171,13 +176,17 @@ impl Protocol for Msa {
         &mut self,
         cx: &mut Context,
         source: MacAddress,
+        last_hop: MacAddress,
         content: &[u8],
     ) -> Result<(), ParseError> {
         match self
             .holder
             .handle_message(cx, &mut self.store, source, content)?
         {
-            true => self.wake = cx.now,
+            true => {
+                self.upstream = self.holder.mkd().is_none().then_some(last_hop);
+                self.wake = cx.now;
+            }
             false => cx.counters.dropped_handshake += 1,
         }
         Ok(())

@@ -24,14 +24,34 @@ pub(super) struct Retry {
 }
 
 impl Retry {
-    /// The first wait is `timeout`, and each further one a quarter of that longer.
-    pub(super) fn poll(&mut self, now: Instant, timeout: Duration) -> Due {
-        if now < self.wake {
+    /// For a message that is one of many, whose answers should not all come at once.
+    pub(super) fn staggered(cx: &mut Context) -> Self {
+        let wake = cx.now + cx.random_below(cx.timeouts.key_transport / 2);
+        Self { wake, sent: 0 }
+    }
+
+    /// For a message to a station that is peering with us.
+    pub(super) fn poll_handshake(&mut self, cx: &mut Context) -> Due {
+        let timeout = cx.timeouts.handshake;
+        self.poll(cx, timeout)
+    }
+
+    /// For a message over established links.
+    pub(super) fn poll_transport(&mut self, cx: &mut Context) -> Due {
+        let timeout = transport_timeout(cx);
+        self.poll(cx, timeout)
+    }
+
+    /// The first wait is `timeout`, and each further one a quarter of that longer. Chance adds up
+    /// to half, or hidden stations whose messages have collided once would do so every time.
+    fn poll(&mut self, cx: &mut Context, timeout: Duration) -> Due {
+        if cx.now < self.wake {
             Due::Nothing
         } else if self.sent == ATTEMPTS {
             Due::GiveUp
         } else {
-            self.wake = now + timeout + timeout * self.sent / 4;
+            let wait = timeout + timeout * self.sent / 4;
+            self.wake = cx.now + wait + cx.random_below(wait / 2);
             self.sent += 1;
             Due::Send
         }

@@ -168,6 +168,7 @@ pub(crate) trait Protocol {
         &mut self,
         _cx: &mut Context,
         _source: MacAddress,
+        _last_hop: MacAddress,
         _content: &[u8],
     ) -> Result<(), ParseError> {
         Ok(())

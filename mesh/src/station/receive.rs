@@ -164,7 +164,9 @@ impl Station {
             } = action;
             match action.kind {
                 MultihopKind::KeyHolders => {
-                    self.peers.guard.handle_multihop(cx, source, content)?
+                    self.peers
+                        .guard
+                        .handle_multihop(cx, source, action.transmitter, content)?
                 }
                 MultihopKind::PROXY_UPDATE => Updates::handle_update(cx, source, content)?,
                 MultihopKind::PROXY_CONFIRMATION => {

@@ -130,7 +130,7 @@ impl Association {
     /// Sends an order if that is due, and says when to look again.
     pub(super) fn advance(&mut self, cx: &mut Context) -> Instant {
         while let Some(&order) = self.orders.front() {
-            match (self.retry.poll(cx.now, retry::transport_timeout(cx)), order) {
+            match (self.retry.poll_transport(cx), order) {
                 (Due::Nothing, _) => return self.retry.wake.min(self.channel.expires),
                 (Due::Send, _) => self.send(cx, order),
                 (Due::GiveUp, Order::Fetch(station, _)) => self.withdraw(station),

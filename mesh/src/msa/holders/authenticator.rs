@@ -53,6 +53,7 @@ pub(in crate::msa) struct Ma {
     /// The newest hierarchy for which a handshake was tried.
     tried: Name,
     was_forgotten: bool,
+    pub(super) epoch: bool,
     pub(super) notices: VecDeque<Notice>,
 }
 
@@ -69,8 +70,8 @@ impl Ma {
         self.errands.retain(|it| it.purpose != Purpose::Link(link));
     }
 
-    pub(super) fn check_connection(&mut self, cx: &Context) {
-        let soon = self.earliest_call.max(cx.now + cx.timeouts.hop * 4);
+    pub(super) fn check_connection(&mut self, cx: &mut Context) {
+        let soon = self.earliest_call.max(cx.now) + cx.random_below(cx.timeouts.key_transport);
         self.next_call = self.next_call.min(soon);
     }
 
@@ -156,7 +157,7 @@ impl Ma {
 
     fn run_errands(&mut self, cx: &mut Context, has_links: bool) {
         for mut errand in std::mem::take(&mut self.errands) {
-            let due = errand.retry.poll(cx.now, retry::transport_timeout(cx));
+            let due = errand.retry.poll_transport(cx);
             match (self.channel.as_mut().filter(|_| has_links), due) {
                 (Some(_), Due::Nothing) => {}
                 (Some(channel), Due::Send) => errand.send(cx, channel),
@@ -190,7 +191,7 @@ impl Ma {
         self.failures = self.failures.saturating_add(1);
     }
 
-    fn set_connected(&mut self, cx: &mut Context, is_connected: bool) {
+    pub(super) fn set_connected(&mut self, cx: &mut Context, is_connected: bool) {
         if is_connected {
             self.failures = 0;
         }
@@ -216,7 +217,6 @@ impl Ma {
         signed: Option<Signed<'_>>,
     ) -> Option<()> {
         match message {
-            HolderMessage::Restarted => self.check_connection(cx),
             HolderMessage::Unknown(label) => self.handle_unknown(cx, store, source, &label)?,
             HolderMessage::Handshake(theirs) => {
                 let joining = self.joining.as_mut();
@@ -251,7 +251,7 @@ impl Ma {
                 .is_some_and(|own| cx.now < own.ages)
         });
         if std::mem::take(&mut self.was_forgotten) || is_early {
-            self.notices.push_back(Notice::Restarted);
+            self.epoch = !self.epoch;
         }
         self.home = Some(hierarchy.domain);
         self.set_connected(cx, true);

@@ -164,7 +164,6 @@ impl Mkd {
         signed: Option<Signed<'_>>,
     ) -> Option<()> {
         let (message, signed) = match (message, signed) {
-            (HolderMessage::Restarted, _) => return Some(()),
             (HolderMessage::Handshake(first), None) => return self.handle_first(cx, ma, first),
             (message, signed) => (message, signed?),
         };

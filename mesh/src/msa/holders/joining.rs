@@ -4,7 +4,7 @@ use super::channel::{self, Channel};
 use crate::context::Context;
 use crate::msa::derive::Name;
 use crate::msa::hierarchy::Hierarchy;
-use crate::msa::retry::{self, Due, Retry};
+use crate::msa::retry::{Due, Retry};
 use crate::wire::msa::{HolderHandshake, HolderMessage, Signed, Status, Suite};
 
 pub(super) enum Progress {
@@ -45,7 +45,7 @@ impl Joining {
 
     /// Sends our message if that is due, and says whether there is still hope.
     pub(super) fn advance(&mut self, cx: &mut Context) -> bool {
-        let due = self.retry.poll(cx.now, retry::transport_timeout(cx));
+        let due = self.retry.poll_transport(cx);
         if due == Due::Send {
             let message = HolderMessage::Handshake(self.ours.clone());
             match &self.channel {

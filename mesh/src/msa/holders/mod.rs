@@ -78,8 +78,6 @@ pub(super) enum Notice {
     /// The PMK-MA from this hierarchy of this station is void.
     Deleted(MacAddress, Name),
     Revoked(MacAddress),
-    /// The MKD had lost its keys, which our peers may not have noticed yet.
-    Restarted,
 }
 
 /// The key holder in a station. An MKD is its own MA.
@@ -109,6 +107,11 @@ impl Holder {
             Self::Ma(ma) => ma.is_connected,
             Self::Mkd(_) => true,
         }
+    }
+
+    /// Changes when the MKD had lost its keys, which our peers may not have noticed yet.
+    pub(super) fn epoch(&self) -> bool {
+        matches!(self, Self::Ma(ma) if ma.epoch)
     }
 
     /// Whether the MKD of our home has seen proof that we hold this hierarchy.
@@ -154,9 +157,16 @@ impl Holder {
     }
 
     /// Finds out soon whether the MKD can be reached, as that may have changed.
-    pub(super) fn check_connection(&mut self, cx: &Context) {
+    pub(super) fn check_connection(&mut self, cx: &mut Context) {
         if let Self::Ma(ma) = self {
             ma.check_connection(cx);
+        }
+    }
+
+    /// Takes the MKD to be out of reach until it is heard again.
+    pub(super) fn disconnect(&mut self, cx: &mut Context) {
+        if let Self::Ma(ma) = self {
+            ma.set_connected(cx, false);
         }
     }
 
@@ -197,11 +207,6 @@ impl Holder {
             Self::Mkd(mkd) => mkd.list(cx.now, out),
         }
     }
-}
-
-/// Tells a peer of a [`Notice::Restarted`].
-pub(super) fn announce_restart(cx: &mut Context, peer: MacAddress) {
-    channel::send_bare(cx, peer, &HolderMessage::Restarted);
 }
 
 /// What a link is closed with when the MKD delivers no key.

@@ -102,7 +102,7 @@ impl Authenticator {
                 .then_some(deadline)
                 .ok_or(Reason::NO_SERVER);
         }
-        match (self.retry.poll(cx.now, cx.timeouts.handshake), &self.state) {
+        match (self.retry.poll_handshake(cx), &self.state) {
             (Due::Nothing, _) => {}
             (Due::Send, _) => self.send(cx, group),
             (

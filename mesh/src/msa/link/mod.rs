@@ -101,6 +101,11 @@ impl Session {
         self.offer().renews.is_some()
     }
 
+    /// Whether it is a renewal that has not taken over yet.
+    pub(super) fn is_renewing(&self) -> bool {
+        self.is_renewal() && self.secured().is_none()
+    }
+
     /// Whether both ends have a link that this one is to replace.
     pub(super) fn continues(&self) -> bool {
         let theirs = self.negotiation.their_open.as_ref();
@@ -274,5 +279,5 @@ impl Session {
 
 /// Long enough for every repeat of a key request and of the 4-way handshake after it.
 fn patience(cx: &Context) -> Duration {
-    retry::transport_timeout(cx) * 48
+    retry::transport_timeout(cx) * 64
 }

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::msa::derive::{LinkKeys, Nonce};
 use crate::msa::group::Generation;
 use crate::msa::hierarchy::{Hierarchy, PmkMa};
-use crate::msa::retry::{self, Due, Retry};
+use crate::msa::retry::{Due, Retry};
 use crate::wire::msa::{Gtk, KeyData, KeyFrame, KeyMessage};
 use crate::wire::{Reason, SecuredPeering};
 
@@ -126,12 +126,12 @@ impl Secured {
         }
         self.delivery
             .take_if(|it| it.generation != newest.generation);
-        let delivery = self.delivery.get_or_insert(Delivery {
+        let delivery = self.delivery.get_or_insert_with(|| Delivery {
             generation: newest.generation,
             floor: self.sent,
-            retry: Retry::default(),
+            retry: Retry::staggered(cx),
         });
-        let due = delivery.retry.poll(cx.now, retry::transport_timeout(cx));
+        let due = delivery.retry.poll_transport(cx);
         let wake = delivery.retry.wake;
         match due {
             Due::Nothing => {}

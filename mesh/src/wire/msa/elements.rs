@@ -114,6 +114,8 @@ pub struct Mscie {
     pub is_authenticator: bool,
     pub is_connected: bool,
     pub has_default_roles: bool,
+    /// Flips whenever the sender has joined an MKD that had lost its keys.
+    pub epoch: bool,
 }
 
 impl Mscie {
@@ -134,13 +136,15 @@ impl Field for Mscie {
             is_authenticator: bits & 1 != 0,
             is_connected: bits & 3 == 3,
             has_default_roles: bits & 4 != 0,
+            epoch: bits & 8 != 0,
         })
     }
 
     fn write(&self, out: &mut Vec<u8>) {
         let bits = u8::from(self.is_authenticator)
             | u8::from(self.is_connected) << 1
-            | u8::from(self.has_default_roles) << 2;
+            | u8::from(self.has_default_roles) << 2
+            | u8::from(self.epoch) << 3;
         put!(out; self.domain, bits);
     }
 }

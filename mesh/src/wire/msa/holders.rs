@@ -16,8 +16,6 @@ const RESPONSE: u8 = 3;
 const DELETE: u8 = 4;
 const EAP: u8 = 5;
 const UNKNOWN: u8 = 128;
-const RESTARTED: u8 = 129;
-
 /// An enum that is one number on the air.
 macro_rules! codes {
     ($(#[$doc:meta])* $name:ident: $integer:ty { $($(#[$about:meta])* $variant:ident = $code:literal,)+ }) => {
@@ -160,8 +158,6 @@ pub enum HolderMessage {
     },
     /// The MKD lacks the key with this name, or with this short name followed by zeros.
     Unknown(Name),
-    /// An MA tells its peers that the MKD has lost its keys.
-    Restarted,
 }
 
 /// The Message Integrity Check field (7.3.1.34), with the bytes before it.
@@ -200,13 +196,10 @@ impl HolderMessage {
                 packet: counted(reader)?,
             },
             UNKNOWN => Self::Unknown(reader.read()?),
-            RESTARTED => Self::Restarted,
             _ => return Err(ParseError::Invalid("MSA action")),
         };
         let signed = match &message {
-            Self::Handshake(HolderHandshake { sequence: 1, .. })
-            | Self::Unknown(_)
-            | Self::Restarted => None,
+            Self::Handshake(HolderHandshake { sequence: 1, .. }) | Self::Unknown(_) => None,
             _ => Some(Signed {
                 covered: &bytes[..bytes.len() - reader.rest().len()],
                 short_name: reader.read()?,
@@ -247,7 +240,6 @@ impl HolderMessage {
                 counted(packet, out);
             }
             Self::Unknown(name) => put!(out; UNKNOWN, *name),
-            Self::Restarted => put!(out; RESTARTED),
         }
         bytes
     }

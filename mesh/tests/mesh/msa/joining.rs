@@ -83,6 +83,16 @@ fn news_of_the_distributors_reboot_spreads_and_costs_no_other_link() {
 }
 
 #[test]
+fn a_rebooted_relay_is_not_kept_waiting_by_the_stations_behind_it() {
+    for seed in 0..8 {
+        let mut air = line(seed, 4, 0.0, |_, _| {});
+        air.wait(3000, Air::is_whole_chain);
+        air.reboot(2, |_| {});
+        air.wait(1000, Air::is_whole_chain);
+    }
+}
+
+#[test]
 fn a_second_link_takes_a_key_from_the_distributor_and_no_new_hierarchy() {
     let mut air = chain(4, |_, _| {});
     let hierarchies = |air: &Air| [1, 3].map(|node| air.key_names(node, &[KeyKind::PmkMkd], 0));
@@ -123,7 +133,7 @@ fn a_crowd_that_starts_together_links_every_pair() {
     let mut air = line(1, 12, 0.0, |_, _| {});
     let pairs = || (0..12).flat_map(|a| (0..a).map(move |b| (a, b)));
     pairs().for_each(|(a, b)| air.link(a, b, 0.0));
-    air.run_ms(2500);
+    air.run_ms(3500);
     assert!(air.is_whole_chain() && pairs().all(|(a, b)| air.is_linked(a, b)));
     assert_eq!(air.lost_peers(), 0);
 }

@@ -21,6 +21,24 @@ pub(super) fn lasting(seconds: u64) -> impl Fn(usize, &mut StationConfig) {
 #[test]
 fn hierarchies_and_links_are_renewed_without_losing_a_frame() {
     let mut air = chain(5, lasting(2));
+    // All hear each other, so that no frame is lost to a hidden station, but link no more.
+    let strangers = [(0, 2), (0, 3), (0, 4), (1, 4), (2, 4)];
+    strangers.into_iter().for_each(|(a, b)| air.link(a, b, 0.0));
+    air.run_ms(300);
+    for (a, b) in strangers {
+        air.nodes[a]
+            .station
+            .close_link(air.now, address(b))
+            .unwrap();
+        air.nodes[b]
+            .station
+            .close_link(air.now, address(a))
+            .unwrap();
+        air.collect(a);
+        air.collect(b);
+    }
+    air.run_ms(300);
+    air.nodes.iter_mut().for_each(|node| node.events.clear());
     air.link(1, 3, 0.0);
     air.wait(1000, |air| air.is_linked(1, 3));
     let mut names = BTreeSet::new();
