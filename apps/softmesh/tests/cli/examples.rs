@@ -21,8 +21,10 @@ fn every_example_is_listed_written_out_and_carries_its_traffic() {
         assert_eq!(desk.text(&file), desk.printed(&format!("examples {name}")));
         let run = desk
             .run(&format!("sim {file} --json --report page.html"))
-            .ok()
-            .warns_of_nothing();
+            .ok();
+        let is_foreseen = |warning: &str| name == "revocation" && warning.contains("is revoked");
+        let mut warnings = run.stderr.lines().filter(|line| line.contains("warning"));
+        assert!(warnings.all(is_foreseen), "{name}: {}", run.stderr);
         let report: Value = serde_json::from_slice(&run.stdout).unwrap();
         for flow in report["flows"].as_array().unwrap() {
             let count = |key: &str| flow[key].as_u64().unwrap();
