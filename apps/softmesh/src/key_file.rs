@@ -9,9 +9,12 @@ use anyhow::{Context, Result, bail};
 use softmesh_mac::Key;
 
 use crate::output::is_dash;
+use crate::terminal;
 
 /// The latest keys that are kept, so as not to write them again.
 const REMEMBERED: usize = 4096;
+/// The keys that Wireshark 4.0 reads. It passes over the rest without a word.
+const READ_BY_WIRESHARK: usize = 64;
 
 /// Each key is written as it comes, for a Wireshark that watches a running node.
 pub(crate) struct KeyFile {
@@ -43,6 +46,12 @@ impl KeyFile {
     pub(crate) fn add(&mut self, key: &Key) -> io::Result<()> {
         if self.written.contains(key) {
             return Ok(());
+        }
+        if self.written.len() == READ_BY_WIRESHARK {
+            terminal::warn(format_args!(
+                "{} has over {READ_BY_WIRESHARK} keys, and Wireshark may read no more at a time",
+                self.path.display()
+            ));
         }
         self.written.truncate(REMEMBERED - 1);
         self.written.push_front(key.clone());

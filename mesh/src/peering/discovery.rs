@@ -103,6 +103,9 @@ impl fmt::Display for Refusal {
             } => {
                 let name = |identifier: u8| match names.get(usize::from(identifier)) {
                     Some(&name) => name.to_owned(),
+                    None if identifier == u8::MAX && field == "authentication" => {
+                        "vendor-specific (as MSA is)".to_owned()
+                    }
                     None if identifier == u8::MAX => "vendor-specific".to_owned(),
                     None => format!("number {identifier}"),
                 };

@@ -21,7 +21,7 @@ impl Engine<'_> {
             server.send(request);
             server.wait()
         });
-        let Some(outcome) = outcome else { return };
+        let Some(mut outcome) = outcome else { return };
         match outcome.answer {
             Some(answer) => {
                 let (life, exchange) = (host.life, Box::new((outcome.request, answer)));
@@ -35,7 +35,11 @@ impl Engine<'_> {
                 );
             }
             // Each further request would hold the run for as long again.
-            None => host.radius = None,
+            None => {
+                host.radius = None;
+                (outcome.complaint.iter_mut())
+                    .for_each(|it| it.push_str("; it is not asked again"));
+            }
         }
         if let Some(complaint) = outcome.complaint {
             self.warn(node, &complaint);
