@@ -1,13 +1,16 @@
 //! Frames and floods that no well-behaved station would send.
 
 use proptest::prelude::*;
-use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{Frame, Mpdu, fcs};
+use softmesh_mac::{MacAddress, Tu};
 use softmesh_mesh::PowerMode;
-use softmesh_mesh::wire::{Action, HwmpElement};
+use softmesh_mesh::wire::{
+    Action, AddressExtension, GateAnnouncement, HwmpElement, RootAnnouncement, SequenceNumber,
+};
 use softmesh_testkit::cases;
 
 use crate::air::{Air, action_frame, address};
+use crate::forwarding::data_for;
 use crate::paths::request;
 use crate::wire::{any_action, any_address, any_timing_action};
 
@@ -34,6 +37,85 @@ fn made_up_originators_do_not_displace_a_path_in_use() {
     assert!(relay.counters().dropped_table_full > 5000);
     air.flow(0, address(2), 1..10, 50);
     assert_eq!(air.received(2), Vec::from_iter(0..10));
+}
+
+/// The last station of a chain floods its peer with what `frame` makes, 2,000 times a second, while
+/// the first finds a path to the third and sends along it.
+fn withstand(frame: impl Fn(u32) -> Mpdu) -> Air {
+    let mut air = Air::chain(4, |_, _| {});
+    for number in 0..6000 {
+        air.inject(2, &frame(number));
+        if number >= 1000 && number % 50 == 0 {
+            air.send(0, Air::msdu(0, address(2), number)).unwrap();
+        }
+        air.run_ms(u64::from(number % 2));
+    }
+    air.run_ms(500);
+    assert_eq!(air.received(2).iter().filter(|&&it| it > 0).count(), 100);
+    air
+}
+
+fn from_last(action: &Action) -> Mpdu {
+    action_frame(address(3), MacAddress::BROADCAST, action)
+}
+
+#[test]
+fn a_flood_of_requests_stops_at_the_first_station() {
+    for originator in [made_up, |_| address(3)] {
+        let air =
+            withstand(|number| from_last(&request(originator(number), number, 0, made_up(9999))));
+        assert!(air.nodes[2].station.counters().dropped_flood > 5700);
+        assert!(air.nodes[1].station.counters().requests_forwarded < 200);
+    }
+}
+
+#[test]
+fn floods_of_made_up_gates_roots_and_hosts_are_bounded() {
+    let (hop_count, ttl, sequence) = (0, 31, SequenceNumber(1));
+    let air = withstand(|number| {
+        let gate = made_up(number);
+        from_last(&Action::GateAnnouncement(GateAnnouncement {
+            hop_count,
+            ttl,
+            gate,
+            sequence,
+            interval_s: 999,
+        }))
+    });
+    assert_eq!(air.nodes[2].station.gates().count(), 64);
+    withstand(|number| {
+        let (root, interval) = (made_up(number), Tu(5000));
+        let element = RootAnnouncement {
+            gate: true,
+            hop_count,
+            ttl,
+            root,
+            sequence,
+            interval,
+            metric: 0,
+        };
+        from_last(&Action::PathSelection(vec![HwmpElement::Root(element)]))
+    });
+    let air = withstand(|number| {
+        let mut data = data_for(address(2), number);
+        (data.receiver, data.transmitter, data.mesh_source) = (address(2), address(3), address(3));
+        data.control.extension = AddressExtension::Both {
+            destination: address(2),
+            source: made_up(number),
+        };
+        data.to_mpdu()
+    });
+    assert!((3000..=4096).contains(&air.nodes[2].station.proxies().count()));
+}
+
+#[test]
+fn made_up_destinations_do_not_keep_a_peer_from_being_sought() {
+    let mut air = Air::chain(2, |_, _| {});
+    for number in 0..10_000 {
+        let _ = air.send(0, Air::msdu(0, made_up(number % 300), 0));
+    }
+    air.flow(0, address(1), 0..5, 10);
+    assert_eq!(air.received(1), [0, 1, 2, 3, 4]);
 }
 
 #[test]

@@ -3,11 +3,14 @@
 mod air;
 mod captures;
 mod forwarding;
+mod gates;
 mod hierarchy;
 mod hostile;
 mod msa;
 mod paths;
 mod peering;
+mod profiles;
+mod roots;
 mod sae;
 mod time;
 mod wire;

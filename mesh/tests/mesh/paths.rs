@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use softmesh_mac::{MacAddress, Tu};
 use softmesh_mesh::wire::{Action, HwmpElement, PathRequest, Reason, SequenceNumber, Target};
+use softmesh_mesh::{Dialect, RootMode};
 use softmesh_testkit::cases;
 
 use crate::air::{Air, action_frame, address};
@@ -45,7 +46,7 @@ fn offer(air: &mut Air, via: usize, sequence: u32, metric: u32, target: usize) {
     );
 }
 
-fn elements_from(air: &Air, node: usize) -> Vec<(MacAddress, HwmpElement)> {
+pub(crate) fn elements_from(air: &Air, node: usize) -> Vec<(MacAddress, HwmpElement)> {
     let signals = air.log.iter().filter(|signal| signal.from == node);
     let mut elements: Vec<_> = signals
         .filter_map(|signal| Some((signal.receiver(), signal.hwmp()?)))
@@ -218,7 +219,81 @@ fn a_station_that_does_not_forward_attracts_nothing_but_is_reached() {
     assert_eq!((counters.forwarded, counters.requests_forwarded), (0, 0));
 }
 
+#[test]
+fn a_relay_that_finds_no_way_around_a_dead_link_soon_says_so() {
+    let mut air = Air::chain(4, |_, _| {});
+    air.flow(0, address(3), 0..5, 10);
+    air.cut(2, 3);
+    air.flow(0, address(3), 5..45, 10);
+    assert_eq!(air.next_hop(0, 3), None);
+}
+
+#[test]
+fn a_peer_that_shows_a_worse_request_than_ours_gets_a_copy() {
+    for (metric, copies) in [(750, 0), (2000, 1)] {
+        let mut air = Air::chain(3, |_, _| {});
+        offer(&mut air, 0, 1, 100, 8);
+        air.run_ms(20);
+        air.log.clear();
+        offer(&mut air, 2, 1, metric, 8);
+        air.run_ms(20);
+        let is_copy = |(to, element): &(MacAddress, HwmpElement)| matches!(element, HwmpElement::Request(it) if *to == address(2) && it.metric == 417);
+        assert_eq!(
+            elements_from(&air, 1)
+                .iter()
+                .filter(|it| is_copy(it))
+                .count(),
+            copies
+        );
+    }
+}
+
+#[test]
+fn a_flow_to_nobody_costs_little_more_than_a_request_a_second() {
+    let mut air = Air::chain(2, |_, _| {});
+    for _ in 0..2000 {
+        air.flow(0, address(9), 0..1, 10);
+    }
+    assert!((20..=30).contains(&air.nodes[0].station.counters().requests_originated));
+}
+
 const NODES: usize = 7;
+
+/// Raises the HWMP sequence number of `node`, in steps that it accepts, to just below the wrap.
+fn wind_up(air: &mut Air, node: usize) {
+    for known in [
+        1 << 30,
+        2 << 30,
+        3 << 30,
+        u32::MAX - 99,
+        1 << 30,
+        2 << 30,
+        3 << 30,
+        u32::MAX - 3,
+    ] {
+        let mut action = request(address(9), air.now.as_nanos() as u32, 0, address(node));
+        if let Action::PathSelection(elements) = &mut action
+            && let [HwmpElement::Request(request)] = &mut elements[..]
+        {
+            request.targets[0].sequence = Some(SequenceNumber(known));
+        }
+        air.inject(
+            node,
+            &action_frame(address((node + 1) % NODES), address(node), &action),
+        );
+        air.run_ms(2);
+    }
+}
+
+#[test]
+fn a_target_takes_a_higher_number_from_a_request_and_counts_on_through_zero() {
+    let mut air = Air::chain(2, |_, _| {});
+    wind_up(&mut air, 0);
+    air.flow(1, address(0), 0..4, 6000);
+    assert_eq!(air.received(0), [0, 1, 2, 3]);
+    let is_wrapped = |(_, element): &(MacAddress, HwmpElement)| matches!(element, HwmpElement::Reply(it) if it.target_sequence.0 < 9);
+    assert!(elements_from(&air, 0).iter().any(is_wrapped));
+}
 
 /// Follows next hops from `node` for longer than any path without a loop can be.
 fn loops(air: &Air, node: usize, destination: usize) -> bool {
@@ -230,8 +305,11 @@ proptest! {
     #![proptest_config(cases(40))]
 
     #[test]
-    fn cuts_reboots_and_loss_leave_no_loop_and_no_duplicate(
+    fn cuts_reboots_loss_and_wrapping_numbers_leave_no_loop_and_no_duplicate(
         seed: u64,
+        root in prop::sample::select(vec![None, None, Some(RootMode::Request), Some(RootMode::RequestWithReply), Some(RootMode::Announcement)]),
+        dialect in prop::sample::select(vec![Dialect::Linux, Dialect::Standard]),
+        target_only: bool,
         chords in prop::collection::vec((0..NODES, 2..NODES - 1), 0..5),
         flows in prop::collection::vec((0..NODES, 1..NODES), 3),
         faults in prop::collection::vec((0..4, any::<prop::sample::Index>(), 1..40u32), 12),
@@ -239,7 +317,10 @@ proptest! {
         let ends = |(node, offset): (usize, usize)| (node, (node + offset) % NODES);
         let links: Vec<_> = (0..NODES).map(|node| (node, 1)).chain(chords).map(ends).collect();
         let flows: Vec<_> = flows.into_iter().map(ends).collect();
-        let mut air = Air::new(seed, NODES, |_, _| {});
+        let mut air = Air::new(seed, NODES, |node, config| {
+            let paths = &mut config.paths;
+            (paths.root, paths.dialect, paths.target_only) = (root.filter(|_| node == 0), dialect, target_only);
+        });
         let mut sent = 0;
         let mut run = |air: &mut Air, rounds| {
             for _ in 0..rounds {
@@ -254,6 +335,8 @@ proptest! {
             sent
         };
         links.iter().for_each(|&(a, b)| air.link(a, b, 0.0));
+        air.run_ms(300);
+        (0..NODES).for_each(|node| wind_up(&mut air, node));
         for (fault, which, rounds) in faults {
             run(&mut air, rounds);
             let &(a, b) = which.get(&links);
@@ -265,8 +348,12 @@ proptest! {
             }
         }
         links.iter().for_each(|&(a, b)| air.link(a, b, 0.0));
-        let (healed, end) = (run(&mut air, 100), run(&mut air, 20));
-        air.run_ms(100);
+        let (healed, mut end) = (run(&mut air, 100), run(&mut air, 20));
+        for (from, to) in (0..NODES).flat_map(|node| (1..NODES).map(move |offset| ends((node, offset)))) {
+            air.flow(from, address(to), end..end + 1, 20);
+            end += 1;
+        }
+        air.run_ms(1000);
 
         let received: Vec<_> = (0..NODES).flat_map(|node| air.received(node)).collect();
         let distinct = BTreeSet::from_iter(&received);

@@ -89,6 +89,27 @@ prop_compose! {
     }
 }
 
+prop_compose! {
+    fn root()(gate: bool, hop_count: u8, ttl: u8, root in any_address(), sequence in sequence(), interval in extreme(), metric in extreme()) -> HwmpElement {
+        HwmpElement::Root(RootAnnouncement { gate, hop_count, ttl, root, sequence, interval: Tu(interval), metric })
+    }
+}
+
+prop_compose! {
+    fn gate()(hop_count: u8, ttl: u8, gate in any_address(), sequence in sequence(), interval_s: u16) -> Action {
+        Action::GateAnnouncement(GateAnnouncement { hop_count, ttl, gate, sequence, interval_s })
+    }
+}
+
+prop_compose! {
+    fn proxy_information()(
+        delete: bool, host in any_address(), sequence in sequence(),
+        proxy in prop::option::of(any_address()), lifetime in prop::option::of(extreme()),
+    ) -> ProxyInformation {
+        ProxyInformation { delete, host, sequence, proxy, lifetime: lifetime.map(Tu) }
+    }
+}
+
 fn reservation() -> impl Strategy<Value = Reservation> {
     (any::<[u8; 2]>(), 0..1u32 << 24).prop_map(|([duration, periodicity], offset)| Reservation {
         duration,
@@ -186,9 +207,9 @@ pub(crate) fn any_timing_action() -> impl Strategy<Value = Action> {
 }
 
 pub(crate) fn any_action() -> impl Strategy<Value = Action> {
-    let elements = prop::collection::vec(prop_oneof![request(), reply(), error()], 1..3);
+    let elements = prop::collection::vec(prop_oneof![request(), reply(), error(), root()], 1..3);
     let report = |(request, metric)| Action::LinkMetric(LinkMetricReport { request, metric });
-    prop_oneof![6 => elements.prop_map(Action::PathSelection), 1 => peering(), 1 => any::<(bool, u32)>().prop_map(report)]
+    prop_oneof![6 => elements.prop_map(Action::PathSelection), 1 => gate(), 1 => peering(), 1 => any::<(bool, u32)>().prop_map(report)]
 }
 
 proptest! {
@@ -197,6 +218,18 @@ proptest! {
     #[test]
     fn actions_survive_the_air(action in prop_oneof![any_action(), any_timing_action()]) {
         prop_assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
+    }
+
+    #[test]
+    fn a_proxy_update_survives_the_air_and_is_refused_if_cut(
+        id: u8,
+        originator in any_address(),
+        entries in prop::collection::vec(proxy_information(), 0..=ProxyUpdate::MAX_ENTRIES),
+    ) {
+        let update = ProxyUpdate { id, originator, entries };
+        let bytes = update.to_bytes();
+        prop_assert_eq!(ProxyUpdate::parse_all(&bytes), Ok(vec![update]));
+        prop_assert!((1..bytes.len()).all(|len| ProxyUpdate::parse_all(&bytes[..len]).is_err()));
     }
 
     #[test]

@@ -69,3 +69,36 @@ fn broadcasts_pass_a_chain_and_relays_that_are_hidden_from_each_other() {
         }
     }
 }
+
+#[test]
+fn hosts_behind_two_gates_reach_each_other_and_the_mesh_also_after_a_move() {
+    let pairs = [
+        ("pc", "tv"),
+        ("tv", "pc"),
+        ("n7", "pad"),
+        ("pad", "n3"),
+        ("n9", "pc"),
+    ];
+    let flows = pairs.map(|(from, to)| {
+        format!("{{ from = '{from}', to = '{to}', packets_per_s = 20, stop_s = 3.5 }},")
+    });
+    for root in ["none", "preq", "preq-prep", "rann"] {
+        let settings = format!(
+            "duration_s = 4
+            layout = {{ kind = 'grid', rows = 3, columns = 3, snr_db = 28 }}
+            node = [{{ name = 'n1', hosts = ['pc', 'pad'] }}, {{ name = 'n9', hosts = ['tv'] }}, {{ name = 'n5', root = '{root}' }}]
+            event = [{{ at_s = 2.01, move = 'pad', to = 'n9' }}]
+            flow = [{}]",
+            flows.concat()
+        );
+        for report in runs(2, &settings, "") {
+            assert!(
+                report.flows.iter().all(|flow| share(flow) >= 0.98),
+                "{root}: {:?}",
+                report.flows
+            );
+            assert_eq!(report.flows[2].path, ["n7", "n8", "n9"]);
+            assert_eq!(report.flows[3].path, ["n9", "n6", "n3"]);
+        }
+    }
+}

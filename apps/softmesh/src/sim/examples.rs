@@ -32,6 +32,8 @@ const EXAMPLES: &[Example] = examples![
     "fragments",
     "no-ack",
     "repair",
+    "root",
+    "gates",
     "broadcast",
     "mobility",
     "grid",

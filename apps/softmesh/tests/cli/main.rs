@@ -8,6 +8,7 @@ mod examples;
 mod formats;
 #[cfg(target_os = "linux")]
 mod link;
+mod gates;
 mod messages;
 #[cfg(target_os = "linux")]
 mod node;
