@@ -71,7 +71,7 @@ impl Timeouts {
                 .map_or(scaled(10, 0) + hop / 8, Tu::duration),
             announcement_interval: paths
                 .announcement_interval
-                .map_or(scaled(1984, 16), Tu::duration),
+                .map_or(scaled(1985, 16), Tu::duration),
             reply_delay: scaled(12, 1),
             search_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16),

@@ -94,10 +94,14 @@ fn an_unknown_destination_goes_to_every_gate_until_it_speaks() {
         [0, 4].map(|node| air.received(node)),
         [(); 2].map(|()| Vec::from_iter(0..100))
     );
-    let is_search = |(to, element): &(MacAddress, HwmpElement)| {
-        matches!(element, HwmpElement::Request(it) if to.is_group() && it.targets[0].address == address(LAPTOP))
-    };
-    assert!(elements_from(&air, 2).iter().filter(|it| is_search(it)).count() <= 14);
+    let is_search = |(to, element): &(MacAddress, HwmpElement)| matches!(element, HwmpElement::Request(it) if to.is_group() && it.targets[0].address == address(LAPTOP));
+    assert!(
+        elements_from(&air, 2)
+            .iter()
+            .filter(|it| is_search(it))
+            .count()
+            <= 14
+    );
     air.send(4, Air::msdu(LAPTOP, address(2), 0)).unwrap();
     air.run_ms(100);
     air.flow(2, address(LAPTOP), 100..110, 10);

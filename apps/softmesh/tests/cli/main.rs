@@ -6,9 +6,9 @@ mod corpus;
 mod desk;
 mod examples;
 mod formats;
+mod gates;
 #[cfg(target_os = "linux")]
 mod link;
-mod gates;
 mod messages;
 #[cfg(target_os = "linux")]
 mod node;
