@@ -4,7 +4,9 @@ use softmesh_mac::CcmpHeader;
 use softmesh_mac::wire::{
     BeaconFields, BlockAckAction, ControlFrame, ControlKind, Elements, Frame, fcs,
 };
-use softmesh_mesh::wire::{Action, Beacon, MeshData, MultihopAction, ProbeRequest};
+use softmesh_mesh::wire::{
+    Action, Beacon, MeshData, MultihopAction, ProbeRequest, ProxyConfirmation, ProxyUpdate,
+};
 
 use crate::{Target, stations};
 
@@ -56,7 +58,13 @@ fn frame(input: &[u8]) {
 }
 
 fn management_body(body: &[u8]) {
-    let _ = BlockAckAction::parse(body);
+    let _ = (
+        BlockAckAction::parse(body),
+        ProxyConfirmation::parse_all(body),
+    );
+    for update in ProxyUpdate::parse_all(body).unwrap_or_default() {
+        assert_eq!(ProxyUpdate::parse_all(&update.to_bytes()), Ok(vec![update]));
+    }
     if let Ok(Some(action)) = Action::parse(body) {
         assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
     }

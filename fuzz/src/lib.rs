@@ -5,6 +5,7 @@ mod authentication;
 mod captures;
 mod frames;
 mod insider;
+mod keys;
 mod recordings;
 mod scenarios;
 mod stations;
@@ -26,9 +27,10 @@ pub struct Target {
 }
 
 /// All of them.
-pub const TARGETS: [Target; 11] = [
+pub const TARGETS: [Target; 12] = [
     frames::FRAME,
     frames::ELEMENT,
+    keys::MSA,
     stations::STATION,
     stations::HANDSHAKE,
     authentication::EAP,

@@ -128,6 +128,29 @@ fn a_run_shows_its_collisions_and_is_not_changed_by_being_watched() {
 }
 
 #[test]
+fn a_secured_run_names_its_handshakes_and_its_encrypted_frames() {
+    let lab = lab("duration_s = 1.5
+         mesh = { security = 'msa', passphrase = 'correct horse', mda = true }
+         layout = { kind = 'line', count = 3, snr_db = 25 }
+         node = [{ name = 'n1', mkd = true }]
+         flow = [{ from = 'n1', to = 'n2', reserve = true, start_s = 1 }]");
+    lab.run("sim lab.toml --report a.html").ok();
+    let page = lab.text("a.html");
+    for part in [
+        "4-Way Handshake 3",
+        "Key Holder Handshake",
+        "PMK-MA Response",
+        "PREP",
+        "MDA Setup Reply",
+        ">MKD<",
+        "period µs",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+    assert!(!page.contains("Protected action") && !page.contains("horse"));
+}
+
+#[test]
 fn names_from_a_scenario_stay_text() {
     let lab = lab(&format!(
         "duration_s = 1\nnode = [{{ name = '{MARKUP}' }}, {{ name = '\u{202e}b' }}]

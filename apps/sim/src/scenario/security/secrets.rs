@@ -49,9 +49,13 @@ impl<'a> Files<'a> {
     fn line(&mut self, value: Value<'_>) -> Result<Zeroizing<String>, Fault> {
         let bytes = self.private(value)?;
         let text = str::from_utf8(&bytes).unwrap_or_default();
-        let line = text.trim_end_matches(['\r', '\n']);
-        if line.is_empty() || line.contains(['\r', '\n', '\0']) {
+        let mut lines = text.split(['\r', '\n']).filter(|it| !it.trim().is_empty());
+        let (Some(line), None, false) = (lines.next(), lines.next(), text.contains('\0')) else {
             return Err(value.fault("must name a file with one line of text, in UTF-8"));
+        };
+        if line.trim() != line {
+            let cause = "names a file whose line begins or ends with a space, which counts";
+            self.warnings.push(value.fault(cause));
         }
         Ok(line.to_owned().into())
     }

@@ -1,5 +1,6 @@
 //! The management frames between a few stations, as a sequence chart.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use softmesh_sim::Report;
@@ -9,7 +10,7 @@ use super::label;
 use crate::page::{ALARM, Anchor, COLOURS, FULL, GREY, INK, Mark, Page, Pen, Svg, figure};
 
 /// How many frames with one purpose are kept from one station to another, and to a group.
-const MAX_REPEATS: usize = 4;
+const MAX_REPEATS: usize = 6;
 const MAX_GROUP_REPEATS: usize = 2;
 const MAX_STEPS_OF_NODE: usize = 256;
 const MAX_STEPS: usize = 250_000;
@@ -98,7 +99,7 @@ impl Handshakes {
         }
         rows.sort_by_key(|(step, ..)| step.at);
         let is_cut = rows.len() > MAX_ROWS;
-        rows.truncate(MAX_ROWS);
+        keep_first_of_each_purpose(&mut rows, |(step, ..)| step.purpose);
 
         let spacing = (FULL - TIME_WIDTH) / nodes.len() as f64;
         let x = |column: usize| TIME_WIDTH + spacing * (column as f64 + 0.5);
@@ -135,7 +136,7 @@ impl Handshakes {
             caption += " Routine reports and probes are left out.";
         }
         if is_cut {
-            caption += " Later frames are left out; --pcap has them all.";
+            caption += " Later frames of the commonest kinds are left out; --pcap has them all.";
         }
         page.heading("Handshakes");
         page.figure(&[svg], caption);
@@ -168,6 +169,21 @@ impl Step {
             }),
         }
     }
+}
+
+/// Cuts `rows` down so that a rare exchange late in the run is not lost to the common ones.
+fn keep_first_of_each_purpose<T>(rows: &mut Vec<T>, purpose: impl Fn(&T) -> &'static str) {
+    let mut counts = BTreeMap::<_, usize>::new();
+    rows.iter()
+        .for_each(|row| *counts.entry(purpose(row)).or_default() += 1);
+    let fits = |most: &usize| counts.values().map(|it| it.min(most)).sum::<usize>() <= MAX_ROWS;
+    let most = (1..=MAX_ROWS).rfind(fits).unwrap_or(1);
+    counts.clear();
+    rows.retain(|row| {
+        let count = counts.entry(purpose(row)).or_default();
+        *count += 1;
+        *count <= most
+    });
 }
 
 /// All nodes if they fit. Otherwise the start of the first flow's path, filled up with peers.

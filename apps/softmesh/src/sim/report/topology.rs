@@ -159,9 +159,9 @@ pub(super) fn show(page: &mut Page, report: &Report, links: &Links, roles: &[Str
     map.draw_names(&mut svg, report, |node| {
         is_small || flow_ends.contains(&report.nodes[node].name)
     });
-    let with_roles = map.places.iter().zip(roles).filter(|it| !it.1.is_empty());
-    for (&[x, y], role) in with_roles.take(MAX_NAMED_NODES) {
-        svg.label([x, y - map.radius - 9.0], Anchor::Middle, role, ROLE_COLOUR);
+    let with_roles = roles.iter().enumerate().filter(|it| !it.1.is_empty());
+    for (node, role) in with_roles.take(MAX_NAMED_NODES) {
+        map.draw_role(&mut svg, node, role, &heard);
     }
     let is_labelled = (1..=MAX_LABELLED_LINKS).contains(&(peers.len() + others.len()));
     for &link in peers.iter().chain(others).filter(|_| is_labelled) {
@@ -280,6 +280,30 @@ impl Map {
                     INK,
                 ),
             }
+        }
+    }
+
+    /// Above the node or beside it, wherever its links leave most room.
+    fn draw_role(&self, svg: &mut Svg, node: usize, role: &str, links: &BTreeSet<[usize; 2]>) {
+        let [x, y] = self.places[node];
+        let own = links.iter().filter(|link| link.contains(&node));
+        let others: Vec<_> = own.map(|&[a, b]| self.places[a + b - node]).collect();
+        let crowding = |[dx, dy]: Point| {
+            let cosine =
+                |to: &Point| ((to[0] - x) * dx + (to[1] - y) * dy) / (to[0] - x).hypot(to[1] - y);
+            others.iter().map(cosine).fold(0.5, f64::max)
+        };
+        let sides = [
+            ([0.0, -1.0], Anchor::Middle),
+            ([1.0, 0.0], Anchor::Start),
+            ([-1.0, 0.0], Anchor::End),
+        ];
+        let freest = sides
+            .into_iter()
+            .min_by(|a, b| crowding(a.0).total_cmp(&crowding(b.0)));
+        if let Some(([dx, dy], anchor)) = freest {
+            let at = [x + dx * (self.radius + 4.0), y + dy * (self.radius + 9.0)];
+            svg.label(at, anchor, role, ROLE_COLOUR);
         }
     }
 
