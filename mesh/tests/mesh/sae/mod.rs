@@ -246,7 +246,9 @@ proptest! {
         }
         air.link(0, 1, 0.0);
         air.run_ms(6000);
-        prop_assert!(carries_data(&mut air), "{:?} {:?}", air.told(0), air.told(1));
+        prop_assert_eq!((air.peers(0), air.peers(1)), (vec![1], vec![0]));
+        // With one attempt for each frame, a collision loses a packet.
+        prop_assert!((0..5).any(|_| carries_data(&mut air)), "{:?} {:?}", air.told(0), air.told(1));
     }
 }
 
