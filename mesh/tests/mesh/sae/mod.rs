@@ -230,12 +230,12 @@ proptest! {
     #[test]
     fn loss_and_reboots_block_no_pair(
         seed: u64,
-        loss in 0.0..0.8,
+        loss in 0.3..0.9,
         steps in prop::collection::vec((0..400u64, 0..4usize), 1..6),
     ) {
         let mut air = Air::new(seed, 2, |node, config| {
             plain(node, config);
-            config.mac.short_retry_limit = 1;
+            config.mac.short_retry_limit = 3;
         });
         air.link(0, 1, loss);
         for (wait_ms, node) in steps {
@@ -247,8 +247,8 @@ proptest! {
         air.link(0, 1, 0.0);
         air.run_ms(6000);
         prop_assert_eq!((air.peers(0), air.peers(1)), (vec![1], vec![0]));
-        // With one attempt for each frame, a collision loses a packet.
-        prop_assert!((0..5).any(|_| carries_data(&mut air)), "{:?} {:?}", air.told(0), air.told(1));
+        // A broadcast may meet a beacon.
+        prop_assert!((0..2).any(|_| carries_data(&mut air)), "{:?} {:?}", air.told(0), air.told(1));
     }
 }
 
