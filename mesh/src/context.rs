@@ -1,6 +1,6 @@
 //! What all the mechanisms of a station share.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
@@ -18,7 +18,7 @@ use crate::pacing::Allowances;
 use crate::power::Buffers;
 use crate::random::{Secrets, Seed};
 use crate::timeouts::Timeouts;
-use crate::wire::{Action, MultihopKind};
+use crate::wire::{Action, HwmpElement, MultihopKind};
 use crate::{ConfigError, Counters, LinkState, Metric, Output, StationConfig, StationEvent};
 
 /// Deliveries and events are dropped while this many outputs wait for the driver.
@@ -154,10 +154,16 @@ impl Context {
             Action::Peering(_) => return self.send_now(frame),
             // Holding the broadcast for a DTIM would slow every path down, so sleepers get copies.
             // So do the jammed, for whom copies are repeated until they arrive.
-            Action::PathSelection(_) if receiver.is_group() => {
+            Action::PathSelection(elements) if receiver.is_group() => {
                 self.jammed.retain(|_, until| *until > self.now);
-                let deaf = self.buffers.sleepers().chain(self.jammed.keys().copied());
-                for peer in deaf.collect::<BTreeSet<_>>() {
+                let seeks = |peer| {
+                    elements.iter().any(|it| {
+                        matches!(it, HwmpElement::Request(it) if it.targets.iter().any(|it| it.address == peer))
+                    })
+                };
+                let mut deaf = self.buffers.draw_sleepers(&mut self.rng, seeks);
+                deaf.extend(self.jammed.keys());
+                for peer in deaf {
                     self.send_action(peer, action);
                 }
             }

@@ -85,24 +85,37 @@ impl Mda {
         });
     }
 
-    /// Asks the peers whose beacons do not get through for their advertisements (9.21.6 a).
-    pub(super) fn ask_the_unheard(&mut self, cx: &mut Context, peers: &Peers) {
+    /// Asks a peer whose beacons do not get through for its advertisement (9.21.6 a). The more
+    /// neighbours there are, the more seldom that is done.
+    pub(super) fn ask_the_unheard(&mut self, cx: &mut Context, peers: &Peers, clocks: &Clocks) {
         let patience = self.grid.interval * GRACE_INTERVALS;
         for peer in peers.addresses().filter(|&it| peers.uses_mda(it)) {
-            let next = self.next_asking.entry(peer).or_insert(cx.now + patience);
-            let is_unheard = (self.heard.get(&peer)).is_none_or(|it| it.at + patience < cx.now);
-            if is_unheard && *next <= cx.now {
-                *next = cx.now + self.grid.interval * ASKING_INTERVALS;
-                send(cx, peer, MdaAction::AdvertisementRequest);
-            }
+            self.next_asking.entry(peer).or_insert(cx.now + patience);
+        }
+        let is_unheard = |peer| {
+            self.heard
+                .get(peer)
+                .is_none_or(|it| it.at + patience < cx.now)
+        };
+        let unheard = self.next_asking.iter().filter(|(peer, _)| is_unheard(peer));
+        if let Some((next, peer)) = unheard.map(|(&peer, &next)| (next, peer)).min()
+            && next.max(self.asks_after) <= cx.now
+        {
+            self.asks_after = cx.now + self.grid.interval * clocks.neighbours(cx.now) / 2;
+            self.next_asking
+                .insert(peer, cx.now + self.grid.interval * ASKING_INTERVALS);
+            send(cx, peer, MdaAction::AdvertisementRequest);
         }
     }
 
     /// A peer that asks misses our broadcasts, most likely under a hidden station's traffic. No
-    /// stream could find a path through it, and so get the time that would end that.
-    pub(super) fn answer_asking(&self, cx: &mut Context, peer: MacAddress) {
-        let until = cx.now + self.grid.interval * ASKING_INTERVALS * 2;
-        cx.jammed.insert(peer, until);
+    /// stream could find a path through it, and so get the time that would end that. A crowd has
+    /// other ways to offer.
+    pub(super) fn answer_asking(&self, cx: &mut Context, clocks: &Clocks, peer: MacAddress) {
+        if !clocks.are_crowded(cx.now) {
+            cx.jammed
+                .insert(peer, cx.now + self.grid.interval * ASKING_INTERVALS * 2);
+        }
         send(cx, peer, MdaAction::Advertisement(self.advertised.clone()));
     }
 

@@ -70,8 +70,9 @@ pub(crate) struct Mda {
     grid: Grid,
     held: Vec<Held>,
     heard: BTreeMap<MacAddress, Heard>,
-    /// When each peer may next be asked for its advertisement.
+    /// When each peer may next be asked for its advertisement, and when any may.
     next_asking: BTreeMap<MacAddress, Instant>,
+    asks_after: Instant,
     /// The neighbours' new reservations, and when each was first heard of.
     news: BTreeMap<Reservation, Instant>,
     /// What the user wants time for.
@@ -94,6 +95,7 @@ impl Mda {
             held: Vec::new(),
             heard: BTreeMap::new(),
             next_asking: BTreeMap::new(),
+            asks_after: cx.now,
             news: BTreeMap::new(),
             demands: BTreeMap::new(),
             request: None,
@@ -139,7 +141,7 @@ impl Mda {
                 code,
                 alternative,
             } => self.handle_reply(cx, from, id, code, alternative),
-            MdaAction::AdvertisementRequest => return self.answer_asking(cx, from),
+            MdaAction::AdvertisementRequest => return self.answer_asking(cx, clocks, from),
             MdaAction::Advertisement(advertisement) => {
                 return self.handle_advertisement(cx, clocks, from, advertisement);
             }
@@ -177,7 +179,7 @@ impl Mda {
         let grace = self.grid.interval * GRACE_INTERVALS;
         self.news.retain(|_, since| cx.now < *since + grace);
         self.forget_the_silent(cx, peers);
-        self.ask_the_unheard(cx, peers);
+        self.ask_the_unheard(cx, peers, clocks);
         self.resolve_conflicts(cx);
         self.serve_demands(cx, peers, router, clocks);
         self.publish(cx, clocks);

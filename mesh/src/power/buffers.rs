@@ -1,8 +1,9 @@
 //! Holding frames for sleeping peers, and handing them over in service periods (11A.12.5).
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use rand::Rng;
 use softmesh_mac::wire::{FrameControl, Header, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, PowerMode, TxOutcome};
 
@@ -15,6 +16,8 @@ const MAX_GROUP_FRAMES: usize = 128;
 const AMPLE_FRAMES: usize = 64;
 /// A frame is given up once this many service periods in a row have broken down over it.
 const MAX_BREAKDOWNS: u8 = 3;
+/// How many copies of a flood a sleeper gets, if it has that many peers or more.
+const COPIES: u8 = 4;
 
 /// The service period in which we send to a peer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +39,8 @@ struct Sleeper {
     breakdowns: u8,
     /// Its Awake Window has begun, or does when its group frames have passed.
     has_window: bool,
+    /// How many peers it has.
+    peerings: u8,
 }
 
 impl Sleeper {
@@ -102,6 +107,21 @@ impl Buffers {
 
     pub(crate) fn sleepers(&self) -> impl Iterator<Item = MacAddress> {
         self.sleepers.keys().copied()
+    }
+
+    /// The sleepers that are to get a copy of a flooded frame. One with many peers gets it from a
+    /// few of them by chance, unless the frame `seeks` it.
+    pub(crate) fn draw_sleepers(
+        &self,
+        rng: &mut impl Rng,
+        seeks: impl Fn(MacAddress) -> bool,
+    ) -> BTreeSet<MacAddress> {
+        let drawn = self.sleepers.iter().filter(|&(&peer, it)| {
+            it.peerings <= COPIES
+                || seeks(peer)
+                || rng.random_ratio(COPIES.into(), it.peerings.into())
+        });
+        drawn.map(|(&peer, _)| peer).collect()
     }
 
     pub(crate) fn holds_for(&self, peer: MacAddress) -> bool {
@@ -217,10 +237,10 @@ impl Buffers {
         }
     }
 
-    /// Notes whether a beacon of `peer` announces an Awake Window.
-    pub(crate) fn expect_window(&mut self, peer: MacAddress, has_window: bool) {
+    /// Notes whether a beacon of `peer` announces an Awake Window, and how many peers.
+    pub(crate) fn handle_beacon(&mut self, peer: MacAddress, has_window: bool, peerings: u8) {
         if let Some(sleeper) = self.sleepers.get_mut(&peer) {
-            sleeper.has_window = has_window;
+            (sleeper.has_window, sleeper.peerings) = (has_window, peerings);
         }
     }
 

@@ -19,7 +19,7 @@ impl Station {
             return;
         }
         self.probe_answers = PROBE_ANSWERS;
-        self.repeats = Self::REPEATS;
+        self.repeats = Self::REPEATS >> (self.clocks.neighbours(self.cx.now) / 4).min(7);
         let mut beacon = self.description();
         let (cx, peers) = (&mut self.cx, &self.peers);
         let dtim_count = cx.mac.dtim_count();
@@ -201,7 +201,8 @@ impl Station {
             mda.handle_advertisement(cx, &self.clocks, from, advertisement);
         }
         let has_window = beacon.awake_window_tu.is_some();
-        cx.buffers.expect_window(from, has_window);
+        let peerings = beacon.advertisement.configuration.peerings();
+        cx.buffers.handle_beacon(from, has_window, peerings);
         if !tim.is_some_and(|tim| tim.has_group()) {
             cx.buffers.use_window(&mut cx.mac, cx.now, from);
         }

@@ -57,7 +57,8 @@ pub struct Station {
 }
 
 impl Station {
-    /// The most frames in a beacon interval that get a second round of retries.
+    /// The most frames in a beacon interval that get a second round of retries. It halves with
+    /// every four neighbours: in a crowd frames fail by contention, which repeats make worse.
     const REPEATS: u8 = 48;
 
     /// A station that starts at `now`. All that it does by chance follows from these arguments.
@@ -267,6 +268,7 @@ impl Station {
                 if cx.config.is_synchronising()
                     && Avoidance::is_enabled(cx)
                     && self.peers.avoids_collisions(peer)
+                    && !self.clocks.are_crowded(cx.now)
                 {
                     cx.send_action(peer, &Action::BeaconTimingRequest);
                 }

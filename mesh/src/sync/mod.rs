@@ -15,6 +15,8 @@ use crate::wire::Tim;
 
 /// The most clocks tracked. The one heard longest ago makes room for a new one.
 const MAX_CLOCKS: usize = 512;
+/// More neighbours than this are a crowd.
+const CROWD: u32 = 6;
 /// Over a century. A later timestamp is not believed.
 const MAX_TIMESTAMP_US: u64 = 1 << 52;
 /// The start of a frame is known to a few samples. Taking that error for time would ratchet the
@@ -97,6 +99,16 @@ impl Clocks {
     pub(crate) fn fresh(&self, now: Instant) -> impl Iterator<Item = &Clock> + Clone {
         self.iter()
             .filter(move |it| now < it.info.tbtt + it.info.interval.duration() * 16)
+    }
+
+    /// How many stations of our mesh share the medium with this one.
+    pub(crate) fn neighbours(&self, now: Instant) -> u32 {
+        self.fresh(now).count() as u32
+    }
+
+    /// Whether they are so many that further management frames would cost more than they gain.
+    pub(crate) fn are_crowded(&self, now: Instant) -> bool {
+        self.neighbours(now) > CROWD
     }
 
     pub(crate) fn handle_beacon(

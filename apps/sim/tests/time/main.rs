@@ -2,6 +2,7 @@
 
 mod channels;
 mod congestion;
+mod crowds;
 mod mda;
 mod power;
 mod sync;
