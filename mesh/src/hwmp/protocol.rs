@@ -7,6 +7,9 @@ use crate::Dialect;
 use crate::selection::{Obstacle, PathInfo, PathProtocol, Sender, Surroundings};
 use crate::wire::HwmpElement;
 
+/// A root that is further away is no faster than a search, and frames might use up their TTL.
+const MAX_DETOUR_HOPS: u8 = 7;
+
 impl PathProtocol for Hwmp {
     fn paths(&self, now: Instant) -> Vec<PathInfo> {
         self.paths.iter_active(now).map(|path| path.info).collect()
@@ -43,7 +46,7 @@ impl PathProtocol for Hwmp {
             .relays(now)
             .filter_map(|root| self.paths.get(root));
         let nearest = paths
-            .filter(|path| path.can_originate(now))
+            .filter(|path| path.can_originate(now) && path.info.hops <= MAX_DETOUR_HOPS)
             .min_by_key(|path| path.info.hops)?;
         self.searches
             .is_hopeful(destination)

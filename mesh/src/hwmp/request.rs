@@ -12,8 +12,20 @@ use crate::wire::{HwmpElement, PathRequest, Target};
 pub(super) const REQUEST_PSDU_LEN: usize = 69;
 /// A request is passed on after up to this many times its own length.
 pub(super) const JITTER_SLOTS: u32 = 32;
+/// Among more peers than this, copies of a request are plenty and single ones would only add load.
+const CROWD: u8 = 8;
 /// The most requests that wait out their jitter.
 const MAX_REBROADCASTS: usize = 128;
+
+/// How many times the usual jitter a flood needs here: every peer will want its turn.
+pub(super) fn crowding(peers: &Peers) -> u32 {
+    (peers.len() as u32).div_ceil(CROWD.into()).clamp(1, 6)
+}
+
+/// Whether `peer` hears so few copies of a flood that it matters if one is lost.
+fn is_remote(peers: &Peers, peer: MacAddress) -> bool {
+    peers.peerings_of(peer) <= CROWD
+}
 
 impl Hwmp {
     /// `relays` is what the frame says of a root whose proactive request this is.
@@ -26,7 +38,9 @@ impl Hwmp {
         relays: bool,
     ) {
         let (own, originator) = (cx.config.address, request.originator);
-        self.correct(cx, from, &request, relays);
+        if is_remote(peers, from) {
+            self.correct(cx, from, &request, relays);
+        }
         let is_ours = |it: &mut Target| {
             it.address == own || cx.proxies.proxy_of(cx.now, it.address) == Some(own)
         };
@@ -190,7 +204,7 @@ impl Hwmp {
             send(cx, next_hop, HwmpElement::Request(request.clone()));
         }
         if !request.individually_addressed {
-            self.schedule_rebroadcast(cx, request);
+            self.schedule_rebroadcast(cx, peers, request);
         }
     }
 
@@ -209,13 +223,13 @@ impl Hwmp {
         (path.is_in_use(cx.now) && peers.is_sound(cx, next_hop)).then_some(next_hop)
     }
 
-    fn schedule_rebroadcast(&mut self, cx: &mut Context, request: PathRequest) {
+    fn schedule_rebroadcast(&mut self, cx: &mut Context, peers: &Peers, request: PathRequest) {
         let discovery = |request: &PathRequest| (request.originator, request.discovery_id);
         let mut waiting = self.rebroadcasts.iter_mut().map(|(_, waiting)| waiting);
         if let Some(worse) = waiting.find(|waiting| discovery(waiting) == discovery(&request)) {
             *worse = request;
         } else if self.rebroadcasts.len() < MAX_REBROADCASTS {
-            let due = cx.now + cx.jitter(REQUEST_PSDU_LEN, JITTER_SLOTS);
+            let due = cx.now + cx.jitter(REQUEST_PSDU_LEN, JITTER_SLOTS * crowding(peers));
             self.rebroadcasts.push((due, request));
             self.wake_by(due);
         } else {
@@ -233,6 +247,7 @@ impl Hwmp {
                 // At the target all copies meet, so one that is a peer gets its own.
                 for target in request.targets.iter().map(|target| target.address) {
                     if peers.is_sound(cx, target)
+                        && is_remote(peers, target)
                         && self.hop_in_use(cx, peers, target) != Some(target)
                     {
                         send(cx, target, HwmpElement::Request(request.clone()));

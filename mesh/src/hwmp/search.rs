@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress, Tu};
 
-use super::request::{JITTER_SLOTS, REQUEST_PSDU_LEN};
+use super::request::{JITTER_SLOTS, REQUEST_PSDU_LEN, crowding};
 use super::{Hwmp, send};
 use crate::context::{Change, Context};
 use crate::pacing::Bucket;
@@ -238,6 +238,7 @@ impl Hwmp {
             };
             search.due = cx.now
                 + cx.timeouts.reply_timeout(backoff, hops)
+                + cx.timeouts.reply_delay * 3 * (crowding(peers) - 1)
                 + cx.jitter(REQUEST_PSDU_LEN, JITTER_SLOTS);
             search.attempts += 1;
             (host, seeks_stranger) = (search.host, seeks_stranger || search.is_stranger);
