@@ -65,10 +65,15 @@ fn management_body(body: &[u8]) {
     for update in ProxyUpdate::parse_all(body).unwrap_or_default() {
         assert_eq!(ProxyUpdate::parse_all(&update.to_bytes()), Ok(vec![update]));
     }
+    // The rest may be read without Supported Rates but are written with them. So it is the bytes of
+    // two writings that must agree.
     if let Ok(Some(action)) = Action::parse(body) {
-        assert_eq!(Action::parse(&action.to_bytes()), Ok(Some(action)));
+        let written = action.to_bytes();
+        assert_eq!(
+            Action::parse(&written).unwrap().unwrap().to_bytes(),
+            written
+        );
     }
-    // These two are always written with Supported Rates, so it is their bytes that must agree.
     if let Ok(Some(request)) = ProbeRequest::parse(body) {
         let written = request.to_bytes();
         assert_eq!(
