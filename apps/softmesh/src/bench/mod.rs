@@ -93,8 +93,8 @@ type Measure = fn(&Context<'_>) -> Result<Vec<Table>>;
 /// Each part with its group, about how many seconds it takes, and what measures it.
 const PARTS: [(Part, Part, f64, Measure); 9] = [
     (Part::Speed, Part::Phy, 6.0, speed::measure),
-    (Part::Files, Part::Phy, 8.0, files::measure),
-    (Part::Errors, Part::Phy, 20.0, errors::measure),
+    (Part::Files, Part::Phy, 5.0, files::measure),
+    (Part::Errors, Part::Phy, 30.0, errors::measure),
     (Part::Latency, Part::Phy, 6.0, latency::measure),
     (Part::Rates, Part::Mac, 1.0, mac::rates),
     (Part::Sizes, Part::Mac, 2.0, mac::sizes),
