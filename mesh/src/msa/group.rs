@@ -8,20 +8,31 @@ use super::hierarchy;
 use crate::context::Context;
 use crate::wire::msa::Gtk;
 
+/// Well within the minute for which a peer keeps a key that has a successor.
+const LONGEST_SPREAD: Duration = Duration::from_secs(20);
+
 /// A group key, and how many came before it.
 #[derive(Debug)]
 pub(super) struct Generation {
     pub(super) generation: u64,
     pub(super) gtk: Gtk,
+    /// The time over which it is handed to the peers.
+    pub(super) spread: Duration,
 }
 
 impl Generation {
-    fn new(cx: &mut Context, generation: u64) -> Self {
+    fn new(cx: &mut Context, generation: u64, peers: u32) -> Self {
         let gtk = Gtk {
             id: 1 + (generation % 2) as u8,
             key: cx.secrets.secret(),
         };
-        Self { generation, gtk }
+        // After a revocation all stations hand out a key, each to all its peers.
+        let spread = (cx.timeouts.hop * 3 * peers * peers).min(LONGEST_SPREAD);
+        Self {
+            generation,
+            gtk,
+            spread,
+        }
     }
 
     fn install(&self, cx: &mut Context) {
@@ -40,7 +51,7 @@ pub(super) struct GroupKeys {
 
 impl GroupKeys {
     pub(super) fn new(cx: &mut Context, lifetime: Duration) -> Self {
-        let current = Generation::new(cx, 0);
+        let current = Generation::new(cx, 0, 0);
         current.install(cx);
         Self {
             current,
@@ -69,19 +80,22 @@ impl GroupKeys {
     }
 
     /// `oldest` is the least generation that a peer has. Says when to look again.
-    pub(super) fn advance(&mut self, cx: &mut Context, oldest: Option<u64>) -> Instant {
+    pub(super) fn advance(&mut self, cx: &mut Context, peers: u32, oldest: Option<u64>) -> Instant {
         loop {
             let is_known = |next: &mut Generation| oldest.is_none_or(|it| it == next.generation);
             if let Some(next) = self.next.take_if(is_known) {
                 next.install(cx);
-                self.current = next;
+                self.current = Generation {
+                    spread: Duration::ZERO,
+                    ..next
+                };
             }
             if self.next.is_some() {
                 return Instant::MAX;
             } else if cx.now < self.expires {
                 return self.expires;
             }
-            self.next = Some(Generation::new(cx, self.current.generation + 1));
+            self.next = Some(Generation::new(cx, self.current.generation + 1, peers));
             self.expires = cx.now + self.lifetime;
         }
     }

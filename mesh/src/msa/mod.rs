@@ -134,7 +134,10 @@ impl Msa {
             holder = self.holder.advance(cx, &self.store, has_links);
         }
         let oldest = self.links().map(|(_, link)| link.generation).min();
-        let mut wake = expiry.min(holder).min(self.group.advance(cx, oldest));
+        let peers = self.links().count() as u32;
+        let mut wake = expiry
+            .min(holder)
+            .min(self.group.advance(cx, peers, oldest));
         let mut failed = Vec::new();
         for (&link, session) in &mut self.sessions {
             match session.advance(cx, &self.group) {
@@ -169,7 +172,10 @@ impl Msa {
             Notice::Revoked(station) => {
                 if self.store.revoke(cx.now, station) {
                     cx.report(MsaEvent::Revoked { station }.into());
-                    self.group.discard(cx.now);
+                    // A peer would be sent the new key. Its link does this when it ends.
+                    if self.link_with(station).is_none() {
+                        self.group.discard(cx.now);
+                    }
                 }
                 // The order may have to cross this very link, to reach the stations behind it.
                 let end = cx.now + retry::transport_timeout(cx) * 3;

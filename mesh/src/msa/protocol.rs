@@ -146,7 +146,7 @@ impl Protocol for Msa {
             self.group.discard(cx.now);
         }
         match session.secured() {
-            Some(_) if is_replaced => {}
+            Some(_) if is_replaced || self.upstream != Some(link.peer) => {}
             Some(_) => self.holder.check_connection(cx),
             None => self.learn_from_failure(cx, link.peer, &session),
         }

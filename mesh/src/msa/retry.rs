@@ -25,8 +25,8 @@ pub(super) struct Retry {
 
 impl Retry {
     /// For a message that is one of many, whose answers should not all come at once.
-    pub(super) fn staggered(cx: &mut Context) -> Self {
-        let wake = cx.now + cx.random_below(cx.timeouts.key_transport / 2);
+    pub(super) fn staggered(cx: &mut Context, spread: Duration) -> Self {
+        let wake = cx.now + cx.random_below(cx.timeouts.key_transport / 2 + spread);
         Self { wake, sent: 0 }
     }
 

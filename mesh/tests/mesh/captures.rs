@@ -419,7 +419,8 @@ fn linuxs_null_frames_state_modes_and_end_service_periods_as_ours_do() {
     );
 }
 
-fn assert_tshark_agrees_on(tshark: Command, air: &Air) {
+/// A capture of all that was sent, and its frames.
+pub(crate) fn capture_of(air: &Air) -> (tempfile::NamedTempFile, Vec<Vec<u8>>) {
     let frames: Vec<_> = air
         .log
         .iter()
@@ -435,6 +436,11 @@ fn assert_tshark_agrees_on(tshark: Command, air: &Air) {
         let packet = PcapPacket::new(signal.start - Instant::ZERO, frame.len() as u32, frame);
         writer.write_packet(&packet).unwrap();
     }
+    (file, frames)
+}
+
+fn assert_tshark_agrees_on(tshark: Command, air: &Air) {
+    let (file, frames) = capture_of(air);
     assert_tshark_agrees(tshark, file.path(), &frames);
 }
 

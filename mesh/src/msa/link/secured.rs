@@ -129,7 +129,7 @@ impl Secured {
         let delivery = self.delivery.get_or_insert_with(|| Delivery {
             generation: newest.generation,
             floor: self.sent,
-            retry: Retry::staggered(cx),
+            retry: Retry::staggered(cx, newest.spread),
         });
         let due = delivery.retry.poll_transport(cx);
         let wake = delivery.retry.wake;

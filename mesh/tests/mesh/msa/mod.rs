@@ -1,10 +1,12 @@
 //! MSA among whole stations.
 
+mod courier;
 mod eap;
 mod joining;
 mod lifetimes;
 mod meddling;
 mod refusals;
+mod wireshark;
 
 use std::time::Duration;
 
