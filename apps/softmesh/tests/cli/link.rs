@@ -67,7 +67,7 @@ impl Drop for Node<'_> {
 }
 
 #[test]
-fn nodes_peer_in_any_order_of_starting_and_after_either_is_killed() {
+fn without_radios_nodes_peer_in_any_order_and_after_either_is_killed() {
     let (Some(()), desk) = (softmesh_testkit::network_namespaces(), Desk::new()) else {
         return;
     };
