@@ -102,3 +102,23 @@ fn hosts_behind_two_gates_reach_each_other_and_the_mesh_also_after_a_move() {
         }
     }
 }
+
+#[test]
+fn searches_in_a_crowd_cost_about_one_frame_a_station() {
+    let flows = (1..=10).map(|node| {
+        format!(
+            "{{ from = 'n{node}', to = 'n{}', packets_per_s = 5, start_s = 2 }},",
+            node + 10
+        )
+    });
+    let settings = format!(
+        "duration_s = 3
+        layout = {{ kind = 'random', count = 30, width_m = 150, height_m = 150 }}
+        flow = [{}]",
+        flows.collect::<String>()
+    );
+    for report in runs(1, &settings, "") {
+        assert!(report.flows.iter().all(|flow| share(flow) == 1.0));
+        assert!(total(&report, "requests_forwarded") <= 45 * total(&report, "requests_originated"));
+    }
+}
