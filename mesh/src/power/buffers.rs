@@ -2,11 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
 
 use rand::Rng;
 use softmesh_mac::wire::{FrameControl, Header, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, PowerMode, TxOutcome};
 
+use super::deferral::Deferral;
 use super::{END, OFFER, send_null};
 
 /// The most frames held for one peer, and for all groups.
@@ -92,6 +94,7 @@ pub(crate) struct Buffers {
     group: Vec<Mpdu>,
     /// The beacon that waits for the medium announces the group frames.
     group_is_announced: bool,
+    deferral: Deferral,
 }
 
 impl Buffers {
@@ -136,7 +139,28 @@ impl Buffers {
             None if receiver.is_group() => self.group.len(),
             None => 0,
         };
-        held < AMPLE_FRAMES
+        held.max(self.deferral.len()) < AMPLE_FRAMES
+    }
+
+    /// When [`Self::defer_until`] is next needed.
+    pub(crate) const fn wake(&self) -> Instant {
+        self.deferral.wake()
+    }
+
+    /// Keeps frames from the MAC until `end`, but none beyond `longest`. Says whether any went now.
+    pub(crate) fn defer_until(
+        &mut self,
+        mac: &mut Mac,
+        now: Instant,
+        end: Instant,
+        longest: Duration,
+    ) -> bool {
+        let due = self.deferral.release(now, end, longest);
+        let is_any = !due.is_empty();
+        for frame in due {
+            let _ = self.submit(mac, now, frame);
+        }
+        is_any
     }
 
     /// Sends `frame` now, or holds it for those who sleep.
@@ -152,12 +176,16 @@ impl Buffers {
         }
         match self.sleepers.get_mut(&receiver) {
             // A sleeper wakes for the times that are reserved with it.
-            Some(sleeper) if !frame.header.priority().is_stream() => {
+            _ if frame.header.priority().is_stream() => mac.enqueue(now, frame),
+            Some(sleeper) => {
                 sleeper.hold(frame)?;
                 sleeper.serve(mac, now, receiver);
                 Ok(())
             }
-            _ => mac.enqueue(now, frame),
+            None => match self.deferral.admit(now, frame)? {
+                Some(frame) => mac.enqueue(now, frame),
+                None => Ok(()),
+            },
         }
     }
 
@@ -221,7 +249,7 @@ impl Buffers {
             return;
         };
         if mode == PowerMode::Active {
-            for frame in self.forget(peer) {
+            for frame in self.end_service(peer) {
                 let _ = mac.enqueue(now, frame);
             }
             return;
@@ -301,8 +329,15 @@ impl Buffers {
         unsettled
     }
 
-    /// Ends the service of `peer`, and gives what was held for it.
+    /// Gives all that waits for a peer that is gone.
     pub(crate) fn forget(&mut self, peer: MacAddress) -> VecDeque<Mpdu> {
+        let mut frames = self.end_service(peer);
+        frames.extend(self.deferral.forget(peer));
+        frames
+    }
+
+    /// Ends the service of `peer`, and gives what was held for it.
+    fn end_service(&mut self, peer: MacAddress) -> VecDeque<Mpdu> {
         self.sleepers
             .remove(&peer)
             .map(|it| it.frames)

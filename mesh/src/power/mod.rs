@@ -3,6 +3,7 @@
 //! [`Buffers`] serves the peers that sleep, and [`Sleep`] decides when this station may doze.
 
 mod buffers;
+mod deferral;
 mod sleep;
 
 use softmesh_mac::wire::{Header, Mpdu, ServiceBits};

@@ -86,6 +86,12 @@ impl Sleep {
         cx.config.power == PowerMode::Active && self.links.values().all(|link| link.knows_mode)
     }
 
+    /// When the peers' service periods end at the latest.
+    pub(crate) fn served_until(&self) -> Instant {
+        let ends = self.links.values().map(|link| link.served_until);
+        ends.max().unwrap_or_default()
+    }
+
     pub(crate) fn handle_peer_down(&mut self, now: Instant, peer: MacAddress) {
         self.links.remove(&peer);
         (self.next_survey, self.survey_pause) = (now, SURVEY_PAUSES[0]);

@@ -191,6 +191,7 @@ impl Station {
             .min(self.flooder.wake())
             .min(self.switcher.wake())
             .min(self.cx.throttle.wake())
+            .min(self.cx.buffers.wake())
             .min(self.scanner.as_ref().map_or(Instant::MAX, Scanner::wake))
             .min(self.mda.as_ref().map_or(Instant::MAX, |it| it.wake))
             .min(self.sleep.as_ref().map_or(Instant::MAX, |it| it.wake));
@@ -245,7 +246,7 @@ impl Station {
                     .send_parcel(&mut self.cx, &self.peers, &parcel);
             } else if let Some(output) = self.cx.mac.poll_output() {
                 self.follow_mac(output);
-            } else if !self.steer_radio() {
+            } else if !self.defer_to_service() && !self.steer_radio() {
                 return;
             }
         }

@@ -1,11 +1,12 @@
 //! Where scanning and sleep want the radio, and what follows from each transmission.
 
 use softmesh_mac::wire::{Frame, FrameControl, FrameKind, ManagementSubtype, fcs};
-use softmesh_mac::{Radio, Transmission};
+use softmesh_mac::{Instant, Radio, Transmission};
 
 use super::Station;
 use crate::Output;
 use crate::channel::Scanner;
+use crate::power::Sleep;
 
 impl Station {
     pub(super) fn scan(&mut self) {
@@ -16,6 +17,18 @@ impl Station {
             Some(scanner) => scanner.handle_timeout(&mut self.cx, &probe, reserved),
             None => {}
         }
+    }
+
+    /// Keeps a sleeper whose peers retry nothing from sending into their service periods, and says
+    /// whether frames that waited have gone to the MAC.
+    pub(super) fn defer_to_service(&mut self) -> bool {
+        let cx = &mut self.cx;
+        if cx.config.mac.acknowledges() {
+            return false;
+        }
+        let end = (self.sleep.as_ref()).map_or(Instant::ZERO, Sleep::served_until);
+        cx.buffers
+            .defer_until(&mut cx.mac, cx.now, end, cx.timeouts.service_period)
     }
 
     /// Sends the radio where scanning and sleep want it, and says whether it went anywhere.

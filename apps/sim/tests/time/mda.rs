@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
-use softmesh_mac::wire::ManagementSubtype;
 use softmesh_mesh::wire::{Action, MdaAction, ReplyCode};
 use softmesh_sim::{Report, ReservationReport};
 
@@ -259,18 +258,6 @@ fn overlap(a: &ReservationReport, b: &ReservationReport) -> bool {
     })
 }
 
-/// Whether these times were asked for from that second of the run on, and so are not settled.
-fn is_requested_after(air: &Air, it: &ReservationReport, second: u64) -> bool {
-    let frames = air.of_subtype(ManagementSubtype::Action);
-    let mut late = frames.filter(|(frame, ..)| frame.start.as_secs() >= second);
-    late.any(|(_, _, body)| match Action::parse(body).unwrap() {
-        Some(Action::Mda(MdaAction::SetupRequest { reservation, .. })) => {
-            f64::from(reservation.offset * 32) == it.offset_us
-        }
-        _ => false,
-    })
-}
-
 /// Twelve stations at random places, each near an earlier one, and the links of those in range.
 fn random_links(rng: &mut SplitMix64) -> Vec<String> {
     let (mut places, mut links) = (vec![('a', [0.0f64; 2])], Vec::new());
@@ -317,8 +304,7 @@ fn settled_reservations_in_random_meshes_neither_overlap_nor_exceed_a_limit() {
         };
         let touches =
             |it: &ReservationReport, node: &str| near(&it.owner, node) || near(&it.responder, node);
-        let mut all = owned(&report);
-        all.retain(|it| !is_requested_after(&air, it, 15));
+        let all = owned(&report);
         for (index, a) in all.iter().enumerate() {
             for b in all[..index]
                 .iter()

@@ -32,13 +32,7 @@ fn a_light_sleeper_two_hops_from_a_slow_source_receives_and_sleeps() {
             "{variation:?}: {} of {}, awake {awake:.3}, p99 {:?} ms",
             flow.delivered, flow.sent, flow.latency_ms.p99
         );
-        // Without ACKs, a frame that meets the sleeper's own answer to a path request is lost.
-        let least = if variation.contains("no-ack") {
-            0.9
-        } else {
-            0.98
-        };
-        assert!(share(flow) >= least && awake <= 0.2, "{variation}");
+        assert!(share(flow) >= 0.98 && awake <= 0.2, "{variation}");
         assert_eq!(
             (
                 report.nodes[1].awake_fraction,
