@@ -57,6 +57,7 @@ impl Mda {
             .is_none_or(|known| known.advertisement != advertisement)
         {
             self.wake = cx.now;
+            self.note_growth(cx.now, from, &advertisement);
             let known = self.neighbourhood(cx).interfering();
             let news = advertisement.tx_rx.iter().filter(|it| !known.contains(it));
             let room = MAX_TRACKED.saturating_sub(self.news.len());

@@ -162,6 +162,12 @@ impl Mda {
         setback
     }
 
+    /// Makes a stream wait for news. The time is random, since others wait for the same.
+    pub(super) fn postpone(&mut self, cx: &mut Context, key: StreamKey) {
+        let longest = cx.config.mac.effective_beacon_interval().duration() * 4;
+        self.setbacks.entry(key).or_default().until = cx.now + cx.random_below(longest);
+    }
+
     pub(super) fn fail(
         &mut self,
         cx: &mut Context,

@@ -1,10 +1,12 @@
 //! Mesh deterministic access (9.21): the reservations of this station, and their upkeep.
 //!
 //! `demands` decides which reservations are needed, `sizing` what they look like, and `setup`
-//! negotiates them. `advertising` spreads them, `neighbourhood` knows where there is room, and
-//! `conflicts` gives up those that should not be. The MAC keeps to the schedule that results.
+//! negotiates them. `advertising` spreads them, `neighbourhood` knows where there is room,
+//! `caution` whether that can be trusted, and `conflicts` gives up those that should not be. The
+//! MAC keeps to the schedule that results.
 
 mod advertising;
+mod caution;
 mod conflicts;
 mod demands;
 mod info;
@@ -75,6 +77,8 @@ pub(crate) struct Mda {
     asks_after: Instant,
     /// The neighbours' new reservations, and when each was first heard of.
     news: BTreeMap<Reservation, Instant>,
+    /// When a reservation was last made here, or first showed in a neighbour's advertisement.
+    grown_at: Instant,
     /// What the user wants time for.
     demands: BTreeMap<StreamKey, Stream>,
     /// One setup runs at a time, so that two cannot choose the same time.
@@ -97,6 +101,7 @@ impl Mda {
             next_asking: BTreeMap::new(),
             asks_after: cx.now,
             news: BTreeMap::new(),
+            grown_at: cx.now,
             demands: BTreeMap::new(),
             request: None,
             setbacks: BTreeMap::new(),

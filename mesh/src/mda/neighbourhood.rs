@@ -67,6 +67,12 @@ impl Grid {
         (shares.sum::<f64>() * 255.0).ceil() as u32
     }
 
+    /// How much more time `wanted` takes than what it `replaces`, in 255ths and rounded up.
+    pub(super) fn growth(&self, wanted: Reservation, replaces: Option<Reservation>) -> i64 {
+        let freed = replaces.map_or(0.0, |it| self.periods(it).share());
+        ((self.periods(wanted).share() - freed) * 255.0).ceil() as i64
+    }
+
     /// `wanted` at the first offset from its own on that is free of `taken` and `is_allowed`.
     fn place(
         &self,
@@ -164,20 +170,25 @@ impl Neighbourhood<'_> {
         self.access_fraction() > self.limit.into() || theirs.any(|it| it.access_fraction > it.limit)
     }
 
-    /// The most by which any access fraction here or at a neighbour can surely still grow.
+    /// The most by which any access fraction here or at a neighbour can still grow.
     pub(super) fn headroom(&self) -> i64 {
-        let theirs = self.heard.values().map(|heard| {
-            // What is newer than its advertisement may have come to count there.
-            let newer = self.news.iter().filter(|(_, since)| **since > heard.at);
-            let candidates: BTreeSet<_> = newer.map(|(it, _)| it).chain(&self.own).collect();
-            let it = &heard.advertisement;
-            let unlisted = (candidates.into_iter())
-                .filter(|new| !it.tx_rx.contains(new) && !it.interfering.contains(new));
-            let fraction = u32::from(it.access_fraction) + self.grid.fraction(unlisted);
-            i64::from(it.limit) - i64::from(fraction)
-        });
-        let ours = i64::from(self.limit) - i64::from(self.access_fraction());
-        theirs.fold(ours, i64::min)
+        let theirs = self.heard.values().map(|heard| self.headroom_at(heard));
+        theirs.fold(self.own_headroom(), i64::min)
+    }
+
+    pub(super) fn own_headroom(&self) -> i64 {
+        i64::from(self.limit) - i64::from(self.access_fraction())
+    }
+
+    pub(super) fn headroom_at(&self, heard: &Heard) -> i64 {
+        // What is newer than its advertisement may have come to count there.
+        let newer = self.news.iter().filter(|(_, since)| **since > heard.at);
+        let candidates: BTreeSet<_> = newer.map(|(it, _)| it).chain(&self.own).collect();
+        let it = &heard.advertisement;
+        let unlisted = (candidates.into_iter())
+            .filter(|new| !it.tx_rx.contains(new) && !it.interfering.contains(new));
+        let fraction = u32::from(it.access_fraction) + self.grid.fraction(unlisted);
+        i64::from(it.limit) - i64::from(fraction)
     }
 
     /// Whether `wanted` may be set up with `partner`, as far as this station can tell.
@@ -187,8 +198,7 @@ impl Neighbourhood<'_> {
         wanted: Reservation,
         replaces: Option<Reservation>,
     ) -> ReplyCode {
-        let growth =
-            i64::from(self.grid.fraction(&[wanted])) - i64::from(self.grid.fraction(&replaces));
+        let growth = self.grid.growth(wanted, replaces);
         if replaces.is_none() && !self.accepts() {
             ReplyCode::TRACK_LIMIT
         } else if growth > self.headroom().max(0) {

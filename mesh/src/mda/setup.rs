@@ -44,6 +44,7 @@ impl Mda {
         view.own.extend(self.request.map(|it| it.reservation));
         let code = match replaces {
             Some(same) if same == reservation => ReplyCode::ACCEPT,
+            _ if self.is_rash(cx, &view, reservation, replaces) => ReplyCode::FRACTION_LIMIT,
             _ => view.judge(from, reservation, replaces),
         };
         let alternative = (code == ReplyCode::CONFLICT)
@@ -133,6 +134,7 @@ impl Mda {
 
     fn establish(&mut self, cx: &mut Context, held: Held) {
         if self.find(held.partner, held.is_owned, held.id) != Some(held.reservation) {
+            self.grown_at = cx.now;
             cx.counters.reservations_made += 1;
             cx.report(StationEvent::Reserved(
                 self.describe(cx.config.address, &held),
@@ -172,13 +174,11 @@ impl Mda {
             }
             return self.fail(cx, partner, &stream, ReservationLoss::Unsupported);
         }
-        match self.choose(
-            cx,
-            clocks,
-            partner,
-            &stream,
-            current.map(|it| it.reservation),
-        ) {
+        let replaces = current.map(|it| it.reservation);
+        match self.choose(cx, clocks, partner, &stream, replaces) {
+            Ok(wanted) if self.is_rash(cx, &self.neighbourhood(cx), wanted, replaces) => {
+                self.postpone(cx, key_of(&stream));
+            }
             Ok(reservation) => {
                 let id = current.map_or_else(|| self.new_id(), |it| it.id);
                 self.request = Some(Request {

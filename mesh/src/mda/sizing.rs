@@ -105,7 +105,7 @@ impl Mda {
         let view = self.neighbourhood(cx);
         let taken = view.taken(partner, replaces);
         let beacons = self.beacon_times(cx, clocks, partner);
-        let budget = view.headroom().max(0) + i64::from(self.grid.fraction(&replaces));
+        let budget = view.headroom().max(0);
         let mut cause = ReservationLoss::FractionLimit;
         for periodicity in (natural..=natural.saturating_mul(3).max(12)).chain((1..natural).rev()) {
             let lengths = self
@@ -119,7 +119,7 @@ impl Mda {
                     periodicity,
                     offset,
                 });
-            for wanted in sized.filter(|it| i64::from(self.grid.fraction([it])) <= budget) {
+            for wanted in sized.filter(|&it| self.grid.growth(it, replaces) <= budget) {
                 cause = ReservationLoss::Conflict;
                 let places = (beacons.iter())
                     .filter_map(|spared| view.place(wanted, &[&taken[..], spared].concat()));
