@@ -15,6 +15,7 @@ pub(crate) enum Purpose {
     Transmitter,
     Receiver,
     IdleNoise,
+    Traffic,
 }
 
 /// The seed of the stream that serves `purpose` for `subjects`, such as a node or a pair.

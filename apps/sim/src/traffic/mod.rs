@@ -53,7 +53,7 @@ impl<'a> Traffic<'a> {
                 Target::Node(node) => address(node, flow.to_host),
                 Target::Broadcast => MacAddress::BROADCAST,
             },
-            source: Source::new(flow, &station(flow.from).mac),
+            source: Source::new(scenario, index),
             trail: Trail::default(),
             tally: Tally::default(),
             path: Vec::new(),

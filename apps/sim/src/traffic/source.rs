@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use softmesh_mac::{Instant, MacConfig, Timing};
+use rand::Rng;
+use softmesh_mac::{Instant, Timing};
 
-use crate::scenario::{Flow, Load};
+use crate::scenario::{Flow, Load, Scenario, Target};
+use crate::seed::{self, Purpose};
 
 /// A saturating flow of which nothing went on the air for this long offers one more packet, in case
 /// the station has dropped those that were waiting.
@@ -19,10 +21,15 @@ pub(crate) struct Source<'a> {
     /// How many packets a saturating flow keeps waiting. More than the MAC can use at once would
     /// only add latency, and goodput from after the flow's stop.
     backlog: usize,
+    /// Seeds where in its period each packet falls. Flows would otherwise keep in step to the
+    /// nanosecond, and a broadcast, which is never repeated, would meet the same frame every time.
+    scatter: Option<u64>,
 }
 
 impl<'a> Source<'a> {
-    pub(super) fn new(flow: &'a Flow, mac: &MacConfig) -> Self {
+    pub(super) fn new(scenario: &'a Scenario, index: usize) -> Self {
+        let flow = &scenario.flows[index];
+        let mac = &scenario.nodes[flow.from].station.mac;
         let backlog = match (mac.timing, mac.block_ack) {
             (Timing::Standard, None | Some(false)) => 3,
             _ => 128 + (mac.host_latency.as_micros() / 50) as usize,
@@ -33,6 +40,8 @@ impl<'a> Source<'a> {
             departed: 0,
             departed_at_last_tick: 0,
             backlog,
+            scatter: (flow.to == Target::Broadcast && scenario.flows.len() > 1)
+                .then(|| seed::derive(scenario.seed, Purpose::Traffic, &[index])),
         }
     }
 
@@ -47,16 +56,16 @@ impl<'a> Source<'a> {
 
     /// When the flow first needs attention.
     pub(crate) fn first_tick(&self) -> Option<Instant> {
-        self.before_stop(self.flow.start)
+        match self.flow.load {
+            Load::PacketsPerSecond(rate) => self.time_of(0, rate),
+            Load::Saturate => self.before_stop(self.flow.start),
+        }
     }
 
     /// When it next does, after a tick at `now` has been served.
     pub(crate) fn next_tick(&mut self, now: Instant) -> Option<Instant> {
         match self.flow.load {
-            Load::PacketsPerSecond(rate) => {
-                let nanos = (self.offered as f64 * 1e9 / rate).round();
-                self.before_stop(self.flow.start + Duration::from_nanos(nanos as u64))
-            }
+            Load::PacketsPerSecond(rate) => self.time_of(self.offered, rate),
             Load::Saturate => {
                 if self.departed == self.departed_at_last_tick && self.departed < self.offered {
                     self.departed += 1;
@@ -76,6 +85,22 @@ impl<'a> Source<'a> {
     /// The source's station has handed packet `number` to its radio.
     pub(crate) fn departs(&mut self, number: usize) {
         self.departed = self.departed.max(number + 1);
+    }
+
+    fn time_of(&self, number: usize, packets_per_s: f64) -> Option<Instant> {
+        let period_start = |number: usize| {
+            let nanos = (number as f64 * 1e9 / packets_per_s).round();
+            self.flow.start + Duration::from_nanos(nanos as u64)
+        };
+        let earliest = period_start(number);
+        let room = period_start(number + 1)
+            .min(self.flow.stop)
+            .saturating_sub(earliest);
+        let share = self.scatter.map_or(0.0, |seed| {
+            seed::rng(seed, Purpose::Traffic, &[number]).random()
+        });
+        let delay = Duration::from_nanos((room.as_nanos() as f64 * share) as u64);
+        self.before_stop(earliest + delay)
     }
 
     fn before_stop(&self, time: Duration) -> Option<Instant> {

@@ -71,6 +71,18 @@ fn broadcasts_pass_a_chain_and_relays_that_are_hidden_from_each_other() {
 }
 
 #[test]
+fn a_broadcast_is_not_lost_for_keeping_in_step_with_another_flow() {
+    let settings = "duration_s = 7
+        flow = [{ from = 'a', to = 'broadcast', packets_per_s = 20, start_s = 1, stop_s = 6 },
+                { from = 'd', to = 'a', packets_per_s = 20, start_s = 1, stop_s = 6 }]";
+    for report in runs(3, settings, &topology("ab bc cd")) {
+        let broadcast = &report.flows[0];
+        assert_eq!(broadcast.sent, 100);
+        assert!(share(broadcast) / 3.0 >= 0.85, "{broadcast:?}");
+    }
+}
+
+#[test]
 fn hosts_behind_two_gates_reach_each_other_and_the_mesh_also_after_a_move() {
     let pairs = [
         ("pc", "tv"),
