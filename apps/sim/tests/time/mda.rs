@@ -53,9 +53,12 @@ fn assert_protected(seed: u64, louder_db: u32, variation: &str, bytes: [u32; 2],
         share(&with[0]) >= 0.995 && p99 <= 25.0 && kept >= 0.75,
         "{figures}"
     );
-    // Retries can make up for most of the loss, but only by taking their time.
-    let is_late = without[0].latency_ms.p99.is_none_or(|it| it > 4.0 * p99);
-    assert!(share(&without[0]) < 0.9 || is_late, "{figures}");
+    if louder_db == 0 && !variation.contains("iq") {
+        // Between equals the `frame` medium is kinder than `iq`, and retries turn loss into delay.
+        assert!(without[0].latency_ms.p99.unwrap() > 4.0 * p99, "{figures}");
+    } else {
+        assert!(share(&without[0]) < 0.9, "{figures}");
+    }
 }
 
 #[test]
