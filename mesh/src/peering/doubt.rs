@@ -4,6 +4,8 @@
 //! or its beacon gives it away, but anyone could have sent those. They only raise a doubt, which a
 //! protected answer to a protected question lays to rest.
 
+use std::time::Duration;
+
 use softmesh_mac::{Instant, MacAddress, PowerMode};
 
 use super::report_metric;
@@ -11,6 +13,12 @@ use crate::context::Context;
 
 /// Unanswered questions that end the link.
 const QUESTIONS: u8 = 10;
+
+/// How often a full station doubts each of its `peers`. Together they cost one question in as long
+/// as a doubt can last.
+pub(super) fn audit_interval(cx: &Context, peers: usize) -> Duration {
+    cx.timeouts.peering_retry * u32::from(QUESTIONS) * peers.max(4) as u32
+}
 
 #[derive(Debug)]
 pub(super) struct Doubt {

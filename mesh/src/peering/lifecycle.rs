@@ -3,7 +3,7 @@
 use rand::Rng;
 use softmesh_mac::{Instant, MacAddress};
 
-use super::doubt::Doubt;
+use super::doubt::{self, Doubt};
 use super::instance::Instance;
 use super::liveness::Watch;
 use super::machine::{Event, State};
@@ -34,6 +34,16 @@ impl Peers {
     pub(crate) fn handle_proof(&mut self, peer: MacAddress) {
         if let Some(neighbour) = self.neighbours.get_mut(&peer) {
             neighbour.doubt = None;
+        }
+    }
+
+    /// A peer that has lost the link sends no Open to a full station, which must therefore ask.
+    pub(super) fn audit(&mut self, cx: &mut Context, peer: MacAddress) {
+        let interval = doubt::audit_interval(cx, self.instances);
+        let neighbour = self.entry(cx, peer);
+        if cx.now >= neighbour.last_audit + interval {
+            neighbour.last_audit = cx.now;
+            self.raise_doubt(cx, peer);
         }
     }
 

@@ -160,6 +160,8 @@ impl Peers {
         } else if self.guard.is_secured() && self.contains(from) {
             if difference.is_some() || theirs.configuration.peerings() == 0 {
                 self.raise_doubt(cx, from);
+            } else if !has_room {
+                self.audit(cx, from);
             }
         } else if let Some(link) = link.filter(|_| difference.is_some()) {
             // A peer that came back with another configuration is a peer no more.

@@ -27,6 +27,8 @@ pub(super) struct Neighbour {
     pub(super) successor: Option<Instance>,
     pub(super) watch: Watch,
     pub(super) doubt: Option<Doubt>,
+    /// When a full station last made sure that this peer has kept the link.
+    pub(super) last_audit: Instant,
     pub(super) last_advertised: Instant,
     pub(super) beacon_interval: Duration,
     /// What it last advertised.
@@ -49,6 +51,7 @@ impl Neighbour {
             successor: None,
             watch: Watch::default(),
             doubt: None,
+            last_audit: cx.now,
             last_advertised: cx.now,
             beacon_interval: cx.config.mac.effective_beacon_interval().duration(),
             configuration: MeshConfiguration::open(0, false, false),

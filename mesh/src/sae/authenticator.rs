@@ -53,6 +53,8 @@ pub(super) struct Authenticator {
     point: Element,
     running: BTreeMap<MacAddress, Running>,
     accepted: BTreeMap<MacAddress, Accepted>,
+    /// No key in `accepted` expires before this.
+    next_expiry: Instant,
     tokens: Tokens,
     pace: Pace,
     /// By [`Origin`]: exchanges that may fail, each of which lets its other end guess the password.
@@ -69,6 +71,7 @@ impl Authenticator {
             point: element::hash_to_point(&config.password.0, cx.config.mesh_id.as_bytes()),
             running: BTreeMap::new(),
             accepted: BTreeMap::new(),
+            next_expiry: cx.now + KEY_LIFETIME,
             tokens: Tokens(cx.secrets.secret()),
             pace: Pace::default(),
             starts: [Allowance::new(cx.timeouts.peering_retry); 3],
@@ -144,10 +147,16 @@ impl Authenticator {
     }
 
     pub(super) fn wake(&self) -> Instant {
-        (self.running.values()).fold(Instant::MAX, |wake, it| wake.min(it.exchange.deadline))
+        let deadlines = self.running.values().map(|it| it.exchange.deadline);
+        deadlines.fold(self.next_expiry, Instant::min)
     }
 
     pub(super) fn handle_timeout(&mut self, cx: &mut Context) {
+        if self.next_expiry <= cx.now {
+            (self.accepted).retain(|_, it| cx.now < it.since + KEY_LIFETIME);
+            let expiries = self.accepted.values().map(|it| it.since + KEY_LIFETIME);
+            self.next_expiry = expiries.fold(cx.now + KEY_LIFETIME, Instant::min);
+        }
         self.running.retain(|&peer, Running { exchange, .. }| {
             let goes_on = cx.now < exchange.deadline || exchange.handle_timeout(cx);
             if !goes_on {

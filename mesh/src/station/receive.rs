@@ -42,7 +42,13 @@ impl Station {
                     let secured = SecuredPeering::parse(body)?;
                     self.peers.handle_frame(cx, from, &frame, &secured);
                 }
-                Some(action) => self.receive_action(from, action),
+                Some(action) => {
+                    // A group key outlives the link, so only a frame for us proves anything.
+                    if !header.receiver.is_group() {
+                        self.peers.handle_proof(from);
+                    }
+                    self.receive_action(from, action);
+                }
                 None => {
                     if self.peers.contains(from) {
                         let mesh = &mut Surroundings {
@@ -94,9 +100,6 @@ impl Station {
 
     fn receive_action(&mut self, from: MacAddress, action: Action) {
         let cx = &mut self.cx;
-        if !matches!(action, Action::Peering(_)) {
-            self.peers.handle_proof(from);
-        }
         match action {
             Action::Peering(_) => cx.counters.dropped_malformed += 1,
             Action::Mda(MdaAction::SetupRequest { .. }) if !self.peers.contains(from) => {

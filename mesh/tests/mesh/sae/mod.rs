@@ -265,6 +265,31 @@ fn a_chain_of_six_is_secured_within_three_seconds_though_a_fifth_of_all_frames_i
 }
 
 #[test]
+fn a_full_station_finds_out_that_a_peer_has_rebooted() {
+    for seed in 0..4 {
+        let mut air = Air::new(seed, 3, |node, config| {
+            plain(node, config);
+            config.max_peers = if node == 0 { 1 } else { 2 };
+        });
+        air.link(0, 1, 0.0);
+        air.link(1, 2, 0.0);
+        air.run_ms(1000);
+        // Station 0 misses the beacons in which 1 has no peers.
+        air.cut(0, 1);
+        air.reboot(1, |_| {});
+        air.run_ms(400);
+        assert_eq!((air.peers(0), air.peers(1)), (vec![1], vec![2]), "{seed}");
+        air.link(0, 1, 0.0);
+        air.run_ms(7000);
+        assert_eq!(
+            (air.peers(0), air.peers(1)),
+            (vec![1], vec![0, 2]),
+            "{seed}"
+        );
+    }
+}
+
+#[test]
 fn a_full_station_says_so() {
     let mut air = Air::new(1, 3, |node, config| {
         plain(node, config);
