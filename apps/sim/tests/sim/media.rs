@@ -52,8 +52,8 @@ fn goodput_agrees_on_a_marginal_link() {
 fn goodput_agrees_between_hidden_stations() {
     let alone = goodput(&run("frame", &line(1, 1.0, "rate = 24", "snr_db = 25")));
     assert!(assert_media_agree(&line(2, 3.0, "rate = 24", "snr_db = 25")) < 0.8 * alone);
-    // At 6 Mb/s one of two equal frames often survives.
-    assert_media_agree(&line(2, 6.0, "rate = 6", "snr_db = 25"));
+    // At 6 Mb/s one of two equal frames often survives. Runs of 6 s scatter by 2 % on each medium.
+    assert_media_agree(&line(2, 18.0, "rate = 6", "snr_db = 25"));
     assert_media_agree(&line(2, 1.0, "rate = 24, rts_threshold = 0", "snr_db = 25"));
 }
 

@@ -72,11 +72,16 @@ fn a_file_lies_beside_the_scenario_and_is_for_its_owner_alone() {
     let [path, secret] = ["lab.toml", "phrase"].map(|name| folder.path().join(name));
     let mesh = "mesh = { security = 'msa', mkd = true, passphrase_file = 'phrase' }";
     fs::write(&path, format!("{CHAIN}{mesh}")).unwrap();
-    fs::write(&secret, " with spaces \r\n").unwrap();
-    for (mode, warnings) in [(0o600, 0), (0o640, 1), (0o604, 1)] {
+    for (phrase, mode, warnings) in [
+        ("two words", 0o600, 0),
+        ("two words", 0o640, 1),
+        ("two words", 0o604, 1),
+        (" spaces count ", 0o600, 1),
+    ] {
+        fs::write(&secret, format!("{phrase}\r\n")).unwrap();
         fs::set_permissions(&secret, PermissionsExt::from_mode(mode)).unwrap();
         let scenario = Scenario::load(&path).unwrap();
-        let expected = Credential::Psk(psk(" with spaces ", "softmesh"));
+        let expected = Credential::Psk(psk(phrase, "softmesh"));
         assert_eq!(configs(&scenario)[3].credential, expected);
         assert_eq!(scenario.warnings().len(), warnings);
     }
