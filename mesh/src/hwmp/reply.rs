@@ -29,7 +29,8 @@ impl Hwmp {
     /// Replies to a request for this station or a host behind it.
     ///
     /// The first copy of a request is not always the best. If answering it would move a path that
-    /// exists, the reply waits for the other copies, so that the path does not flap.
+    /// exists, the reply waits for the other copies, so that the path does not flap. Without
+    /// acknowledgements it always waits, or it would be lost to the copy that follows the first.
     pub(super) fn answer(
         &mut self,
         cx: &mut Context,
@@ -46,7 +47,7 @@ impl Hwmp {
         {
             self.sequence = known;
         }
-        let delay = if moves_path {
+        let delay = if moves_path || !cx.config.mac.acknowledges() {
             cx.timeouts.reply_delay
         } else {
             Duration::ZERO

@@ -32,6 +32,21 @@ fn a_chain_works_at_any_latency() {
     }
 }
 
+#[test]
+fn without_acknowledgements_a_reply_does_not_collide_with_its_request() {
+    for latency_us in [0, 20, 50, 100] {
+        let settings = format!(
+            "duration_s = 1.5
+            mesh = {{ timing = 'no-ack', host_latency_us = {latency_us} }}
+            flow = [{{ from = 'a', to = 'b', packets_per_s = 10, start_s = 1 }}]"
+        );
+        let requests: u64 = runs(20, &settings, &topology("ab"))
+            .map(|report| total(&report, "requests_originated"))
+            .sum();
+        assert!((20..=21).contains(&requests), "{latency_us} us: {requests}");
+    }
+}
+
 /// Of links across the edge of reception, those count that lose 5 to 35 % of the data frames.
 #[test]
 fn no_ack_loses_little_more_than_its_links_do() {
