@@ -111,8 +111,11 @@ fn a_client_gets_frames_without_fcs_and_need_not_acknowledge_them() {
         client.read_exact(&mut len).unwrap();
         let mut frame = vec![0; u16::from_be_bytes(len).into()];
         client.read_exact(&mut frame).unwrap();
-        let Ok(Frame::Management { header, .. }) = Frame::parse(&frame) else {
-            panic!("{frame:?}");
+        let header = match Frame::parse(&frame) {
+            Ok(Frame::Management { header, .. }) => header,
+            // The kernel announces the interface's IPv6 address when it pleases.
+            Ok(Frame::Data { header, .. }) if header.receiver.is_group() => continue,
+            _ => panic!("{frame:?}"),
         };
         assert!(!header.control.has(FrameControl::RETRY) && fcs::strip(&frame).is_none());
         answers += u32::from(header.receiver == own);
