@@ -5,6 +5,7 @@ use std::time::Duration;
 use softmesh_mac::{Instant, MacAddress, Secret};
 
 use super::derive::hmac;
+use crate::pacing::Bucket;
 
 /// A token is good for one or two such periods.
 const TOKEN_PERIOD: Duration = Duration::from_secs(600);
@@ -29,30 +30,28 @@ impl Tokens {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Allowance {
     interval: Duration,
-    /// When the whole burst is there again.
-    restored: Instant,
+    bucket: Bucket,
 }
 
 impl Allowance {
     const BURST: u32 = 16;
 
-    pub(super) const fn new(interval: Duration) -> Self {
+    pub(super) fn new(interval: Duration) -> Self {
         Self {
             interval,
-            restored: Instant::ZERO,
+            bucket: Bucket::default(),
         }
     }
 
     pub(super) fn spend(&mut self, now: Instant) -> bool {
-        let restored = self.restored.max(now) + self.interval;
-        let is_allowed = restored <= now + self.interval * Self::BURST;
+        let is_allowed = self.bucket.ready_at(self.interval * (Self::BURST - 1)) <= now;
         if is_allowed {
-            self.restored = restored;
+            self.bucket.charge(now, self.interval);
         }
         is_allowed
     }
 
     pub(super) fn refund(&mut self) {
-        self.restored = self.restored - self.interval;
+        self.bucket.refund(self.interval);
     }
 }
