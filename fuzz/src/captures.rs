@@ -4,10 +4,10 @@ use std::io::Cursor;
 use std::time::Duration;
 
 use anyhow::Result;
+use softmesh_captures::pcap::{CaptureReader, Kind, PcapWriter, Record};
 use softmesh_phy::{Bandwidth, MAX_PSDU_LEN, Rate};
 
 use crate::hex::HexLines;
-use crate::pcap::{CaptureReader, Kind, PcapWriter, Record};
 use crate::{Target, files, stations};
 
 const RADIOTAP: [u8; 10] = [0, 0, 10, 0, 6, 0, 0, 0, 0x20, 12];
@@ -23,7 +23,7 @@ fn read(input: &[u8]) -> Result<()> {
     let mut psdu = Vec::new();
     if let Some(kind) = Kind::of(input) {
         let mut capture = CaptureReader::new(kind, input)?;
-        while let Some(captured) = capture.next(&mut psdu)? {
+        while let Some(captured) = capture.read(&mut psdu)? {
             assert!(captured.rate_mbps.is_none_or(f64::is_finite));
             check(&psdu);
         }

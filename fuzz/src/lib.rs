@@ -12,9 +12,8 @@ mod stations;
 mod tampering;
 mod toy_eap;
 
-// The binary's readers belong to no library. These two are links to their files.
+// The binary's reader of hex belongs to no library. This is a link to its file.
 mod hex;
-mod pcap;
 
 /// Something that takes any bytes, and panics if softmesh mishandles them.
 pub struct Target {

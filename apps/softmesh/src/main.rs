@@ -14,7 +14,6 @@ mod live;
 mod node;
 mod output;
 mod page;
-mod pcap;
 mod recording;
 mod sim;
 mod statistics;

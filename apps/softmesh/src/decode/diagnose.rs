@@ -1,10 +1,10 @@
 //! Explains a run without frames, by decoding an excerpt in the other ways it could be meant.
 
+use softmesh_captures::scan::{Batch, Keeps, Scanner};
 use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, SampleFormat, Tuning};
 use softmesh_phy::{Bandwidth, Sample};
 
 use super::DecodeArgs;
-use super::scan::{Batch, Scanner};
 use super::summary::Summary;
 use crate::terminal;
 use crate::units::counted;
@@ -250,7 +250,7 @@ impl Guess {
             .fork(start.saturating_sub(1000))
             .filter(|_| start > TRIAL_SAMPLES / 2);
         for mut baseband in [whole].into_iter().chain(second) {
-            let mut scanner = Scanner::new(self.tuning.bandwidth, 0..u64::MAX, false);
+            let mut scanner = Scanner::new(self.tuning.bandwidth, 0..u64::MAX, Keeps::default());
             let mut batch = Batch::default();
             while batch.reached < TRIAL_SAMPLES
                 && let Ok(Some(samples)) = baseband.read()

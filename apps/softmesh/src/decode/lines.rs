@@ -3,10 +3,10 @@
 //! Numbers and hex are written by hand: a short frame is decoded in less time than `write!` takes
 //! to format its measurements.
 
+use softmesh_captures::scan::Frame;
 use softmesh_phy::Sample;
 
 use super::describe;
-use super::scan::Frame;
 
 pub(crate) struct Line<'a> {
     pub(crate) frame: &'a Frame,

@@ -3,11 +3,9 @@
 pub(crate) mod describe;
 mod diagnose;
 pub(crate) mod lines;
-mod parallel;
 pub(crate) mod purpose;
 mod report;
 mod results;
-pub(crate) mod scan;
 mod source;
 mod summary;
 mod timeline;
@@ -17,10 +15,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use softmesh_phy::iq::Baseband;
+use softmesh_captures::scan;
 
 use self::results::Results;
-use self::scan::{Batch, Scanner};
 use self::source::Source;
 use crate::units::SignalArgs;
 use crate::{interrupt, terminal};
@@ -96,12 +93,14 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
     if is_live {
         interrupt::stops_live_input();
     }
-    let scanned = match args.threads.get() {
-        threads @ 2.. if args.report.is_none() => {
-            parallel::scan(baseband, threads, args.csi, &mut results)
-        }
-        _ => scan_alone(baseband, args, &mut results),
-    };
+    let mut options = scan::Options::default();
+    options.is_stopped = interrupt::is_requested;
+    options.keeps.csi = args.csi || args.report.is_some();
+    options.keeps.points = args.report.is_some();
+    if args.report.is_none() {
+        options.threads = args.threads.get();
+    }
+    let scanned = scan::scan(baseband, &options, &mut results);
     // The frames before an error in the input are results too.
     let flushed = results.flush();
     let baseband = scanned?;
@@ -116,34 +115,4 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
     summary.print(args, &baseband);
     diagnose::explain(args, &baseband, &summary);
     Ok(())
-}
-
-fn scan_alone(
-    mut baseband: Baseband,
-    args: &DecodeArgs,
-    results: &mut Results,
-) -> Result<Baseband> {
-    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, args.csi);
-    if args.report.is_some() {
-        scanner.keep_all();
-    }
-    let mut batch = Batch::default();
-    let outcome = loop {
-        match baseband.read() {
-            Ok(Some(samples)) => {
-                results.hear(samples);
-                scanner.push(samples, &mut batch)
-            }
-            other => break other.map(drop),
-        }
-        results.take(&batch)?;
-        batch.clear();
-        if interrupt::is_requested() {
-            break Ok(());
-        }
-    };
-    scanner.finish(&mut batch);
-    results.take(&batch)?;
-    outcome?;
-    Ok(baseband)
 }

@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use softmesh_captures::pcap::{PcapWriter, Record};
+use softmesh_captures::scan::{Batch, Frame, Sink};
 use softmesh_phy::Sample;
 use softmesh_phy::iq::Baseband;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
@@ -14,13 +16,11 @@ use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pa
 use super::DecodeArgs;
 use super::lines::{self, Line};
 use super::report::Survey;
-use super::scan::{Batch, Frame};
 use super::summary::Summary;
 use super::timeline::Timeline;
 use crate::UsageError;
 use crate::output::{self, OutputFile};
 use crate::page::PageFile;
-use crate::pcap::{PcapWriter, Record};
 
 /// Printed text is written in pieces of this size, or sooner if someone is watching.
 const TEXT_BYTES: usize = 64 << 10;
@@ -113,38 +113,6 @@ impl Results {
         // Wireshark waits for the pcap's header before it shows its window.
         results.flush()?;
         Ok(results)
-    }
-
-    /// Takes in the next samples, before the frames that they end.
-    pub(super) fn hear(&mut self, samples: &[Sample]) {
-        self.page
-            .iter_mut()
-            .for_each(|(_, survey)| survey.hear(samples));
-    }
-
-    pub(super) fn take(&mut self, batch: &Batch) -> Result<()> {
-        self.summary.add(batch);
-        self.page
-            .iter_mut()
-            .for_each(|(_, survey)| survey.add(batch));
-        for frame in &batch.frames {
-            if frame.fcs_ok || self.shows_all {
-                self.write(frame, batch)?;
-            }
-        }
-        if self.refreshed.elapsed() >= REFRESH {
-            self.refreshed = Instant::now();
-            if let Some(bar) = &self.progress {
-                if bar.is_hidden() {
-                    bar.set_draw_target(ProgressDrawTarget::stderr());
-                }
-                bar.set_position(batch.reached);
-            }
-            self.flush()?;
-        } else if self.is_live && !batch.frames.is_empty() {
-            self.flush()?;
-        }
-        Ok(())
     }
 
     /// Lets readers see every frame so far.
@@ -251,6 +219,41 @@ impl Results {
                 self.stdout = None
             }
             other => other?,
+        }
+        Ok(())
+    }
+}
+
+impl Sink for Results {
+    type Error = anyhow::Error;
+
+    fn hear(&mut self, samples: &[Sample]) {
+        self.page
+            .iter_mut()
+            .for_each(|(_, survey)| survey.hear(samples));
+    }
+
+    fn take(&mut self, batch: &Batch) -> Result<()> {
+        self.summary.add(batch);
+        self.page
+            .iter_mut()
+            .for_each(|(_, survey)| survey.add(batch));
+        for frame in &batch.frames {
+            if frame.fcs_ok || self.shows_all {
+                self.write(frame, batch)?;
+            }
+        }
+        if self.refreshed.elapsed() >= REFRESH {
+            self.refreshed = Instant::now();
+            if let Some(bar) = &self.progress {
+                if bar.is_hidden() {
+                    bar.set_draw_target(ProgressDrawTarget::stderr());
+                }
+                bar.set_position(batch.reached);
+            }
+            self.flush()?;
+        } else if self.is_live && !batch.frames.is_empty() {
+            self.flush()?;
         }
         Ok(())
     }

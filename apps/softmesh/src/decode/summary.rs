@@ -1,10 +1,10 @@
 //! The counts that end a run.
 
+use softmesh_captures::scan::Batch;
 use softmesh_phy::LossCause;
 use softmesh_phy::iq::{Baseband, Container};
 
 use super::DecodeArgs;
-use super::scan::Batch;
 use crate::terminal;
 use crate::units::{counted, extent};
 

@@ -5,10 +5,10 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
+use softmesh_captures::pcap::{self, CaptureReader};
 
 use super::hex::HexLines;
 use crate::output::{is_dash, standard_input};
-use crate::pcap::{self, CaptureReader};
 
 /// A frame to send.
 pub(crate) struct Frame<'a> {
@@ -51,8 +51,9 @@ impl Frames {
     pub(crate) fn next(&mut self) -> Result<Option<Frame<'_>>> {
         let rate_mbps = match &mut self.source {
             Source::Capture(capture) => capture
-                .next(&mut self.psdu)
-                .map(|found| found.map(|f| f.rate_mbps)),
+                .read(&mut self.psdu)
+                .map(|found| found.map(|f| f.rate_mbps))
+                .map_err(Into::into),
             Source::Hex(lines) => lines
                 .next(&mut self.psdu)
                 .map(|found| found.then_some(None)),

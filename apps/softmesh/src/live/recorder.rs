@@ -7,15 +7,16 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, anyhow, bail};
+use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_mac::wire::fcs;
+use softmesh_node::Sighting;
 use softmesh_phy::iq::SampleFormat;
-use softmesh_phy::{Bandwidth, Rate, Sample};
+use softmesh_phy::{Bandwidth, Sample};
 use softmesh_radio::ring::{Consumer, Producer, ring};
 use softmesh_radio::{RadioConfig, SampleTap};
 
 use super::duration_of;
 use crate::output::{OutputFile, is_dash};
-use crate::pcap::{PcapWriter, Record};
 use crate::recording::{RecordingOutput, RecordingSpec};
 use crate::{UsageError, terminal};
 
@@ -57,14 +58,6 @@ impl RecordArgs {
         };
         self.pcap.as_deref().map(create).transpose()
     }
-}
-
-/// A frame for the pcap.
-pub(crate) struct Sighting {
-    /// The position of its preamble.
-    pub(crate) start: u64,
-    pub(crate) rate: Rate,
-    pub(crate) center_mhz: u32,
 }
 
 /// The outputs, which are opened before the radio is.

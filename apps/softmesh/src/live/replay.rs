@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use softmesh_captures::pcap;
 use softmesh_phy::iq::{Baseband, ReadOptions, Recording, SampleFormat, Tuning};
 use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
 use softmesh_radio::Sink;
@@ -15,7 +16,7 @@ use crate::encode::frames::Frames;
 use crate::encode::{gap_us, rate_carrying, rate_named};
 use crate::output::{is_dash, standard_input};
 use crate::units::{counted, extent, finite, positive_hertz};
-use crate::{UsageError, interrupt, pcap, terminal};
+use crate::{UsageError, interrupt, terminal};
 
 static SILENCE: [Sample; 16_384] = [Sample::ZERO; 16_384];
 

@@ -1,19 +1,18 @@
 //! `softmesh ctl`: asks a running node, and tells it what to change.
 
-use std::io::{self, ErrorKind, IsTerminal, Read, Write};
-use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow};
 use serde::Serialize;
 use softmesh_mac::MacAddress;
+use softmesh_node::control::{Client, ClientError, Request};
 
-use super::protocol::{Reply, Report, Request, socket_folders};
-use super::{keys, tables, time};
+use super::change::Change;
+use super::tables;
 use crate::{UsageError, terminal};
 
-const PATIENCE: Duration = Duration::from_secs(15);
 const REFRESH: Duration = Duration::from_secs(1);
 /// Moves the cursor home and clears the screen.
 const CLEAR: &str = "\x1b[H\x1b[2J";
@@ -84,7 +83,7 @@ enum Action {
         peer: MacAddress,
     },
     #[command(flatten)]
-    Time(time::Change),
+    Time(Change),
     /// Has a key distributor shut a station out of its domain, until this node restarts
     Revoke {
         /// Its MAC address
@@ -98,29 +97,27 @@ enum Action {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let socket = args.socket.clone().map_or_else(|| find_socket(args), Ok)?;
+    let node = find(args)?;
     let request = match args.action {
         Some(Action::Open { peer }) => Request::Open { peer: peer.0 },
         Some(Action::Close { peer }) => Request::Close { peer: peer.0 },
-        Some(Action::Time(change)) => Request::Time(change),
+        Some(Action::Time(change)) => Request::Time(change.into()),
         Some(Action::Revoke { station }) => Request::Revoke { station: station.0 },
         Some(Action::Reinstate { station }) => Request::Reinstate { station: station.0 },
         _ => Request::Report,
     };
-    let mut report = ask(&socket, &request)?;
+    let mut report = node.ask(&request)?;
     match args.action {
         Some(Action::Status) => show(args, &report.status, tables::status(&report)),
         Some(Action::Peers) => show(args, &report.peers, tables::peers(&report)),
         Some(Action::Paths) => show(args, &report.paths, tables::paths(&report)),
-        Some(Action::Reservations) => show(
-            args,
-            &report.reservations,
-            time::tables::reservations(&report),
-        ),
-        Some(Action::Clocks) => show(args, &report.clocks, time::tables::clocks(&report)),
+        Some(Action::Reservations) => {
+            show(args, &report.reservations, tables::reservations(&report))
+        }
+        Some(Action::Clocks) => show(args, &report.clocks, tables::clocks(&report)),
         Some(Action::Gates) => show(args, &report.gates, tables::gates(&report)),
         Some(Action::Proxies) => show(args, &report.proxies, tables::proxies(&report)),
-        Some(Action::Keys) => show(args, &report.keys, keys::table(&report.keys)),
+        Some(Action::Keys) => show(args, &report.keys, tables::keys(&report.keys)),
         Some(Action::Revoke { station }) => {
             terminal::note(format_args!(
                 "to keep {station} out after a restart, add it to \"revoked\" in [mesh]"
@@ -135,7 +132,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             }
             show(args, &report, tables::overview(&report))?;
             std::thread::sleep(REFRESH);
-            report = ask(&socket, &request)?;
+            report = node.ask(&request)?;
         },
         Some(_) => show(args, &report, Vec::new()),
         None => show(args, &report, tables::overview(&report)),
@@ -153,51 +150,17 @@ fn show(args: &Args, data: &impl Serialize, lines: Vec<String>) -> Result<()> {
     Ok(io::stdout().write_all(text.as_bytes())?)
 }
 
-fn find_socket(args: &Args) -> Result<PathBuf> {
-    let mut sockets = Vec::new();
-    for folder in socket_folders() {
-        match folder.read_dir() {
-            Ok(entries) => sockets.extend(entries.flatten().map(|entry| entry.path())),
-            Err(error) if error.kind() == ErrorKind::PermissionDenied && sockets.is_empty() => {
-                return Err(unreachable(&folder, &error));
-            }
-            Err(_) => {}
-        }
+fn find(args: &Args) -> Result<Client> {
+    if let Some(socket) = &args.socket {
+        return Ok(Client::new(socket));
     }
-    sockets.retain(|path| {
-        let is_named = |name: &String| path.file_stem().is_some_and(|stem| stem == name.as_str());
-        path.extension().is_some_and(|it| it == "sock") && args.interface.iter().all(is_named)
-    });
-    match &sockets[..] {
-        [] => bail!("no such node is running; if its configuration names a socket, add --socket"),
-        [only] => Ok(only.clone()),
-        [first, ..] if args.interface.is_some() => Ok(first.clone()),
-        _ => bail!(UsageError(format!(
+    Client::find(args.interface.as_deref()).map_err(|error| match error {
+        ClientError::NoNode => {
+            anyhow!("{error}; if its configuration names a socket, add --socket")
+        }
+        ClientError::SeveralNodes(sockets) => anyhow!(UsageError(format!(
             "several nodes are running: choose with --interface or --socket among {sockets:?}"
         ))),
-    }
-}
-
-fn ask(socket: &Path, request: &Request) -> Result<Report> {
-    let mut node = UnixStream::connect(socket).map_err(|error| unreachable(socket, &error))?;
-    let mut exchange = || -> Result<Reply> {
-        node.set_read_timeout(Some(PATIENCE))?;
-        let mut reply = Vec::new();
-        // As a plain I/O error, a node that hangs up would pass for a closed standard output.
-        (node.write_all((serde_json::to_string(request)? + "\n").as_bytes()))
-            .and_then(|()| node.read_to_end(&mut reply))
-            .map_err(|error| anyhow!("{error}"))?;
-        Ok(serde_json::from_slice(&reply)?)
-    };
-    let reply = exchange().with_context(|| format!("{} gives no answer", socket.display()))?;
-    reply.map_err(|cause| anyhow!(cause))
-}
-
-fn unreachable(path: &Path, error: &io::Error) -> anyhow::Error {
-    let cause = match error.kind() {
-        ErrorKind::PermissionDenied => "only the user who started the node may use it".to_owned(),
-        ErrorKind::NotFound | ErrorKind::ConnectionRefused => "no node is running there".to_owned(),
-        _ => error.to_string(),
-    };
-    anyhow!("cannot reach {}: {cause}", path.display())
+        _ => error.into(),
+    })
 }

@@ -1,6 +1,9 @@
 //! A node's report for people to read.
 
-use super::protocol::Report;
+use std::time::Duration;
+
+use softmesh_node::control::{Key, Report, SecurityStatus};
+
 use crate::columns::columns;
 
 pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
@@ -24,7 +27,7 @@ pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
         (status.switch.iter())
             .map(|it| format!("    switch    to channel {} in {} ms", it.channel, it.in_ms)),
     );
-    lines.extend(status.security.lines());
+    lines.extend(security(&status.security));
     let delay = &status.answer_delay_us;
     if let Some((p50, p99)) = delay.p50.zip(delay.p99) {
         lines.push(format!(
@@ -100,7 +103,106 @@ pub(super) fn counters(report: &Report) -> Vec<String> {
 pub(super) fn overview(report: &Report) -> Vec<String> {
     let mut tables = vec![status(report), peers(report), paths(report)];
     if report.reservations.is_some() {
-        tables.push(super::time::tables::reservations(report));
+        tables.push(reservations(report));
     }
     tables.join(&String::new())
+}
+
+pub(super) fn reservations(report: &Report) -> Vec<String> {
+    let Some(all) = &report.reservations else {
+        return vec!["This station does not use MDA: start it with mda = true".to_owned()];
+    };
+    let millis = |micros: u64| format!("{:.2} ms", micros as f64 / 1e3);
+    let held = all.held.iter().map(|it| {
+        let traffic = (it.traffic.as_ref())
+            .map(|it| format!("{} from {} to {}", it.category, it.source, it.destination));
+        [
+            it.owner.clone(),
+            it.responder.clone(),
+            it.id.to_string(),
+            millis(it.offset_us),
+            millis(it.duration_us),
+            millis(it.period_us),
+            traffic.unwrap_or_else(|| "-".to_owned()),
+        ]
+    });
+    let headings = [
+        "OWNER",
+        "RESPONDER",
+        "ID",
+        "OFFSET",
+        "DURATION",
+        "PERIOD",
+        "TRAFFIC",
+    ];
+    let mut lines = columns(headings, held);
+    lines.push(format!(
+        "{:.1} % of the time is reserved around this station, of {:.1} % at most",
+        all.access_fraction * 100.0,
+        all.access_fraction_limit * 100.0
+    ));
+    lines.extend(all.demands.iter().map(|it| {
+        let state = match (&it.obstacle, it.is_reserved) {
+            (None, true) => "reserved".to_owned(),
+            (None, false) => "waiting for a path or an answer".to_owned(),
+            (Some(cause), true) => format!("reserved, but cannot be changed: {cause}"),
+            (Some(cause), false) => format!("not reserved: {cause}"),
+        };
+        format!(
+            "{} to {}, {} packets/s of {} bytes: {state}",
+            it.category, it.destination, it.packets_per_s, it.bytes
+        )
+    }));
+    lines
+}
+
+pub(super) fn clocks(report: &Report) -> Vec<String> {
+    let rows = report.clocks.iter().map(|it| {
+        [
+            it.address.clone(),
+            format!("{} us", it.offset_us),
+            format!("{} TU", it.beacon_interval_tu),
+            format!("{} ms ago", it.last_beacon_ms),
+            if it.is_synchronising { "yes" } else { "no" }.to_owned(),
+        ]
+    });
+    columns(
+        ["NEIGHBOUR", "TSF OFFSET", "INTERVAL", "BEACON", "MESH TIME"],
+        rows,
+    )
+}
+
+pub(super) fn keys(keys: &[Key]) -> Vec<String> {
+    let rows = keys.iter().map(|key| {
+        let left = humantime::format_duration(Duration::from_secs(key.expires_s));
+        [
+            key.kind.clone(),
+            key.name.clone(),
+            key.station.clone(),
+            left.to_string(),
+        ]
+    });
+    columns(["KEY", "NAME", "STATION", "EXPIRES IN"], rows)
+}
+
+fn security(status: &SecurityStatus) -> Vec<String> {
+    let mut lines = vec![format!("    security  {}", status.security)];
+    if let Some(it) = &status.key_distributor {
+        let state = if it.connected {
+            "connected"
+        } else {
+            "not connected"
+        };
+        lines.push(format!(
+            "    MKD       {}, domain {}, {state}",
+            it.address, it.domain
+        ));
+    }
+    lines.extend(
+        status
+            .revoked
+            .iter()
+            .map(|it| format!("    revoked   {it}")),
+    );
+    lines
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::ProgressBar;
+use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
 use softmesh_phy::{Bandwidth, Sample};
@@ -17,7 +18,6 @@ use crate::UsageError;
 use crate::key_file::KeyFile;
 use crate::output::{OutputFile, is_dash};
 use crate::page::PageFile;
-use crate::pcap::{PcapWriter, Record};
 use crate::recording::{RecordingOutput, RecordingSpec};
 
 pub(super) struct Recorder {

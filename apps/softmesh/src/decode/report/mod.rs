@@ -5,6 +5,7 @@ mod signals;
 mod spectrogram;
 mod waterfall;
 
+use softmesh_captures::scan::{Batch, Frame};
 use softmesh_mac::MacAddress;
 use softmesh_phy::iq::{Info, Tuning};
 use softmesh_phy::{Rate, Sample};
@@ -12,7 +13,6 @@ use softmesh_phy::{Rate, Sample};
 use self::signals::Signals;
 use self::waterfall::Waterfall;
 use super::describe;
-use super::scan::{Batch, Frame};
 use super::summary::Summary;
 use crate::page::{ALARM, COLOURS, Page, figure};
 

@@ -1,10 +1,10 @@
 //! The spectrograms of the whole recording and of its first frames, with the frames marked.
 
+use softmesh_captures::scan::Frame;
 use softmesh_phy::{Bandwidth, Receiver, Sample};
 
 use super::spectrogram::{self, Spectrogram};
 use super::{CLASSES, class};
-use crate::decode::scan::Frame;
 use crate::page::{Anchor, Axis, FULL, INK, Key, Mark, Page, Plot, Svg, figure};
 
 /// The close-up shows this many frames, as far as they end within as many samples as the longest.

@@ -1,0 +1,98 @@
+//! Finds the frames in an IQ recording, on one thread or several, with the same result.
+
+mod parallel;
+mod scanner;
+
+use softmesh_phy::Sample;
+use softmesh_phy::iq::{self, Baseband};
+
+pub use self::scanner::{Batch, Frame, Keeps, Scanner};
+
+/// How a recording is scanned.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The most threads that decode. The default, 1, is the calling thread.
+    pub threads: usize,
+    /// What is kept of each frame.
+    pub keeps: Keeps,
+    /// Asked between blocks of a pipe, which may have no end. The scan finishes once it is true.
+    pub is_stopped: fn() -> bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            threads: 1,
+            keeps: Keeps::default(),
+            is_stopped: || false,
+        }
+    }
+}
+
+/// Why a scan has ended early.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The recording cannot be read on.
+    #[error(transparent)]
+    Recording(#[from] iq::Error),
+    /// The system refuses another thread.
+    #[error("cannot start a thread; use fewer threads")]
+    Spawn(#[source] std::io::Error),
+    /// A thread has panicked.
+    #[error("a decoding thread failed")]
+    Thread,
+}
+
+/// Takes what a scan finds, on the calling thread. A closure on a [`Batch`] is one.
+pub trait Sink {
+    /// Ends the scan.
+    type Error: From<Error>;
+
+    /// Takes the next frames.
+    fn take(&mut self, batch: &Batch) -> Result<(), Self::Error>;
+
+    /// Sees the channel's samples before the frames that they end, in a scan on one thread only.
+    fn hear(&mut self, _samples: &[Sample]) {}
+}
+
+impl<E: From<Error>, F: FnMut(&Batch) -> Result<(), E>> Sink for F {
+    type Error = E;
+
+    fn take(&mut self, batch: &Batch) -> Result<(), E> {
+        self(batch)
+    }
+}
+
+/// Hands `sink` all frames in order of arrival, and gives the recording back once it is read. The
+/// frames before an error in the recording are handed over too.
+pub fn scan<S: Sink>(
+    mut baseband: Baseband,
+    options: &Options,
+    sink: &mut S,
+) -> Result<Baseband, S::Error> {
+    if options.threads > 1 {
+        return parallel::scan(baseband, *options, sink);
+    }
+    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, options.keeps);
+    let mut batch = Batch::default();
+    let outcome = loop {
+        match baseband.read() {
+            Ok(Some(samples)) => {
+                sink.hear(samples);
+                scanner.push(samples, &mut batch)
+            }
+            other => break other.map(drop),
+        }
+        sink.take(&batch)?;
+        batch.clear();
+        if (options.is_stopped)() {
+            break Ok(());
+        }
+    };
+    scanner.finish(&mut batch);
+    sink.take(&batch)?;
+    outcome.map_err(Error::from)?;
+    Ok(baseband)
+}

@@ -1,0 +1,128 @@
+//! A node's answers on its control socket.
+
+use std::collections::BTreeMap;
+
+use softmesh_mac::{Instant, MacAddress, Timing};
+
+use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Status};
+use super::{Clock, Request, Reservations, SecurityStatus, Switch, security};
+use crate::Observer;
+use crate::driver::Driver;
+
+pub(crate) fn obey(driver: &mut Driver<impl Observer>, request: Request) -> Reply {
+    let outcome = driver.command(|station, now| match request {
+        Request::Report => Ok(()),
+        Request::Revoke { station: other } => station.revoke(now, MacAddress(other)),
+        Request::Reinstate { station: other } => station.reinstate(now, MacAddress(other)),
+        Request::Open { peer } => station.open_link(now, MacAddress(peer)),
+        Request::Time(change) => change.apply(station, now),
+        Request::Close { peer } => station.close_link(now, MacAddress(peer)),
+    });
+    outcome.map_err(|error| error.to_string())?;
+    Ok(report(driver))
+}
+
+pub(crate) fn report(driver: &Driver<impl Observer>) -> Report {
+    let station = &driver.station;
+    let bandwidth = station.config().mac.bandwidth;
+    let peers = station.peers().map(|peer| Peer {
+        address: peer.address.to_string(),
+        power: station.power_mode_of(peer.address).to_string(),
+        metric: peer.metric,
+        rate_mbps: peer.rate.map(|rate| bandwidth.rate_mbps(rate)),
+        snr_db: peer.snr_db.map(|db| (db * 10.0).round() / 10.0),
+    });
+    let left_ms =
+        |time: Instant| (time != Instant::MAX).then(|| (time - driver.now()).as_millis() as u64);
+    let paths = station.paths().map(|path| Path {
+        destination: path.destination.to_string(),
+        next_hop: path.next_hop.to_string(),
+        hops: path.hops,
+        metric: path.metric,
+        sequence: path.sequence.0,
+        expires_ms: left_ms(path.expires),
+    });
+    let own = station
+        .is_gate()
+        .then_some((station.config().address, 0, Instant::MAX));
+    let others = station
+        .gates()
+        .map(|gate| (gate.address, gate.hops, gate.expires));
+    let gates = own
+        .into_iter()
+        .chain(others)
+        .map(|(address, hops, expires)| Gate {
+            address: address.to_string(),
+            hops,
+            expires_ms: left_ms(expires),
+        });
+    let proxies = station.proxies().map(|it| Proxy {
+        host: it.host.to_string(),
+        proxy: it.proxy.to_string(),
+        expires_ms: it.expires.and_then(left_ms),
+    });
+    let tap = &driver.tap.counters;
+    let tap = [
+        ("packets_in", tap.packets_in.get()),
+        ("dropped_in", tap.dropped_in.get()),
+        ("packets_out", tap.packets_out.get()),
+        ("dropped_out", tap.dropped_out.get()),
+    ];
+    let (medium, counted) = driver.medium.counters();
+    let counters = [
+        ("interface", named(tap)),
+        ("mesh", named(station.counters().iter())),
+        ("mac", named(station.mac_counters().iter())),
+        (medium, named(counted)),
+    ];
+    Report {
+        status: status(driver),
+        peers: peers.collect(),
+        paths: paths.collect(),
+        reservations: Reservations::of(station),
+        clocks: Clock::all(station, driver.now()),
+        gates: gates.collect(),
+        proxies: proxies.collect(),
+        keys: security::keys(station),
+        counters: named(counters),
+    }
+}
+
+fn status(driver: &Driver<impl Observer>) -> Status {
+    let (config, radio) = (driver.station.config(), driver.medium.radio());
+    let (mac, delays) = (&config.mac, radio.map(|it| &it.counters().answer_delays));
+    let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
+    let timing = match mac.timing {
+        Timing::Stretched => "stretched",
+        Timing::NoAck => "no-ack",
+        _ => "standard",
+    };
+    Status {
+        interface: driver.tap.name.clone(),
+        address: config.address.to_string(),
+        mesh_id: String::from_utf8_lossy(config.mesh_id.as_bytes()).into_owned(),
+        channel: mac.channel.number(),
+        switch: Switch::of(&driver.station, driver.now()),
+        power: config.power.to_string(),
+        frequency_mhz: mac.channel.center_mhz(),
+        bandwidth_mhz: mac.bandwidth.mhz(),
+        timing: timing.to_owned(),
+        host_latency_us: mac.host_latency.as_micros() as u64,
+        radio: (radio.map_or("none: a frame link", |it| &it.info().name)).to_owned(),
+        security: SecurityStatus::of(&driver.station),
+        uptime_s: driver.uptime().as_secs_f64(),
+        answer_delay_us: Delay {
+            count: delays.map_or(0, |it| it.count()),
+            p50: delays.and_then(|it| it.percentile_us(50)),
+            p99: delays.and_then(|it| it.percentile_us(99)),
+        },
+        troubles: named(troubles.filter(|&(_, count)| count > 0)),
+    }
+}
+
+fn named<T>(items: impl IntoIterator<Item = (&'static str, T)>) -> BTreeMap<String, T> {
+    (items
+        .into_iter()
+        .map(|(name, item)| (name.to_owned(), item)))
+    .collect()
+}

@@ -1,0 +1,37 @@
+//! Why a node cannot start or go on.
+
+use std::io;
+use std::path::PathBuf;
+
+/// Why a node cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Its configuration file is wrong.
+    #[error(transparent)]
+    Config(#[from] softmesh_sim::ScenarioError),
+    /// The station refuses its settings.
+    #[error(transparent)]
+    Station(#[from] softmesh_mesh::ConfigError),
+    /// The radio cannot be opened, or has failed.
+    #[error(transparent)]
+    Radio(#[from] softmesh_radio::Error),
+    /// The radio gives no more samples, and names no cause.
+    #[error("the radio has stopped")]
+    RadioStopped,
+    /// The TAP device cannot be made, or is gone. The text has the cause and the remedy.
+    #[error("{0}")]
+    Tap(String),
+    /// The control socket cannot be made.
+    #[error(
+        "cannot create the socket {} (control_socket in [interface] names another place)",
+        .0.display()
+    )]
+    ControlSocket(PathBuf, #[source] io::Error),
+    /// The frame link's socket cannot be made.
+    #[error("cannot listen for frames at {}", .0.display())]
+    FrameLink(PathBuf, #[source] io::Error),
+    /// The system refuses a thread, random numbers, or the way to a RADIUS server.
+    #[error(transparent)]
+    System(#[from] io::Error),
+}

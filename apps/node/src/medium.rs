@@ -1,0 +1,79 @@
+//! What a node's frames travel over.
+
+use std::collections::BTreeMap;
+use std::thread;
+
+use softmesh_radio::{Outgoing, Pipeline};
+
+use crate::frame_link::FrameLink;
+use crate::radio::NAP;
+use crate::{Notice, Result};
+
+pub(super) enum Medium {
+    Radio(Pipeline),
+    FrameLink(FrameLink),
+}
+
+impl Medium {
+    pub(super) fn radio(&self) -> Option<&Pipeline> {
+        match self {
+            Self::Radio(pipeline) => Some(pipeline),
+            Self::FrameLink(_) => None,
+        }
+    }
+
+    /// How far its clock has come, in samples.
+    pub(super) fn position(&self) -> u64 {
+        match self {
+            Self::Radio(pipeline) => pipeline.position(),
+            Self::FrameLink(link) => link.position(),
+        }
+    }
+
+    pub(super) fn transmit(&mut self, frame: Outgoing, psdu: &[u8]) {
+        match self {
+            Self::Radio(pipeline) => pipeline.transmit(frame, psdu),
+            Self::FrameLink(link) => link.transmit(frame.at, frame.rate, psdu),
+        }
+    }
+
+    /// Parks this thread until something is heard, its clock reaches `position`, or a nap is over.
+    pub(super) fn wait(&mut self, position: u64) {
+        match self {
+            Self::Radio(pipeline) => {
+                pipeline.set_alarm(position);
+                thread::park_timeout(NAP);
+            }
+            Self::FrameLink(link) => {
+                let position = link.next_arrival().map_or(position, |it| it.min(position));
+                thread::park_timeout(link.time_to(position).min(NAP));
+            }
+        }
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.radio().is_some_and(Pipeline::has_failed)
+    }
+
+    /// The name of its layer, and what it has counted.
+    pub(super) fn counters(&self) -> (&'static str, BTreeMap<&'static str, u64>) {
+        match self {
+            Self::Radio(pipeline) => ("radio", pipeline.counters().iter().collect()),
+            Self::FrameLink(link) => ("link", link.counters().into()),
+        }
+    }
+
+    pub(super) fn stop(&mut self) -> Result<()> {
+        match self {
+            Self::Radio(pipeline) => Ok(pipeline.stop()?),
+            Self::FrameLink(_) => Ok(()),
+        }
+    }
+
+    pub(super) fn poll_notice(&self) -> Option<Notice> {
+        match self {
+            Self::Radio(_) => None,
+            Self::FrameLink(link) => link.poll_notice(),
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! A node's life: its start, its main loop and its leaving.
+
+use std::io;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use softmesh_mac::{MacConfig, Secret};
+use softmesh_mesh::Station;
+use softmesh_radio::{Pipeline, PipelineConfig, RadioInfo};
+
+use crate::control::{self, Report, Server};
+use crate::driver::Driver;
+use crate::frame_link::FrameLink;
+use crate::medium::Medium;
+use crate::radius::Radius;
+use crate::tap::Tap;
+use crate::{MediumConfig, NodeConfig, Notice, Observer, Result, radio};
+
+/// The longest that a station gets to close its peerings.
+const LEAVE_TIME: Duration = Duration::from_secs(10);
+/// How often a node looks whether its TAP device has been put into a bridge.
+const BRIDGE_POLL: Duration = Duration::from_millis(500);
+
+/// A running station. The thread that starts it must call [`step`](Self::step) without pause, since
+/// that is the thread which the radio and the sockets wake.
+pub struct Node<O = ()> {
+    driver: Driver<O>,
+    control: Server,
+    next_bridge_poll: Instant,
+}
+
+impl<O: Observer> Node<O> {
+    /// Makes the TAP device and the sockets, opens the radio, and starts the station.
+    pub fn start(config: NodeConfig, mut observer: O) -> Result<Self> {
+        // All that can fail without the radio comes first.
+        if let MediumConfig::Radio { .. } = config.medium {
+            softmesh_radio::check_support()?;
+        }
+        let radius = config
+            .security
+            .radius
+            .as_ref()
+            .map(Radius::connect)
+            .transpose()?;
+        let tap = Tap::create(&config.interface, config.station.address)?;
+        let control = Server::listen(&config.interface)?;
+        let mut seed = Secret::zero();
+        getrandom::fill(seed.expose_mut()).map_err(|error| {
+            io::Error::other(format!("the system gives no random numbers: {error}"))
+        })?;
+        let (medium, origin) = open_medium(&config, &mut observer)?;
+        Ok(Self {
+            driver: Driver::new(config.station, seed, origin, medium, tap, observer, radius)?,
+            control,
+            next_bridge_poll: Instant::now(),
+        })
+    }
+
+    /// Does all that is due, then sleeps until more is, for [`radio::NAP`] at most.
+    pub fn step(&mut self) -> Result<()> {
+        let driver = &mut self.driver;
+        driver.catch_up();
+        driver.send_packets()?;
+        if Instant::now() >= self.next_bridge_poll {
+            self.next_bridge_poll = Instant::now() + BRIDGE_POLL;
+            let is_bridged = driver.tap.is_bridged();
+            driver.command(|station, now| station.set_bridged(now, is_bridged));
+        }
+        driver.hear_server();
+        self.control
+            .answer(|request| control::obey(driver, request));
+        while let Some(notice) = driver.medium.poll_notice() {
+            driver.observer.notice(&notice);
+        }
+        driver.wait(softmesh_mac::Instant::MAX);
+        Ok(())
+    }
+
+    /// Whether the radio has failed. [`stop`](Self::stop) says why.
+    pub fn has_failed(&self) -> bool {
+        self.driver.medium.has_failed()
+    }
+
+    /// Closes the peerings, runs on until the Close frames have had time to leave, and stops the
+    /// radio. The TAP device and the sockets go when the node is dropped.
+    pub fn stop(&mut self) -> Result<()> {
+        let driver = &mut self.driver;
+        let peers = driver.station.peers().count() as u32;
+        driver.command(|station, now| station.leave(now));
+        let exchange = driver.station.config().mac.exchange_time();
+        let until = driver.now() + exchange.max(Duration::from_millis(10)) * 4 * peers;
+        let start = Instant::now();
+        while driver.now() < until && start.elapsed() < LEAVE_TIME && !driver.medium.has_failed() {
+            driver.wait(until);
+            driver.catch_up();
+        }
+        driver.medium.stop()
+    }
+
+    /// The station, to read its tables.
+    pub fn station(&self) -> &Station {
+        &self.driver.station
+    }
+
+    /// Calls the station with its present time, and carries out what it then asks for.
+    pub fn command<T>(&mut self, act: impl FnOnce(&mut Station, softmesh_mac::Instant) -> T) -> T {
+        self.driver.command(act)
+    }
+
+    /// What the control socket would answer.
+    pub fn report(&self) -> Report {
+        control::report(&self.driver)
+    }
+
+    /// The radio, unless the node is on a frame link.
+    pub fn radio(&self) -> Option<&Pipeline> {
+        self.driver.medium.radio()
+    }
+
+    /// Where [`control::Client`] reaches this node.
+    pub fn control_socket(&self) -> &Path {
+        self.control.path()
+    }
+
+    /// The observer that it was started with.
+    pub fn observer_mut(&mut self) -> &mut O {
+        &mut self.driver.observer
+    }
+}
+
+/// The medium, and the position at which its clock starts.
+fn open_medium(config: &NodeConfig, observer: &mut impl Observer) -> Result<(Medium, u64)> {
+    match &config.medium {
+        MediumConfig::Radio {
+            radio,
+            energy_threshold_dbfs,
+        } => {
+            let radio = softmesh_radio::open(radio)?;
+            observer.radio_opened(&radio.info);
+            if let Some(warning) = timing_warning(&config.station.mac, &radio.info) {
+                observer.notice(&Notice::Warning(warning));
+            }
+            let mut options = PipelineConfig::default();
+            options.taps_samples = observer.wants_samples();
+            if let Some(dbfs) = *energy_threshold_dbfs {
+                options.receiver.energy_threshold_dbfs = dbfs;
+            }
+            let mut pipeline = Pipeline::start(radio, options)?;
+            let origin = radio::origin(&mut pipeline)?;
+            observer.started(origin, pipeline.take_tap());
+            Ok((Medium::Radio(pipeline), origin))
+        }
+        MediumConfig::FrameLink(sockets) => {
+            let frame_link = FrameLink::open(sockets, &config.station.mac)?;
+            observer.started(0, None);
+            Ok((Medium::FrameLink(frame_link), 0))
+        }
+    }
+}
+
+fn timing_warning(mac: &MacConfig, radio: &RadioInfo) -> Option<String> {
+    let block = radio::duration_of(radio.block_len as u64, radio.bandwidth);
+    if !radio.has_clock && mac.acknowledges() {
+        Some("this radio cannot time its answers: set timing = \"no-ack\" in [mesh]".to_owned())
+    } else if radio.has_clock && mac.host_latency <= block {
+        Some(format!(
+            "every burst will be late: host_latency_us is less than one block of samples, \
+             {block:?}; softmesh calibrate measures it"
+        ))
+    } else {
+        None
+    }
+}
