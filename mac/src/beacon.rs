@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_phy::Rate;
+use softmesh_phy::TxVector;
 
 use crate::intervals::Intervals;
 use crate::wire::{BeaconFields, Header, ManagementSubtype, Mpdu, fcs};
@@ -112,7 +112,12 @@ impl Beaconing {
     /// The timestamp of a management frame that starts `at`.
     pub(crate) fn timestamp_us(&self, at: Instant, intervals: &Intervals) -> u64 {
         self.tsf
-            .read(at + timestamp_delay(intervals.base_rate, intervals))
+            .read(
+                at + timestamp_delay(TxVector::new(
+                    intervals.base_rate,
+                    intervals.phy.bandwidth(),
+                )),
+            )
             .as_micros() as u64
     }
 
@@ -170,10 +175,6 @@ fn micros(span: Tu) -> u64 {
 }
 
 /// From a beacon's start to the symbol that holds the first bit of its timestamp (11.1.2).
-pub(crate) fn timestamp_delay(rate: Rate, intervals: &Intervals) -> Duration {
-    const SERVICE_BITS: usize = 16;
-    const SYMBOL_SAMPLES: u32 = 80;
-    let symbols = (SERVICE_BITS + 8 * HEADER_LEN) / rate.data_bits_per_symbol();
-    let symbol = intervals.phy.bandwidth().sample_period() * SYMBOL_SAMPLES;
-    intervals.phy.header_duration() + symbol * symbols as u32
+pub(crate) fn timestamp_delay(vector: TxVector) -> Duration {
+    vector.time_of_byte(HEADER_LEN)
 }

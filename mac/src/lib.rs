@@ -14,8 +14,8 @@
 //!
 //! // The frame goes out once its backoff is over, and reserves the medium for the ACK.
 //! let sent = loop {
-//!     match mac.poll_output() {
-//!         Some(MacOutput::Transmit(transmission)) => break transmission,
+//!     match mac.poll() {
+//!         Some(MacOutput::TxRequest(request)) => break request,
 //!         Some(_) => {}
 //!         None => mac.handle_timeout(mac.poll_timeout().expect("a frame is waiting")),
 //!     }
@@ -27,14 +27,16 @@
 
 mod access;
 mod address;
+mod backoff;
 mod beacon;
 mod block_ack;
 mod config;
 mod counters;
+mod deprecated;
+mod driver;
 mod intervals;
 mod mac;
 mod neighbor;
-mod phy;
 mod priority;
 mod profile;
 mod protection;
@@ -49,16 +51,18 @@ mod tsf;
 pub mod wire;
 
 pub use address::{MacAddress, ParseAddressError};
+pub use backoff::Backoff;
 pub use config::{Access, ConfigError, MacConfig, RateSelection, RateSet, Timing};
 pub use counters::MacCounters;
+pub use deprecated::{PhyEvent, Reception, Transmission};
+pub use driver::DriverTiming;
 pub use mac::{Mac, Radio};
-pub use phy::{PhyEvent, Reception, Transmission};
 pub use priority::{AccessCategory, Priority};
 pub use profile::{TimingMismatch, TimingProfile};
 pub use protection::{Ccmp, CcmpHeader, GroupKey};
 pub use schedule::{Periods, Usage};
 pub use secret::{Key, Secret};
-pub use service::{EnqueueError, LinkEstimate, MacOutput, TxOutcome, TxStatus};
+pub use service::{EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, TxOutcome, TxStatus};
 pub use time::{Instant, Tu};
 pub use tsf::Tsf;
 pub use wire::PowerMode;

@@ -1,6 +1,6 @@
 //! What passes between the MAC and the layer above it.
 
-use softmesh_phy::{Channel, Rate};
+use softmesh_phy::{Channel, Rate, RxVector, TxRequest, TxVector};
 
 use crate::wire::Mpdu;
 use crate::{Instant, Key, Transmission};
@@ -9,9 +9,9 @@ use crate::{Instant, Key, Transmission};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum MacOutput {
-    /// Send this.
+    /// `TxRequest`, as `Mac::poll_output` gives it.
     Transmit(Transmission),
-    /// A data or management frame came for this station or a group: whole, once and in order.
+    /// `Frame`, as `Mac::poll_output` gives it.
     Received {
         /// The frame.
         frame: Mpdu,
@@ -34,6 +34,22 @@ pub enum MacOutput {
     Wake,
     /// A key of CCMP was set, perhaps not for the first time. Comes only after `Mac::export_keys`.
     Key(Key),
+    /// Send this.
+    TxRequest(TxRequest<Instant>),
+    /// A data or management frame came for this station or a group: whole, once and in order.
+    Frame(ReceivedFrame),
+}
+
+/// A frame that the MAC delivers.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ReceivedFrame {
+    /// The frame.
+    pub frame: Mpdu,
+    /// How it, or its last fragment, came.
+    pub vector: RxVector,
+    /// When it, or its last fragment, began.
+    pub start: Instant,
 }
 
 /// What became of an individually addressed frame.
@@ -81,7 +97,9 @@ pub enum EnqueueError {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct LinkEstimate {
-    /// The rate that data for it would be sent at.
+    /// How data for it would be sent.
+    pub vector: TxVector,
+    /// The OFDM rate that stands for `vector`.
     pub rate: Rate,
     /// The share of 1,024-byte frames that the channel would corrupt at that rate, 0 to 1.
     pub error_rate: f32,

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use softmesh_mac::{Key, MacAddress, TimingMismatch, Transmission, Tu};
-use softmesh_phy::Channel;
+use softmesh_mac::{Instant, Key, MacAddress, TimingMismatch, Transmission, Tu};
+use softmesh_phy::{Channel, TxRequest};
 
 use crate::msa::{EapRequest, MsaEvent};
 use crate::wire::Reason;
@@ -32,6 +32,8 @@ pub enum Output {
     /// Take this to the authentication server, and its answer to
     /// [`Station::answer_eap`](crate::Station::answer_eap).
     Eap(EapRequest),
+    /// Send this. [`Station::poll`](crate::Station::poll) gives it in place of `Transmit`.
+    TxRequest(TxRequest<Instant>),
 }
 
 /// A change worth telling the user of. It displays in plain words.

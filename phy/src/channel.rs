@@ -55,6 +55,10 @@ impl Bandwidth {
         Duration::from_nanos(1000 / self.mhz() as u64)
     }
 
+    pub(crate) const fn duration_of(self, samples: usize) -> Duration {
+        Duration::from_nanos(samples as u64 * self.sample_period().subsec_nanos() as u64)
+    }
+
     /// What `rate` carries at this width, in Mb/s.
     pub const fn rate_mbps(self, rate: Rate) -> f64 {
         (rate.mbps() * self.mhz()) as f64 / 20.0

@@ -28,6 +28,7 @@ mod rate;
 pub mod resample;
 mod rx;
 mod scrambler;
+mod service;
 mod signal;
 mod simd;
 mod subcarriers;
@@ -39,6 +40,10 @@ pub use channel::{Band, Bandwidth, Channel, UnknownChannel};
 pub use rate::{MAX_PSDU_LEN, Rate};
 pub use rx::{CarrierSense, Constellation, LossCause, Receiver, ReceiverConfig, RxEvent, RxFrame};
 pub use scrambler::ScramblerSeed;
+pub use service::{
+    Coding, Format, GuardInterval, Indication, Mcs, Measurements, RxPpdu, RxVector, TxRequest,
+    TxVector,
+};
 pub use simd::{InstructionSet, UnknownInstructionSet};
 pub use timing::PhyTiming;
 pub use tx::{PsduLengthError, Transmitter};

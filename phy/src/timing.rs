@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::rate::HEADER_SAMPLES;
-use crate::{Band, Bandwidth, Rate};
+use crate::{Band, Bandwidth, Rate, TxVector};
 
 /// The timing of one band and channel width.
 ///
@@ -57,12 +57,12 @@ impl PhyTiming {
 
     /// The preamble and the SIGNAL symbol.
     pub const fn header_duration(self) -> Duration {
-        self.duration_of(HEADER_SAMPLES)
+        self.bandwidth.duration_of(HEADER_SAMPLES)
     }
 
     /// How long a frame's waveform lasts, without the signal extension.
     pub const fn ppdu_duration(self, rate: Rate, psdu_len: usize) -> Duration {
-        self.duration_of(rate.ppdu_samples(psdu_len))
+        self.bandwidth.duration_of(rate.ppdu_samples(psdu_len))
     }
 
     /// TXTIME: how long a frame holds the medium, signal extension included (17.4.3, 19.8.3.1).
@@ -71,8 +71,11 @@ impl PhyTiming {
             .saturating_add(self.signal_extension())
     }
 
-    const fn duration_of(self, samples: usize) -> Duration {
-        Duration::from_nanos(samples as u64 * self.bandwidth.sample_period().subsec_nanos() as u64)
+    /// TXTIME of a PPDU in any format.
+    pub const fn airtime(self, vector: TxVector, psdu_len: usize) -> Duration {
+        vector
+            .duration(psdu_len)
+            .saturating_add(self.signal_extension())
     }
 
     const fn micros_by_width(self, [full, half, quarter]: [u64; 3]) -> Duration {

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_phy::Rate;
+use softmesh_phy::RxVector;
 
 use super::WINDOW;
 use crate::protection::Stamp;
 use crate::wire::{Mpdu, SequenceNumber};
-use crate::{Instant, MacOutput};
+use crate::{Instant, MacOutput, ReceivedFrame};
 
 /// A whole frame, with how and when it came.
 #[derive(Debug)]
@@ -16,20 +16,18 @@ pub(crate) struct Arrival {
     pub(crate) frame: Mpdu,
     /// `None` if it came in the clear.
     pub(crate) stamp: Option<Stamp>,
-    pub(crate) rate: Rate,
-    pub(crate) snr_db: f32,
+    pub(crate) vector: RxVector,
     pub(crate) start: Instant,
     pub(crate) at: Instant,
 }
 
 impl From<Arrival> for MacOutput {
     fn from(arrival: Arrival) -> Self {
-        Self::Received {
+        Self::Frame(ReceivedFrame {
             frame: arrival.frame,
-            rate: arrival.rate,
-            snr_db: arrival.snr_db,
+            vector: arrival.vector,
             start: arrival.start,
-        }
+        })
     }
 }
 

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use super::Mac;
+use super::{Mac, Reception};
 use crate::block_ack::{Agreement, Arrival, Recipient, WINDOW};
 use crate::queue::{Flow, FlowId};
 use crate::wire::{
     BlockAckAction, BlockAckParameters, ControlKind, FrameControl, Header, ManagementSubtype, Mpdu,
     SequenceNumber,
 };
-use crate::{Instant, MacAddress, Priority, Reception, Tu};
+use crate::{Backoff, Instant, MacAddress, Priority, Tu};
 
 /// The most agreements in which this station is the recipient.
 const MAX_RECIPIENTS: usize = 256;
@@ -325,9 +325,8 @@ impl Mac {
     /// Each failure in a row doubles the time to the next request.
     fn fail_agreement(&mut self, id: FlowId, token: u8) {
         let refusals = &mut self.queues.entry(id).block_ack.refusals;
-        let factor = 1 << *refusals;
-        *refusals = (*refusals + 1).min(8);
-        let retry_at = self.now + self.response_time() * factor;
+        let earlier = std::mem::replace(refusals, refusals.saturating_add(1));
+        let retry_at = self.now + Backoff::doubling(self.response_time(), 8).delay(earlier.into());
         self.set_agreement(id, Agreement::Failed { token, retry_at });
     }
 

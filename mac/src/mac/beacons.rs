@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{MAX_PSDU_LEN, Rate};
+use softmesh_phy::{MAX_PSDU_LEN, TxVector};
 
 use super::Mac;
 use crate::beacon::{Beaconing, timestamp_delay};
@@ -46,9 +46,9 @@ impl Mac {
         self.beaconing.dtim_count(self.now)
     }
 
-    /// The moment that the timestamp stands for, in a beacon at `rate` that began at `start`.
-    pub fn timestamp_time(&self, start: Instant, rate: Rate) -> Instant {
-        start + timestamp_delay(rate, &self.intervals)
+    /// The moment that the timestamp stands for, in a beacon sent with `vector` that began at `start`.
+    pub fn timestamp_instant(start: Instant, vector: TxVector) -> Instant {
+        start + timestamp_delay(vector)
     }
 
     /// Sets the mesh time forward by `step`. TBTTs move by less than a TU.

@@ -19,7 +19,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
-use softmesh_phy::MAX_PSDU_LEN;
+use softmesh_phy::{Indication, MAX_PSDU_LEN, TxVector};
 
 use self::plan::Plan;
 pub use self::radio::Radio;
@@ -38,12 +38,14 @@ use crate::schedule::Schedule;
 use crate::wire::{Mpdu, PowerMode, SequenceNumber};
 use crate::{
     ConfigError, EnqueueError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters,
-    MacOutput, PhyEvent, Priority, Random, RateSelection,
+    MacOutput, Priority, Random, RateSelection,
 };
+
+type Reception<'a> = softmesh_phy::RxPpdu<Instant, &'a [u8]>;
 
 /// An IEEE 802.11 MAC.
 ///
-/// After each call that takes `now`, drain [`poll_output`](Self::poll_output) and ask
+/// After each call that takes `now`, drain [`poll`](Self::poll) and ask
 /// [`poll_timeout`](Self::poll_timeout) when to call [`handle_timeout`](Self::handle_timeout).
 ///
 /// ```
@@ -57,7 +59,7 @@ use crate::{
 ///
 /// let slot = mac.poll_timeout().expect("a backoff is running");
 /// mac.handle_timeout(slot);
-/// assert!(matches!(mac.poll_output(), Some(MacOutput::Transmit(frame)) if frame.at == slot));
+/// assert!(matches!(mac.poll(), Some(MacOutput::TxRequest(frame)) if frame.at == slot));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
@@ -174,17 +176,18 @@ impl Mac {
         &self.counters
     }
 
-    /// Takes an event from the PHY.
-    pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
+    /// Takes an event from the PHY. A PPDU ends with its waveform: the MAC adds the signal extension.
+    pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         self.advance(now);
         match event {
-            PhyEvent::TxEnd { end } => self.transmission_ended(end),
+            Indication::TxEnd { end } => self.transmission_ended(end),
             _ if self.now < self.tuner.deaf_until => {}
-            PhyEvent::Busy { since } => self.contention.carrier_on(since),
-            PhyEvent::Idle { since } => self.contention.carrier_off(since),
-            PhyEvent::RxStart { start, end } => self.frame_began(start, end),
-            PhyEvent::Received(reception) => self.receive(&reception),
-            PhyEvent::RxError { end } => self.receive_error(end),
+            Indication::Busy { since } => self.contention.carrier_on(since),
+            Indication::Idle { since } => self.contention.carrier_off(since),
+            Indication::RxStart { start, end } => self.frame_began(start, end),
+            Indication::Received(reception) => self.receive(&reception),
+            Indication::RxError { end, .. } => self.receive_error(end),
+            _ => {}
         }
         self.follow_radio();
     }
@@ -225,7 +228,7 @@ impl Mac {
     }
 
     /// The next thing to do or to know.
-    pub fn poll_output(&mut self) -> Option<MacOutput> {
+    pub fn poll(&mut self) -> Option<MacOutput> {
         self.outputs.pop_front()
     }
 
@@ -342,6 +345,7 @@ impl Mac {
             RateSelection::Auto => neighbor.rate.blind(&load),
         };
         Some(LinkEstimate {
+            vector: TxVector::new(rate, self.config.bandwidth),
             rate,
             error_rate: neighbor.rate.error_rate(rate),
             snr_db: neighbor.rate.mean_snr_db(),

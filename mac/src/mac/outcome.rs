@@ -2,14 +2,14 @@
 
 use softmesh_phy::Rate;
 
-use super::Mac;
 use super::plan::{Frames, Plan};
 use super::transmit::Exchange;
+use super::{Mac, Reception};
 use crate::access::Function;
 use crate::queue::{Flow, FlowId, Queued};
 use crate::rate::Report;
 use crate::wire::{ControlKind, SequenceNumber};
-use crate::{Instant, MacOutput, Reception, TxOutcome, TxStatus};
+use crate::{Instant, MacOutput, TxOutcome, TxStatus};
 
 /// The frames of a burst share their luck, so it counts as this many attempts at most.
 const BURST_WEIGHT: f32 = 12.0;
@@ -194,7 +194,7 @@ impl Mac {
     fn hear_answer(&mut self, plan: &Plan, reception: &Reception) {
         let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
         neighbor.consecutive_failures = 0;
-        neighbor.rate.hear(self.now, reception.snr_db);
+        neighbor.rate.hear(self.now, reception.vector.snr_db);
         let idle_at = self.now + self.agreement_timeout().duration();
         self.queues.entry(plan.flow).block_ack.keep_alive(idle_at);
     }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::Mac;
+use super::{Mac, Reception};
 use crate::block_ack::Arrival;
 use crate::protection::Stamp;
 use crate::wire::{AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, fcs};
-use crate::{Instant, MacAddress, Reception};
+use crate::{Instant, MacAddress};
 
 /// How long, beside some slots, a sign of other stations' traffic is remembered.
 const RIVALS_REMEMBERED: Duration = Duration::from_millis(100);
@@ -79,7 +79,7 @@ impl Mac {
         }
         if let Some(transmitter) = frame.transmitter() {
             let neighbor = self.neighbors.entry(transmitter, &mut self.counters);
-            neighbor.rate.hear(self.now, reception.snr_db);
+            neighbor.rate.hear(self.now, reception.vector.snr_db);
             if matches!(frame, Frame::Data { .. }) {
                 neighbor.last_data = Some(self.now);
             }
@@ -110,8 +110,13 @@ impl Mac {
             self.counters.answers_skipped += 1;
             return;
         }
-        let left = reserved.saturating_sub(self.intervals.ack_time(reception.rate));
-        let rate = self.intervals.control_rate(reception.rate);
+        let left = reserved.saturating_sub(
+            self.intervals
+                .ack_time(reception.vector.tx.mcs.reference_rate()),
+        );
+        let rate = self
+            .intervals
+            .control_rate(reception.vector.tx.mcs.reference_rate());
         self.send_control(at, rate, receiver, left, kind);
     }
 
@@ -122,8 +127,11 @@ impl Mac {
                 kind: ControlKind::Rts { .. },
                 ..
             }) => {
-                self.contention
-                    .reserve_by_rts(end, reception.rate, reserved);
+                self.contention.reserve_by_rts(
+                    end,
+                    reception.vector.tx.mcs.reference_rate(),
+                    reserved,
+                );
             }
             Frame::Control(ControlFrame {
                 kind: ControlKind::CfEnd { .. },
@@ -223,8 +231,7 @@ impl Mac {
         Arrival {
             frame,
             stamp,
-            rate: reception.rate,
-            snr_db: reception.snr_db,
+            vector: reception.vector,
             start: reception.start,
             at: self.now,
         }

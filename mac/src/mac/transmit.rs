@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_phy::Rate;
+use softmesh_phy::{Rate, TxRequest, TxVector};
 
 use super::Mac;
 use super::plan::{Frames, Plan};
@@ -14,7 +14,7 @@ use crate::wire::{
     AckPolicy, ControlFrame, ControlKind, FrameControl, FrameKind, ManagementSubtype,
     SequenceNumber,
 };
-use crate::{Access, Instant, MacAddress, MacOutput, Transmission, TxOutcome};
+use crate::{Access, Instant, MacAddress, MacOutput, TxOutcome};
 
 /// The right of one access function to the medium.
 #[derive(Clone, Copy, Debug)]
@@ -103,8 +103,8 @@ impl Mac {
         self.contention.transmitting(at, self.committed_until);
         self.unfinished += 1;
         self.counters.transmissions += 1;
-        let transmission = Transmission { at, rate, psdu };
-        self.outputs.push_back(MacOutput::Transmit(transmission));
+        let request = TxRequest::new(at, TxVector::new(rate, self.config.bandwidth), psdu);
+        self.outputs.push_back(MacOutput::TxRequest(request));
     }
 
     /// A radio may send later than it was asked to; what depends on the end then moves with it.

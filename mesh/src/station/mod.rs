@@ -14,6 +14,7 @@ use softmesh_mac::{
     Instant, MacAddress, MacCounters, MacOutput, PhyEvent, PowerMode, Priority, Radio, TxOutcome,
     TxStatus,
 };
+use softmesh_phy::{Indication, TxRequest, TxVector};
 
 use crate::channel::{Scanner, Switcher};
 use crate::congestion::{Monitor, Throttle};
@@ -97,9 +98,18 @@ impl Station {
 
     /// Takes in something that the PHY noticed.
     pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
+        self.handle_indication(now, event.indication(self.cx.config.mac.bandwidth));
+    }
+
+    /// Takes in something that the PHY noticed, in any format.
+    pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         self.cx.now = now;
-        self.quiet.handle_phy(&event);
-        self.cx.mac.handle_phy(now, event);
+        match event {
+            Indication::Busy { since } => self.quiet.handle_phy(&PhyEvent::Busy { since }),
+            Indication::Idle { since } => self.quiet.handle_phy(&PhyEvent::Idle { since }),
+            _ => {}
+        }
+        self.cx.mac.handle_indication(now, event);
         self.settle();
     }
 
@@ -179,6 +189,17 @@ impl Station {
     /// The next thing for the driver to do or know.
     pub fn poll_output(&mut self) -> Option<Output> {
         self.cx.outputs.pop_front()
+    }
+
+    /// The next thing to do or to know. Frames to send come as [`Output::TxRequest`].
+    pub fn poll(&mut self) -> Option<Output> {
+        Some(match self.poll_output()? {
+            Output::Transmit(it) => {
+                let vector = TxVector::new(it.rate, self.cx.config.mac.bandwidth);
+                Output::TxRequest(TxRequest::new(it.at, vector, it.psdu))
+            }
+            output => output,
+        })
     }
 
     /// When [`Self::handle_timeout`] is next needed.

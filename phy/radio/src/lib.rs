@@ -1,14 +1,15 @@
 //! Software-defined radios, and the threads that run the PHY on them.
 //!
 //! [`open`] sets a [`Radio`] up through SoapySDR, if the cargo feature `soapy` is on. A
-//! [`Pipeline`] turns it into a source of [`Event`]s and a sink of frames. Nothing here reads a
+//! [`Pipeline`] turns it into a source of [`Indication`](softmesh_phy::Indication)s
+//! and a sink of frames. Nothing here reads a
 //! clock to decide anything: time is the count of the radio's samples.
 //!
 //! Any [`Source`] of samples can stand in for a radio:
 //!
 //! ```
-//! use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
-//! use softmesh_radio::{Block, Error, Event, Pipeline, PipelineConfig, Radio, RadioInfo, Source};
+//! use softmesh_phy::{Bandwidth, Indication, Rate, Sample, ScramblerSeed, Transmitter};
+//! use softmesh_radio::{Block, Error, Pipeline, PipelineConfig, Radio, RadioInfo, Source};
 //!
 //! struct Loop(Vec<Sample>);
 //!
@@ -34,7 +35,7 @@
 //!
 //! let mut pipeline = Pipeline::start(radio, PipelineConfig::default())?;
 //! let mut psdu = Vec::new();
-//! while !matches!(pipeline.poll_event(&mut psdu), Some(Event::Frame(_))) {
+//! while !matches!(pipeline.poll(&mut psdu), Some((Indication::Received(_), _))) {
 //!     std::thread::yield_now();
 //! }
 //! assert_eq!(psdu, b"hello");
@@ -44,6 +45,7 @@
 
 mod config;
 mod counters;
+mod deprecated;
 mod error;
 mod pipeline;
 mod profile;
@@ -54,8 +56,9 @@ mod soapy;
 
 pub use config::{Driver, Gain, RadioConfig};
 pub use counters::{Counter, Counters, Delays};
+pub use deprecated::{Event, Heard, Outgoing};
 pub use error::Error;
-pub use pipeline::{Event, Heard, Outgoing, Pipeline, PipelineConfig, SampleTap};
+pub use pipeline::{Pipeline, PipelineConfig, SampleTap};
 pub use profile::Profile;
 pub use radio::{Block, Found, Radio, RadioInfo, Sink, Source};
 #[cfg(feature = "soapy")]

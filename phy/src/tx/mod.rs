@@ -9,7 +9,7 @@ use crate::scrambler::{ScramblerSeed, scramble};
 use crate::signal::Signal;
 use crate::simd::{Complexes, InstructionSet, Isa, Simd, dispatch};
 use crate::subcarriers::{Bins, LONG_TRAINING, SHORT_TRAINING, USED_SUBCARRIERS};
-use crate::{MAX_PSDU_LEN, Rate, Sample};
+use crate::{MAX_PSDU_LEN, Mcs, Rate, Sample, TxVector};
 
 /// A PSDU that no frame can carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -82,6 +82,19 @@ impl Transmitter {
         });
         waveform.out.push(waveform.overhang * 0.5);
         Ok(())
+    }
+
+    /// As [`modulate`](Self::modulate), in the format that `vector` gives.
+    pub fn modulate_ppdu(
+        &mut self,
+        psdu: &[u8],
+        vector: TxVector,
+        seed: ScramblerSeed,
+        out: &mut Vec<Sample>,
+    ) -> Result<(), PsduLengthError> {
+        match vector.mcs {
+            Mcs::Ofdm(rate) => self.modulate(psdu, rate, seed, out),
+        }
     }
 
     /// SERVICE, PSDU, tail and pad bits, scrambled but for the tail (17.3.5.1-4).

@@ -6,12 +6,15 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Instant;
 
-use softmesh_phy::{Receiver, ReceiverConfig, RxEvent, Sample};
+use softmesh_phy::{Bandwidth, Indication, Receiver, ReceiverConfig, RxEvent, Sample};
 
+use super::Shared;
 use super::read::Stamp;
-use super::{Event, Shared};
 use crate::Error;
 use crate::ring::{Consumer, Producer};
+
+/// An indication, whose PSDU travels beside it in the ring, and when its samples were read.
+pub(super) type Event = (Indication<u64, ()>, Instant);
 
 pub(super) struct Decoder {
     receiver: Receiver,
@@ -22,6 +25,7 @@ pub(super) struct Decoder {
 }
 
 struct Outlet {
+    bandwidth: Bandwidth,
     events: Producer<Event, u8>,
     /// Whether there are events that the caller has not been woken for.
     has_news: bool,
@@ -40,6 +44,7 @@ impl Decoder {
             echoes,
             echo: 0..0,
             outlet: Outlet {
+                bandwidth: config.bandwidth,
                 events,
                 has_news: false,
                 shared,
@@ -100,15 +105,17 @@ impl Decoder {
 
 impl Outlet {
     fn pass(&mut self, event: RxEvent<'_>, read_at: Instant) {
-        let Some((event, psdu)) = Event::of(event, read_at) else {
+        let Some(event) = event.indication(self.bandwidth) else {
             return;
         };
-        if !self.events.push(event, psdu) {
+        let mut psdu: &[u8] = &[];
+        let event = event.map(|at| at, |bytes| psdu = bytes);
+        if !self.events.push((event, read_at), psdu) {
             self.shared.counters.events_dropped.add(1);
         }
         self.has_news = true;
         // An answer should not wait for the rest of the block.
-        if let Event::Frame(_) = event {
+        if let Indication::Received(_) = event {
             self.shared.counters.frames_received.add(1);
             self.shared.caller.unpark();
         }

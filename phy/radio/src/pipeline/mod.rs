@@ -9,7 +9,6 @@
 //! thread both reads and writes.
 
 mod decode;
-mod event;
 mod read;
 mod send;
 #[cfg(test)]
@@ -18,13 +17,13 @@ mod tests;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread::{self, JoinHandle, Thread};
+use std::time::Instant;
 
-use softmesh_phy::{ReceiverConfig, Sample};
+use softmesh_phy::{Indication, ReceiverConfig, Sample, TxRequest};
 
-use self::decode::Decoder;
-pub use self::event::{Event, Heard, Outgoing};
+use self::decode::{Decoder, Event};
 use self::read::Reader;
-use self::send::{Job, Sender};
+use self::send::{Job, Outgoing, Sender};
 use crate::ring::{Consumer, Producer, ring};
 use crate::{Counters, Error, Radio, RadioInfo};
 
@@ -187,13 +186,28 @@ impl Pipeline {
         }
     }
 
-    /// The next event. If it is a frame, its bytes are put in `psdu`.
-    pub fn poll_event(&mut self, psdu: &mut Vec<u8>) -> Option<Event> {
-        self.events.pop(psdu)
+    /// The next event, and when the radio's driver handed over the samples that caused it. A
+    /// frame's bytes are kept in `buffer`.
+    pub fn poll<'a>(
+        &mut self,
+        buffer: &'a mut Vec<u8>,
+    ) -> Option<(Indication<u64, &'a [u8]>, Instant)> {
+        let (indication, read_at) = self.events.pop(buffer)?;
+        Some((indication.map(|at| at, |()| &buffer[..]), read_at))
     }
 
-    /// Queues a frame. An empty `psdu` makes a short silent burst.
-    pub fn transmit(&mut self, frame: Outgoing, psdu: &[u8]) {
+    /// Queues a PPDU. A radio without a clock sends it as soon as it can, and an empty PSDU makes
+    /// a short silent burst. For a response, `answers` is the time that [`Self::poll`] gave with
+    /// the frame before it, so that the delay is measured.
+    pub fn send(&mut self, request: TxRequest<u64, &[u8]>, answers: Option<Instant>) {
+        let TxRequest {
+            at, vector, psdu, ..
+        } = request;
+        let frame = Outgoing {
+            at,
+            vector,
+            answers,
+        };
         if !self.queue(Job::Frame(frame), psdu) {
             self.shared.counters.frames_dropped.add(1);
         }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use softmesh_phy::{Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{Sample, ScramblerSeed, Transmitter, TxVector};
 
-use super::{Outgoing, Shared};
+use super::Shared;
 use crate::ring::{Consumer, Producer};
 use crate::{Error, RadioInfo, Sink};
 
@@ -21,6 +21,14 @@ const BURST_SAMPLES: usize = 1 << 19;
 /// As long as a short frame.
 const SILENT_SAMPLES: usize = 480;
 const STATUS_INTERVAL: Duration = Duration::from_millis(20);
+
+/// The arguments of [`Pipeline::send`](super::Pipeline::send), without the PSDU.
+#[derive(Clone, Copy)]
+pub(super) struct Outgoing {
+    pub(super) at: u64,
+    pub(super) vector: TxVector,
+    pub(super) answers: Option<std::time::Instant>,
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Job {
@@ -145,7 +153,7 @@ impl Sender {
         let before = self.burst.len();
         self.seed = self.seed.next();
         let result =
-            (self.transmitter).modulate(&self.psdu, frame.rate, self.seed, &mut self.burst);
+            (self.transmitter).modulate_ppdu(&self.psdu, frame.vector, self.seed, &mut self.burst);
         if result.is_err() {
             self.add_silence(SILENT_SAMPLES);
         }

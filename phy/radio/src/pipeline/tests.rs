@@ -3,7 +3,7 @@
 use std::sync::mpsc;
 use std::time::Duration;
 
-use softmesh_phy::{Bandwidth, Rate, Receiver, RxEvent, ScramblerSeed, Transmitter};
+use softmesh_phy::{Bandwidth, Rate, Receiver, RxEvent, ScramblerSeed, Transmitter, TxVector};
 
 use super::*;
 use crate::{Block, Sink, Source};
@@ -80,12 +80,8 @@ fn waveform(psdu: &[u8]) -> Vec<Sample> {
     samples
 }
 
-fn outgoing(at: u64) -> Outgoing {
-    Outgoing {
-        at,
-        rate: Rate::Mbps6,
-        answers: None,
-    }
+fn request(at: u64, psdu: &[u8]) -> TxRequest<u64, &[u8]> {
+    TxRequest::new(at, TxVector::new(Rate::Mbps6, Bandwidth::Mhz20), psdu)
 }
 
 /// The start and the bytes of each frame up to `position`.
@@ -95,9 +91,9 @@ fn frames_until(pipeline: &mut Pipeline, position: u64) -> Vec<(u64, Vec<u8>)> {
         thread::park();
     }
     let (mut frames, mut psdu) = (Vec::new(), Vec::new());
-    while let Some(event) = pipeline.poll_event(&mut psdu) {
-        if let Event::Frame(heard) = event {
-            frames.push((heard.start, psdu.clone()));
+    while let Some((event, _)) = pipeline.poll(&mut psdu) {
+        if let Indication::Received(ppdu) = event {
+            frames.push((ppdu.start, ppdu.psdu.to_vec()));
         }
     }
     frames
@@ -116,7 +112,7 @@ fn frames_keep_their_place_across_lost_samples() {
 #[test]
 fn a_full_duplex_radio_does_not_hear_itself() {
     let (mut pipeline, feed, sent) = start(true);
-    pipeline.transmit(outgoing(1_000), b"ours");
+    pipeline.send(request(1_000, b"ours"), None);
     let (at, mut heard) = sent.recv().unwrap();
     assert_eq!(at, Some(1_000));
     heard.resize(heard.len() + 200, Sample::ZERO);
@@ -130,8 +126,8 @@ fn a_full_duplex_radio_does_not_hear_itself() {
 #[test]
 fn a_half_duplex_radio_sends_one_burst_and_counts_its_deafness() {
     let (mut pipeline, feed, sent) = start(false);
-    pipeline.transmit(outgoing(0), b"one");
-    pipeline.transmit(outgoing(1_000_000), b"two");
+    pipeline.send(request(0, b"one"), None);
+    pipeline.send(request(1_000_000, b"two"), None);
     feed.send((None, vec![Sample::ZERO; 100])).unwrap();
     let (at, burst) = sent.recv().unwrap();
     assert_eq!(at, None);
