@@ -1,5 +1,7 @@
-//! What the tests of all softmesh crates share: outside data, outside tools and seeded properties.
+//! What the tests of all softmesh crates share: outside data, outside tools, seeded properties and
+//! a check of imports.
 
+mod imports;
 mod radius;
 
 use std::io::Write;
@@ -8,6 +10,7 @@ use std::process::Command;
 
 use proptest::test_runner::{Config, RngSeed};
 
+pub use imports::assert_no_import_circles;
 pub use radius::FreeRadius;
 
 /// The folder of outside recordings and captures, or `None` after saying that the test is skipped.
