@@ -8,24 +8,56 @@ use softmesh_mac::wire::fcs;
 use softmesh_mac::{MacAddress, Timing};
 use softmesh_mesh::{Msdu, StationConfig};
 use softmesh_phy::Channel;
-use softmesh_radio::{Driver, Profile, RadioConfig};
-use softmesh_sim::settings::{self, Fault, NodeSecurity, Section, Value};
+use softmesh_radio::{Driver, Gain, Profile, RadioConfig};
+use softmesh_settings::security::{self, NodeSecurity};
+use softmesh_settings::{Fault, Key, Keys, Section, Value, keys, station};
 
 use crate::Result;
 use crate::frame_link::{self, config::FrameLinkConfig};
 use crate::radio::sparse_beacon_interval;
 
-const RADIO_KEYS: &[&str] = &[
-    "driver",
-    "args",
-    "rx_gain",
-    "tx_gain",
-    "rx_antenna",
-    "tx_antenna",
-    "clock_source",
-    "energy_threshold_dbfs",
+keys! {
+    mod radio_key;
+    /// `uhd` (or `usrp`), `hackrf`, or another SoapySDR driver
+    driver: Custom<Driver>("text", parsed), else "required";
+    /// the driver's arguments, such as `serial=31A,type=b200`
+    args: Other("text");
+    /// in dB overall, or by amplifier as in `"LNA=24,VGA=20"`
+    rx_gain: Custom<Gain>("a number, text", gain);
+    /// likewise
+    tx_gain: Custom<Gain>("a number, text", gain);
+    /// the port that receives
+    rx_antenna: Text;
+    /// the port that transmits
+    tx_antenna: Text;
+    /// the frequency reference, such as `external`
+    clock_source: Text;
+    /// any signal above it makes the medium busy
+    energy_threshold_dbfs: Number(-120.0, 10.0), else "-30";
+}
+
+keys! {
+    mod interface_key;
+    /// the interface's name
+    name: Custom<String>("1 to 15 characters", interface_name) = "mesh0";
+    /// the MAC address of interface and station; do not change it with `ip link`
+    address: Custom<MacAddress>("an individual address", mac_address),
+        else "from the machine and the file's path";
+    /// an IPv4 or IPv6 address with its prefix length
+    ip: Custom<(IpAddr, u8)>("text", prefixed_ip), else "none";
+    /// the longest packet, without the Ethernet header
+    mtu: Integer<u16>(68, MAX_MTU) = 1500;
+    /// where `ctl` reaches the node
+    control_socket: Custom<PathBuf>("a path", |it| it.text().map(PathBuf::from)),
+        else "`softmesh/NAME.sock` in `$XDG_RUNTIME_DIR`, else in `/run`";
+}
+
+/// The tables beside `[mesh]`, and how a message points to each.
+const TABLES: [(Keys, &str); 3] = [
+    (radio_key::ALL, "in [radio]"),
+    (frame_link::config::key::ALL, "in [link]"),
+    (interface_key::ALL, "in [interface]"),
 ];
-const INTERFACE_KEYS: &[&str] = &["name", "address", "ip", "mtu", "control_socket"];
 /// A VLAN tag comes on top of the MTU.
 const MAX_MTU: u16 = Msdu::MAX_PAYLOAD_LEN as u16 - 4;
 
@@ -72,27 +104,25 @@ pub struct InterfaceConfig {
 impl NodeConfig {
     /// Reads a configuration file, and the files of secrets that it names.
     pub fn load(path: &Path) -> Result<Self> {
-        let station = StationConfig::new(
-            default_address(path),
-            "softmesh".parse().expect("a valid mesh ID"),
-        );
+        let station = station::defaults(default_address(path));
         let tables = ["mesh", "radio", "link", "interface"];
-        Ok(settings::load(path, &tables, home_of, |root| {
+        Ok(softmesh_settings::load(path, &tables, home_of, |root| {
             read(root, path, station)
         })?)
     }
+
+    /// The declarations of the keys in `[radio]`, `[link]` and `[interface]`.
+    pub fn keys() -> impl Iterator<Item = &'static Key> {
+        TABLES.into_iter().flat_map(|table| table.0).copied()
+    }
 }
 
-fn home_of(key: &str) -> Option<&'static str> {
-    let homes = [
-        (settings::is_mesh_key(key), "in [mesh]"),
-        (RADIO_KEYS.contains(&key), "in [radio]"),
-        (frame_link::config::KEYS.contains(&key), "in [link]"),
-        (INTERFACE_KEYS.contains(&key), "in [interface]"),
-    ];
-    homes
-        .into_iter()
-        .find_map(|(is_home, home)| is_home.then_some(home))
+fn home_of(name: &str) -> Option<&'static str> {
+    if station::is_mesh_key(name) {
+        return Some("in [mesh]");
+    }
+    let holds = |keys: Keys| keys.iter().any(|key| key.name() == name);
+    TABLES.into_iter().find(|it| holds(it.0)).map(|it| it.1)
 }
 
 fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<NodeConfig, Fault> {
@@ -107,14 +137,14 @@ fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<N
     };
     Ok(NodeConfig {
         interface: read_interface(root, &mut station.address)?,
-        security: settings::read_security(root, path, &mut station)?,
+        security: security::read_live(root, path, &mut station)?,
         station,
         medium,
     })
 }
 
 fn read_mesh(root: &Section<'_>, station: &mut StationConfig) -> Result<(), Fault> {
-    (root.read("mesh", |mesh| settings::read_mesh(mesh, station))).map(drop)
+    (root.read("mesh", |mesh| station::read_live(mesh, station))).map(drop)
 }
 
 fn read_with_radio(
@@ -122,8 +152,8 @@ fn read_with_radio(
     table: Value<'_>,
     station: &mut StationConfig,
 ) -> Result<MediumConfig, Fault> {
-    let table = table.table("[radio]", &[RADIO_KEYS])?;
-    let driver: Driver = parsed(table.require("driver")?)?;
+    let table = table.table("[radio]", &[radio_key::ALL])?;
+    let driver = table.value(&radio_key::driver)?;
     // The profile's timing depends on the channel's width, and the file has the last word.
     read_mesh(root, station)?;
     let (profile, mac) = (Profile::of(&driver), &mut station.mac);
@@ -145,7 +175,7 @@ fn read_with_radio(
     let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
     radio.transmits = true;
     read_radio(&table, &mut radio)?;
-    let threshold = table.read("energy_threshold_dbfs", |value| value.number(-120.0..=10.0))?;
+    let threshold = table.given(&radio_key::energy_threshold_dbfs)?;
     Ok(MediumConfig::Radio {
         energy_threshold_dbfs: threshold.map(|dbfs| dbfs as f32),
         radio,
@@ -153,63 +183,64 @@ fn read_with_radio(
 }
 
 fn read_radio(table: &Section<'_>, radio: &mut RadioConfig) -> Result<(), Fault> {
-    let gain = |value: Value<'_>| match value.as_str() {
-        Some(_) => parsed(value),
-        None => value
-            .number(-200.0..=200.0)
-            .map(softmesh_radio::Gain::Overall),
-    };
-    let name = |value: Value<'_>| value.text().map(str::to_owned);
-    table.read("args", |value| {
+    table.read(radio_key::args, |value| {
         (radio.set_args(value.text()?)).map_err(|what| value.expected(what))
     })?;
-    radio.rx_gain = table.read("rx_gain", gain)?;
-    radio.tx_gain = table.read("tx_gain", gain)?;
-    radio.rx_antenna = table.read("rx_antenna", name)?;
-    radio.tx_antenna = table.read("tx_antenna", name)?;
-    radio.clock_source = table.read("clock_source", name)?;
+    radio.rx_gain = table.given(&radio_key::rx_gain)?;
+    radio.tx_gain = table.given(&radio_key::tx_gain)?;
+    radio.rx_antenna = table.given(&radio_key::rx_antenna)?;
+    radio.tx_antenna = table.given(&radio_key::tx_antenna)?;
+    radio.clock_source = table.given(&radio_key::clock_source)?;
     Ok(())
 }
 
 fn read_interface(root: &Section<'_>, address: &mut MacAddress) -> Result<InterfaceConfig, Fault> {
+    let table = root.read("interface", |it| {
+        it.table("[interface]", &[interface_key::ALL])
+    })?;
     let mut interface = InterfaceConfig {
-        name: "mesh0".to_owned(),
+        name: interface_key::name.value_in(table.as_ref())?,
         ip: None,
-        mtu: 1500,
+        mtu: interface_key::mtu.value_in(table.as_ref())?,
         control_socket: None,
     };
-    let table = root.read("interface", |it| it.table("[interface]", &[INTERFACE_KEYS]))?;
-    let Some(table) = table else {
-        return Ok(interface);
-    };
-    table.update("name", &mut interface.name, |value| {
-        let name = Some(value.text()?).filter(|name| is_interface_name(name));
-        (name.map(str::to_owned)).ok_or_else(|| value.expected("1 to 15 letters, digits, - or _"))
-    })?;
-    table.update("address", address, |value| {
-        match value.as_str().and_then(ip_address) {
-            Some(_) => Err(value.fault("is the MAC address; an IP address goes in \"ip\"")),
-            None => settings::read_address(value),
-        }
-    })?;
-    table.update("mtu", &mut interface.mtu, |value| {
-        value.integer(68..=MAX_MTU)
-    })?;
-    interface.ip = table.read("ip", |value| {
-        let what = "an address with the length of its prefix, such as \"10.0.0.1/24\"";
-        ip_address(value.text()?).ok_or_else(|| value.expected(what))
-    })?;
-    interface.control_socket = table.read("control_socket", |it| it.text().map(PathBuf::from))?;
+    if let Some(table) = table {
+        table.set(&interface_key::address, address)?;
+        interface.ip = table.given(&interface_key::ip)?;
+        interface.control_socket = table.given(&interface_key::control_socket)?;
+    }
     Ok(interface)
+}
+
+fn gain(value: Value<'_>) -> Result<Gain, Fault> {
+    match value.as_str() {
+        Some(_) => parsed(value),
+        None => value.number(-200.0..=200.0).map(Gain::Overall),
+    }
 }
 
 fn parsed<T: FromStr<Err = &'static str>>(value: Value<'_>) -> Result<T, Fault> {
     value.text()?.parse().map_err(|what| value.expected(what))
 }
 
-fn is_interface_name(name: &str) -> bool {
+fn interface_name(value: Value<'_>) -> Result<String, Fault> {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-    (1..=15).contains(&name.len()) && name.bytes().all(is_plain)
+    match value.text()? {
+        name if (1..=15).contains(&name.len()) && name.bytes().all(is_plain) => Ok(name.to_owned()),
+        _ => Err(value.expected("1 to 15 letters, digits, - or _")),
+    }
+}
+
+fn mac_address(value: Value<'_>) -> Result<MacAddress, Fault> {
+    match value.as_str().and_then(ip_address) {
+        Some(_) => Err(value.fault("is the MAC address; an IP address goes in \"ip\"")),
+        None => station::read_address(value),
+    }
+}
+
+fn prefixed_ip(value: Value<'_>) -> Result<(IpAddr, u8), Fault> {
+    let what = "an address with the length of its prefix, such as \"10.0.0.1/24\"";
+    ip_address(value.text()?).ok_or_else(|| value.expected(what))
 }
 
 fn ip_address(text: &str) -> Option<(IpAddr, u8)> {

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 pub enum Error {
     /// Its configuration file is wrong.
     #[error(transparent)]
-    Config(#[from] softmesh_sim::ScenarioError),
+    Config(#[from] softmesh_settings::Error),
     /// The station refuses its settings.
     #[error(transparent)]
     Station(#[from] softmesh_mesh::ConfigError),

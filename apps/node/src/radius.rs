@@ -3,7 +3,7 @@
 use std::io;
 
 use softmesh_mesh::msa::{EapAnswer, EapRequest};
-use softmesh_sim::radius::{Connection, Server};
+use softmesh_settings::radius::{Connection, Server};
 
 use crate::{Notice, Observer};
 

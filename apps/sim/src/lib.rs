@@ -17,11 +17,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod deprecated;
 mod engine;
 mod medium;
 mod observer;
 mod queue;
-pub mod radius;
 pub mod reference;
 mod report;
 mod scenario;
@@ -30,9 +30,11 @@ mod tables;
 mod topology;
 mod traffic;
 
+#[allow(deprecated)]
+pub use deprecated::{radius, settings};
 pub use engine::{RunError, run};
 pub use medium::AirFrame;
 pub use observer::Observer;
 pub use report::{FlowReport, Latency, NodeReport, Report, ReservationReport};
-pub use scenario::{MediumKind, Scenario, ScenarioError, ScenarioFile, settings};
+pub use scenario::{MediumKind, Scenario, ScenarioError, ScenarioFile};
 pub use tables::ErrorTables;

@@ -4,9 +4,15 @@ use std::os::unix::net::SocketAddr;
 use std::path::PathBuf;
 
 use softmesh_mac::{MacConfig, Timing};
-use softmesh_sim::settings::{Fault, Value};
+use softmesh_settings::{Fault, Value, keys};
 
-pub(crate) const KEYS: &[&str] = &["listen", "connect"];
+keys! {
+    pub(crate) mod key;
+    /// a socket to make, with mode 0600, at which others connect
+    listen: Custom<PathBuf>("a path", socket);
+    /// the node waits for each of these sockets, and connects again when it is lost
+    connect: Custom<Vec<PathBuf>>("a path, a list of up to 32", sockets);
+}
 
 /// The sockets of a frame link.
 #[non_exhaustive]
@@ -19,16 +25,9 @@ pub struct FrameLinkConfig {
 
 impl FrameLinkConfig {
     pub(crate) fn read(table: Value<'_>, mac: &MacConfig) -> Result<Self, Fault> {
-        let table = table.table("[link]", &[KEYS])?;
-        let listen = table.read("listen", socket)?;
-        let connect = table.read("connect", |value| match value.as_str() {
-            Some(_) => Ok(vec![socket(value)?]),
-            None => (value.list(0..=32, "a socket's path, or a list of up to 32")?)
-                .into_iter()
-                .map(socket)
-                .collect(),
-        })?;
-        let connect: Vec<_> = connect.unwrap_or_default();
+        let table = table.table("[link]", &[key::ALL])?;
+        let listen = table.given(&key::listen)?;
+        let connect = table.given(&key::connect)?.unwrap_or_default();
         let is_plain = mac.timing == Timing::Standard
             && mac.host_latency.is_zero()
             && mac.block_ack != Some(true);
@@ -42,6 +41,14 @@ impl FrameLinkConfig {
             Ok(Self { listen, connect })
         }
     }
+}
+
+fn sockets(value: Value<'_>) -> Result<Vec<PathBuf>, Fault> {
+    let items = match value.as_str() {
+        Some(_) => vec![value],
+        None => value.list(0..=32, "a socket's path, or a list of up to 32")?,
+    };
+    items.into_iter().map(socket).collect()
 }
 
 fn socket(value: Value<'_>) -> Result<PathBuf, Fault> {

@@ -7,12 +7,12 @@ use rand::Rng;
 use softmesh_mac::{Instant, MacAddress};
 use softmesh_mesh::{ReservationInfo, Station};
 use softmesh_phy::Channel;
+use softmesh_settings::radius::{Connection, Server};
 
 use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
 use super::tap::Tap;
-use crate::radius::{Connection, Server};
 use crate::scenario::{Load, Node, NodeId, Scenario};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, ReservationReport};

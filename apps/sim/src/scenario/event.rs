@@ -4,26 +4,38 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use softmesh_phy::Channel;
+use softmesh_settings::{Fault, Section, Value, keys, station};
 
-use super::error::Fault;
 use super::lan::HostId;
 use super::node::{NodeId, Nodes};
-use super::section::{Section, Value};
-use super::{Context, Link, station};
+use super::{Context, Link, MAX_SECONDS};
 
-const KEYS: &[&str] = &[
-    "at_s",
-    "cut",
-    "restore",
-    "stop",
-    "start",
-    "switch",
-    "channel",
-    "move",
-    "to",
-    "revoke",
-    "reinstate",
-];
+keys! {
+    pub(super) mod key;
+    /// when it happens
+    at_s: Time(0.0, MAX_SECONDS, 1.0), else "required";
+    /// the two no longer hear each other, not even as interference
+    cut: Other("two nodes");
+    /// undoes a cut
+    restore: Other("two nodes");
+    /// the node goes silent without a word to its peers
+    stop: Other("a node");
+    /// the node boots with no state, also if it was running
+    start: Other("a node");
+    /// the node [takes its mesh](channels.md#switching) to `channel`
+    switch: Other("a node");
+    /// goes with `switch`
+    channel: Custom<Channel>("a channel", station::read_channel);
+    /// the [host](gates.md) is behind the node `to` from now on
+    r#move: Other("a host");
+    /// goes with `move`
+    to: Other("a node");
+    /// every other key distributor [shuts the node out](security.md#revocation)
+    revoke: Other("a node");
+    /// they let it in again
+    reinstate: Other("a node");
+}
+
 const MAX_EVENTS: usize = 100_000;
 
 #[derive(Clone, Copy, Debug)]
@@ -65,24 +77,24 @@ pub(super) fn read(
         Err(value.fault(format_args!("names {a} and {b}, which have no link")))
     };
     let mut events = Vec::new();
-    for section in root.tables("event", "[[event]]", &[KEYS], MAX_EVENTS)? {
-        let at = section.require("at_s")?.seconds()?;
+    for section in root.tables("event", "[[event]]", &[key::ALL], MAX_EVENTS)? {
+        let at = section.value(&key::at_s)?;
         let actions = [
-            section.read("cut", link)?.map(Action::Cut),
-            section.read("restore", link)?.map(Action::Restore),
+            section.read(key::cut, link)?.map(Action::Cut),
+            section.read(key::restore, link)?.map(Action::Restore),
             section
-                .read("stop", |value| nodes.find(value))?
+                .read(key::stop, |value| nodes.find(value))?
                 .map(Action::Stop),
             section
-                .read("start", |value| nodes.find(value))?
+                .read(key::start, |value| nodes.find(value))?
                 .map(Action::Start),
             read_switch(&section, nodes)?,
             read_move(&section, nodes)?,
             section
-                .read("revoke", |it| revocable(it, nodes, context))?
+                .read(key::revoke, |it| revocable(it, nodes, context))?
                 .map(Action::Revoke),
             section
-                .read("reinstate", |it| revocable(it, nodes, context))?
+                .read(key::reinstate, |it| revocable(it, nodes, context))?
                 .map(Action::Reinstate),
         ];
         if actions.iter().all(Option::is_none) {
@@ -116,23 +128,24 @@ fn revocable(value: Value<'_>, nodes: &Nodes, context: &mut Context) -> Result<N
 }
 
 fn read_switch(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, Fault> {
-    if section.get("switch").or(section.get("channel")).is_none() {
+    if section
+        .get(key::switch)
+        .or(section.get(key::channel))
+        .is_none()
+    {
         return Ok(None);
     }
-    let node = nodes.find(section.require("switch")?)?;
-    Ok(Some(Action::Switch(
-        node,
-        station::channel(section.require("channel")?)?,
-    )))
+    let node = nodes.find(section.require(key::switch)?)?;
+    Ok(Some(Action::Switch(node, section.value(&key::channel)?)))
 }
 
 fn read_move(section: &Section<'_>, nodes: &Nodes) -> Result<Option<Action>, Fault> {
-    if section.get("move").or(section.get("to")).is_none() {
+    if section.get(key::r#move).or(section.get(key::to)).is_none() {
         return Ok(None);
     }
-    let host = nodes.lans.find(section.require("move")?)?;
+    let host = nodes.lans.find(section.require(key::r#move)?)?;
     Ok(Some(Action::Move(
         host,
-        nodes.find(section.require("to")?)?,
+        nodes.find(section.require(key::to)?)?,
     )))
 }

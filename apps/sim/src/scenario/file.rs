@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use softmesh_settings::{Fault, quoted, text};
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue};
 
-use super::error::{Fault, ScenarioError, quoted};
-use super::{Scenario, text};
+use super::{Scenario, ScenarioError};
 
 /// The top-level keys that hold lists of tables.
 const LISTS: [&str; 4] = ["node", "link", "flow", "event"];
@@ -33,7 +33,7 @@ impl ScenarioFile {
     /// Reads a file in UTF-8, UTF-16 or UTF-32.
     pub fn load(path: &Path) -> Result<Self, ScenarioError> {
         let name = path.display().to_string();
-        let text = text::read(&name, path)?;
+        let text = text::read(&name, path).map_err(ScenarioError)?;
         let folder = path.parent().unwrap_or(path).to_owned();
         Ok(Self { name, text, folder })
     }
@@ -58,16 +58,16 @@ impl ScenarioFile {
     pub fn scenario(&self, changes: &[(&str, &str)]) -> Result<Scenario, ScenarioError> {
         // A change stands beyond the end of the text, so that a mistake in it can be traced.
         let first_place = self.text.len() + 1;
-        let locate = |fault: Fault| match fault.offset.and_then(|at| at.checked_sub(first_place)) {
-            Some(index) => {
-                let name = format!("{} with {}", self.name, changes[index].0);
-                Fault {
-                    offset: None,
-                    ..fault
-                }
-                .locate(&name, "")
-            }
-            None => fault.locate(&self.name, &self.text),
+        let locate = |fault: Fault| {
+            ScenarioError(
+                match fault.offset().and_then(|at| at.checked_sub(first_place)) {
+                    Some(index) => {
+                        let name = format!("{} with {}", self.name, changes[index].0);
+                        fault.unplaced().locate(&name, "")
+                    }
+                    None => fault.locate(&self.name, &self.text),
+                },
+            )
         };
         let mut document =
             text::parse(&self.text, "at least one [[node]] or a [layout]").map_err(locate)?;

@@ -5,23 +5,39 @@ use std::time::Duration;
 
 use softmesh_mac::AccessCategory;
 use softmesh_mesh::Msdu;
+use softmesh_settings::{Fault, Section, Value, keys, quoted};
 
-use super::Context;
-use super::error::{Fault, quoted};
 use super::lan::HostId;
 use super::node::{BROADCAST, NodeId, Nodes};
-use super::section::{Section, Value};
+use super::{Context, MAX_SECONDS};
 use crate::traffic::packet;
 
-pub(super) const KEYS: &[&str] = &[
-    "from",
-    "to",
-    "bytes",
-    "packets_per_s",
-    "start_s",
-    "stop_s",
-    "category",
-    "reserve",
+keys! {
+    pub(super) mod key;
+    /// the source
+    from: Other("a node, a [host](gates.md)"), else "required";
+    /// the destination
+    to: Other("a node, a host, `\"broadcast\"`"), else "required";
+    /// after LLC/SNAP
+    bytes: Integer<usize>(packet::MIN_BYTES, Msdu::MAX_PAYLOAD_LEN) = 1000;
+    /// evenly spaced. Beside other flows, each packet of a broadcast comes at a random point of its
+    /// period, so that it does not meet the same frame every time
+    packets_per_s: Custom<Load>("0.000001 to 1000000, `\"saturate\"`", load) = 100;
+    /// the first packet
+    start_s: Time(0.0, MAX_SECONDS, 1.0), else "1, or half the time to the stop if that is less";
+    /// no packet is sent at or after this time
+    stop_s: Time(0.0, MAX_SECONDS, 1.0), else "the end of the run";
+    /// the access category
+    category: Choice<AccessCategory>(CATEGORIES) = "be";
+    /// [reserve time](mda.md) for it on every hop, from 0.5 s before its start to 0.5 s after its stop
+    reserve: Boolean = false;
+}
+
+const CATEGORIES: &[(&str, AccessCategory)] = &[
+    ("be", AccessCategory::BestEffort),
+    ("bk", AccessCategory::Background),
+    ("vi", AccessCategory::Video),
+    ("vo", AccessCategory::Voice),
 ];
 /// Time is reserved from this long before a flow until as long after it, and 20 hops' time more.
 const RESERVE_MARGIN: Duration = Duration::from_millis(500);
@@ -64,7 +80,7 @@ pub(super) fn read(
     context: &mut Context,
 ) -> Result<Vec<Flow>, Fault> {
     let (mut flows, mut packets) = (Vec::new(), 0.0);
-    for section in root.tables("flow", "[[flow]]", &[KEYS], MAX_FLOWS)? {
+    for section in root.tables("flow", "[[flow]]", &[key::ALL], MAX_FLOWS)? {
         let flow = read_one(&section, nodes, context)?;
         if let Load::PacketsPerSecond(rate) = flow.load {
             packets += rate * (flow.stop - flow.start).as_secs_f64();
@@ -79,8 +95,8 @@ pub(super) fn read(
 }
 
 fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Result<Flow, Fault> {
-    let start @ (from, from_host) = nodes.find_end(section.require("from")?)?;
-    let (to, to_host) = match section.require("to")? {
+    let start @ (from, from_host) = nodes.find_end(section.require(key::from)?)?;
+    let (to, to_host) = match section.require(key::to)? {
         value if value.as_str() == Some(BROADCAST) => (Target::Broadcast, None),
         value => match nodes.find_end(value)? {
             end if end == start => {
@@ -92,13 +108,6 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
             (node, host) => (Target::Node(node), host),
         },
     };
-    let categories = [
-        ("be", AccessCategory::BestEffort),
-        ("bk", AccessCategory::Background),
-        ("vi", AccessCategory::Video),
-        ("vo", AccessCategory::Voice),
-    ];
-    let sizes = packet::MIN_BYTES..=Msdu::MAX_PAYLOAD_LEN;
     let (start, stop) = read_span(section, context)?;
     let mut flow = Flow {
         reserved: None,
@@ -106,20 +115,14 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
         to,
         from_host,
         to_host,
-        bytes: section
-            .read("bytes", |value| value.integer(sizes))?
-            .unwrap_or(1000),
-        load: section
-            .read("packets_per_s", load)?
-            .unwrap_or(Load::PacketsPerSecond(100.0)),
+        bytes: section.value(&key::bytes)?,
+        load: section.value(&key::packets_per_s)?,
         start,
         stop,
-        category: section
-            .read("category", |value| value.choice(&categories))?
-            .unwrap_or_default(),
+        category: section.value(&key::category)?,
     };
-    if section.read("reserve", Value::boolean)? == Some(true) {
-        let (value, source) = (section.require("reserve")?, &nodes[from].station);
+    if section.value(&key::reserve)? {
+        let (value, source) = (section.require(key::reserve)?, &nodes[from].station);
         let obstacle = match flow {
             Flow {
                 to: Target::Broadcast,
@@ -152,15 +155,13 @@ fn load(value: Value<'_>) -> Result<Load, Fault> {
 
 fn read_span(section: &Section<'_>, context: &mut Context) -> Result<(Duration, Duration), Fault> {
     let end = context.duration;
-    let stop = section.read("stop_s", Value::seconds)?;
+    let stop = section.given(&key::stop_s)?;
     // By default the stations get a second to peer, or half of a short run.
     let default_start = Duration::from_secs(1).min(stop.unwrap_or(end).min(end) / 2);
-    let start = section
-        .read("start_s", Value::seconds)?
-        .unwrap_or(default_start);
+    let start = section.given(&key::start_s)?.unwrap_or(default_start);
     if stop.is_some_and(|stop| stop <= start) {
         let later = format!("later than \"start_s\" ({})", start.as_secs_f64());
-        return Err(section.require("stop_s")?.expected(later));
+        return Err(section.require(key::stop_s)?.expected(later));
     }
     if start >= end {
         context

@@ -3,11 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use softmesh_mac::MacAddress;
-use softmesh_mesh::StationConfig;
+use softmesh_settings::station::host_list;
+use softmesh_settings::{Fault, Value, nearest, quoted};
 
-use super::error::{Fault, nearest, quoted};
 use super::node::{Node, NodeId, Nodes, read_name};
-use super::section::Value;
 
 const MAX_HOSTS: usize = 100_000;
 /// Hosts are numbered from 02:00:01:00:00:01 on.
@@ -16,8 +15,9 @@ const FIRST_ADDRESS: u32 = 0x0100_0001;
 /// A host's position among all hosts.
 pub(crate) type HostId = usize;
 
+/// A station on the LAN behind a gate.
 #[derive(Clone, Debug)]
-pub(crate) struct LanHost {
+pub(crate) struct Host {
     pub(crate) name: String,
     pub(crate) address: MacAddress,
     /// The gate that it starts behind.
@@ -27,14 +27,8 @@ pub(crate) struct LanHost {
 /// The hosts, which can be found by name.
 #[derive(Default)]
 pub(super) struct Lans {
-    pub(super) hosts: Vec<LanHost>,
+    pub(super) hosts: Vec<Host>,
     by_name: BTreeMap<String, HostId>,
-}
-
-/// The items of a `hosts` key.
-pub(super) fn list<'a>(value: Value<'a>, of: &str) -> Result<Vec<Value<'a>>, Fault> {
-    let most = StationConfig::HOST_LIMIT;
-    value.list(0..=most, &format!("a list of up to {most} {of}"))
 }
 
 impl Lans {
@@ -47,7 +41,7 @@ impl Lans {
             .map(MacAddress::local)
             .filter(|it| !taken.contains(it));
         for &(gate, value) in lists {
-            for (item, address) in list(value, "names, such as [\"printer\"]")?
+            for (item, address) in host_list(value, "names, such as [\"printer\"]")?
                 .into_iter()
                 .zip(&mut addresses)
             {
@@ -66,7 +60,7 @@ impl Lans {
                 nodes[gate].station.gate = true;
                 nodes[gate].station.hosts.push(address);
                 lans.by_name.insert(name.clone(), lans.hosts.len());
-                lans.hosts.push(LanHost {
+                lans.hosts.push(Host {
                     name,
                     address,
                     gate,

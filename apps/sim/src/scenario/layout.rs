@@ -2,18 +2,47 @@
 
 use std::time::Duration;
 
-use super::error::Fault;
-use super::node::{self, MAX_NODES, Node, Nodes};
-use super::section::{Section, Value};
-use super::{Context, Link, channel, link};
+use softmesh_settings::{Fault, Keys, Section, Value, keys};
 
+use super::node::{self, MAX_NODES, Node, Nodes};
+use super::{Context, Link, MAX_SECONDS, channel, link};
+
+keys! {
+    pub(super) mod key;
+    /// how the nodes are arranged
+    kind: Choice<Kind>(KINDS), else "required";
+    /// what the nodes' names start with
+    prefix: Custom<String>("text", |it| node::read_name(it).map(str::to_owned)) = "n";
+    /// the nodes of a line or a random layout
+    count: Integer<usize>(1, MAX_NODES), else "required";
+    /// of a grid
+    rows: Integer<usize>(1, MAX_NODES), else "required";
+    /// of a grid
+    columns: Integer<usize>(1, MAX_NODES), else "required";
+    /// gives the nodes of a line or a grid positions, this far apart
+    spacing_m: Number(0.001, MAX_METRES);
+    /// of the area in which the seed places the nodes of a random layout
+    width_m: Number(0.0, MAX_METRES), else "required";
+    /// of that area
+    height_m: Number(0.0, MAX_METRES), else "required";
+}
+
+keys! {
+    pub(super) mod waypoint;
+    /// when the node arrives; later than the waypoint before
+    at_s: Time(0.0, MAX_SECONDS, 1.0), else "required";
+    /// where it arrives, in metres
+    position: Custom<Position>(POSITION, read_position), else "required";
+}
+
+pub(super) const POSITION: &str = "`[x, y]`, `[x, y, z]`";
+const KINDS: &[(&str, Kind)] = &[
+    ("line", Kind::Line),
+    ("grid", Kind::Grid),
+    ("random", Kind::Random),
+];
 const MAX_METRES: f64 = 1e6;
 const MAX_WAYPOINTS: usize = 100_000;
-const COMMON_KEYS: &[&str] = &["kind", "prefix"];
-const LINE_KEYS: &[&str] = &["count"];
-const GRID_KEYS: &[&str] = &["rows", "columns"];
-const RANDOM_KEYS: &[&str] = &["count", "width_m", "height_m"];
-const REGULAR_KEYS: &[&str] = &["spacing_m", "snr_db"];
 
 /// Metres east, north and up.
 pub(crate) type Position = [f64; 3];
@@ -30,7 +59,7 @@ pub(crate) enum Place {
 pub(crate) type Waypoint = (Duration, Position);
 
 #[derive(Clone, Copy)]
-enum Kind {
+pub(super) enum Kind {
     Line,
     Grid,
     Random,
@@ -45,25 +74,36 @@ pub(super) fn read(
     context: &mut Context,
 ) -> Result<(), Fault> {
     let (kind, section) = read_kind(layout)?;
-    let size = |key| section.require(key)?.integer(1..=MAX_NODES);
     let (rows, columns) = match kind {
-        Kind::Grid => (size("rows")?, size("columns")?),
-        Kind::Line | Kind::Random => (1, size("count")?),
+        Kind::Grid => (section.value(&key::rows)?, section.value(&key::columns)?),
+        Kind::Line | Kind::Random => (1, section.value(&key::count)?),
     };
     let count = rows * columns;
     if count > MAX_NODES {
         return Err(section.fault(format_args!("has {count} nodes; the limit is {MAX_NODES}")));
     }
-    let places: Vec<_> = match (kind, section.get("spacing_m"), section.get("snr_db")) {
+    let places: Vec<_> = match (
+        kind,
+        section.given(&key::spacing_m)?,
+        section.get(link::key::snr_db),
+    ) {
         (Kind::Random, ..) => {
-            let side = |key| section.require(key)?.number(0.0..=MAX_METRES);
-            vec![Some(Place::Within([side("width_m")?, side("height_m")?, 0.0])); count]
+            let corner = [
+                section.value(&key::width_m)?,
+                section.value(&key::height_m)?,
+                0.0,
+            ];
+            vec![Some(Place::Within(corner)); count]
         }
         (_, Some(spacing), None) => {
-            if let Some(model) = channel::KEYS.iter().find_map(|key| section.get(key)) {
+            if let Some(model) = channel::TABLE
+                .iter()
+                .copied()
+                .flatten()
+                .find_map(|key| section.get(key))
+            {
                 return Err(model.fault("belongs in [propagation] when nodes have positions"));
             }
-            let spacing = spacing.number(0.001..=MAX_METRES)?;
             let position = |id| [id % columns, id / columns, 0].map(|n| n as f64 * spacing);
             (0..count).map(|id| Some(Place::At(position(id)))).collect()
         }
@@ -83,7 +123,7 @@ pub(super) fn read(
             ));
         }
     };
-    let prefix = section.read("prefix", node::read_name)?.unwrap_or("n");
+    let prefix = section.value(&key::prefix)?;
     for (number, place) in (1..).zip(places) {
         nodes.add(format!("{prefix}{number}"), defaults).place = place;
     }
@@ -92,54 +132,44 @@ pub(super) fn read(
 
 /// The layout's kind, and its table checked against the keys of that kind.
 fn read_kind(layout: Value<'_>) -> Result<(Kind, Section<'_>), Fault> {
-    let any_keys = [
-        COMMON_KEYS,
-        GRID_KEYS,
-        RANDOM_KEYS,
-        REGULAR_KEYS,
-        channel::KEYS,
-    ];
-    let kinds = [
-        ("line", Kind::Line),
-        ("grid", Kind::Grid),
-        ("random", Kind::Random),
-    ];
-    let kind = layout
-        .table("[layout]", &any_keys)?
-        .require("kind")?
-        .choice(&kinds)?;
+    const COMMON: Keys = &[&key::kind, &key::prefix];
+    const RANDOM: Keys = &[&key::count, &key::width_m, &key::height_m];
+    const JOINS: Keys = &[&key::spacing_m, &link::key::snr_db];
     let regular =
-        |title, keys| layout.table(title, &[COMMON_KEYS, keys, REGULAR_KEYS, channel::KEYS]);
+        |title, size: Keys| layout.table(title, &[&[COMMON, size, JOINS], channel::TABLE].concat());
+    let kind = regular("[layout]", key::ALL)?.value(&key::kind)?;
     let section = match kind {
-        Kind::Line => regular("a line [layout]", LINE_KEYS),
-        Kind::Grid => regular("a grid [layout]", GRID_KEYS),
-        Kind::Random => layout.table("a random [layout]", &[COMMON_KEYS, RANDOM_KEYS]),
+        Kind::Line => regular("a line [layout]", &[&key::count]),
+        Kind::Grid => regular("a grid [layout]", &[&key::rows, &key::columns]),
+        Kind::Random => layout.table("a random [layout]", &[COMMON, RANDOM]),
     };
     Ok((kind, section?))
 }
 
 /// Reads a `[[node]]`'s position and movement.
 pub(super) fn read_course(section: &Section<'_>, node: &mut Node) -> Result<(), Fault> {
-    section.update("position", &mut node.place, |value| {
-        Ok(Some(Place::At(position(value)?)))
-    })?;
-    let keys: &[&str] = &["at_s", "position"];
-    for waypoint in section.tables("waypoints", "[[node.waypoints]]", &[keys], MAX_WAYPOINTS)? {
+    node.place = section
+        .given(&node::key::position)?
+        .map(Place::At)
+        .or(node.place);
+    let title = "[[node.waypoints]]";
+    for table in section.tables(node::key::waypoints, title, &[waypoint::ALL], MAX_WAYPOINTS)? {
         if node.place.is_none() {
             return Err(section.fault("has waypoints but no \"position\" to start from"));
         }
-        let value = waypoint.require("at_s")?;
-        let at = value.seconds()?;
+        let (value, at) = (
+            table.require(waypoint::at_s)?,
+            table.value(&waypoint::at_s)?,
+        );
         if at <= node.waypoints.last().map_or(Duration::ZERO, |last| last.0) {
             return Err(value.fault("must be later than the start and the waypoint before"));
         }
-        node.waypoints
-            .push((at, position(waypoint.require("position")?)?));
+        node.waypoints.push((at, table.value(&waypoint::position)?));
     }
     Ok(())
 }
 
-fn position(value: Value<'_>) -> Result<Position, Fault> {
+pub(super) fn read_position(value: Value<'_>) -> Result<Position, Fault> {
     let mut position = [0.0; 3];
     let items = value.list(2..=3, "[x, y] or [x, y, z] in metres")?;
     for (axis, item) in position.iter_mut().zip(items) {

@@ -4,21 +4,39 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use softmesh_phy::impairment::ChannelModel;
+use softmesh_settings::{Fault, Section, keys};
 
-use super::error::Fault;
 use super::node::{NodeId, Nodes};
-use super::section::Section;
 use super::{Context, channel};
 
-const KEYS: &[&str] = &["between", "from", "to", "snr_db"];
-const PATH_LOSS_KEYS: &[&str] = &[
-    "tx_power_dbm",
-    "noise_floor_dbm",
-    "reference_loss_db",
-    "exponent",
-    "shadowing_db",
-    "cutoff_snr_db",
-];
+keys! {
+    pub(super) mod key;
+    /// its ends, for both directions
+    between: Other("two nodes");
+    /// with `to`, in place of `between`, for one direction. Two such links make an uneven pair
+    from: Other("a node");
+    /// goes with `from`
+    to: Other("a node");
+    /// mean frame power over the noise power in the whole channel width
+    snr_db: Number(-100.0, 100.0) = 25;
+}
+
+keys! {
+    pub(super) mod propagation;
+    /// every node's transmit power
+    tx_power_dbm: Number(-100.0, 100.0) = 16;
+    /// the loss over 1 m
+    reference_loss_db: Number(0.0, 200.0), else "free space on the first node's channel: 46.7 on channel 36";
+    /// the path loss exponent
+    exponent: Number(1.0, 20.0) = 3;
+    /// thermal noise and a noise figure of 7 dB
+    noise_floor_dbm: Number(-200.0, 0.0), else "-94 at 20 MHz";
+    /// the deviation of a constant, normal draw for each pair, cut at three deviations
+    shadowing_db: Number(0.0, 20.0) = 0;
+    /// weaker signals are neither received nor counted as interference
+    cutoff_snr_db: Number(-100.0, 100.0) = -10;
+}
+
 const MAX_LINKS: usize = 200_000;
 
 /// One direction between two nodes.
@@ -31,7 +49,7 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    /// Two links like this one that join `a` and `b`. What is too high one way is too low the other.
+    /// Two links like this one that join `a` and `b`. Their carrier and clock offsets are opposite.
     pub(super) fn both_ways(&self, [a, b]: [NodeId; 2]) -> [Self; 2] {
         let mut back = Self {
             from: b,
@@ -78,13 +96,17 @@ pub(super) fn read(
         .map(|link| ((link.from, link.to), link))
         .collect();
     let mut listed = BTreeSet::new();
-    for section in root.tables("link", "[[link]]", &[KEYS, channel::KEYS], MAX_LINKS)? {
-        let is_one_way = section.get("from").or(section.get("to")).is_some();
-        let (pair, directions) = match (section.get("between"), is_one_way) {
+    let keys = [&[key::ALL], channel::TABLE].concat();
+    for section in root.tables("link", "[[link]]", &keys, MAX_LINKS)? {
+        let is_one_way = section.get(key::from).or(section.get(key::to)).is_some();
+        let (pair, directions) = match (section.get(key::between), is_one_way) {
             (Some(between), false) => (nodes.find_pair(between)?, 2),
             (None, true) => {
-                let from = nodes.find(section.require("from")?)?;
-                ([from, nodes.find_other(section.require("to")?, from)?], 1)
+                let from = nodes.find(section.require(key::from)?)?;
+                (
+                    [from, nodes.find_other(section.require(key::to)?, from)?],
+                    1,
+                )
             }
             _ => return Err(section.fault("needs either \"between\", or \"from\" and \"to\"")),
         };
@@ -103,11 +125,10 @@ pub(super) fn read(
 
 /// A link with the SNR and the channel model of `section`, whose ends are still to be set.
 pub(super) fn read_properties(section: &Section<'_>, context: &mut Context) -> Result<Link, Fault> {
-    let snr_db = section.read("snr_db", |value| value.number(-100.0..=100.0))?;
     Ok(Link {
         from: 0,
         to: 0,
-        snr_db: snr_db.unwrap_or(25.0),
+        snr_db: section.value(&key::snr_db)?,
         model: Arc::new(channel::read(section, context)?),
     })
 }
@@ -117,23 +138,23 @@ pub(super) fn read_path_loss(
     nodes: &Nodes,
     context: &mut Context,
 ) -> Result<PathLoss, Fault> {
-    let keys = [PATH_LOSS_KEYS, channel::KEYS];
+    let keys = [&[propagation::ALL], channel::TABLE].concat();
     let section = root.read("propagation", |value| value.table("[propagation]", &keys))?;
-    let number = |key, low, high, default| match section.as_ref().and_then(|table| table.get(key)) {
-        Some(value) => value.number(low..=high),
-        None => Ok(default),
-    };
+    let table = section.as_ref();
     let radio = &nodes[0].station.mac;
     let free_space_db = 20.0 * f64::from(radio.channel.center_mhz()).log10() - 27.55;
     // Thermal noise in the channel's width, and a noise figure of 7 dB.
     let thermal_dbm = -174.0 + 10.0 * radio.bandwidth.sample_rate_hz().log10() + 7.0;
+    let (mut loss_db, mut noise_dbm) = (free_space_db, thermal_dbm);
+    if let Some(table) = table {
+        table.set(&propagation::reference_loss_db, &mut loss_db)?;
+        table.set(&propagation::noise_floor_dbm, &mut noise_dbm)?;
+    }
     let mut path_loss = PathLoss {
-        reference_snr_db: number("tx_power_dbm", -100.0, 100.0, 16.0)?
-            - number("reference_loss_db", 0.0, 200.0, free_space_db)?
-            - number("noise_floor_dbm", -200.0, 0.0, thermal_dbm)?,
-        exponent: number("exponent", 1.0, 20.0, 3.0)?,
-        shadowing_db: number("shadowing_db", 0.0, 20.0, 0.0)?,
-        cutoff_snr_db: number("cutoff_snr_db", -100.0, 100.0, -10.0)?,
+        reference_snr_db: propagation::tx_power_dbm.value_in(table)? - loss_db - noise_dbm,
+        exponent: propagation::exponent.value_in(table)?,
+        shadowing_db: propagation::shadowing_db.value_in(table)?,
+        cutoff_snr_db: propagation::cutoff_snr_db.value_in(table)?,
         model: Arc::default(),
     };
     if let Some(section) = section {

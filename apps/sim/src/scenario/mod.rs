@@ -1,7 +1,6 @@
 //! Scenarios: what to simulate, read from TOML and checked.
 
 mod channel;
-mod error;
 mod event;
 mod file;
 mod flow;
@@ -9,37 +8,38 @@ mod lan;
 mod layout;
 mod link;
 mod node;
-mod paths;
-mod section;
-mod security;
-pub mod settings;
-mod station;
+#[cfg(test)]
+mod security_tests;
 #[cfg(test)]
 mod tests;
-mod text;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Serialize;
 use softmesh_phy::Bandwidth;
+use softmesh_settings::{Fault, Key, Keys, Section, keys, security, station};
 use toml::de::DeTable;
 
-use error::Fault;
-pub use error::ScenarioError;
 pub(crate) use event::{Action, Event};
 pub use file::ScenarioFile;
 pub(crate) use flow::{Flow, Load, Target};
-pub(crate) use lan::{HostId, LanHost};
+pub(crate) use lan::{Host, HostId};
 pub(crate) use layout::{Place, Position};
 pub(crate) use link::{Link, PathLoss};
 pub(crate) use node::{Node, NodeId};
-use section::Section;
 
-const KEYS: &[&str] = &[
-    "seed",
-    "duration_s",
-    "medium",
+keys! {
+    mod key;
+    /// decides every random choice; `--seed` overrides it
+    seed: Integer<u64>(0, u64::MAX) = 1;
+    /// simulated time
+    duration_s: Time(1e-6, MAX_SECONDS, 1.0) = 10;
+    /// what carries the frames
+    medium: Choice<MediumKind>(&[("frame", MediumKind::Frame), ("iq", MediumKind::Iq)]) = "frame";
+}
+
+const TABLES: &[&str] = &[
     "mesh",
     "layout",
     "propagation",
@@ -52,6 +52,18 @@ const KEYS: &[&str] = &[
 const MAX_IQ_NODES: usize = 2000;
 /// A day.
 const MAX_SECONDS: f64 = 86_400.0;
+
+/// Why a scenario cannot be used. It prints as the file, the line and the cause.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(transparent)]
+pub struct ScenarioError(pub(crate) softmesh_settings::Error);
+
+impl ScenarioError {
+    /// The line of the mistake, counted from 1, unless it concerns the whole file.
+    pub fn line(&self) -> Option<usize> {
+        self.0.line()
+    }
+}
 
 /// What carries frames between the stations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -73,7 +85,7 @@ pub struct Scenario {
     pub(crate) duration: Duration,
     pub(crate) medium: MediumKind,
     pub(crate) nodes: Vec<Node>,
-    pub(crate) hosts: Vec<LanHost>,
+    pub(crate) hosts: Vec<Host>,
     pub(crate) links: Vec<Link>,
     pub(crate) path_loss: PathLoss,
     pub(crate) flows: Vec<Flow>,
@@ -108,11 +120,31 @@ impl Scenario {
         folder: &Path,
         locate: &dyn Fn(Fault) -> ScenarioError,
     ) -> Result<Self, ScenarioError> {
-        let (mut scenario, warnings) =
-            read(Section::root(document, KEYS, section::home_of), folder).map_err(locate)?;
+        let names = key::ALL.iter().map(|key| key.name());
+        let names: Vec<_> = names.chain(TABLES.iter().copied()).collect();
+        let root = Section::root(document, &names, home_of).map_err(locate)?;
+        let (mut scenario, warnings) = read(root, folder).map_err(locate)?;
         let warnings = warnings.into_iter().take(crate::report::MAX_WARNINGS);
         scenario.warnings = warnings.map(|fault| locate(fault).to_string()).collect();
         Ok(scenario)
+    }
+
+    /// The declaration of every key that a scenario may hold, in whichever table.
+    pub fn keys() -> impl Iterator<Item = &'static Key> {
+        const OWN: &[Keys] = &[
+            key::ALL,
+            node::key::ALL,
+            layout::key::ALL,
+            layout::waypoint::ALL,
+            link::key::ALL,
+            link::propagation::ALL,
+            channel::both::ALL,
+            channel::waveform::ALL,
+            flow::key::ALL,
+            event::key::ALL,
+        ];
+        let tables = [OWN, station::MESH_TABLE, security::INNER_TABLES];
+        tables.into_iter().flatten().copied().flatten().copied()
     }
 
     /// How much time is simulated.
@@ -140,7 +172,8 @@ impl Scenario {
         &self.files
     }
 
-    /// Lets `change` set what no key can, such as a metric of your own, in each node's configuration.
+    /// Lets `change` set what no key can in each node's configuration, such as a path protocol,
+    /// metric, rate control or queue discipline of your own. It is given the node's name.
     pub fn configure(&mut self, mut change: impl FnMut(&str, &mut softmesh_mesh::StationConfig)) {
         for node in &mut self.nodes {
             change(&node.name, &mut node.station);
@@ -153,14 +186,29 @@ impl Scenario {
     }
 }
 
-fn read(root: Result<Section<'_>, Fault>, folder: &Path) -> Result<(Scenario, Vec<Fault>), Fault> {
-    let root = root?;
-    let media = [("frame", MediumKind::Frame), ("iq", MediumKind::Iq)];
-    let seed = root.read("seed", |value| value.integer(0..=u64::MAX))?;
-    let seconds = root.read("duration_s", |value| value.number(1e-6..=MAX_SECONDS))?;
+/// Where a key belongs that is valid in another table.
+fn home_of(name: &str) -> Option<&'static str> {
+    let homes: [(&[Keys], _); 6] = [
+        (
+            &[key::ALL],
+            "at the top of the file, before the first table",
+        ),
+        (station::NODE_TABLE, "in [mesh] or a [[node]]"),
+        (station::MESH_TABLE, "in [mesh]"),
+        (&[node::key::ALL], "in a [[node]]"),
+        (channel::TABLE, "in a [[link]], [layout] or [propagation]"),
+        // Links and events have `from` and `to` as well.
+        (&[&flow::key::ALL[2..]], "in a [[flow]]"),
+    ];
+    let holds = |keys: &[Keys]| keys.iter().copied().flatten().any(|key| key.name() == name);
+    homes.into_iter().find(|it| holds(it.0)).map(|it| it.1)
+}
+
+fn read(root: Section<'_>, folder: &Path) -> Result<(Scenario, Vec<Fault>), Fault> {
+    let seed = root.value(&key::seed)?;
     let mut context = Context {
-        duration: section::duration(seconds.unwrap_or(10.0)),
-        medium: (root.read("medium", |value| value.choice(&media))?).unwrap_or_default(),
+        duration: root.value(&key::duration_s)?,
+        medium: root.value(&key::medium)?,
         folder: folder.to_owned(),
         files: Vec::new(),
         warnings: Vec::new(),
@@ -169,12 +217,12 @@ fn read(root: Result<Section<'_>, Fault>, folder: &Path) -> Result<(Scenario, Ve
     let nodes = node::read(&root, &mut links, &mut context)?;
     if context.medium == MediumKind::Iq && nodes.as_slice().len() > MAX_IQ_NODES {
         let what = format!("\"frame\" for more than {MAX_IQ_NODES} nodes");
-        return Err(root.require("medium")?.expected(what));
+        return Err(root.require(key::medium)?.expected(what));
     }
     let path_loss = link::read_path_loss(&root, &nodes, &mut context)?;
     link::read(&root, &nodes, &mut links, &mut context)?;
     let scenario = Scenario {
-        seed: seed.unwrap_or(1),
+        seed,
         duration: context.duration,
         medium: context.medium,
         flows: flow::read(&root, &nodes, &mut context)?,

@@ -5,15 +5,28 @@ use std::ops::{Index, IndexMut};
 
 use softmesh_mac::MacAddress;
 use softmesh_mesh::{Security, StationConfig};
+use softmesh_settings::radius::Server;
+use softmesh_settings::security::{self, Member};
+use softmesh_settings::station::{self, simulated};
+use softmesh_settings::{Fault, Section, Value, keys, nearest, quoted};
 
-use super::error::{Fault, nearest, quoted};
 use super::lan::Lans;
-use super::layout::{self, Place};
-use super::section::{Section, Value};
-use super::{Context, Link, security, station};
-use crate::radius::Server;
+use super::layout::{self, Place, Position};
+use super::{Context, Link};
 
-pub(super) const KEYS: &[&str] = &["name", "address", "position", "waypoints"];
+keys! {
+    pub(super) mod key;
+    /// any but `broadcast`
+    name: Other("1 to 64 characters"), else "required";
+    /// its MAC address
+    address: Custom<MacAddress>("an individual address", station::read_address),
+        else "`02:00:00:00:00:01` and up, in the order of the nodes";
+    /// where it starts, in metres
+    position: Custom<Position>(layout::POSITION, layout::read_position), else "none";
+    /// where it is at later times
+    waypoints: Other("a list of tables"), else "none";
+}
+
 pub(super) const MAX_NODES: usize = 10_000;
 pub(super) const BROADCAST: &str = "broadcast";
 const MAX_NAME_CHARS: usize = 64;
@@ -133,10 +146,9 @@ pub(super) fn read(
     links: &mut Vec<Link>,
     context: &mut Context,
 ) -> Result<Nodes, Fault> {
-    let mesh_id = "softmesh".parse().map_err(Fault::of_file)?;
     let mut defaults = Node {
         name: String::new(),
-        station: StationConfig::new(MacAddress::local(1), mesh_id),
+        station: station::defaults(MacAddress::local(1)),
         radius: None,
         clock_ppm: 0.0,
         clock_tolerance_ppm: 0.0,
@@ -146,7 +158,10 @@ pub(super) fn read(
     let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
     if let Some(mesh) = &mesh {
         configure(mesh, &mut defaults)?;
-        if let Some(hosts) = mesh.get("hosts").filter(|it| it.list(0..=0, "").is_err()) {
+        if let Some(hosts) = mesh
+            .get(station::key::hosts)
+            .filter(|it| it.list(0..=0, "").is_err())
+        {
             return Err(hosts.fault("belongs in the [[node]] of one gate"));
         }
     }
@@ -155,9 +170,9 @@ pub(super) fn read(
         layout::read(layout, &defaults, &mut nodes, links, context)?;
     }
     let (mut listed, mut hosts) = (BTreeMap::new(), Vec::new());
-    let keys = [KEYS, station::KEYS, security::KEYS];
+    let keys = [&[key::ALL], station::NODE_TABLE].concat();
     for section in root.tables("node", "[[node]]", &keys, MAX_NODES)? {
-        let value = section.require("name")?;
+        let value = section.require(key::name)?;
         let name = read_name(value)?;
         if !nodes.by_name.contains_key(name) {
             nodes.add(name.to_owned(), &defaults);
@@ -170,20 +185,42 @@ pub(super) fn read(
             return Err(value.fault(format_args!("{} is used by an earlier node", quoted(name))));
         }
         let node = &mut nodes.list[id];
-        section.update("address", &mut node.station.address, read_address)?;
+        section.set(&key::address, &mut node.station.address)?;
         configure(&section, node)?;
         layout::read_course(&section, node)?;
-        hosts.extend(section.get("hosts").map(|value| (id, value)));
+        hosts.extend(section.get(station::key::hosts).map(|value| (id, value)));
     }
     if nodes.list.is_empty() {
         let cause = "there is no [[node]] and no [layout]; the file may be cut off";
         return Err(Fault::of_file(cause));
     }
     check_addresses(&nodes, &listed)?;
-    security::read_nodes(mesh.as_ref(), &listed, &mut nodes, context)?;
+    secure(mesh.as_ref(), &listed, &mut nodes, context)?;
     nodes.lans = Lans::read(&mut nodes.list, &hosts)?;
     complete_scan_lists(&mut nodes.list);
     Ok(nodes)
+}
+
+fn secure<'a>(
+    mesh: Option<&Section<'a>>,
+    listed: &BTreeMap<NodeId, Section<'a>>,
+    nodes: &mut Nodes,
+    context: &mut Context,
+) -> Result<(), Fault> {
+    let member = |(id, node): (NodeId, &Node)| Member {
+        label: quoted(&node.name),
+        table: listed.get(&id).copied(),
+        mesh_id: node.station.mesh_id,
+    };
+    let members: Vec<_> = nodes.list.iter().enumerate().map(member).collect();
+    let address_of = |value: Value<'_>| Ok(nodes[nodes.find(value)?].station.address);
+    let secured = security::read_all(mesh, &members, &context.folder, &address_of)?;
+    for (node, (security, radius)) in nodes.list.iter_mut().zip(secured.stations) {
+        (node.station.security, node.radius) = (security, radius);
+    }
+    context.files = secured.files;
+    context.warnings.extend(secured.warnings);
+    Ok(())
 }
 
 /// A node that is given no list scans the usual channels and those on which any node starts.
@@ -198,13 +235,10 @@ fn complete_scan_lists(nodes: &mut [Node]) {
 }
 
 fn configure(section: &Section<'_>, node: &mut Node) -> Result<(), Fault> {
-    section.update("clock_ppm", &mut node.clock_ppm, |value| {
-        value.number(-100.0..=100.0)
-    })?;
-    section.update(
-        "clock_tolerance_ppm",
+    section.set(&simulated::clock_ppm, &mut node.clock_ppm)?;
+    section.set(
+        &simulated::clock_tolerance_ppm,
         &mut node.clock_tolerance_ppm,
-        |value| value.number(0.0..=100.0),
     )?;
     station::read(section, &mut node.station)
 }
@@ -221,15 +255,6 @@ pub(super) fn read_name(value: Value<'_>) -> Result<&str, Fault> {
     Ok(name)
 }
 
-/// A station's own address.
-pub fn read_address(value: Value<'_>) -> Result<MacAddress, Fault> {
-    match value.text()?.parse::<MacAddress>() {
-        Ok(address) if !address.is_group() => Ok(address),
-        Ok(_) => Err(value.expected("an individual address, whose first byte is even")),
-        Err(_) => Err(value.expected("a MAC address such as \"02:00:00:00:00:01\"")),
-    }
-}
-
 /// `listed` holds the table of each node that has one.
 fn check_addresses(nodes: &Nodes, listed: &BTreeMap<NodeId, Section<'_>>) -> Result<(), Fault> {
     let mut owners = BTreeMap::new();
@@ -239,7 +264,7 @@ fn check_addresses(nodes: &Nodes, listed: &BTreeMap<NodeId, Section<'_>>) -> Res
             continue;
         };
         // Default addresses differ, so one of the two was written down.
-        let written = |id| listed.get(&id)?.get("address");
+        let written = |id| listed.get(&id)?.get(key::address);
         if let Some(value) = written(id).or(written(earlier)) {
             let (first, second) = (nodes.quoted(earlier), nodes.quoted(id));
             return Err(value.fault(format_args!("gives both {first} and {second} {address}")));

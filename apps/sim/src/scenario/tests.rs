@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 use softmesh_mac::{AccessCategory, RateSelection, Timing};
 use softmesh_phy::Rate;
+use softmesh_settings::text;
 
 use super::*;
 

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use softmesh_emulator::{AirConfig, LinkConfig, Model, RadioConfig};
 use softmesh_phy::Sample;
 use softmesh_phy::iq::{ReadOptions, Recording};
-use softmesh_sim::settings::{self, Fault, Section, Value};
+use softmesh_settings::{self as settings, Fault, Section, Value};
 
 const KEYS: &[&str] = &[
     "sample_rate_mhz",

@@ -16,6 +16,7 @@ mod outputs;
 mod reports;
 mod sae;
 mod security;
+mod settings;
 mod sim;
 mod sim_capture;
 mod sweep;

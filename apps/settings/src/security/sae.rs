@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use softmesh_mesh::sae::{Method, SaeConfig};
 
-use super::Passphrase;
-use crate::scenario::error::Fault;
-use crate::scenario::section::Section;
+use super::{Passphrase, key};
+use crate::{Fault, Section};
 
-const METHODS: &[(&str, Option<Method>)] = &[
+pub(super) const METHODS: &[(&str, Option<Method>)] = &[
     ("auto", None),
     ("hunting-and-pecking", Some(Method::HuntingAndPecking)),
     ("hash-to-element", Some(Method::HashToElement)),
@@ -21,7 +20,7 @@ pub(super) struct SaeSettings {
 
 impl SaeSettings {
     pub(super) fn read(&mut self, section: &Section<'_>) -> Result<(), Fault> {
-        section.update("sae_method", &mut self.method, |it| it.choice(METHODS))
+        section.set(&key::sae_method, &mut self.method)
     }
 
     /// The configuration, or what the station lacks.

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
 
-use crate::scenario::error::{Fault, quoted};
-use crate::scenario::section::{Section, Value};
+use crate::{Fault, Section, Value, quoted};
 
 /// Enough for a bundle of all public authorities.
 const MAX_FILE_MEBIBYTES: u64 = 1;
@@ -38,7 +37,7 @@ impl<'a> Files<'a> {
         section: &Section<'v>,
         key: &str,
     ) -> Result<Option<Given<'v>>, Fault> {
-        match (section.get(key), section.get(&format!("{key}_file"))) {
+        match (section.get(key), section.get(format!("{key}_file"))) {
             (Some(_), Some(file)) => Err(file.fault(format_args!("cannot stand beside \"{key}\""))),
             (Some(value), None) => Ok(Some((value.text()?.to_owned().into(), value))),
             (None, Some(file)) => Ok(Some((self.line(file)?, file))),

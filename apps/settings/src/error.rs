@@ -1,23 +1,23 @@
-//! Mistakes in a scenario, with their places.
+//! Mistakes in a file of settings, with their places.
 
 use std::fmt;
 
-/// Why a scenario cannot be used. It prints as the file, the line and the cause.
+/// Why a file cannot be used. It prints as the file, the line and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub struct ScenarioError {
+pub struct Error {
     file: String,
     line: Option<usize>,
     cause: String,
 }
 
-impl ScenarioError {
+impl Error {
     /// The line of the mistake, counted from 1, unless it concerns the whole file.
     pub fn line(&self) -> Option<usize> {
         self.line
     }
 }
 
-impl fmt::Display for ScenarioError {
+impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line {
             Some(line) => write!(f, "{}, line {line}: {}", self.file, self.cause),
@@ -29,28 +29,41 @@ impl fmt::Display for ScenarioError {
 /// A mistake whose place is still a byte offset.
 #[derive(Debug)]
 pub struct Fault {
-    pub(super) offset: Option<usize>,
-    pub(super) cause: String,
+    offset: Option<usize>,
+    pub(crate) cause: String,
 }
 
 impl Fault {
-    pub(super) fn at(offset: usize, cause: impl fmt::Display) -> Self {
+    /// A mistake at byte `offset` of the text.
+    pub fn at(offset: usize, cause: impl fmt::Display) -> Self {
         Self {
             offset: Some(offset),
             cause: cause.to_string(),
         }
     }
 
-    pub(super) fn of_file(cause: impl fmt::Display) -> Self {
+    /// A mistake in the file as a whole.
+    pub fn of_file(cause: impl fmt::Display) -> Self {
         Self {
             offset: None,
             cause: cause.to_string(),
         }
     }
 
-    pub(super) fn locate(self, file: &str, text: &str) -> ScenarioError {
+    /// Where in the text it is, unless it concerns the whole file.
+    pub fn offset(&self) -> Option<usize> {
+        self.offset
+    }
+
+    /// The same mistake, without its place.
+    pub fn unplaced(self) -> Self {
+        Self::of_file(self.cause)
+    }
+
+    /// The mistake with its line in `text`, which is the content of `file`.
+    pub fn locate(self, file: &str, text: &str) -> Error {
         let line_of = |offset| 1 + text.bytes().take(offset).filter(|&b| b == b'\n').count();
-        ScenarioError {
+        Error {
             file: file.to_owned(),
             line: self.offset.map(line_of),
             cause: self.cause,
@@ -59,7 +72,7 @@ impl Fault {
 }
 
 /// `text` from the file as a message shows it: quoted, escaped and not too long.
-pub(super) fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(80) {
         Some((end, _)) => format!("{:?}...", &text[..end]),
         None => format!("{text:?}"),
@@ -67,7 +80,7 @@ pub(super) fn quoted(text: &str) -> String {
 }
 
 /// The candidate that `word` most resembles, and whether it is close enough to be a slip.
-pub(super) fn nearest<'a>(
+pub fn nearest<'a>(
     word: &str,
     candidates: impl Iterator<Item = &'a str>,
 ) -> Option<(&'a str, bool)> {

@@ -6,11 +6,12 @@ use std::path::Path;
 
 use toml::de::DeTable;
 
-use super::error::{Fault, ScenarioError};
+use crate::{Error, Fault};
 
 const MAX_MEBIBYTES: u64 = 16;
 
-pub(super) fn read(name: &str, path: &Path) -> Result<String, ScenarioError> {
+/// The text of a file in UTF-8, UTF-16 or UTF-32, which errors call `name`.
+pub fn read(name: &str, path: &Path) -> Result<String, Error> {
     let fail = |cause: String| Fault::of_file(cause).locate(name, "");
     let mut bytes = Vec::new();
     File::open(path)
@@ -24,8 +25,8 @@ pub(super) fn read(name: &str, path: &Path) -> Result<String, ScenarioError> {
     decode(&bytes).map_err(|cause| fail(cause.to_owned()))
 }
 
-/// Bytes that are no text become U+FFFD, which does no harm in a comment and is refused elsewhere.
-pub(super) fn decode(bytes: &[u8]) -> Result<String, &'static str> {
+/// The text in `bytes`. What is no text becomes U+FFFD, which a comment may hold and no value.
+pub fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     // TOML starts with an ASCII character, so the zeros tell the encoding where no mark does.
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=127, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
@@ -61,8 +62,8 @@ fn whole_units<const N: usize>(bytes: &[u8]) -> Result<&[[u8; N]], &'static str>
     }
 }
 
-/// `least` says what a file must hold.
-pub(super) fn parse<'a>(text: &'a str, least: &str) -> Result<DeTable<'a>, Fault> {
+/// The document in `text`. `least` says what a file must hold.
+pub fn parse<'a>(text: &'a str, least: &str) -> Result<DeTable<'a>, Fault> {
     let document = DeTable::parse(text).map_err(|error| syntax_fault(text, &error))?;
     if document.get_ref().is_empty() {
         let cause = format_args!("the file is empty: it needs {least}");
@@ -97,7 +98,7 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
     let column = before[line_start..].chars().count() + 1;
     let mut cause = format!("not valid TOML at column {column}: {cause}{hint}");
     // Where the syntax is broken, any line may be part of a secret.
-    if !super::security::is_mentioned_in(text) {
+    if !crate::security::is_mentioned_in(text) {
         cause.extend("\n    ".chars().chain(line.trim().chars().take(100)));
     }
     Fault::at(offset, cause)

@@ -8,19 +8,24 @@ use softmesh_mesh::msa::{Credential, Distributor, MsaConfig, Psk};
 use softmesh_mesh::wire::MeshId;
 
 use super::secrets::Given;
-use super::{Passphrase, Reader, eap};
+use super::{Passphrase, Reader, eap, key};
 use crate::radius::Server;
-use crate::scenario::error::Fault;
-use crate::scenario::node::{MAX_NODES, read_address};
-use crate::scenario::section::{Section, Value, duration};
+use crate::station::read_address;
+use crate::{Fault, Key, Section, Value, keys};
 
-const STATION_KEYS: &[&str] = &[
-    "station",
-    "passphrase",
-    "passphrase_file",
-    "psk",
-    "psk_file",
+keys! {
+    pub(super) mod entry;
+    /// whose key the table gives, beside one of `passphrase`, `passphrase_file`, `psk` and `psk_file`
+    station: Other("a station"), else "required";
+}
+
+const ENTRY_SECRETS: &[&Key] = &[
+    &key::passphrase,
+    &key::passphrase_file,
+    &key::psk,
+    &key::psk_file,
 ];
+const MAX_STATIONS: usize = 10_000;
 const MAX_NAS_ID_LEN: usize = 48;
 
 /// What a station proves itself with. A passphrase becomes a key once the Mesh ID is known.
@@ -50,37 +55,28 @@ impl MsaSettings {
         reader: &mut Reader,
     ) -> Result<(), Fault> {
         let files = &mut reader.files;
-        let certificate = section.read("eap", |value| eap::read_credential(value, files))?;
-        let psk = files.secret(section, "psk")?.map(psk).transpose()?;
-        if let Some(server) = section.read("radius", |value| eap::read_server(value, files))? {
+        let certificate = section.read(key::eap, |value| eap::read_credential(value, files))?;
+        let psk = files
+            .secret(section, key::psk.name())?
+            .map(psk)
+            .transpose()?;
+        if let Some(server) = section.read(key::radius, |value| eap::read_server(value, files))? {
             self.radius = Some(server);
         }
         self.proof = (certificate.map(Proof::Certificate))
             .or(psk.map(Proof::Key))
             .or(passphrase.map(Proof::Passphrase))
             .or(self.proof.take());
-        section.update("group_key_lifetime_s", &mut self.group_key_lifetime, |it| {
-            lifetime(it).map(Some)
-        })?;
-        section.update("mkd", &mut self.is_distributor, Value::boolean)?;
-        section.update("stations", &mut self.stations, |it| stations(it, reader))?;
+        section.set(&key::group_key_lifetime_s, &mut self.group_key_lifetime)?;
+        section.set(&key::mkd, &mut self.is_distributor)?;
+        section.update(key::stations, &mut self.stations, |it| stations(it, reader))?;
         let distributor = &mut self.distributor;
-        section.update("revoked", &mut distributor.revoked, |it| {
+        section.update(key::revoked, &mut distributor.revoked, |it| {
             revoked(it, reader)
         })?;
-        section.update("key_lifetime_s", &mut distributor.key_lifetime, lifetime)?;
-        section.update("nas_id", &mut distributor.nas_id, |value| {
-            match value.text()? {
-                id if (1..=MAX_NAS_ID_LEN).contains(&id.len()) => Ok(Some(id.to_owned())),
-                _ => Err(value.expected(format_args!("1 to {MAX_NAS_ID_LEN} bytes long"))),
-            }
-        })?;
-        section.update("mkd_domain", &mut distributor.domain, |value| {
-            match value.text()?.parse() {
-                Ok(MacAddress(id)) if id != [0; 6] => Ok(Some(id)),
-                _ => Err(value.expected("six bytes, not all zero, as in \"00:00:00:00:00:01\"")),
-            }
-        })
+        section.set(&key::key_lifetime_s, &mut distributor.key_lifetime)?;
+        section.set(&key::nas_id, &mut distributor.nas_id)?;
+        section.set(&key::mkd_domain, &mut distributor.domain)
     }
 
     pub(super) const fn has_credentials(&self) -> bool {
@@ -120,19 +116,19 @@ impl MsaSettings {
 }
 
 fn stations(value: Value<'_>, reader: &mut Reader) -> Result<BTreeMap<MacAddress, Proof>, Fault> {
-    let what = format!("a list of at most {MAX_NODES} tables with \"station\" and its key");
+    let what = format!("a list of at most {MAX_STATIONS} tables with \"station\" and its key");
     let mut stations = BTreeMap::new();
-    for item in value.list(0..=MAX_NODES, &what)? {
-        let table = item.table("{ station = ..., psk = ... }", &[STATION_KEYS])?;
+    for item in value.list(0..=MAX_STATIONS, &what)? {
+        let table = item.table("{ station = ..., psk = ... }", &[entry::ALL, ENTRY_SECRETS])?;
         let proof = match (
             reader.passphrase(&table)?,
-            reader.files.secret(&table, "psk")?,
+            reader.files.secret(&table, key::psk.name())?,
         ) {
             (Some(passphrase), None) => Proof::Passphrase(passphrase),
             (None, Some(key)) => Proof::Key(psk(key)?),
             _ => return Err(item.fault("needs either a passphrase or a PSK for each station")),
         };
-        let station = station(table.require("station")?, reader)?;
+        let station = station(table.require(entry::station)?, reader)?;
         if stations.insert(station, proof).is_some() {
             return Err(item.fault(format_args!("lists {station} twice")));
         }
@@ -148,10 +144,8 @@ fn revoked(value: Value<'_>, reader: &Reader) -> Result<BTreeSet<MacAddress>, Fa
 
 /// A station by its address or, in a scenario, by its name.
 fn station(value: Value<'_>, reader: &Reader) -> Result<MacAddress, Fault> {
-    match reader.nodes {
-        Some(nodes) if value.text()?.parse::<MacAddress>().is_err() => {
-            Ok(nodes[nodes.find(value)?].station.address)
-        }
+    match reader.names {
+        Some(address_of) if value.text()?.parse::<MacAddress>().is_err() => address_of(value),
         _ => read_address(value),
     }
 }
@@ -163,7 +157,16 @@ fn psk((digits, value): Given<'_>) -> Result<Psk, Fault> {
     Ok(key.into())
 }
 
-fn lifetime(value: Value<'_>) -> Result<Duration, Fault> {
-    let (shortest, longest) = MsaConfig::LIFETIMES.into_inner();
-    (value.number(shortest.as_secs_f64()..=longest.as_secs_f64())).map(duration)
+pub(super) fn read_nas_id(value: Value<'_>) -> Result<String, Fault> {
+    match value.text()? {
+        id if (1..=MAX_NAS_ID_LEN).contains(&id.len()) => Ok(id.to_owned()),
+        _ => Err(value.expected(format_args!("1 to {MAX_NAS_ID_LEN} bytes long"))),
+    }
+}
+
+pub(super) fn read_domain(value: Value<'_>) -> Result<[u8; 6], Fault> {
+    match value.text()?.parse() {
+        Ok(MacAddress(id)) if id != [0; 6] => Ok(id),
+        _ => Err(value.expected("six bytes, not all zero, as in \"00:00:00:00:00:01\"")),
+    }
 }

@@ -2,13 +2,11 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::MAX_SECONDS;
-use super::error::{Fault, nearest, quoted};
+use crate::{Fault, Key, Parse, nearest, quoted};
 
 /// Says where a key that is valid elsewhere in the document should go.
 pub type Homes = fn(&str) -> Option<&'static str>;
@@ -31,7 +29,12 @@ pub struct Value<'a> {
 }
 
 impl<'a> Section<'a> {
-    pub(super) fn root(table: &'a DeTable<'a>, keys: &[&str], homes: Homes) -> Result<Self, Fault> {
+    /// The top level of a document, which may hold `keys`.
+    pub fn root(
+        table: &'a DeTable<'a>,
+        keys: &[impl AsRef<str>],
+        homes: Homes,
+    ) -> Result<Self, Fault> {
         Self::new("the top level", 0, table, &[keys], homes)
     }
 
@@ -39,10 +42,13 @@ impl<'a> Section<'a> {
         title: &'static str,
         offset: usize,
         table: &'a DeTable<'a>,
-        keys: &[&[&str]],
+        keys: &[&[impl AsRef<str>]],
         homes: Homes,
     ) -> Result<Self, Fault> {
-        let allowed = || keys.iter().flat_map(|group| group.iter().copied());
+        let allowed = || {
+            keys.iter()
+                .flat_map(|group| group.iter().map(AsRef::as_ref))
+        };
         let unknown = (table.keys())
             .filter(|key| allowed().all(|allowed| allowed != key.get_ref()))
             .min_by_key(|key| key.span().start);
@@ -66,8 +72,8 @@ impl<'a> Section<'a> {
     }
 
     /// The value of `key`, if it is there.
-    pub fn get(&self, key: &str) -> Option<Value<'a>> {
-        let (key, value) = self.table.get_key_value(key)?;
+    pub fn get(&self, key: impl AsRef<str>) -> Option<Value<'a>> {
+        let (key, value) = self.table.get_key_value(key.as_ref())?;
         Some(Value {
             homes: self.homes,
             key: key.get_ref(),
@@ -76,14 +82,34 @@ impl<'a> Section<'a> {
     }
 
     /// The value of `key`, which must be there.
-    pub fn require(&self, key: &str) -> Result<Value<'a>, Fault> {
+    pub fn require(&self, key: impl AsRef<str>) -> Result<Value<'a>, Fault> {
+        let key = key.as_ref();
         (self.get(key)).ok_or_else(|| self.fault(format_args!("lacks the key \"{key}\"")))
+    }
+
+    /// What `key` is set to, if it is there.
+    pub fn given<K: Parse>(&self, key: &Key<K>) -> Result<Option<K::Output>, Fault> {
+        self.read(key, |value| key.kind().parse(value))
+    }
+
+    /// What `key` is set to, or else its default. Without a default, the key is required.
+    pub fn value<K: Parse>(&self, key: &Key<K>) -> Result<K::Output, Fault> {
+        key.value_in(Some(self))
+    }
+
+    /// Overwrites `target` with what `key` is set to, if it is there.
+    pub fn set<K: Parse, T: From<K::Output>>(
+        &self,
+        key: &Key<K>,
+        target: &mut T,
+    ) -> Result<(), Fault> {
+        self.update(key, target, |value| key.kind().parse(value).map(T::from))
     }
 
     /// The value of `key` as `convert` makes it, if the key is there.
     pub fn read<T>(
         &self,
-        key: &str,
+        key: impl AsRef<str>,
         convert: impl FnOnce(Value<'a>) -> Result<T, Fault>,
     ) -> Result<Option<T>, Fault> {
         self.get(key).map(convert).transpose()
@@ -92,7 +118,7 @@ impl<'a> Section<'a> {
     /// Overwrites `target` if `key` is there.
     pub fn update<T>(
         &self,
-        key: &str,
+        key: impl AsRef<str>,
         target: &mut T,
         convert: impl FnOnce(Value<'a>) -> Result<T, Fault>,
     ) -> Result<(), Fault> {
@@ -105,9 +131,9 @@ impl<'a> Section<'a> {
     /// The tables of the array `key`, of which there may be `limit`.
     pub fn tables(
         &self,
-        key: &str,
+        key: impl AsRef<str>,
         title: &'static str,
-        keys: &[&[&str]],
+        keys: &[&[impl AsRef<str>]],
         limit: usize,
     ) -> Result<Vec<Self>, Fault> {
         let Some(value) = self.get(key) else {
@@ -124,17 +150,8 @@ impl<'a> Section<'a> {
     }
 
     /// Whether one of `keys` is in the table, however deep.
-    pub(super) fn holds_any(&self, keys: &[&str]) -> bool {
-        fn holds(key: &str, value: &DeValue<'_>, keys: &[&str]) -> bool {
-            match value {
-                DeValue::Table(table) => {
-                    (table.iter()).any(|it| holds(it.0.get_ref(), it.1.get_ref(), keys))
-                }
-                DeValue::Array(items) => items.iter().any(|it| holds(key, it.get_ref(), keys)),
-                _ => keys.contains(&key),
-            }
-        }
-        (self.table.iter()).any(|it| holds(it.0.get_ref(), it.1.get_ref(), keys))
+    pub(crate) fn holds_any(&self, keys: &[&str]) -> bool {
+        table_holds_key(self.table, &|key| keys.contains(&key))
     }
 
     /// A mistake in the table as a whole. `cause` continues a sentence that starts with its title.
@@ -143,28 +160,12 @@ impl<'a> Section<'a> {
     }
 }
 
-/// The [`Homes`] of a scenario.
-pub(super) fn home_of(key: &str) -> Option<&'static str> {
-    let homes: [(&[&str], _); 7] = [
-        (
-            &super::KEYS[..3],
-            "at the top of the file, before the first table",
-        ),
-        (super::station::KEYS, "in [mesh] or a [[node]]"),
-        (super::security::KEYS, "in [mesh] or a [[node]]"),
-        (super::station::MESH_KEYS, "in [mesh]"),
-        (super::node::KEYS, "in a [[node]]"),
-        (
-            super::channel::KEYS,
-            "in a [[link]], [layout] or [propagation]",
-        ),
-        (&super::flow::KEYS[2..], "in a [[flow]]"),
-    ];
-    let home = homes.into_iter().find(|(keys, _)| keys.contains(&key));
-    home.map(|(_, home)| home)
-}
-
 impl<'a> Value<'a> {
+    pub(crate) fn new(key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        let homes: Homes = |_| None;
+        Self { homes, key, value }
+    }
+
     /// A mistake in this value. `cause` continues a sentence that starts with its key.
     pub fn fault(self, cause: impl Display) -> Fault {
         Fault::at(
@@ -175,7 +176,7 @@ impl<'a> Value<'a> {
 
     /// The mistake that this value is not `what`.
     pub fn expected(self, what: impl Display) -> Fault {
-        if super::security::CONCEALED.contains(&self.key) {
+        if crate::security::is_concealed(self.key) {
             return self.fault(format_args!("must be {what}"));
         }
         let found = match self.value.get_ref() {
@@ -247,11 +248,6 @@ impl<'a> Value<'a> {
             .ok_or_else(|| self.expected(format_args!("a whole number from {low} to {high}")))
     }
 
-    /// A time in seconds since the start of the run.
-    pub(super) fn seconds(self) -> Result<Duration, Fault> {
-        self.number(0.0..=MAX_SECONDS).map(duration)
-    }
-
     /// What the value names among `choices`.
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Fault> {
         let chosen = choices
@@ -272,14 +268,26 @@ impl<'a> Value<'a> {
     }
 
     /// The value as a table that is called `title` and may hold `keys`.
-    pub fn table(self, title: &'static str, keys: &[&[&str]]) -> Result<Section<'a>, Fault> {
+    pub fn table(
+        self,
+        title: &'static str,
+        keys: &[&[impl AsRef<str>]],
+    ) -> Result<Section<'a>, Fault> {
         let table = (self.value.get_ref().as_table())
             .ok_or_else(|| self.expected(format_args!("a table, written {title}")))?;
         Section::new(title, self.value.span().start, table, keys, self.homes)
     }
 }
 
-/// `seconds`, which must be in range, to the nearest nanosecond.
-pub(super) fn duration(seconds: f64) -> Duration {
-    Duration::from_nanos((seconds * 1e9).round() as u64)
+/// Whether a table within `value`, however deep, has a key that `is_sought`.
+pub(crate) fn holds_key(value: &DeValue<'_>, is_sought: &dyn Fn(&str) -> bool) -> bool {
+    match value {
+        DeValue::Table(table) => table_holds_key(table, is_sought),
+        DeValue::Array(items) => items.iter().any(|it| holds_key(it.get_ref(), is_sought)),
+        _ => false,
+    }
+}
+
+fn table_holds_key(table: &DeTable<'_>, is_sought: &dyn Fn(&str) -> bool) -> bool {
+    (table.iter()).any(|(key, it)| is_sought(key.get_ref()) || holds_key(it.get_ref(), is_sought))
 }

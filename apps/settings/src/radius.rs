@@ -144,7 +144,7 @@ impl Connection {
     }
 
     /// Waits for the next outcome, unless none is to come.
-    pub(crate) fn wait(&mut self) -> Option<Outcome> {
+    pub fn wait(&mut self) -> Option<Outcome> {
         loop {
             match self.poll() {
                 None if self.is_waiting() => std::thread::sleep(Duration::from_micros(500)),

@@ -2,9 +2,9 @@ use std::fs;
 
 use proptest::prelude::*;
 use softmesh_mac::MacAddress;
-use softmesh_mesh::msa::{Credential, MsaConfig};
+use softmesh_mesh::Security;
+use softmesh_mesh::msa::{Credential, MsaConfig, Psk};
 
-use super::*;
 use crate::Scenario;
 
 const CHAIN: &str = "layout = { kind = 'line', count = 4, snr_db = 25 }\n";
