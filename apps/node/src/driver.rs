@@ -1,15 +1,16 @@
 //! What passes between the station, the medium and the TAP device.
 //!
-//! The station lives half the host latency ahead of the samples that have been decoded, and sends
-//! another half ahead of that, exactly as in the simulator. Its time is the radio's alone.
+//! The station's time is the position of the last decoded sample plus half the host latency, and its
+//! frames start another half later at the earliest. [`DriverTiming`] has these rules, for the
+//! simulator too. No other clock is read.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::{Instant, PhyEvent, Reception, Transmission};
+use softmesh_mac::{DriverTiming, Instant};
 use softmesh_mesh::{Output, Station, StationConfig};
-use softmesh_phy::{Bandwidth, Channel, Rate};
-use softmesh_radio::{Event, Outgoing};
+use softmesh_phy::{Bandwidth, Channel, Indication, Rate, RxPpdu, RxVector, TxRequest, TxVector};
+use softmesh_settings::logs::{log_event, station_span};
 
 use crate::medium::Medium;
 use crate::radio::{duration_of, samples_in};
@@ -19,7 +20,7 @@ use crate::{Notice, Observer, Result, Sighting};
 
 /// The most packets that are taken from the TAP device before the radio is heard again.
 const PACKETS_PER_TURN: usize = 32;
-/// What the frames of a frame link seem to come with. It is enough for every rate.
+/// The SNR reported for frames from a frame link. It is enough for every rate.
 const FRAME_LINK_SNR_DB: f32 = 40.0;
 
 pub(super) struct Driver<O> {
@@ -29,12 +30,11 @@ pub(super) struct Driver<O> {
     pub(super) observer: O,
     radius: Option<Radius>,
     bandwidth: Bandwidth,
-    /// Half the host latency.
-    lead: Duration,
+    timing: DriverTiming,
     started: Instant,
     now: Instant,
     /// Frames that have yet to end, in order, each with its end.
-    sending: VecDeque<(Transmission, Instant)>,
+    sending: VecDeque<(TxRequest<Instant>, Instant)>,
     /// What the radio is tuned to.
     center_mhz: u32,
     psdu: Vec<u8>,
@@ -50,8 +50,9 @@ impl<O: Observer> Driver<O> {
         observer: O,
         radius: Option<Radius>,
     ) -> Result<Self> {
-        let (bandwidth, lead) = (config.mac.bandwidth, config.mac.host_latency / 2);
-        let now = Instant::ZERO + duration_of(origin, bandwidth) + lead;
+        let (bandwidth, timing) = (config.mac.bandwidth, DriverTiming::new(&config.mac));
+        let now = timing.reported_at(Instant::ZERO + duration_of(origin, bandwidth));
+        let _span = station_span(&tap.name, now).entered();
         let mut station = Station::new(config, seed, now)?;
         if observer.wants_keys() {
             station.export_keys();
@@ -64,7 +65,7 @@ impl<O: Observer> Driver<O> {
             observer,
             radius,
             bandwidth,
-            lead,
+            timing,
             started: now,
             now,
             sending: VecDeque::new(),
@@ -83,13 +84,15 @@ impl<O: Observer> Driver<O> {
     /// Tells the station all that has been decoded, with its timers in between.
     pub(super) fn catch_up(&mut self) {
         let position = self.medium.position();
+        let mut buffer = std::mem::take(&mut self.psdu);
         while let Medium::Radio(pipeline) = &mut self.medium
-            && let Some(event) = pipeline.poll_event(&mut self.psdu)
+            && let Some((indication, read_at)) = pipeline.poll(&mut buffer)
         {
-            self.hear(event);
+            self.hear(indication, read_at);
         }
+        self.psdu = buffer;
         while self.step_frame_link(self.time(position)) {}
-        self.advance(self.time(position) + self.lead);
+        self.advance(self.timing.reported_at(self.time(position)));
     }
 
     /// Hands the station packets from the TAP device.
@@ -116,15 +119,26 @@ impl<O: Observer> Driver<O> {
 
     /// Has the station do something now.
     pub(super) fn command<T>(&mut self, act: impl FnOnce(&mut Station, Instant) -> T) -> T {
+        self.call(None, act)
+    }
+
+    /// Calls the station within its span of the log, and does what it then asks for. Its first
+    /// frame `answers` one that the radio handed over at that time.
+    fn call<T>(
+        &mut self,
+        answers: Option<std::time::Instant>,
+        act: impl FnOnce(&mut Station, Instant) -> T,
+    ) -> T {
+        let _span = station_span(&self.tap.name, self.now).entered();
         let result = act(&mut self.station, self.now);
-        self.serve(None);
+        self.serve(answers);
         result
     }
 
     /// Parks this thread until something is due, and until `latest` at most.
     pub(super) fn wait(&mut self, latest: Instant) {
         let due = self.next_due().min(latest);
-        let position = self.position(due - self.lead);
+        let position = self.position(due - self.timing.one_way());
         self.medium.wait(position);
     }
 
@@ -137,7 +151,10 @@ impl<O: Observer> Driver<O> {
     }
 
     fn next_due(&self) -> Instant {
-        let sent = self.sending.front().map(|&(_, end)| end + self.lead);
+        let sent = self
+            .sending
+            .front()
+            .map(|&(_, end)| self.timing.reported_at(end));
         (sent.into_iter().chain(self.station.poll_timeout())).fold(Instant::MAX, Instant::min)
     }
 
@@ -147,16 +164,18 @@ impl<O: Observer> Driver<O> {
             && due <= to
         {
             self.now = self.now.max(due);
-            if (self.sending.front()).is_some_and(|&(_, end)| end + self.lead <= self.now)
+            if (self.sending.front())
+                .is_some_and(|&(_, end)| self.timing.reported_at(end) <= self.now)
                 && let Some((frame, end)) = self.sending.pop_front()
             {
-                let sighting = self.sighting(self.position(frame.at), frame.rate);
+                let sighting = self.sighting(self.position(frame.at), frame.vector);
                 self.observer.frame(sighting, &frame.psdu);
-                self.station.handle_phy(self.now, PhyEvent::TxEnd { end });
+                self.command(|station, now| {
+                    station.handle_indication(now, Indication::TxEnd { end })
+                });
             } else {
-                self.station.handle_timeout(self.now);
+                self.command(Station::handle_timeout);
             }
-            self.serve(None);
         }
         self.now = to;
     }
@@ -176,69 +195,52 @@ impl<O: Observer> Driver<O> {
         } else if due <= arrival {
             self.advance(due);
         } else if let Some(psdu) = link.take() {
-            let reception = Reception {
-                psdu: &psdu,
-                rate: Rate::Mbps6,
-                start: arrival,
-                end: arrival,
-                snr_db: FRAME_LINK_SNR_DB,
-            };
+            let vector = RxVector::new(TxVector::new(Rate::Mbps6, bandwidth), FRAME_LINK_SNR_DB);
+            let received = Indication::Received(RxPpdu::new(arrival, arrival, vector, &psdu[..]));
             self.now = arrival;
-            self.command(|station, now| station.handle_phy(now, PhyEvent::Received(reception)));
-            let sighting = self.sighting(self.position(arrival), reception.rate);
+            self.command(|station, now| station.handle_indication(now, received));
+            let sighting = self.sighting(self.position(arrival), vector.tx);
             self.observer.frame(sighting, &psdu);
         }
         true
     }
 
-    fn hear(&mut self, event: Event) {
-        let psdu = std::mem::take(&mut self.psdu);
-        let (mut answers, time) = (None, |position| self.time(position));
-        let (known, sensed) = match event {
-            Event::Busy { since } => (time(since), PhyEvent::Busy { since: time(since) }),
-            Event::Idle { since } => (time(since), PhyEvent::Idle { since: time(since) }),
-            Event::Lost { end, .. } => {
-                // A frame that was given up may have announced a later end.
-                let end = time(end.min(self.medium.position()));
-                (end, PhyEvent::RxError { end })
-            }
-            Event::Header { start, end } => {
-                let (start, end) = (time(start), time(end));
-                let header = self.station.config().mac.phy_timing().header_duration();
-                (start + header, PhyEvent::RxStart { start, end })
-            }
-            Event::Frame(heard) => {
-                answers = Some(heard.read_at);
-                let reception = Reception {
-                    psdu: &psdu,
-                    rate: heard.rate,
-                    start: time(heard.start),
-                    end: time(heard.end),
-                    snr_db: heard.snr_db,
-                };
-                (reception.end, PhyEvent::Received(reception))
-            }
-        };
-        self.advance(known + self.lead);
-        self.station.handle_phy(self.now, sensed);
-        self.serve(answers);
-        if let Event::Frame(heard) = event {
-            let sighting = self.sighting(heard.start, heard.rate);
-            self.observer.frame(sighting, &psdu);
+    fn hear(&mut self, mut indication: Indication<u64, &[u8]>, read_at: std::time::Instant) {
+        if let Indication::RxError { end, .. } = &mut indication {
+            // A frame that was given up may have announced a later end.
+            *end = self.medium.position().min(*end);
         }
-        self.psdu = psdu;
+        let timed = indication.map(|position| self.time(position), |&psdu| psdu);
+        let (known, answers) = match timed {
+            Indication::Busy { since } | Indication::Idle { since } => (since, None),
+            Indication::RxStart { start, .. } => {
+                let header = self.station.config().mac.phy_timing().header_duration();
+                (start + header, None)
+            }
+            Indication::Received(ppdu) => (ppdu.end, Some(read_at)),
+            Indication::RxError { end, .. } => (end, None),
+            _ => (Instant::ZERO, None),
+        };
+        self.advance(self.timing.reported_at(known));
+        self.call(answers, |station, now| {
+            station.handle_indication(now, timed)
+        });
+        if let Indication::Received(ppdu) = indication {
+            let sighting = self.sighting(ppdu.start, ppdu.vector.tx);
+            self.observer.frame(sighting, ppdu.psdu);
+        }
     }
 
-    /// Does all that the station asks for. Its first frame `answers` one that was read then.
     fn serve(&mut self, mut answers: Option<std::time::Instant>) {
-        while let Some(output) = self.station.poll_output() {
+        while let Some(output) = self.station.poll() {
             match output {
-                Output::Transmit(frame) => self.transmit(frame, answers.take()),
+                Output::TxRequest(frame) => self.transmit(frame, answers.take()),
                 Output::Tune(channel) => self.tune(channel),
                 Output::Deliver(msdu) => self.tap.deliver(&msdu),
                 Output::Key(key) => self.observer.key(&key),
                 Output::Eap(request) => self.radius.iter_mut().for_each(|it| it.send(&request)),
                 Output::Event(event) => {
+                    log_event(|| &event);
                     let uptime = self.uptime();
                     self.observer.event(uptime, &event);
                 }
@@ -257,20 +259,18 @@ impl<O: Observer> Driver<O> {
         }
     }
 
-    fn transmit(&mut self, mut frame: Transmission, answers: Option<std::time::Instant>) {
-        let free = self.sending.back().map_or(Instant::ZERO, |&(_, end)| end);
-        let at = self.position(frame.at.max(self.now + self.lead).max(free));
-        let rate = frame.rate;
-        (self.medium).transmit(Outgoing { at, rate, answers }, &frame.psdu);
-        frame.at = self.time(at);
-        let end = self.time(at + rate.ppdu_samples(frame.psdu.len()) as u64);
-        self.sending.push_back((frame, end));
+    fn transmit(&mut self, mut frame: TxRequest<Instant>, answers: Option<std::time::Instant>) {
+        let on_air = self.timing.schedule(self.now, &frame);
+        let request = TxRequest::new(self.position(on_air.start), frame.vector, &frame.psdu[..]);
+        self.medium.transmit(request, answers);
+        frame.at = on_air.start;
+        self.sending.push_back((frame, on_air.end));
     }
 
-    fn sighting(&self, start: u64, rate: Rate) -> Sighting {
+    fn sighting(&self, start: u64, vector: TxVector) -> Sighting {
         Sighting {
             start,
-            rate,
+            rate: vector.mcs.reference_rate(),
             center_mhz: self.center_mhz,
         }
     }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::thread;
+use std::time::Instant;
 
-use softmesh_radio::{Outgoing, Pipeline};
+use softmesh_phy::TxRequest;
+use softmesh_radio::Pipeline;
 
 use crate::frame_link::FrameLink;
 use crate::radio::NAP;
@@ -30,10 +32,10 @@ impl Medium {
         }
     }
 
-    pub(super) fn transmit(&mut self, frame: Outgoing, psdu: &[u8]) {
+    pub(super) fn transmit(&mut self, request: TxRequest<u64, &[u8]>, answers: Option<Instant>) {
         match self {
-            Self::Radio(pipeline) => pipeline.transmit(frame, psdu),
-            Self::FrameLink(link) => link.transmit(frame.at, frame.rate, psdu),
+            Self::Radio(pipeline) => pipeline.send(request, answers),
+            Self::FrameLink(link) => link.transmit(request.at, request.vector, request.psdu),
         }
     }
 

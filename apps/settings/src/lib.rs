@@ -26,6 +26,7 @@
 mod error;
 mod key;
 mod kinds;
+pub mod logs;
 pub mod paths;
 pub mod radius;
 mod section;

@@ -1,7 +1,8 @@
 //! A deterministic simulator of softmesh stations.
 //!
 //! A run is a pure function of its [`Scenario`]. The stations are the ones that run on radios, and
-//! they learn only what reaches them over the simulated air.
+//! they learn only what reaches them over the simulated air. [`run`] goes to the end in one call; a
+//! [`Simulation`] goes step by step.
 //!
 //! ```
 //! use softmesh_sim::Scenario;
@@ -26,15 +27,16 @@ pub mod reference;
 mod report;
 mod scenario;
 mod seed;
+mod simulation;
 mod tables;
 mod topology;
 mod traffic;
 
 #[allow(deprecated)]
 pub use deprecated::{radius, settings};
-pub use engine::{RunError, run};
 pub use medium::AirFrame;
 pub use observer::Observer;
 pub use report::{FlowReport, Latency, NodeReport, Report, ReservationReport};
 pub use scenario::{MediumKind, Scenario, ScenarioError, ScenarioFile};
+pub use simulation::{Event, EventKind, RunError, Simulation, run};
 pub use tables::ErrorTables;

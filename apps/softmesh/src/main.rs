@@ -10,6 +10,7 @@ mod encode;
 mod interrupt;
 mod key_file;
 mod live;
+mod logs;
 #[cfg(target_os = "linux")]
 mod node;
 mod output;
@@ -40,6 +41,8 @@ Examples:
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    logs: logs::Args,
 }
 
 #[derive(Subcommand)]
@@ -98,7 +101,9 @@ impl Command {
 struct UsageError(String);
 
 fn main() -> ExitCode {
-    let Err(error) = Cli::parse().command.run() else {
+    let cli = Cli::parse();
+    logs::start(&cli.logs);
+    let Err(error) = cli.command.run() else {
         return ExitCode::SUCCESS;
     };
     // Whoever read the results has seen enough, as in `softmesh decode FILE | head`.

@@ -16,7 +16,7 @@ use std::{fs, thread};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use softmesh_mac::wire::{AckPolicy, ControlFrame, ControlKind, Frame, fcs};
 use softmesh_mac::{MacAddress, MacConfig};
-use softmesh_phy::{Bandwidth, Rate};
+use softmesh_phy::{Bandwidth, TxVector};
 
 use self::config::FrameLinkConfig;
 use self::connection::{Connections, Incoming};
@@ -106,8 +106,8 @@ impl FrameLink {
         (self.answer.take()).or_else(|| self.waiting.take().map(|(_, psdu)| psdu))
     }
 
-    pub(super) fn transmit(&mut self, at: u64, rate: Rate, psdu: &[u8]) {
-        self.busy_until = at + rate.ppdu_samples(psdu.len()) as u64;
+    pub(super) fn transmit(&mut self, at: u64, vector: TxVector, psdu: &[u8]) {
+        self.busy_until = at + vector.samples(psdu.len()) as u64;
         self.answer = self.pass_on(psdu).map(|(receiver, kind)| {
             self.busy_until += self.gap;
             let answer = ControlFrame {

@@ -6,7 +6,7 @@ use softmesh_mac::Instant;
 use softmesh_mesh::{CommandError, Demand, Station};
 use softmesh_phy::Channel;
 
-use super::{Engine, Event};
+use super::{Engine, Task};
 use crate::scenario::{Flow, Load, NodeId, Target};
 
 /// What a station asks of its radio.
@@ -18,16 +18,16 @@ pub(super) enum RadioChange {
 }
 
 impl Engine<'_> {
-    /// The change reaches the radio as late as a frame would.
+    /// The change reaches the radio after half the host latency, like a frame.
     pub(super) fn ask_radio(&mut self, node: NodeId, change: RadioChange) {
-        let host = &mut self.hosts[node];
+        let running = &mut self.nodes[node];
         if let RadioChange::Tune(channel) = change {
-            host.channel = channel;
+            running.channel = channel;
         }
-        let life = host.life;
-        (self.events).push(
-            self.now + host.half_latency,
-            Event::Radio { life, node, change },
+        let life = running.life;
+        (self.tasks).push(
+            running.timing.effective_at(self.now),
+            Task::Radio { life, node, change },
         );
     }
 
@@ -38,7 +38,7 @@ impl Engine<'_> {
             return Ok(());
         }
         let dozes = matches!(change, RadioChange::Doze);
-        self.hosts[node].set_dozing(self.now, dozes);
+        self.nodes[node].set_dozing(self.now, dozes);
         (self.outlet.observer).dozing(self.now - Instant::ZERO, node, dozes);
         self.medium
             .set_dozing(node, self.now, dozes, &mut self.outlet)
@@ -50,9 +50,7 @@ impl Engine<'_> {
         node: NodeId,
         give: impl FnOnce(&mut Station, Instant) -> Result<(), CommandError>,
     ) -> io::Result<()> {
-        let host = &mut self.hosts[node];
-        let now = host.clock.read(self.now);
-        match host.station.as_mut().map(|station| give(station, now)) {
+        match self.nodes[node].call(self.now, give) {
             Some(Ok(())) => {}
             Some(Err(error)) => self.warn(node, &error.to_string()),
             None => self.warn(node, "is stopped, and takes no command"),
@@ -60,10 +58,10 @@ impl Engine<'_> {
         self.serve(node)
     }
 
-    /// Tells the source of `flow` how much time it needs now for that flow and those like it,
-    /// which a station cannot tell apart.
+    /// Tells the source of `flow` how much time to reserve now. Flows with the same destination and
+    /// access category are one stream to a station, so their demands are summed.
     pub(super) fn update_demand(&mut self, flow: &Flow) -> io::Result<()> {
-        let (Target::Node(to), Some(_)) = (flow.to, &self.hosts[flow.from].station) else {
+        let (Target::Node(to), Some(_)) = (flow.to, &self.nodes[flow.from].station) else {
             return Ok(());
         };
         let (destination, category) = (self.scenario.nodes[to].station.address, flow.category);

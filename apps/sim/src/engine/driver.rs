@@ -1,44 +1,48 @@
 //! What passes between a station and the simulation.
 
 use std::io;
-use std::time::Duration;
 
+use softmesh_mac::Instant;
 use softmesh_mac::wire::fcs;
-use softmesh_mac::{Instant, Transmission};
 use softmesh_mesh::{Msdu, Output, StationEvent};
+use softmesh_phy::{Indication, TxRequest};
+use softmesh_settings::logs::log_event;
 
 use super::control::RadioChange;
-use super::tap::first_fragment;
-use super::{Engine, Event};
+use super::tags::first_fragment;
+use super::{Engine, Task};
+use crate::EventKind;
 use crate::medium::{AirFrame, Sensed};
 use crate::report::MAX_WARNINGS;
 use crate::scenario::NodeId;
-use crate::traffic::packet::Tag;
+use crate::traffic::packet::{ETHER_TYPE, Tag};
 
 impl Engine<'_> {
     pub(super) fn sense(&mut self, node: NodeId, sensed: &Sensed) -> io::Result<()> {
-        if let Sensed::Received { psdu, .. } = sensed {
-            self.trace_hop(node, psdu);
+        if let Indication::Received(ppdu) = sensed {
+            self.trace_hop(node, &ppdu.psdu);
         }
-        let host = &mut self.hosts[node];
-        if let Some(station) = &mut host.station {
-            let event = sensed.to_event(|time| host.clock.read(time));
-            station.handle_phy(host.clock.read(self.now), event);
-        }
+        let clock = self.nodes[node].clock;
+        self.nodes[node].call(self.now, |station, now| {
+            station.handle_indication(now, sensed.map(|time| clock.read(time), |it| &**it));
+        });
         self.serve(node)
     }
 
     pub(super) fn fire_timer(&mut self, node: NodeId) -> io::Result<()> {
-        let host = &mut self.hosts[node];
-        if host.timer.take_if(|&mut timer| timer == self.now).is_none() {
+        let running = &mut self.nodes[node];
+        if running
+            .timer
+            .take_if(|&mut timer| timer == self.now)
+            .is_none()
+        {
             return Ok(());
         }
-        let now = host.clock.read(self.now);
-        if let Some(station) = &mut host.station
-            && station.poll_timeout().is_some_and(|due| due <= now)
-        {
-            station.handle_timeout(now);
-        }
+        running.call(self.now, |station, now| {
+            if station.poll_timeout().is_some_and(|due| due <= now) {
+                station.handle_timeout(now);
+            }
+        });
         self.serve(node)
     }
 
@@ -48,30 +52,24 @@ impl Engine<'_> {
         if traffic.exit == Some(traffic.entry) {
             return self.offer_on_lan(flow);
         }
-        let host = &mut self.hosts[traffic.entry];
-        let now = host.clock.read(self.now);
-        let station = host.station.as_mut();
+        let running = &mut self.nodes[traffic.entry];
         traffic.offer(self.now, |msdu| {
-            station.is_some_and(|it| it.send(now, msdu).is_ok())
+            running.call(self.now, |it, now| it.send(now, msdu).is_ok()) == Some(true)
         })
     }
 
     /// Does all that `node`'s station asks for, and keeps its saturating flows supplied.
     pub(super) fn serve(&mut self, node: NodeId) -> io::Result<()> {
         loop {
-            match self.hosts[node]
-                .station
-                .as_mut()
-                .and_then(|it| it.poll_output())
-            {
-                Some(Output::Transmit(transmission)) => self.queue_on_radio(node, transmission),
+            match self.nodes[node].call(self.now, |it, _| it.poll()).flatten() {
+                Some(Output::TxRequest(request)) => self.queue_on_radio(node, request),
                 Some(Output::Deliver(msdu)) => self.deliver(node, &msdu),
-                Some(Output::Event(event)) => self.announce(node, &event)?,
+                Some(Output::Event(event)) => self.announce(node, event)?,
                 Some(Output::Tune(channel)) => self.ask_radio(node, RadioChange::Tune(channel)),
                 Some(Output::Doze) => self.ask_radio(node, RadioChange::Doze),
                 Some(Output::Wake) => self.ask_radio(node, RadioChange::Wake),
                 Some(Output::Key(key)) => {
-                    self.hosts[node].tap.learn(&key);
+                    self.nodes[node].tags.learn(&key);
                     self.outlet.observer.key(node, &key)?;
                 }
                 Some(Output::Eap(request)) => self.ask_server(node, &request),
@@ -81,16 +79,16 @@ impl Engine<'_> {
             }
         }
         // A timer that has moved later is left in the queue, and set anew when it fires.
-        let host = &mut self.hosts[node];
-        if let Some(due) = host
+        let running = &mut self.nodes[node];
+        if let Some(due) = running
             .station
             .as_ref()
             .and_then(|station| station.poll_timeout())
         {
-            let due = host.clock.time_of(due).max(self.now);
-            if host.timer.is_none_or(|timer| due < timer) {
-                host.timer = Some(due);
-                self.events.push(due, Event::Timer(node));
+            let due = running.clock.time_of(due).max(self.now);
+            if running.timer.is_none_or(|timer| due < timer) {
+                running.timer = Some(due);
+                self.tasks.push(due, Task::Timer(node));
             }
         }
         Ok(())
@@ -98,65 +96,54 @@ impl Engine<'_> {
 
     /// Sends one packet for the saturating flows of `node`, in turn, and returns whether it did.
     fn saturate(&mut self, node: NodeId) -> bool {
-        let host = &mut self.hosts[node];
+        let running = &mut self.nodes[node];
         let is_ready = |&flow: &usize| {
             let traffic = &self.traffic[flow];
             let priority = traffic.flow.category.priority();
             traffic.source.is_hungry(self.now)
-                && (host.station.as_ref())
+                && (running.station.as_ref())
                     .is_some_and(|it| it.has_room(traffic.destination, priority))
         };
-        let Some(turn) = host.saturating.iter().position(is_ready) else {
+        let Some(turn) = running.saturating.iter().position(is_ready) else {
             return false;
         };
-        let flow = host.saturating[turn];
-        host.saturating[turn..].rotate_left(1);
+        let flow = running.saturating[turn];
+        running.saturating[turn..].rotate_left(1);
         self.offer(flow)
     }
 
-    fn queue_on_radio(&mut self, node: NodeId, Transmission { at, rate, psdu }: Transmission) {
-        if let Some((header, body)) = first_fragment(&psdu)
-            && let Some(tag) = self.hosts[node].tap.note(&header, body)
+    fn queue_on_radio(&mut self, node: NodeId, mut request: TxRequest<Instant>) {
+        let running = &mut self.nodes[node];
+        if let Some((header, body)) = first_fragment(&request.psdu)
+            && let Some(tag) = running.tags.note(&header, body)
             && let Some(traffic) = self.traffic.get_mut(tag.flow).filter(|it| it.entry == node)
         {
             traffic.source.departs(tag.number);
         }
-        let host = &mut self.hosts[node];
-        let mac = &host.node.station.mac;
-        let earliest = host
-            .clock
-            .time_of(at)
-            .max(self.now + host.half_latency)
-            .max(host.queued_until);
-        let period_ns = mac.bandwidth.sample_period().as_nanos() as u64;
-        let start = Duration::from_nanos(earliest.as_nanos().next_multiple_of(period_ns));
-        let end = start + mac.phy_timing().ppdu_duration(rate, psdu.len());
-        host.queued_until = Instant::ZERO + end;
+        request.at = running.clock.time_of(request.at);
+        let on_air = running.timing.schedule(self.now, &request);
         let frame = Box::new(AirFrame {
             node,
-            start,
-            end,
-            channel: host.channel,
-            rate,
-            psdu: psdu.into(),
+            start: on_air.start - Instant::ZERO,
+            end: on_air.end - Instant::ZERO,
+            channel: running.channel,
+            vector: request.vector,
+            rate: request.vector.mcs.reference_rate(),
+            psdu: request.psdu.into(),
         });
-        self.events.push(
-            Instant::ZERO + start,
-            Event::Transmit {
-                life: host.life,
-                frame,
-            },
-        );
+        let life = running.life;
+        self.tasks
+            .push(on_air.start, Task::Transmit { life, frame });
     }
 
     /// Notes from whom `node` got a flow's packet, if `psdu` is an intact frame that brings it one.
     fn trace_hop(&mut self, node: NodeId, psdu: &[u8]) {
-        let address = self.hosts[node].node.station.address;
+        let address = self.nodes[node].setup.station.address;
         if let Some((header, body)) = first_fragment(psdu)
             && (header.receiver == address || header.receiver.is_group())
             && fcs::strip(psdu).is_some()
             && let Some(from) = self.names.node_of(header.transmitter)
-            && let Some(tag) = self.hosts[from].tap.recall(&header, body)
+            && let Some(tag) = self.nodes[from].tags.recall(&header, body)
             && let Some(traffic) = self.traffic.get_mut(tag.flow)
         {
             traffic.trail.record(tag.number, node, from);
@@ -164,10 +151,17 @@ impl Engine<'_> {
     }
 
     pub(super) fn deliver(&mut self, node: NodeId, msdu: &Msdu) {
+        if self.has_lent_a_station && msdu.ether_type != ETHER_TYPE {
+            return self.record(node, || EventKind::Packet(msdu.clone()));
+        }
         // A gate puts what is for an unknown address on its LAN, where nobody takes it.
-        let (host, to) = (&self.hosts[node], msdu.destination);
-        let is_gate = host.station.as_ref().is_some_and(|it| it.is_gate());
-        if is_gate && !to.is_group() && to != host.node.station.address && !host.lan.contains(&to) {
+        let (running, to) = (&self.nodes[node], msdu.destination);
+        let is_gate = running.station.as_ref().is_some_and(|it| it.is_gate());
+        if is_gate
+            && !to.is_group()
+            && to != running.setup.station.address
+            && !running.lan.contains(&to)
+        {
             return;
         }
         let by_tag = Tag::of_payload(&msdu.payload).map(|tag| tag.flow);
@@ -178,13 +172,16 @@ impl Engine<'_> {
                 if let Some(latency) = self.traffic[flow].delivered(self.now, node, msdu) {
                     let (at, bytes) = (self.now - Instant::ZERO, msdu.payload.len());
                     self.outlet.observer.delivery(at, flow, bytes, latency);
+                    self.record(node, || EventKind::Delivered { flow, latency });
                 }
             }
             None => self.warn(node, "delivered a packet that no flow sent"),
         }
     }
 
-    fn announce(&mut self, node: NodeId, event: &StationEvent) -> io::Result<()> {
+    fn announce(&mut self, node: NodeId, event: StationEvent) -> io::Result<()> {
+        let text = || self.names.substitute(&event.to_string());
+        self.nodes[node].call(self.now, |_, _| log_event(text));
         if event.is_warning() {
             self.warn(node, &event.to_string());
         }
@@ -194,6 +191,7 @@ impl Engine<'_> {
                 .observer
                 .station_event(self.now - Instant::ZERO, node, &text)?;
         }
+        self.record(node, || EventKind::Station(event));
         Ok(())
     }
 

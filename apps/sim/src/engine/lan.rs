@@ -9,12 +9,12 @@ impl Engine<'_> {
     /// Unplugs `host` and plugs it in at `gate`. Both gates notice, as access points do.
     pub(super) fn move_host(&mut self, host: HostId, gate: NodeId) -> io::Result<()> {
         let address = self.scenario.hosts[host].address;
-        let old = self.hosts.iter().position(|it| it.lan.contains(&address));
+        let old = self.nodes.iter().position(|it| it.lan.contains(&address));
         let Some(old) = old.filter(|&old| old != gate) else {
             return Ok(());
         };
-        self.hosts[old].lan.retain(|&it| it != address);
-        self.hosts[gate].lan.push(address);
+        self.nodes[old].lan.retain(|&it| it != address);
+        self.nodes[gate].lan.push(address);
         for (index, traffic) in self.traffic.iter_mut().enumerate() {
             if traffic.flow.to_host == Some(host) {
                 traffic.exit = Some(gate);
@@ -22,18 +22,16 @@ impl Engine<'_> {
             if traffic.flow.from_host == Some(host) {
                 traffic.entry = gate;
                 if traffic.flow.load == Load::Saturate {
-                    self.hosts[old].saturating.retain(|&flow| flow != index);
-                    self.hosts[gate].saturating.push(index);
+                    self.nodes[old].saturating.retain(|&flow| flow != index);
+                    self.nodes[gate].saturating.push(index);
                 }
             }
         }
         for node in [old, gate] {
-            let now = self.hosts[node].clock.read(self.now);
-            match &mut self.hosts[node].station {
-                Some(station) if node == old => station.detach_host(now, address),
-                Some(station) => station.attach_host(now, address),
-                None => {}
-            }
+            self.nodes[node].call(self.now, |station, now| match node == old {
+                true => station.detach_host(now, address),
+                false => station.attach_host(now, address),
+            });
             self.serve(node)?;
         }
         Ok(())

@@ -3,48 +3,33 @@
 mod clock;
 mod control;
 mod driver;
-mod host;
 mod lan;
 mod names;
+mod node;
 mod security;
-mod tap;
+mod tags;
 
+use std::collections::VecDeque;
 use std::io;
 
 use softmesh_mac::Instant;
+use softmesh_mesh::Station;
+use softmesh_phy::Indication;
 
 use crate::medium::{AirFrame, FrameMedium, IqMedium, Medium, Outlet, Sensed};
 use crate::queue::Queue;
 use crate::scenario::{Action, Load, MediumKind, NodeId, Scenario};
 use crate::topology::Topology;
 use crate::traffic::Traffic;
-use crate::{NodeReport, Observer, Report};
+use crate::{Event, EventKind, NodeReport, Observer, Report, RunError};
 use control::RadioChange;
-use host::Host;
 use names::Names;
+use node::RunningNode;
 
 const STEPS_BETWEEN_PROGRESS: u64 = 1 << 14;
 
-/// Why a run ended early.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum RunError {
-    /// The observer failed, or a RADIUS server cannot be reached.
-    #[error("the run was abandoned")]
-    Io(#[from] io::Error),
-    /// A station refused its configuration.
-    #[error("a station cannot start")]
-    Station(#[from] softmesh_mesh::ConfigError),
-}
-
-/// Simulates `scenario`. The report depends on nothing else, not even on `observer`.
-pub fn run(scenario: &Scenario, observer: &mut dyn Observer) -> Result<Report, RunError> {
-    let mut engine = Engine::new(scenario, observer);
-    engine.run()?;
-    Ok(engine.into_report())
-}
-
-enum Event {
+/// Something that the engine has to do at a certain time.
+enum Task {
     Scripted(Action),
     Flow(usize),
     /// The time for which a flow reserves begins or ends.
@@ -75,11 +60,12 @@ enum Event {
     },
 }
 
-struct Engine<'a> {
+pub(crate) struct Engine<'a> {
     scenario: &'a Scenario,
-    now: Instant,
-    events: Queue<Event>,
-    hosts: Vec<Host<'a>>,
+    pub(crate) now: Instant,
+    steps: u64,
+    tasks: Queue<Task>,
+    nodes: Vec<RunningNode<'a>>,
     names: Names<'a>,
     traffic: Vec<Traffic<'a>>,
     topology: Topology<'a>,
@@ -87,12 +73,17 @@ struct Engine<'a> {
     outlet: Outlet<'a>,
     warnings: Vec<String>,
     warnings_omitted: u64,
+    /// What has happened, while the caller wants to know.
+    pub(crate) events: Option<VecDeque<Event>>,
+    /// Whether the caller has had a station, and so may have sent packets of its own.
+    has_lent_a_station: bool,
 }
 
 impl<'a> Engine<'a> {
-    fn new(scenario: &'a Scenario, observer: &'a mut dyn Observer) -> Self {
-        let hosts = Host::all(scenario);
-        let clocks_ppm = hosts.iter().map(|host| host.clock.ppm);
+    /// The first steps boot the nodes, one each.
+    pub(crate) fn new(scenario: &'a Scenario, observer: &'a mut dyn Observer) -> Self {
+        let nodes = RunningNode::all(scenario);
+        let clocks_ppm = nodes.iter().map(|running| running.clock.ppm);
         let medium: Box<dyn Medium> = match scenario.medium {
             MediumKind::Frame => Box::new(FrameMedium::new(scenario)),
             MediumKind::Iq => Box::new(IqMedium::new(scenario, clocks_ppm, observer)),
@@ -100,16 +91,16 @@ impl<'a> Engine<'a> {
         let traffic: Vec<_> = (0..scenario.flows.len())
             .map(|index| Traffic::new(scenario, index))
             .collect();
-        let mut events = Queue::new();
-        for node in 0..hosts.len() {
-            events.push(Instant::ZERO, Event::Scripted(Action::Start(node)));
+        let mut tasks = Queue::new();
+        for node in 0..nodes.len() {
+            tasks.push(Instant::ZERO, Task::Scripted(Action::Start(node)));
         }
         for event in &scenario.events {
-            events.push(Instant::ZERO + event.at, Event::Scripted(event.action));
+            tasks.push(Instant::ZERO + event.at, Task::Scripted(event.action));
         }
         for (index, flow) in traffic.iter().enumerate() {
             if let Some(start) = flow.source.first_tick() {
-                events.push(start, Event::Flow(index));
+                tasks.push(start, Task::Flow(index));
             }
             for edge in flow
                 .flow
@@ -117,14 +108,14 @@ impl<'a> Engine<'a> {
                 .iter()
                 .flat_map(|span| [span.start, span.end])
             {
-                events.push(Instant::ZERO + edge, Event::Demand(index));
+                tasks.push(Instant::ZERO + edge, Task::Demand(index));
             }
         }
         Self {
             scenario,
             now: Instant::ZERO,
-            events,
-            hosts,
+            tasks,
+            nodes,
             names: Names::new(scenario),
             traffic,
             topology: Topology::new(scenario),
@@ -135,71 +126,97 @@ impl<'a> Engine<'a> {
             },
             warnings: scenario.warnings().to_vec(),
             warnings_omitted: 0,
+            steps: 0,
+            events: None,
+            has_lent_a_station: false,
         }
     }
 
-    fn run(&mut self) -> Result<(), RunError> {
-        let end = Instant::ZERO + self.scenario.duration;
-        for step in 0.. {
-            let on_air = self.medium.next_due().unwrap_or(end);
-            self.now = self.events.next_due().unwrap_or(end).min(on_air);
-            if self.now >= end {
-                break;
-            }
-            // A station hears what has happened by now before it acts on it.
-            if self.now == on_air {
-                self.medium.step(&mut self.outlet)?;
-            } else if let Some((_, event)) = self.events.pop() {
-                self.handle(event)?;
-            }
-            self.pass_on_sensed()?;
-            if step % STEPS_BETWEEN_PROGRESS == 0 {
-                self.outlet.observer.progress(self.now - Instant::ZERO);
-            }
+    /// Does the next thing that is due before `limit`. Without one, it moves the time to `limit`
+    /// and returns false.
+    pub(crate) fn step(&mut self, limit: Instant) -> Result<bool, RunError> {
+        let on_air = self.medium.next_due().unwrap_or(limit);
+        let due = self.tasks.next_due().unwrap_or(limit).min(on_air);
+        if due >= limit {
+            self.now = self.now.max(limit);
+            return Ok(false);
         }
-        Ok(self.medium.finish(&mut self.outlet)?)
+        self.now = due;
+        // A station hears what has happened by now before it acts on it.
+        if due == on_air {
+            self.medium.step(&mut self.outlet)?;
+        } else if let Some((_, task)) = self.tasks.pop() {
+            self.handle(task)?;
+        }
+        self.pass_on_sensed()?;
+        if self.steps.is_multiple_of(STEPS_BETWEEN_PROGRESS) {
+            self.outlet.observer.progress(self.now - Instant::ZERO);
+        }
+        self.steps += 1;
+        Ok(true)
     }
 
-    fn handle(&mut self, event: Event) -> Result<(), RunError> {
-        match event {
-            Event::Scripted(action) => self.act(action)?,
-            Event::Flow(index) => self.tick(index)?,
-            Event::Demand(index) => self.update_demand(self.traffic[index].flow)?,
-            Event::Radio { life, node, change } if life == self.hosts[node].life => {
+    pub(crate) fn station(&self, node: NodeId) -> Option<&Station> {
+        self.nodes[node].station.as_deref()
+    }
+
+    /// Lets the caller use a station, and carries out what that then asks for.
+    pub(crate) fn lend_station<T>(
+        &mut self,
+        node: NodeId,
+        call: impl FnOnce(&mut Station, Instant) -> T,
+    ) -> io::Result<Option<T>> {
+        self.has_lent_a_station = true;
+        let result = self.nodes[node].call(self.now, call);
+        self.serve(node).map(|()| result)
+    }
+
+    fn record(&mut self, node: NodeId, kind: impl FnOnce() -> EventKind) {
+        if let Some(events) = &mut self.events {
+            let (at, kind) = (self.now - Instant::ZERO, kind());
+            events.push_back(Event { at, node, kind });
+        }
+    }
+
+    fn handle(&mut self, task: Task) -> Result<(), RunError> {
+        match task {
+            Task::Scripted(action) => self.act(action)?,
+            Task::Flow(index) => self.tick(index)?,
+            Task::Demand(index) => self.update_demand(self.traffic[index].flow)?,
+            Task::Radio { life, node, change } if life == self.nodes[node].life => {
                 self.change_radio(node, change)?
             }
-            Event::Timer(node) => self.fire_timer(node)?,
-            Event::Transmit { life, frame } if life == self.hosts[frame.node].life => {
+            Task::Timer(node) => self.fire_timer(node)?,
+            Task::Transmit { life, frame } if life == self.nodes[frame.node].life => {
                 self.transmit(&frame)?;
             }
-            Event::Sense { life, node, sensed } if life == self.hosts[node].life => {
+            Task::Sense { life, node, sensed } if life == self.nodes[node].life => {
                 self.sense(node, &sensed)?;
             }
-            Event::Eap {
+            Task::Eap {
                 life,
                 node,
                 exchange,
-            } if life == self.hosts[node].life => self.hear_server(node, *exchange)?,
-            Event::Eap { .. }
-            | Event::Transmit { .. }
-            | Event::Sense { .. }
-            | Event::Radio { .. } => {}
+            } if life == self.nodes[node].life => self.hear_server(node, *exchange)?,
+            Task::Eap { .. } | Task::Transmit { .. } | Task::Sense { .. } | Task::Radio { .. } => {}
         }
         Ok(())
     }
 
-    fn act(&mut self, action: Action) -> Result<(), RunError> {
+    pub(crate) fn act(&mut self, action: Action) -> Result<(), RunError> {
         match action {
             Action::Cut(pair) => self.topology.set_cut(pair, true),
             Action::Restore(pair) => self.topology.set_cut(pair, false),
             Action::Stop(node) => {
-                self.hosts[node].stop(self.now);
+                self.nodes[node].stop(self.now);
+                self.record(node, || EventKind::Stopped);
                 self.medium.reset(node, false);
             }
             Action::Start(node) => {
-                self.hosts[node].start(self.now, self.scenario.seed)?;
-                self.topology.tune(node, self.hosts[node].channel);
+                self.nodes[node].start(self.now, self.scenario.seed)?;
+                self.topology.tune(node, self.nodes[node].channel);
                 self.medium.reset(node, true);
+                self.record(node, || EventKind::Started);
                 self.serve(node)?;
                 let flows = self.scenario.flows.iter();
                 for flow in flows.filter(|it| it.from == node && it.reserved.is_some()) {
@@ -222,72 +239,70 @@ impl<'a> Engine<'a> {
             self.offer(index);
         }
         if let Some(next) = self.traffic[index].source.next_tick(self.now) {
-            self.events.push(next, Event::Flow(index));
+            self.tasks.push(next, Task::Flow(index));
         }
         self.serve(self.traffic[index].entry)
     }
 
     fn transmit(&mut self, frame: &AirFrame) -> io::Result<()> {
         let (node, end) = (frame.node, Instant::ZERO + frame.end);
-        let host = &mut self.hosts[node];
-        host.sending_until = end;
-        host.airtime += frame.end - frame.start;
-        let (life, sensed) = (host.life, Box::new(Sensed::TxEnd { end }));
-        self.events
-            .push(end + host.half_latency, Event::Sense { life, node, sensed });
+        let running = &mut self.nodes[node];
+        running.sending_until = end;
+        running.airtime += frame.end - frame.start;
+        let (life, sensed) = (running.life, Box::new(Indication::TxEnd { end }));
+        self.tasks.push(
+            running.timing.reported_at(end),
+            Task::Sense { life, node, sensed },
+        );
         self.outlet.observer.transmission(frame)?;
-        if let Some(station) = &host.station {
-            (self.outlet.observer).sender(station, host.clock.read(self.now));
+        if let Some(station) = &running.station {
+            (self.outlet.observer).sender(station, running.clock.read(self.now));
         }
         let paths = self.topology.paths(node, self.now);
         (self.outlet.observer).hearers(&mut paths.iter().map(|path| (path.to, path.snr)));
-        self.medium.transmit(frame, paths, &mut self.outlet)
+        self.medium.transmit(frame, paths, &mut self.outlet)?;
+        self.record(node, || EventKind::Transmitted(frame.clone()));
+        Ok(())
     }
 
     fn pass_on_sensed(&mut self) -> io::Result<()> {
         let mut noticed = std::mem::take(&mut self.outlet.sensed);
         for (node, sensed) in noticed.drain(..) {
-            if let Sensed::Received { psdu, start, .. } = &sensed {
-                (self.outlet.observer).reception(node, *start - Instant::ZERO, psdu);
+            if let Indication::Received(ppdu) = &sensed {
+                (self.outlet.observer).reception(node, ppdu.start - Instant::ZERO, &ppdu.psdu);
             }
-            let Host {
-                life, half_latency, ..
-            } = self.hosts[node];
-            if half_latency.is_zero() {
+            let RunningNode { life, timing, .. } = &self.nodes[node];
+            let (life, due) = (*life, timing.reported_at(self.now));
+            if due == self.now {
                 self.sense(node, &sensed)?;
             } else {
                 let sensed = Box::new(sensed);
-                self.events
-                    .push(self.now + half_latency, Event::Sense { life, node, sensed });
+                self.tasks.push(due, Task::Sense { life, node, sensed });
             }
         }
         self.outlet.sensed = noticed;
         Ok(())
     }
 
-    fn into_report(self) -> Report {
-        let scenario = self.scenario;
-        let node_report = |(node, host): (NodeId, Host<'_>)| NodeReport {
-            position: self.topology.position(node, scenario.duration),
-            ..host.into_report(Instant::ZERO + scenario.duration, &self.names)
+    /// Ends the run at the present time.
+    pub(crate) fn finish(mut self) -> io::Result<Report> {
+        self.medium.finish(self.now, &mut self.outlet)?;
+        let (scenario, elapsed) = (self.scenario, self.now - Instant::ZERO);
+        let node_report = |(node, running): (NodeId, RunningNode<'_>)| NodeReport {
+            position: self.topology.position(node, elapsed),
+            ..running.into_report(self.now, &self.names)
         };
-        Report {
-            simulated_s: scenario.duration.as_nanos() as f64 / 1e9,
+        let flows = self.traffic.into_iter();
+        Ok(Report {
+            simulated_s: elapsed.as_nanos() as f64 / 1e9,
             seed: scenario.seed,
             medium: scenario.medium,
-            flows: self
-                .traffic
-                .into_iter()
-                .map(|flow| flow.into_report(scenario))
+            flows: flows
+                .map(|flow| flow.into_report(scenario, elapsed))
                 .collect(),
-            nodes: self
-                .hosts
-                .into_iter()
-                .enumerate()
-                .map(node_report)
-                .collect(),
+            nodes: (self.nodes.into_iter().enumerate().map(node_report)).collect(),
             warnings: self.warnings,
             warnings_omitted: self.warnings_omitted,
-        }
+        })
     }
 }

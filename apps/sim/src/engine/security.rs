@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use softmesh_mesh::msa::{EapAnswer, EapRequest};
 
-use super::{Engine, Event};
+use super::{Engine, Task};
 use crate::scenario::NodeId;
 
 /// The simulated time that a server takes to answer, however long it really does.
@@ -16,27 +16,27 @@ pub(super) type Exchange = (EapRequest, EapAnswer);
 impl Engine<'_> {
     /// Holds the simulation until the real server has answered.
     pub(super) fn ask_server(&mut self, node: NodeId, request: &EapRequest) {
-        let host = &mut self.hosts[node];
-        let outcome = host.radius.as_mut().and_then(|server| {
+        let running = &mut self.nodes[node];
+        let outcome = running.radius.as_mut().and_then(|server| {
             server.send(request);
             server.wait()
         });
         let Some(mut outcome) = outcome else { return };
         match outcome.answer {
             Some(answer) => {
-                let (life, exchange) = (host.life, Box::new((outcome.request, answer)));
-                (self.events).push(
+                let (life, exchange) = (running.life, Box::new((outcome.request, answer)));
+                (self.tasks).push(
                     self.now + SERVER_DELAY,
-                    Event::Eap {
+                    Task::Eap {
                         life,
                         node,
                         exchange,
                     },
                 );
             }
-            // Each further request would hold the run for as long again.
+            // Every further request would block the run for another timeout.
             None => {
-                host.radius = None;
+                running.radius = None;
                 (outcome.complaint.iter_mut())
                     .for_each(|it| it.push_str("; it is not asked again"));
             }

@@ -7,8 +7,8 @@ use std::io;
 use std::rc::Rc;
 use std::time::Duration;
 
-use softmesh_mac::{Instant, PhyEvent, Reception};
-use softmesh_phy::{Channel, Rate};
+use softmesh_mac::Instant;
+use softmesh_phy::{Channel, Indication, Rate, TxVector};
 
 use crate::Observer;
 use crate::scenario::NodeId;
@@ -16,7 +16,7 @@ use crate::topology::Path;
 pub(crate) use frame::FrameMedium;
 pub(crate) use iq::{IqMedium, LEAD_IN, NOISE_POWER, receiver};
 
-/// Power this far above the noise holds the medium whatever it is, on both media.
+/// Energy detection: any signal this far above the noise makes the medium busy, on both media.
 const ENERGY_THRESHOLD_DB: f32 = 10.0;
 
 /// A frame on the air.
@@ -31,7 +31,9 @@ pub struct AirFrame {
     pub end: Duration,
     /// The channel that it is sent on.
     pub channel: Channel,
-    /// The rate that it is sent at.
+    /// How it is sent.
+    pub vector: TxVector,
+    /// The OFDM rate in `vector`.
     pub rate: Rate,
     /// The frame with its FCS.
     pub psdu: Rc<[u8]>,
@@ -66,8 +68,8 @@ pub(crate) trait Medium {
         out: &mut Outlet<'_>,
     ) -> io::Result<()>;
 
-    /// Ends the run.
-    fn finish(&mut self, _out: &mut Outlet<'_>) -> io::Result<()> {
+    /// Ends the run at `now`.
+    fn finish(&mut self, _now: Instant, _out: &mut Outlet<'_>) -> io::Result<()> {
         Ok(())
     }
 }
@@ -78,66 +80,5 @@ pub(crate) struct Outlet<'a> {
     pub(crate) observer: &'a mut dyn Observer,
 }
 
-/// A [`PhyEvent`] in true time that owns its frame.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Sensed {
-    Busy {
-        since: Instant,
-    },
-    Idle {
-        since: Instant,
-    },
-    RxStart {
-        start: Instant,
-        end: Instant,
-    },
-    Received {
-        psdu: Rc<[u8]>,
-        rate: Rate,
-        start: Instant,
-        end: Instant,
-        snr_db: f32,
-    },
-    RxError {
-        end: Instant,
-    },
-    TxEnd {
-        end: Instant,
-    },
-}
-
-impl Sensed {
-    /// The event with its times read from a station's clock.
-    pub(crate) fn to_event(&self, local: impl Fn(Instant) -> Instant) -> PhyEvent<'_> {
-        match *self {
-            Self::Busy { since } => PhyEvent::Busy {
-                since: local(since),
-            },
-            Self::Idle { since } => PhyEvent::Idle {
-                since: local(since),
-            },
-            Self::RxStart { start, end } => PhyEvent::RxStart {
-                start: local(start),
-                end: local(end),
-            },
-            Self::Received {
-                ref psdu,
-                rate,
-                start,
-                end,
-                snr_db,
-            } => {
-                let (start, end) = (local(start), local(end));
-                PhyEvent::Received(Reception {
-                    psdu,
-                    rate,
-                    start,
-                    end,
-                    snr_db,
-                })
-            }
-            Self::RxError { end } => PhyEvent::RxError { end: local(end) },
-            Self::TxEnd { end } => PhyEvent::TxEnd { end: local(end) },
-        }
-    }
-}
+/// What a receiver has noticed, in true time.
+pub(crate) type Sensed = Indication<Instant, Rc<[u8]>>;

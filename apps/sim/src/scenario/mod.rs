@@ -167,6 +167,11 @@ impl Scenario {
         (self.nodes.iter()).map(|node| (node.name.as_str(), &node.station))
     }
 
+    /// The number of the node that is called `name`, by which simulations and observers know it.
+    pub fn node(&self, name: &str) -> Option<usize> {
+        self.nodes.iter().position(|node| node.name == name)
+    }
+
     /// The files that its credentials were read from.
     pub fn files(&self) -> &[PathBuf] {
         &self.files

@@ -103,7 +103,7 @@ impl<'a> Traffic<'a> {
         None
     }
 
-    pub(crate) fn into_report(self, scenario: &Scenario) -> FlowReport {
+    pub(crate) fn into_report(self, scenario: &Scenario, end_of_run: Duration) -> FlowReport {
         let name = |node: NodeId| scenario.nodes[node].name.clone();
         let end = |node, host: Option<HostId>| {
             host.map_or_else(|| name(node), |host| scenario.hosts[host].name.clone())
@@ -115,9 +115,13 @@ impl<'a> Traffic<'a> {
                 Target::Broadcast => "broadcast".to_owned(),
             },
             path: self.path.into_iter().map(name).collect(),
-            ..self
-                .tally
-                .into_report(self.flow.bytes, self.flow.stop - self.flow.start)
+            ..self.tally.into_report(
+                self.flow.bytes,
+                self.flow
+                    .stop
+                    .min(end_of_run)
+                    .saturating_sub(self.flow.start),
+            )
         }
     }
 
@@ -169,7 +173,7 @@ mod tests {
         for (millis, node, packet) in arrivals {
             traffic.delivered(Instant::from_millis(millis), node, packet);
         }
-        let report = traffic.into_report(&scenario);
+        let report = traffic.into_report(&scenario, scenario.duration);
         assert_eq!((report.sent, report.refused, report.delivered), (5, 1, 3));
         assert_eq!(
             (report.duplicates, report.corrupted, report.reordered),

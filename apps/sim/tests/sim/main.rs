@@ -2,6 +2,7 @@
 
 mod engine;
 mod media;
+mod stepping;
 
 use std::io;
 

@@ -7,10 +7,9 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{ControlFrame, ControlKind, fcs};
-use softmesh_phy::{Bandwidth, Rate, Sample};
+use softmesh_phy::{Bandwidth, Indication, Rate, Sample, TxRequest, TxVector};
 use softmesh_radio::{
-    Block, Counters, Error, Event, Outgoing, Pipeline, PipelineConfig, Radio, RadioInfo, Sink,
-    Source,
+    Block, Counters, Error, Pipeline, PipelineConfig, Radio, RadioInfo, Sink, Source,
 };
 
 use super::Context;
@@ -114,14 +113,14 @@ fn answer(air: Vec<Sample>, frames: usize) -> Result<Arc<Counters>> {
         // The last samples never arrive if they were dropped.
         let dropped = pipeline.counters().samples_dropped.get();
         is_over = pipeline.position() + dropped >= end as u64 || pipeline.has_failed();
-        while let Some(event) = pipeline.poll_event(&mut psdu) {
-            if let (Event::Frame(heard), Some(_)) = (event, fcs::strip(&psdu)) {
-                let frame = Outgoing {
-                    at: heard.end + SIFS_SAMPLES,
-                    rate: heard.rate.min(Rate::Mbps24),
-                    answers: Some(heard.read_at),
-                };
-                pipeline.transmit(frame, &ack);
+        while let Some((indication, read_at)) = pipeline.poll(&mut psdu) {
+            if let Indication::Received(ppdu) = indication
+                && fcs::strip(ppdu.psdu).is_some()
+            {
+                let rate = ppdu.vector.tx.mcs.reference_rate().min(Rate::Mbps24);
+                let vector = TxVector::new(rate, Bandwidth::Mhz20);
+                let request = TxRequest::new(ppdu.end + SIFS_SAMPLES, vector, &ack[..]);
+                pipeline.send(request, Some(read_at));
             }
         }
     }

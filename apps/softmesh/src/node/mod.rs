@@ -12,6 +12,7 @@ use softmesh_mac::Key;
 use softmesh_mesh::StationEvent;
 use softmesh_node::{MediumConfig, Node, NodeConfig, Notice, Observer, Sighting};
 use softmesh_radio::{RadioInfo, SampleTap};
+use softmesh_settings::logs::EVENT_TARGET;
 
 use crate::key_file::KeyFile;
 use crate::live::recorder::{Files, RecordArgs, Recorder};
@@ -154,6 +155,7 @@ impl Observer for Outputs {
     fn event(&mut self, uptime: Duration, event: &StationEvent) {
         match event.is_warning() {
             true => terminal::warn(event),
+            false if tracing::enabled!(target: EVENT_TARGET, tracing::Level::INFO) => {}
             false => terminal::note(format_args!("{:9.3} s  {event}", uptime.as_secs_f64())),
         }
     }

@@ -2,12 +2,14 @@
 
 pub(crate) mod demo;
 pub(crate) mod error_tables;
+mod events;
 pub(crate) mod examples;
 mod recorder;
 mod report;
 mod sweep;
 mod table;
 
+use std::fmt::Display;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -19,7 +21,8 @@ use softmesh_phy::iq::sigmf::Pair;
 use softmesh_sim::{Report, Scenario, ScenarioFile};
 
 use crate::output::{self, OutputFile};
-use crate::{UsageError, terminal, units};
+use crate::{UsageError, logs, terminal, units};
+use events::EventPrinter;
 use examples::Example;
 use recorder::Recorder;
 
@@ -51,6 +54,9 @@ pub(crate) struct Args {
     /// Print the results as one JSON object, or those of a sweep as JSON Lines
     #[arg(long)]
     json: bool,
+    /// Print what the stations report, as it happens; with --json, as the list `events`
+    #[arg(long)]
+    events: bool,
     /// Use this seed in place of the scenario's
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -99,6 +105,16 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     }
     scenario.warnings().iter().for_each(terminal::warn);
 
+    if args.events {
+        if args.json {
+            print("{\"events\":[")?;
+        }
+        let out = (!is_output_taken)
+            .then(OutputFile::standard_output)
+            .transpose()?;
+        recorder.events = Some(EventPrinter::new(&scenario, out, args.json));
+    }
+
     let started = Instant::now();
     let report = softmesh_sim::run(&scenario, &mut recorder)?;
     let wall_s = started.elapsed().as_secs_f64();
@@ -124,8 +140,16 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         terminal::note(text);
         return Ok(());
     }
+    match (args.events, args.json) {
+        (true, true) => print(format_args!("],{}\n", &text[1..])),
+        (true, false) => print(format_args!("\n{text}\n")),
+        (false, _) => print(format_args!("{text}\n")),
+    }
+}
+
+fn print(text: impl Display) -> Result<()> {
     let mut out = OutputFile::standard_output()?;
-    writeln!(out, "{text}")?;
+    write!(out, "{text}")?;
     out.commit()
 }
 
@@ -180,8 +204,11 @@ fn node_and_path(text: &str) -> Result<(String, PathBuf), &'static str> {
     }
 }
 
-/// A bar on standard error that shows only on a terminal, and leaves nothing behind.
+/// A bar on standard error that shows only on a terminal without a log, and leaves nothing behind.
 fn progress_bar(steps: u64) -> Result<ProgressBar> {
+    if logs::are_on() {
+        return Ok(ProgressBar::hidden());
+    }
     let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %, {eta} left")?;
     Ok(ProgressBar::new(steps)
         .with_style(style)

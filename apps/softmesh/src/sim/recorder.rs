@@ -12,6 +12,7 @@ use softmesh_mesh::Station;
 use softmesh_phy::{Bandwidth, Sample};
 use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 
+use super::events::EventPrinter;
 use super::report::{self, Watch};
 use super::{Args, progress_bar};
 use crate::UsageError;
@@ -27,6 +28,7 @@ pub(super) struct Recorder {
     page: Option<PageFile>,
     watch: Option<Watch>,
     keys: Option<KeyFile>,
+    pub(super) events: Option<EventPrinter>,
     writes_standard_output: bool,
     progress: ProgressBar,
 }
@@ -58,12 +60,20 @@ impl Recorder {
             .transpose()?,
             watch: page.is_some().then(|| Watch::new(scenario, args.report_at)),
             page,
+            events: None,
             progress: progress_bar(scenario.duration().as_micros() as u64)?,
         })
     }
 
     pub(super) fn writes_standard_output(&self) -> bool {
         self.writes_standard_output
+    }
+
+    fn has_files(&self) -> bool {
+        self.pcap.is_some()
+            || self.page.is_some()
+            || self.keys.is_some()
+            || !self.antennas.is_empty()
     }
 
     pub(super) fn commit(mut self, name: &str, results: &Report) -> Result<()> {
@@ -75,7 +85,9 @@ impl Recorder {
         for (_, recording) in self.antennas {
             recording.commit()?;
         }
-        self.pcap.map_or(Ok(()), |pcap| pcap.into_inner().commit())
+        self.pcap
+            .map_or(Ok(()), |pcap| pcap.into_inner().commit())?;
+        self.events.map_or(Ok(()), EventPrinter::finish)
     }
 }
 
@@ -124,14 +136,24 @@ impl Observer for Recorder {
     }
 
     fn follows_events(&self) -> bool {
-        self.watch.as_ref().is_some_and(Watch::follows_events)
+        self.events.is_some() || self.watch.as_ref().is_some_and(Watch::follows_events)
     }
 
     fn station_event(&mut self, at: Duration, node: usize, text: &str) -> io::Result<()> {
         self.watch
             .iter_mut()
             .for_each(|it| it.station_event(at, node, text));
-        Ok(())
+        let Some(printer) = &mut self.events else {
+            return Ok(());
+        };
+        match self.progress.suspend(|| printer.print(at, node, text)) {
+            // The files are still wanted when `head` has seen enough.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.has_files() => {
+                self.events = None;
+                Ok(())
+            }
+            printed => printed,
+        }
     }
 
     fn key(&mut self, node: usize, key: &Key) -> io::Result<()> {

@@ -56,6 +56,7 @@ impl Desk {
         let mut command = Command::new(env!("CARGO_BIN_EXE_softmesh"));
         command
             .current_dir(self.0.path())
+            .env_remove("RUST_LOG")
             .args(line.split_whitespace());
         command
     }

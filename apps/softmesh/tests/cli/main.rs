@@ -9,6 +9,7 @@ mod formats;
 mod gates;
 #[cfg(target_os = "linux")]
 mod link;
+mod logs;
 mod messages;
 #[cfg(target_os = "linux")]
 mod node;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use rand::Rng;
 use rand_xoshiro::SplitMix64;
 use softmesh_mac::Instant;
-use softmesh_phy::Bandwidth;
+use softmesh_phy::{Bandwidth, RxPpdu, RxVector};
 
 use super::fading::Level;
 use super::reception::{Reception, Signal};
@@ -148,14 +148,16 @@ impl Radio {
         self.signals.retain(|signal| !signal.is(frame));
         if let Some(reception) = self.reception.take_if(|it| it.signal.is(frame)) {
             let outcome = match self.survives(reception.payload_hazard()) {
-                true => Sensed::Received {
-                    psdu: frame.psdu.clone(),
-                    rate: frame.rate,
-                    start: instant(frame.start),
-                    end,
-                    snr_db: reception.header_sinr_db(),
-                },
-                false => Sensed::RxError { end },
+                true => {
+                    let vector = RxVector::new(frame.vector, reception.header_sinr_db());
+                    Sensed::Received(RxPpdu::new(
+                        instant(frame.start),
+                        end,
+                        vector,
+                        frame.psdu.clone(),
+                    ))
+                }
+                false => Sensed::RxError { end, cause: None },
             };
             events.push((self.node, outcome));
         }
@@ -209,7 +211,7 @@ impl Radio {
 
     fn abandon(&mut self, end: Instant, events: &mut Events) {
         if self.reception.take().is_some() {
-            events.push((self.node, Sensed::RxError { end }));
+            events.push((self.node, Sensed::RxError { end, cause: None }));
         }
     }
 

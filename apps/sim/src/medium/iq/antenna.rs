@@ -6,19 +6,19 @@ use std::rc::Rc;
 
 use softmesh_mac::Instant;
 use softmesh_phy::impairment::{GaussianNoise, Impairment};
-use softmesh_phy::{Bandwidth, Receiver, RxEvent, Sample};
+use softmesh_phy::{Bandwidth, Indication, Receiver, RxEvent, Sample};
 
 use super::{NOISE_POWER, receiver};
-use crate::medium::{Outlet, Sensed};
+use crate::medium::Outlet;
 use crate::scenario::NodeId;
 use crate::seed::{self, Purpose};
 
 /// Samples of noise that a receiver hears before a signal that follows idle air.
 pub(crate) const LEAD_IN: u64 = 160;
-/// For this many samples after a signal starts or ends, the receiver has news...
+/// The receiver can have events to report for this many samples after a signal starts or ends.
 const AFTER_START: u64 = 544;
 const AFTER_END: u64 = 96;
-/// ...so it is asked this often. At other times it is asked within a slot.
+/// It is fed in fine steps during those samples, and otherwise in steps of less than a slot.
 const FINE_STEP: u64 = 16;
 const COARSE_STEP: u64 = 160;
 const RECORDING_CHUNK: u64 = 8192;
@@ -51,7 +51,7 @@ pub(super) struct Antenna {
 /// Turns the receiver's events into the station's.
 struct Reporter {
     node: NodeId,
-    period_ns: u64,
+    bandwidth: Bandwidth,
     is_busy: bool,
     /// Where the latest SIGNAL field said that its frame ends.
     announced_end: u64,
@@ -73,7 +73,6 @@ impl Antenna {
         recorded: Option<u64>,
     ) -> Self {
         let noise = |purpose| GaussianNoise::new(NOISE_POWER, seed::derive(seed, purpose, &[node]));
-        let period_ns = bandwidth.sample_period().as_nanos() as u64;
         Self {
             receiver: receiver(bandwidth),
             position: 0,
@@ -83,7 +82,7 @@ impl Antenna {
             buffer: Vec::new(),
             reporter: Reporter {
                 node,
-                period_ns,
+                bandwidth,
                 is_busy: false,
                 announced_end: 0,
             },
@@ -230,35 +229,22 @@ impl Recording {
 
 impl Reporter {
     fn report(&mut self, event: RxEvent<'_>, now: u64, out: &mut Outlet<'_>) {
-        let time = |sample: u64| Instant::from_nanos(sample * self.period_ns);
-        // The receiver's positions are estimates, and a station must not be told of the future.
-        let past = |sample: u64| time(sample.min(now));
-        let sensed = match event {
-            RxEvent::Busy { since, .. } => {
-                self.is_busy = true;
-                Sensed::Busy { since: past(since) }
-            }
-            RxEvent::Idle { since } => {
-                self.is_busy = false;
-                Sensed::Idle { since: past(since) }
-            }
-            RxEvent::Header { start, end, .. } => {
-                self.announced_end = end;
-                Sensed::RxStart {
-                    start: time(start),
-                    end: time(end),
-                }
-            }
-            RxEvent::Frame(frame) => Sensed::Received {
-                psdu: frame.psdu.into(),
-                rate: frame.rate,
-                start: time(frame.start),
-                end: past(frame.end),
-                snr_db: frame.snr_db,
-            },
-            RxEvent::Lost { end, .. } => Sensed::RxError { end: past(end) },
-            _ => return,
+        let Some(indication) = event.indication(self.bandwidth) else {
+            return;
         };
-        out.sensed.push((self.node, sensed));
+        match indication {
+            Indication::Busy { .. } => self.is_busy = true,
+            Indication::Idle { .. } => self.is_busy = false,
+            Indication::RxStart { end, .. } => self.announced_end = end,
+            _ => {}
+        }
+        // The receiver's positions are estimates, and only a header may speak of the future.
+        let latest = match indication {
+            Indication::RxStart { .. } => u64::MAX,
+            _ => now,
+        };
+        let period_ns = self.bandwidth.sample_period().as_nanos() as u64;
+        let time = |sample: u64| Instant::from_nanos(sample.min(latest) * period_ns);
+        (out.sensed).push((self.node, indication.map(time, |&psdu| psdu.into())));
     }
 }

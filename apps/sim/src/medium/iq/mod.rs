@@ -36,8 +36,6 @@ pub(crate) fn receiver(bandwidth: Bandwidth) -> Receiver {
 
 pub(crate) struct IqMedium {
     bandwidth: Bandwidth,
-    /// The length of the run in samples.
-    total: u64,
     transmitter: Transmitter,
     radios: Vec<Radio>,
     polls: Queue<NodeId>,
@@ -76,7 +74,6 @@ impl IqMedium {
         };
         Self {
             bandwidth,
-            total,
             transmitter: Transmitter::new(),
             radios: clocks_ppm.enumerate().map(radio).collect(),
             polls: Queue::new(),
@@ -219,7 +216,8 @@ impl Medium for IqMedium {
         (radio.is_on, radio.poll_at) = (is_on, None);
     }
 
-    fn finish(&mut self, out: &mut Outlet<'_>) -> io::Result<()> {
-        (self.radios.iter_mut()).try_for_each(|radio| radio.antenna.catch_up(self.total, out))
+    fn finish(&mut self, now: Instant, out: &mut Outlet<'_>) -> io::Result<()> {
+        let end = now.as_nanos() / self.period_ns();
+        (self.radios.iter_mut()).try_for_each(|radio| radio.antenna.catch_up(end, out))
     }
 }

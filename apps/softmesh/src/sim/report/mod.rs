@@ -78,7 +78,9 @@ impl Watch {
     }
 
     pub(super) fn station_event(&mut self, at: Duration, node: usize, text: &str) {
-        self.events.push((at, node, text.to_owned()));
+        if self.follows_events() {
+            self.events.push((at, node, text.to_owned()));
+        }
     }
 
     fn settle(&mut self, now: Duration) {

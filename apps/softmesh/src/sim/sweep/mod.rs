@@ -26,7 +26,7 @@ use crate::{interrupt, terminal, workers};
 const MAX_WARNINGS: usize = 20;
 
 #[derive(clap::Args)]
-#[group(id = "sweeping", conflicts_with_all = ["pcap", "iq", "report_at", "export_keys"])]
+#[group(id = "sweeping", conflicts_with_all = ["pcap", "iq", "report_at", "export_keys", "events"])]
 #[command(next_help_heading = "Sweeps")]
 pub(super) struct Args {
     /// Run for each value: a list such as 6,24,auto, or a range such as 0..30:2.5. With several

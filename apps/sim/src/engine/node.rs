@@ -4,37 +4,36 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::{DriverTiming, Instant, MacAddress};
 use softmesh_mesh::{ReservationInfo, Station};
 use softmesh_phy::Channel;
+use softmesh_settings::logs::station_span;
 use softmesh_settings::radius::{Connection, Server};
 
 use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
-use super::tap::Tap;
+use super::tags::TagReader;
 use crate::scenario::{Load, Node, NodeId, Scenario};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, ReservationReport};
 
-pub(super) struct Host<'a> {
+pub(super) struct RunningNode<'a> {
     id: NodeId,
-    pub(super) node: &'a Node,
+    pub(super) setup: &'a Node,
     pub(super) clock: Clock,
     /// `None` while the node is stopped.
     pub(super) station: Option<Box<Station>>,
-    pub(super) tap: Tap,
+    pub(super) tags: TagReader,
     pub(super) radius: Option<Connection>,
-    /// Counts stops and starts, so that what an earlier station left pending can be told.
+    /// Counts stops and starts, so that tasks left over from before a reboot are ignored.
     pub(super) life: usize,
     /// The channel that the station last asked for.
     pub(super) channel: Channel,
-    /// The delay each way between antenna and station.
-    pub(super) half_latency: Duration,
-    /// The earliest timer event in the queue that still counts.
+    /// In true time, not by the node's clock.
+    pub(super) timing: DriverTiming,
+    /// When the timer task that is still valid is due. Others in the queue are ignored.
     pub(super) timer: Option<Instant>,
-    /// When the last frame that was handed to the radio ends.
-    pub(super) queued_until: Instant,
     /// When the last frame that went on the air ends.
     pub(super) sending_until: Instant,
     pub(super) airtime: Duration,
@@ -48,25 +47,24 @@ pub(super) struct Host<'a> {
     counters: BTreeMap<&'static str, u64>,
 }
 
-impl<'a> Host<'a> {
+impl<'a> RunningNode<'a> {
     /// Every node of `scenario`, stopped.
     pub(super) fn all(scenario: &'a Scenario) -> Vec<Self> {
-        let host = |(id, node): (NodeId, &'a Node)| {
+        let running = |(id, node): (NodeId, &'a Node)| {
             let draw = seed::rng(scenario.seed, Purpose::Clock, &[id]).random_range(-1.0..=1.0);
             Self {
                 id,
-                node,
+                setup: node,
                 clock: Clock {
                     ppm: node.clock_ppm + draw * node.clock_tolerance_ppm,
                 },
                 station: None,
-                tap: Tap::default(),
+                tags: TagReader::default(),
                 radius: None,
                 life: 0,
                 channel: node.station.mac.channel,
-                half_latency: node.station.mac.host_latency / 2,
+                timing: DriverTiming::new(&node.station.mac),
                 timer: None,
-                queued_until: Instant::ZERO,
                 sending_until: Instant::ZERO,
                 airtime: Duration::ZERO,
                 saturating: Vec::new(),
@@ -76,27 +74,47 @@ impl<'a> Host<'a> {
                 counters: BTreeMap::new(),
             }
         };
-        let mut hosts: Vec<_> = scenario.nodes.iter().enumerate().map(host).collect();
+        let mut nodes: Vec<_> = scenario.nodes.iter().enumerate().map(running).collect();
         for (index, flow) in scenario.flows.iter().enumerate() {
             if flow.load == Load::Saturate {
-                hosts[flow.from].saturating.push(index);
+                nodes[flow.from].saturating.push(index);
             }
         }
-        hosts
+        nodes
     }
 
     pub(super) fn start(&mut self, now: Instant, seed: u64) -> Result<(), RunError> {
         self.stop(now);
-        let mut config = self.node.station.clone();
+        let mut config = self.setup.station.clone();
         config.hosts.clone_from(&self.lan);
         let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
-        let mut station = Station::new(config, seed, self.clock.read(now))?;
+        let clock = self.clock.read(now);
+        let _span = station_span(&self.setup.name, clock).entered();
+        let mut station = Station::new(config, seed, clock)?;
         station.export_keys();
-        self.tap = Tap::default();
-        self.radius = self.node.radius.as_ref().map(Server::connect).transpose()?;
+        self.tags = TagReader::default();
+        self.radius = self
+            .setup
+            .radius
+            .as_ref()
+            .map(Server::connect)
+            .transpose()?;
         (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
         self.set_dozing(now, false);
         Ok(())
+    }
+
+    /// Calls the station, unless it is stopped, with the time on its clock. What it logs meanwhile
+    /// carries its name and that time.
+    #[inline]
+    pub(super) fn call<T>(
+        &mut self,
+        now: Instant,
+        call: impl FnOnce(&mut Station, Instant) -> T,
+    ) -> Option<T> {
+        let (station, now) = (self.station.as_mut()?, self.clock.read(now));
+        let _span = station_span(&self.setup.name, now).entered();
+        Some(call(station, now))
     }
 
     pub(super) fn set_dozing(&mut self, now: Instant, dozes: bool) {
@@ -117,7 +135,8 @@ impl<'a> Host<'a> {
         }
         self.set_dozing(now, true);
         self.life += 1;
-        (self.timer, self.queued_until) = (None, self.sending_until);
+        self.timer = None;
+        self.timing.cancel_after(self.sending_until);
     }
 
     pub(super) fn into_report(mut self, end: Instant, names: &Names<'_>) -> NodeReport {
@@ -146,10 +165,12 @@ impl<'a> Host<'a> {
         let reservations = station.map(|it| it.reservations().filter_map(describe).collect());
         let access_fraction = station.map(|it| it.access_fraction().into());
         self.stop(end);
-        let share = |time: Duration| time.div_duration_f64(end - Instant::ZERO);
+        let share = |time: Duration| {
+            time.div_duration_f64((end - Instant::ZERO).max(Duration::from_nanos(1)))
+        };
         NodeReport {
-            name: self.node.name.clone(),
-            address: self.node.station.address.to_string(),
+            name: self.setup.name.clone(),
+            address: self.setup.station.address.to_string(),
             channel: self.channel.number(),
             peers: peers
                 .into_iter()

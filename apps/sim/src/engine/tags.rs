@@ -1,4 +1,4 @@
-//! Telling which flow's packet a frame on the air carries, even if it is encrypted.
+//! Finding out which flow's packet a frame on the air carries, even if it is encrypted.
 //!
 //! The stations export their keys to the simulator for this. Nothing goes back to any station.
 
@@ -10,14 +10,14 @@ use softmesh_mac::{Ccmp, CcmpHeader, Key, MacAddress};
 
 use crate::traffic::packet::Tag;
 
-/// Two keys for each of the most peers, twice over.
+/// Enough for two keys for each of 255 peers, old and new.
 const MAX_KEYS: usize = 1024;
 /// Far more than a station has on their way to its radio or awaiting a retry.
 const MAX_TAGS: usize = 1024;
 
-/// What is known of one node's encrypted frames.
+/// Reads the tags in one node's frames, with the keys that the node has exported.
 #[derive(Default)]
-pub(super) struct Tap {
+pub(super) struct TagReader {
     /// Newest first.
     keys: VecDeque<Rc<Ccmp>>,
     /// The key that last fitted a frame for each receiver.
@@ -26,7 +26,7 @@ pub(super) struct Tap {
     tags: BTreeMap<u64, Tag>,
 }
 
-impl Tap {
+impl TagReader {
     pub(super) fn learn(&mut self, key: &Key) {
         self.keys.truncate(MAX_KEYS - 1);
         self.keys.push_front(Rc::new(Ccmp::new(key)));
