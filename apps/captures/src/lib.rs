@@ -1,5 +1,10 @@
-//! Captures of 802.11 frames: [`pcap`] reads and writes them, and [`scan`] finds them in an IQ
-//! recording.
+//! Captures of 802.11 frames: [`pcap`] reads and writes them,
+//! and [`scan`] finds them in an IQ recording. [`describe`] and [`lines`] put them into words,
+//! [`timeline`] dates them, and [`diagnose`] says why there are none.
 
+pub mod describe;
+pub mod diagnose;
+pub mod lines;
 pub mod pcap;
 pub mod scan;
+pub mod timeline;

@@ -2,11 +2,13 @@
 
 mod parallel;
 mod scanner;
+mod tally;
 
 use softmesh_phy::Sample;
 use softmesh_phy::iq::{self, Baseband};
 
 pub use self::scanner::{Batch, Frame, Keeps, Scanner};
+pub use self::tally::Tally;
 
 /// How a recording is scanned.
 #[derive(Clone, Copy, Debug)]

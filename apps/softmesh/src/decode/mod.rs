@@ -1,20 +1,17 @@
 //! `softmesh decode`: an IQ recording to frames.
 
-pub(crate) mod describe;
-mod diagnose;
-pub(crate) mod lines;
 pub(crate) mod purpose;
 mod report;
 mod results;
 mod source;
 mod summary;
-mod timeline;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use softmesh_captures::diagnose::{self, Finding};
 use softmesh_captures::scan;
 
 use self::results::Results;
@@ -112,7 +109,12 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
         .warnings()
         .iter()
         .for_each(terminal::warn);
-    summary.print(args, &baseband);
-    diagnose::explain(args, &baseband, &summary);
+    summary::print(&summary, args, &baseband);
+    let info = baseband.recording().info();
+    match diagnose::explain(&args.given(info), &baseband, &summary) {
+        Some(finding @ Finding::NoPreamble) => terminal::note(finding),
+        Some(finding) => terminal::warn(format_args!("{}: {finding}", info.name)),
+        None => {}
+    }
     Ok(())
 }

@@ -7,17 +7,17 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use softmesh_captures::describe;
+use softmesh_captures::lines::{self, Line};
 use softmesh_captures::pcap::{PcapWriter, Record};
-use softmesh_captures::scan::{Batch, Frame, Sink};
+use softmesh_captures::scan::{Batch, Frame, Sink, Tally};
+use softmesh_captures::timeline::Timeline;
 use softmesh_phy::Sample;
 use softmesh_phy::iq::Baseband;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
 
 use super::DecodeArgs;
-use super::lines::{self, Line};
 use super::report::Survey;
-use super::summary::Summary;
-use super::timeline::Timeline;
 use crate::UsageError;
 use crate::output::{self, OutputFile};
 use crate::page::PageFile;
@@ -39,7 +39,7 @@ pub(super) struct Results {
     meta: Option<MetaWriter<OutputFile>>,
     page: Option<(PageFile, Survey)>,
     label: String,
-    summary: Summary,
+    summary: Tally,
     /// It is drawn only on a terminal, and only once the run has taken a while.
     progress: Option<ProgressBar>,
     refreshed: Instant,
@@ -88,7 +88,7 @@ impl Results {
         }
         pcap.as_ref().map(OutputFile::refuse_terminal).transpose()?;
         let mut results = Self {
-            timeline: Timeline::new(args, info, baseband.tuning()),
+            timeline: Timeline::new(info, baseband.tuning(), |hz| args.signal.center_hz(hz)),
             shows_all: args.all,
             shows_csi: args.csi,
             is_json: args.json,
@@ -103,7 +103,7 @@ impl Results {
                 .transpose()?,
             page: page.map(|file| (file, Survey::new(baseband.tuning(), args.all))),
             label: String::new(),
-            summary: Summary::default(),
+            summary: Tally::default(),
             progress: baseband
                 .known_len()
                 .filter(|_| io::stderr().is_terminal())
@@ -122,7 +122,7 @@ impl Results {
     }
 
     /// Puts the files in their places.
-    pub(super) fn commit(mut self, baseband: &Baseband) -> Result<Summary> {
+    pub(super) fn commit(mut self, baseband: &Baseband) -> Result<Tally> {
         let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
         meta.as_mut().map(OutputFile::flush).transpose()?;
         if let Some((file, survey)) = self.page {
@@ -136,7 +136,7 @@ impl Results {
     }
 
     fn write(&mut self, frame: &Frame, batch: &Batch) -> Result<()> {
-        let tuning = &self.timeline.tuning;
+        let tuning = self.timeline.tuning();
         let (bandwidth, psdu) = (tuning.bandwidth, batch.psdu(frame));
         let sample = tuning.recording_sample(frame.start);
         let place = self.timeline.place(sample);
@@ -159,7 +159,7 @@ impl Results {
             write!(self.label, "{rate_mbps} Mb/s {} B", psdu.len())?;
             let label_len = self.label.len();
             let verdict = if frame.fcs_ok { "good" } else { "bad" };
-            let kind = super::describe::kind(psdu);
+            let kind = describe::kind(psdu);
             write!(
                 self.label,
                 "{kind}, {verdict} FCS, SNR {:.1} dB",

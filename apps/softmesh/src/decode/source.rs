@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, bail};
+use softmesh_captures::diagnose::{self, Given};
 use softmesh_phy::iq::{Baseband, Container, Info, ReadOptions, Recording, Tuning, TuningError};
 
-use super::{DecodeArgs, diagnose};
+use super::DecodeArgs;
 use crate::output::{is_dash, standard_input};
 use crate::{UsageError, terminal};
 
@@ -52,7 +53,15 @@ impl Source {
 }
 
 impl DecodeArgs {
-    pub(super) fn read_options(&self) -> ReadOptions {
+    pub(super) fn given(&self, info: &Info) -> Given {
+        let mut given = Given::default();
+        given.options = self.read_options();
+        given.center_hz = self.signal.center_hz(info.captures[0].center_hz);
+        given.knows_rate = self.signal.sample_rate.or(info.sample_rate_hz).is_some();
+        given
+    }
+
+    fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.signal.format;
         options.swap_iq = self.swap_iq;
@@ -110,7 +119,7 @@ fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &Tuning) 
     recording.look_ahead()?;
     let name = &recording.info().name;
     let untold = format!("{name}: no header, metadata or file ending tells the sample type");
-    match diagnose::find_format(args, recording, tuning) {
+    match diagnose::find_format(&args.given(recording.info()), recording, tuning) {
         Some(format) if recording.known_len().is_none() || is_dash(&args.file) => {
             terminal::warn(format_args!(
                 "{untold}; frames decode as {format}, so this run goes on as with --format {format}"

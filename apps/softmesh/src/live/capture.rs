@@ -5,6 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use softmesh_captures::lines::{self, Line};
 use softmesh_captures::scan::Frame;
 use softmesh_mac::wire::fcs;
 use softmesh_node::Sighting;
@@ -13,7 +14,6 @@ use softmesh_radio::{Event, Heard, Pipeline, PipelineConfig};
 use super::flags::RadioArgs;
 use super::recorder::{Files, RecordArgs, Recorder};
 use super::troubles::{self, Troubles};
-use crate::decode::lines::{self, Line};
 use crate::units::{counted, extent, finite};
 use crate::{UsageError, interrupt, terminal};
 

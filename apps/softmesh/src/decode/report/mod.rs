@@ -5,15 +5,14 @@ mod signals;
 mod spectrogram;
 mod waterfall;
 
-use softmesh_captures::scan::{Batch, Frame};
+use softmesh_captures::describe;
+use softmesh_captures::scan::{Batch, Frame, Tally};
 use softmesh_mac::MacAddress;
 use softmesh_phy::iq::{Info, Tuning};
 use softmesh_phy::{Rate, Sample};
 
 use self::signals::Signals;
 use self::waterfall::Waterfall;
-use super::describe;
-use super::summary::Summary;
 use crate::page::{ALARM, COLOURS, Page, figure};
 
 const MAX_ROWS: usize = 1000;
@@ -98,7 +97,7 @@ impl Survey {
         }
     }
 
-    pub(super) fn page(self, info: &Info, summary: &Summary) -> Page {
+    pub(super) fn page(self, info: &Info, summary: &Tally) -> Page {
         let mut page = Page::new(format_args!("Frames in {}", info.name));
         let seconds = self.seconds(self.waterfall.samples());
         let length = match seconds {

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::f32::consts::TAU;
 
+use softmesh_captures::describe;
 use softmesh_captures::scan::{Batch, Frame};
 use softmesh_mac::MacAddress;
 use softmesh_phy::Sample;
 
 use super::reservoir::Reservoir;
 use super::{CLASSES, DAMAGED, class, modulation};
-use crate::decode::describe;
 use crate::page::{Axis, COLOURS, Chart, FULL, HALF, INK, Mark, Page, Pen, Plot, Series, Svg};
 use crate::units::counted;
 

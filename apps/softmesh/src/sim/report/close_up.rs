@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use softmesh_captures::describe;
 use softmesh_sim::Report;
 
 use super::air::{Fate, Flight, Kind, Reserved};
 use super::{Lanes, label};
-use crate::decode::describe;
 use crate::page::{ALARM, Axis, COLOURS, FULL, GREY, INK, Key, Mark, Page, Plot, figure};
 
 /// A stretch ends after this long, or when a node or all together have sent this many frames.

@@ -3,23 +3,29 @@
 //! Numbers and hex are written by hand: a short frame is decoded in less time than `write!` takes
 //! to format its measurements.
 
-use softmesh_captures::scan::Frame;
 use softmesh_phy::Sample;
 
-use super::describe;
+use crate::describe;
+use crate::scan::Frame;
 
-pub(crate) struct Line<'a> {
-    pub(crate) frame: &'a Frame,
-    pub(crate) psdu: &'a [u8],
+/// What a line shows.
+pub struct Line<'a> {
+    /// The measurements.
+    pub frame: &'a Frame,
+    /// The bytes, with the FCS.
+    pub psdu: &'a [u8],
     /// Empty unless it is wanted.
-    pub(crate) csi: &'a [Sample],
+    pub csi: &'a [Sample],
     /// Where the frame starts in the recording.
-    pub(crate) sample: u64,
-    pub(crate) seconds: f64,
-    pub(crate) rate_mbps: f64,
+    pub sample: u64,
+    /// The same as a time.
+    pub seconds: f64,
+    /// The rate on the air.
+    pub rate_mbps: f64,
 }
 
-pub(crate) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
+/// Appends an object as `decode --json` prints it.
+pub fn json(line: &Line<'_>, out: &mut Vec<u8>) {
     let frame = line.frame;
     out.extend(b"{\"sample\": ");
     out.extend(itoa::Buffer::new().format(line.sample).as_bytes());
@@ -48,7 +54,8 @@ pub(crate) fn json(line: &Line<'_>, out: &mut Vec<u8>) {
     out.extend(b"}\n");
 }
 
-pub(crate) fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
+/// Appends a line for people to read.
+pub fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
     let frame = line.frame;
     fixed(line.seconds, 6, 10, out);
     out.extend(b" s ");

@@ -61,7 +61,7 @@ const KINDS: [[&str; 16]; 3] = [
 ];
 
 /// The frame's type in the standard's words.
-pub(crate) fn kind(psdu: &[u8]) -> &'static str {
+pub fn kind(psdu: &[u8]) -> &'static str {
     const SHORTEST_FRAME: usize = 14;
     match psdu.first() {
         Some(control) if psdu.len() >= SHORTEST_FRAME && control & 3 == 0 => {
@@ -73,7 +73,7 @@ pub(crate) fn kind(psdu: &[u8]) -> &'static str {
 }
 
 /// The receiver and the transmitter, as far as the frame names them.
-pub(super) fn addresses(psdu: &[u8]) -> [Option<[u8; 6]>; 2] {
+pub fn addresses(psdu: &[u8]) -> [Option<[u8; 6]>; 2] {
     match Frame::parse(&psdu[..psdu.len().saturating_sub(fcs::LEN)]) {
         Ok(frame) => [Some(frame.receiver()), frame.transmitter()].map(|a| Some(a?.octets())),
         Err(_) => [None; 2],
@@ -81,7 +81,7 @@ pub(super) fn addresses(psdu: &[u8]) -> [Option<[u8; 6]>; 2] {
 }
 
 /// The Mesh ID or SSID that a beacon or a probe response announces.
-pub(super) fn network(psdu: &[u8]) -> Option<String> {
+pub fn network(psdu: &[u8]) -> Option<String> {
     const MESH_ID: u8 = 114;
     let Frame::Management { body, .. } = Frame::parse(fcs::strip(psdu)?).ok()? else {
         return None;

@@ -4,24 +4,32 @@ use std::time::Duration;
 
 use softmesh_phy::iq::{Info, Tuning};
 
-use super::DecodeArgs;
-
-pub(super) struct Timeline {
-    pub(super) tuning: Tuning,
+/// The times and frequencies of a recording's captures.
+pub struct Timeline {
+    tuning: Tuning,
     /// The first sample of each capture, and its place.
     captures: Vec<(u64, Place)>,
 }
 
+/// When and where a sample was recorded.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+#[non_exhaustive]
+pub struct Place {
     /// Since 1970 if the recording is dated, else since its start.
-    pub(super) time: Duration,
-    pub(super) center_hz: Option<f64>,
-    pub(super) offset_hz: f64,
+    pub time: Duration,
+    /// The centre of the recording.
+    pub center_hz: Option<f64>,
+    /// How far the channel lies above that.
+    pub offset_hz: f64,
 }
 
 impl Timeline {
-    pub(super) fn new(args: &DecodeArgs, info: &Info, tuning: &Tuning) -> Self {
+    /// `center_hz` gives the true centre of a capture from the one that it claims.
+    pub fn new(
+        info: &Info,
+        tuning: &Tuning,
+        center_hz: impl Fn(Option<f64>) -> Option<f64>,
+    ) -> Self {
         let mut timeline = Self {
             tuning: tuning.clone(),
             captures: Vec::new(),
@@ -36,7 +44,7 @@ impl Timeline {
             time = capture.time.unwrap_or(time.saturating_add(passed));
             let place = Place {
                 time,
-                center_hz: args.signal.center_hz(capture.center_hz),
+                center_hz: center_hz(capture.center_hz),
                 offset_hz: tuning.offset_hz(index),
             };
             timeline.captures.push((capture.start, place));
@@ -45,7 +53,13 @@ impl Timeline {
         timeline
     }
 
-    pub(super) fn place(&self, sample: u64) -> Place {
+    /// Where the channel lies.
+    pub fn tuning(&self) -> &Tuning {
+        &self.tuning
+    }
+
+    /// The place of one of the recording's samples.
+    pub fn place(&self, sample: u64) -> Place {
         let after = self.captures.partition_point(|capture| capture.0 <= sample);
         let (start, place) = self.captures[after - 1];
         Place {

@@ -1,0 +1,186 @@
+//! Other ways to read a recording, and how many frames each gives.
+
+use softmesh_phy::Bandwidth;
+use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, Tuning};
+
+use super::Given;
+use crate::scan::{Batch, Keeps, Scanner};
+
+const FORMATS: [&str; 9] = [
+    "cf32", "ci16", "ci8", "cu8", "cf64", "cu16", "ci32", "ci16_be", "cf32_be",
+];
+const SAMPLE_RATES_MHZ: [f64; 12] = [
+    20.0, 22.0, 23.04, 24.0, 25.0, 30.0, 30.72, 40.0, 50.0, 56.0, 61.44, 80.0,
+];
+/// The channel's samples that one trial decodes at one place: more than two of the longest frame.
+const TRIAL_SAMPLES: u64 = 256 << 10;
+/// Channels lie on a grid of this step.
+const CHANNEL_STEP_HZ: f64 = 5e6;
+
+/// Another way to read the recording.
+#[derive(Clone)]
+pub(super) struct Guess {
+    pub(super) options: ReadOptions,
+    tuning: Tuning,
+    /// What would be wrong with the present way, and the flags for this one.
+    pub(super) finding: String,
+    pub(super) flags: String,
+}
+
+/// How well a guess did: its frames, then their SNR.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(super) struct Score {
+    pub(super) frames: u64,
+    total_snr_db: f32,
+}
+
+/// Of equally good guesses the first wins, which is the one that changes least.
+pub(super) fn best(
+    guesses: Vec<Guess>,
+    recording: &Recording,
+    places: [f64; 2],
+) -> Option<(Guess, Score)> {
+    let scored = guesses.into_iter().map(|guess| {
+        let score = guess.score(recording, places);
+        (guess, score)
+    });
+    (scored.filter(|found| found.1.frames > 0)).reduce(|a, b| if b.1 > a.1 { b } else { a })
+}
+
+impl Guess {
+    pub(super) fn present(given: &Given, tuning: &Tuning) -> Self {
+        let mut options = given.options.clone();
+        options.format = None;
+        Self {
+            options,
+            tuning: tuning.clone(),
+            finding: String::new(),
+            flags: String::new(),
+        }
+    }
+
+    fn but(&self, finding: &str, flags: String, change: impl FnOnce(&mut Self)) -> Self {
+        let mut guess = self.clone();
+        change(&mut guess);
+        let and = if self.flags.is_empty() { "" } else { " and " };
+        guess.finding = format!("{}{and}{finding}", self.finding);
+        guess.flags = format!("{}{and}{flags}", self.flags);
+        guess
+    }
+
+    pub(super) fn swapped(&self) -> Self {
+        let flag = if self.options.swap_iq {
+            "no --swap-iq"
+        } else {
+            "--swap-iq"
+        };
+        self.but("I and Q look swapped", flag.into(), |guess| {
+            guess.options.swap_iq ^= true
+        })
+    }
+
+    /// Every other sample type and order of I and Q.
+    pub(super) fn other_formats(&self, recording: &Recording) -> Vec<Self> {
+        let info = recording.info();
+        let formats = FORMATS.iter().filter_map(|name| name.parse().ok());
+        let others = formats
+            .filter(|&format| Some(format) != info.format && info.container != Container::Text);
+        let typed = others.map(|format| {
+            self.but(
+                "the sample type looks wrong",
+                format!("--format {format}"),
+                |guess| {
+                    guess.options.format = Some(format);
+                },
+            )
+        });
+        let mut guesses = Vec::new();
+        for guess in [self.clone()].into_iter().chain(typed) {
+            let swapped = guess.swapped();
+            let planar = guess.but(
+                "all I values seem to come first",
+                "--planar".into(),
+                |guess| {
+                    guess.options.planar = true;
+                },
+            );
+            guesses.extend([guess, swapped, planar]);
+        }
+        guesses
+    }
+
+    /// Other channel widths, sample rates and offsets.
+    pub(super) fn other_tunings(&self, given: &Given) -> Vec<Self> {
+        let rate_hz = self.tuning.sample_rate_hz;
+        let rates = SAMPLE_RATES_MHZ.map(|mhz| {
+            self.but(
+                "the sample rate looks wrong",
+                format!("--sample-rate {mhz}M"),
+                |guess| {
+                    guess.tuning.sample_rate_hz = (mhz * 1e6).round();
+                },
+            )
+        });
+        let widths = [Bandwidth::Mhz20, Bandwidth::Mhz10, Bandwidth::Mhz5].map(|width| {
+            self.but(
+                "the channel width looks wrong",
+                format!("--bandwidth {}", width.mhz()),
+                |guess| {
+                    guess.tuning.bandwidth = width;
+                },
+            )
+        });
+        let steps = ((rate_hz / 2.0 / CHANNEL_STEP_HZ) as i32).min(10);
+        // Where the centre is known, so is the grid; 2.4 GHz channels lie 2 MHz off the multiples.
+        let grid_hz = given.center_hz.map_or(0.0, |hz| {
+            (if hz < 3e9 { 2e6 } else { 0.0 } - hz) % CHANNEL_STEP_HZ
+        });
+        let offsets = (-steps..=steps).map(|step| {
+            let offset_hz = grid_hz + f64::from(step) * CHANNEL_STEP_HZ;
+            let flags = format!("--offset {}M", offset_hz / 1e6);
+            self.but("the channel seems to lie elsewhere", flags, |guess| {
+                guess.tuning.offsets_hz = [offset_hz].into();
+            })
+        });
+        // Twice the rate and half the width look alike. A rate that someone gave is trusted more.
+        let mut guesses: Vec<Self> = offsets.collect();
+        if given.knows_rate {
+            guesses.extend(widths.into_iter().chain(rates));
+        } else {
+            guesses.extend(rates.into_iter().chain(widths));
+        }
+        guesses.retain(|guess| guess.tuning != self.tuning);
+        guesses
+    }
+
+    fn open(&self, recording: &Recording) -> Option<Baseband> {
+        Baseband::new(recording.reinterpret(&self.options)?, self.tuning.clone()).ok()
+    }
+
+    /// Decodes excerpts that begin at these fractions of a file; of a pipe, only the first.
+    pub(super) fn score(&self, recording: &Recording, places: [f64; 2]) -> Score {
+        let mut score = Score::default();
+        let Some(whole) = self.open(recording) else {
+            return score;
+        };
+        let start = (places[1] * whole.known_len().unwrap_or(0) as f64) as u64;
+        let second = whole
+            .fork(start.saturating_sub(1000))
+            .filter(|_| start > TRIAL_SAMPLES / 2);
+        for mut baseband in [whole].into_iter().chain(second) {
+            let mut scanner = Scanner::new(self.tuning.bandwidth, 0..u64::MAX, Keeps::default());
+            let mut batch = Batch::default();
+            while batch.reached < TRIAL_SAMPLES
+                && let Ok(Some(samples)) = baseband.read()
+            {
+                scanner.push(samples, &mut batch);
+            }
+            scanner.finish(&mut batch);
+            for frame in batch.frames.iter().filter(|frame| frame.fcs_ok) {
+                score.frames += 1;
+                score.total_snr_db += frame.snr_db;
+            }
+        }
+        score
+    }
+}

@@ -1,0 +1,116 @@
+//! Explains a scan without frames, by decoding an excerpt in the other ways it could be meant.
+
+mod guess;
+mod look;
+
+use softmesh_phy::iq::{Baseband, ReadOptions, Recording, SampleFormat, Tuning};
+
+use self::guess::{Guess, best};
+use self::look::Look;
+use crate::scan::Tally;
+
+/// A longer recording that looks like plain noise is not tried again.
+const SHORT_RECORDING: u64 = 1 << 20;
+
+/// What the user or the recording has said about it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Given {
+    /// How it was opened.
+    pub options: ReadOptions,
+    /// Its centre frequency.
+    pub center_hz: Option<f64>,
+    /// Whether its sample rate is more than an assumption.
+    pub knows_rate: bool,
+}
+
+/// Why frames are missing. The texts name the flags of `softmesh decode`.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Finding {
+    /// Another reading gives more frames.
+    #[error("{fault}: with {flags}, an excerpt gives {frames} frame{}", if *.frames == 1 { "" } else { "s" })]
+    Misread {
+        /// What is wrong with the present reading.
+        fault: String,
+        /// The flags of the better one.
+        flags: String,
+        /// How many frames that gave.
+        frames: u64,
+    },
+    /// Signed bytes seem to be read as unsigned ones, or the reverse.
+    #[error(
+        "the sample type looks wrong: most values are near full scale, as when signed and \
+         unsigned bytes are mixed up; --format ci8 or --format cu8 sets it"
+    )]
+    WrongSign,
+    /// No radio gives such values.
+    #[error(
+        "the sample type looks wrong: many values are NaN, huge or tiny, as when integers are \
+         read as floats; --format sets the type"
+    )]
+    AbsurdValues,
+    /// There is more than noise, but nothing like a frame.
+    #[error("it holds a signal, but no OFDM preamble; check --format, --sample-rate and --offset")]
+    NoPreamble,
+}
+
+/// Finds out whether a recording that has been scanned makes more sense when it is read differently.
+pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Finding> {
+    let (recording, tuning) = (baseband.recording(), baseband.tuning());
+    let present = Guess::present(given, tuning);
+    let is_bytes = recording
+        .info()
+        .format
+        .is_some_and(|format| format.bytes_per_sample() == 2);
+    // Bytes with the wrong sign are clipped to one bit, and slow frames survive that.
+    if tally.good > 0 && !is_bytes {
+        return None;
+    }
+    let spots = if tally.good > 0 { 1 } else { 32 };
+    let look = Look::take(recording, &present.options, spots)?;
+    let has_wrong_sign = is_bytes && look.near_full_scale > 0.5;
+    let samples = recording.known_len().unwrap_or(recording.position());
+    let troubles = tally.bad_fcs + tally.bad_header;
+    let is_plain_noise = look.is_noise && troubles <= samples / SHORT_RECORDING;
+    if (tally.good > 0 && !has_wrong_sign) || (is_plain_noise && samples > SHORT_RECORDING) {
+        return None;
+    }
+
+    let trouble =
+        (tally.first_trouble.zip(baseband.known_len())).map(|(at, len)| at as f64 / len as f64);
+    let places = [0.0, trouble.unwrap_or(look.loudest)];
+    // SIGNAL fields that mostly pass their checks vouch for the type, the rate and the offset.
+    let reads_headers = tally.bad_fcs + tally.high_throughput > tally.bad_header;
+    let guesses = if has_wrong_sign {
+        present.other_formats(recording)
+    } else if reads_headers && samples > SHORT_RECORDING {
+        vec![present.swapped()]
+    } else {
+        [
+            present.other_formats(recording),
+            present.other_tunings(given),
+        ]
+        .concat()
+    };
+    let to_beat = present.score(recording, places);
+    match best(guesses, recording, places).filter(|found| found.1 > to_beat) {
+        Some((guess, score)) => Some(Finding::Misread {
+            fault: guess.finding,
+            flags: guess.flags,
+            frames: score.frames,
+        }),
+        None if has_wrong_sign => Some(Finding::WrongSign),
+        None if look.absurd > 0.05 => Some(Finding::AbsurdValues),
+        None if troubles + tally.high_throughput == 0 && !look.is_noise => {
+            Some(Finding::NoPreamble)
+        }
+        None => None,
+    }
+}
+
+/// The sample type in which the beginning of `recording` gives frames.
+pub fn find_format(given: &Given, recording: &Recording, tuning: &Tuning) -> Option<SampleFormat> {
+    let guesses = Guess::present(given, tuning).other_formats(recording);
+    best(guesses, recording, [0.0, 0.5])?.0.options.format
+}

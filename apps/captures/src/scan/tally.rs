@@ -1,0 +1,52 @@
+//! What a scan has found, in numbers.
+
+use softmesh_phy::LossCause;
+
+use super::Batch;
+
+/// The counts of a scan. It holds no timing, so that it is the same on any number of threads.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Tally {
+    /// Frames with a right FCS.
+    pub good: u64,
+    /// Frames with a wrong one.
+    pub bad_fcs: u64,
+    /// Preambles whose SIGNAL field could not be read.
+    pub bad_header: u64,
+    /// Frames of 802.11n or later.
+    pub high_throughput: u64,
+    /// Frames that were given up for a stronger one.
+    pub preempted: u64,
+    /// The start of a frame that the recording ends in.
+    pub truncated: Option<u64>,
+    /// The start of the first frame that did not come out whole.
+    pub first_trouble: Option<u64>,
+}
+
+impl Tally {
+    /// Counts what `batch` holds.
+    pub fn add(&mut self, batch: &Batch) {
+        for frame in &batch.frames {
+            if frame.fcs_ok {
+                self.good += 1;
+            } else {
+                self.bad_fcs += 1;
+                self.note_trouble(frame.start);
+            }
+        }
+        for &(start, cause) in &batch.losses {
+            self.note_trouble(start);
+            match cause {
+                LossCause::HighThroughput => self.high_throughput += 1,
+                LossCause::Preempted => self.preempted += 1,
+                LossCause::Truncated => self.truncated = Some(start),
+                _ => self.bad_header += 1,
+            }
+        }
+    }
+
+    fn note_trouble(&mut self, start: u64) {
+        self.first_trouble = Some(self.first_trouble.map_or(start, |first| first.min(start)));
+    }
+}
