@@ -3,14 +3,15 @@
 use std::io::Cursor;
 use std::time::Duration;
 
-use anyhow::Result;
-use softmesh_captures::pcap::{CaptureReader, Kind, PcapWriter, Record};
+use softmesh_captures::frames::{Error, Frames};
+use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_phy::{Bandwidth, MAX_PSDU_LEN, Rate};
 
-use crate::hex::HexLines;
 use crate::{Target, files, stations};
 
 const RADIOTAP: [u8; 10] = [0, 0, 10, 0, 6, 0, 0, 0, 0x20, 12];
+const DUMP: &str = "Frame (20 bytes):\n0000  00 00 0a 00 06 00 00 00 00 30 d4 00 00 00 02 00   ..ab\n\
+                    0010  00 00 00 01\n\nDecrypted (2 bytes):\n0000  aa aa\n0x0000: d400 00\n";
 
 pub(crate) const CAPTURE: Target = Target {
     name: "capture",
@@ -18,22 +19,14 @@ pub(crate) const CAPTURE: Target = Target {
     seeds,
 };
 
-fn read(input: &[u8]) -> Result<()> {
-    let check = |psdu: &[u8]| assert!((1..=MAX_PSDU_LEN).contains(&psdu.len()));
-    let mut psdu = Vec::new();
-    if let Some(kind) = Kind::of(input) {
-        let mut capture = CaptureReader::new(kind, input)?;
-        while let Some(captured) = capture.read(&mut psdu)? {
-            assert!(captured.rate_mbps.is_none_or(f64::is_finite));
-            check(&psdu);
-        }
-        assert!(capture.skipped().all(|why| why.starts_with("packet")));
-    } else {
-        let mut lines = HexLines::new(Cursor::new(input.to_vec()))?;
-        while lines.next(&mut psdu)? {
-            check(&psdu);
-        }
+fn read(input: &[u8]) -> Result<(), Error> {
+    let frames = Frames::from_reader(Cursor::new(input.to_vec()), "input")?;
+    let mut frames = frames.adding_fcs(input.len().is_multiple_of(2));
+    while let Some(frame) = frames.read()? {
+        assert!(frame.rate_mbps.is_none_or(f64::is_finite));
+        assert!((1..=MAX_PSDU_LEN).contains(&frame.psdu.len()));
     }
+    assert!((frames.warnings().iter()).all(|why| why.starts_with("input: packet")));
     Ok(())
 }
 
@@ -41,6 +34,7 @@ fn seeds() -> Vec<Vec<u8>> {
     let words =
         |words: &[u32]| -> Vec<u8> { words.iter().flat_map(|it| it.to_le_bytes()).collect() };
     let mut seeds = files("testvectors", ".hex");
+    seeds.push(DUMP.into());
     for frame in stations::frames().iter().step_by(8) {
         let mut packet = [&RADIOTAP[..], frame].concat();
         let len = packet.len() as u32;

@@ -12,9 +12,6 @@ mod stations;
 mod tampering;
 mod toy_eap;
 
-// The binary's reader of hex belongs to no library. This is a link to its file.
-mod hex;
-
 /// Something that takes any bytes, and panics if softmesh mishandles them.
 pub struct Target {
     /// What `fuzz/run` calls it.

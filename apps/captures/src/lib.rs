@@ -1,9 +1,10 @@
-//! Captures of 802.11 frames: [`pcap`] reads and writes them,
+//! Captures of 802.11 frames: [`pcap`] reads and writes them, [`frames`] also reads them as hex,
 //! and [`scan`] finds them in an IQ recording. [`describe`] and [`lines`] put them into words,
 //! [`timeline`] dates them, and [`diagnose`] says why there are none.
 
 pub mod describe;
 pub mod diagnose;
+pub mod frames;
 pub mod lines;
 pub mod pcap;
 pub mod scan;

@@ -29,6 +29,7 @@ mod read;
 mod write;
 
 pub use packets::Kind;
+pub(crate) use read::after_radiotap;
 pub use read::{CaptureReader, Captured};
 pub use write::{PcapWriter, Record};
 

@@ -80,6 +80,12 @@ impl<R: Read> CaptureReader<R> {
     }
 }
 
+/// Puts the frame behind a radiotap header into `psdu`, as a capture would give it.
+pub(crate) fn after_radiotap(data: &[u8], psdu: &mut Vec<u8>) -> Option<Captured> {
+    let (radiotap, frame) = Radiotap::parse(data)?;
+    restore_frame(&radiotap, frame, &mut 0, psdu).ok()
+}
+
 fn restore(packet: &Packet<'_>, fcs_lead: &mut i64, psdu: &mut Vec<u8>) -> Result<Captured, Skip> {
     let (radiotap, frame) = match packet.link_type {
         LINKTYPE_802_11 | LINKTYPE_RADIOTAP if !packet.is_whole => return Err(Skip::Partial),
@@ -87,6 +93,15 @@ fn restore(packet: &Packet<'_>, fcs_lead: &mut i64, psdu: &mut Vec<u8>) -> Resul
         LINKTYPE_RADIOTAP => Radiotap::parse(packet.data).ok_or(Skip::Radiotap)?,
         other => return Err(Skip::LinkType(other as u16)),
     };
+    restore_frame(&radiotap, frame, fcs_lead, psdu)
+}
+
+fn restore_frame(
+    radiotap: &Radiotap,
+    frame: &[u8],
+    fcs_lead: &mut i64,
+    psdu: &mut Vec<u8>,
+) -> Result<Captured, Skip> {
     if frame.is_empty() {
         return Err(Skip::Empty);
     }

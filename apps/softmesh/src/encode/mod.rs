@@ -1,21 +1,20 @@
 //! `softmesh encode`: frames to an IQ recording.
 
 mod air;
-pub(crate) mod frames;
-mod hex;
 mod impairments;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use softmesh_captures::frames::Frames;
 use softmesh_phy::iq::Tuning;
 use softmesh_phy::iq::sigmf::{Annotation, GENERATOR};
 use softmesh_phy::{Bandwidth, Rate, ScramblerSeed, Transmitter};
 
 use self::air::Air;
-use self::frames::Frames;
 use self::impairments::ImpairmentArgs;
+use crate::output::{is_dash, standard_input};
 use crate::recording::{RecordingOutput, RecordingSpec};
 use crate::units::{SignalArgs, counted, extent, finite};
 use crate::{UsageError, terminal};
@@ -30,13 +29,17 @@ Examples:
   softmesh encode frames.hex -o test.cs16 --rate 54 --sample-rate 25M
   softmesh encode frames.pcap -o test.cf32 --snr-db 25 --delay-spread-ns 50 --cfo-hz 100k")]
 pub(crate) struct EncodeArgs {
-    /// The frames: a pcap, a pcapng, or one hex PSDU a line; - for standard input
+    /// The frames: a pcap, a pcapng, a hex dump, or one hex PSDU a line; - for standard input
     file: PathBuf,
 
     /// The recording to write: NAME.sigmf-data for a SigMF pair, else raw samples (cf32 unless the
     /// ending or --format says otherwise); - for standard output
     #[arg(long, short, value_name = "OUT")]
     output: PathBuf,
+
+    /// Append an FCS to each frame that does not end in a right one
+    #[arg(long)]
+    add_fcs: bool,
 
     /// Mb/s: 6, 9, 12, 18, 24, 36, 48 or 54 [default: the capture's OFDM rate, else the lowest]
     #[arg(long, value_name = "MBPS", value_parser = finite)]
@@ -72,7 +75,7 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     };
     (tuning.check()).map_err(|error| UsageError(format!("{error}; raise --sample-rate")))?;
     let mut air = Air::new(&tuning, &args.impairments)?;
-    let mut frames = Frames::open(&args.file)?;
+    let mut frames = open_frames(&args.file)?.adding_fcs(args.add_fcs);
     let spec = RecordingSpec {
         format: signal.format,
         sample_rate_hz: tuning.sample_rate_hz,
@@ -89,7 +92,7 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     let mut transmitter = Transmitter::new();
     let mut seed = args.scrambler_seed.unwrap_or_default();
     let mut count = 0;
-    while let Some(frame) = frames.next()? {
+    while let Some(frame) = frames.read()? {
         let captured = frame
             .rate_mbps
             .and_then(|mbps| rate_carrying(mbps, bandwidth));
@@ -115,6 +118,12 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
         count += 1;
     }
     frames.warnings().iter().for_each(terminal::warn);
+    if frames.lacks_fcs() {
+        terminal::warn(format_args!(
+            "{}: no frame has a right FCS, so receivers will drop them all; --add-fcs appends one",
+            frames.name()
+        ));
+    }
     if count == 0 {
         bail!("{}: it is empty: it has no frames to send", frames.name());
     }
@@ -127,6 +136,13 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
         extent(samples, tuning.sample_rate_hz)
     ));
     Ok(())
+}
+
+pub(crate) fn open_frames(path: &Path) -> Result<Frames> {
+    Ok(match is_dash(path) {
+        true => Frames::from_reader(standard_input()?, "standard input")?,
+        false => Frames::open(path)?,
+    })
 }
 
 pub(crate) fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {

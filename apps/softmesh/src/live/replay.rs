@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use softmesh_captures::frames::Frames;
 use softmesh_captures::pcap;
 use softmesh_phy::iq::{Baseband, ReadOptions, Recording, SampleFormat, Tuning};
 use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
@@ -12,8 +13,7 @@ use softmesh_radio::Sink;
 
 use super::flags::RadioArgs;
 use super::troubles;
-use crate::encode::frames::Frames;
-use crate::encode::{gap_us, rate_carrying, rate_named};
+use crate::encode::{gap_us, open_frames, rate_carrying, rate_named};
 use crate::output::{is_dash, standard_input};
 use crate::units::{counted, extent, finite, positive_hertz};
 use crate::{UsageError, interrupt, terminal};
@@ -59,7 +59,7 @@ pub(crate) struct Args {
 }
 
 enum Input {
-    Frames(Frames),
+    Frames(Box<Frames>),
     Samples(Box<Baseband>),
 }
 
@@ -123,7 +123,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 impl Input {
     fn open(args: &Args, bandwidth: Bandwidth) -> Result<Self> {
         if args.frames || holds_frames(&args.file) {
-            return Frames::open(&args.file).map(Self::Frames);
+            return open_frames(&args.file).map(|frames| Self::Frames(frames.into()));
         }
         let mut options = ReadOptions::default();
         options.format = args.format;
@@ -164,7 +164,7 @@ fn holds_frames(path: &Path) -> bool {
 impl Replay {
     fn send(&mut self, input: Input) -> Result<()> {
         match input {
-            Input::Frames(frames) => self.send_frames(frames),
+            Input::Frames(frames) => self.send_frames(*frames),
             Input::Samples(mut baseband) => {
                 self.pause()?;
                 while !interrupt::is_requested()
@@ -184,7 +184,7 @@ impl Replay {
 
     fn send_frames(&mut self, mut frames: Frames) -> Result<()> {
         let (mut transmitter, mut waveform) = (Transmitter::new(), Vec::new());
-        while let Some(frame) = frames.next()? {
+        while let Some(frame) = frames.read()? {
             if interrupt::is_requested() {
                 return Ok(());
             }

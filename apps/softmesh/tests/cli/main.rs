@@ -1,6 +1,7 @@
 //! The `softmesh` binary, as its users run it.
 
 mod bench;
+mod cases;
 mod channels;
 mod corpus;
 mod desk;

@@ -1,1 +1,0 @@
-../../apps/softmesh/src/encode/hex.rs
