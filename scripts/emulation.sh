@@ -9,8 +9,9 @@ fail() {
 
 # prepare PROFILE ARGUMENTS...: installs and builds what emulated radios need, and begins.
 prepare() {
-  "$(dirname "${BASH_SOURCE[0]}")/install-packages" g++ pkg-config libsoapysdr-dev \
-    soapysdr0.8-module-hackrf iproute2 iputils-ping iperf3 busybox jq
+  local here
+  here=$(dirname "${BASH_SOURCE[0]}")
+  xargs -a "$here/../apps/emulator/debian-packages" "$here/install-packages" iproute2 iputils-ping iperf3 busybox jq
   find_softmesh "$1" --features emulator
   begin "${@:2}"
 }
@@ -32,7 +33,8 @@ begin() {
   if ((EUID != 0)); then
     echo "network namespaces and TAP interfaces take root" >&2
     exec sudo env SOFTMESH="$SOFTMESH" SOFTMESH_GUEST="${SOFTMESH_GUEST:-}" \
-      SOFTMESH_PCAPS="${SOFTMESH_PCAPS:-}" "$0" "$@"
+      SOFTMESH_QEMU="${SOFTMESH_QEMU:-}" SOFTMESH_PCAPS="${SOFTMESH_PCAPS:-}" \
+      SOFTMESH_INSTALL="${SOFTMESH_INSTALL:-}" "$0" "$@"
   fi
   folder=$(mktemp -d /tmp/softmesh.XXXXXX)
   trap clean_up EXIT
@@ -102,9 +104,11 @@ start_air() {
   await "the air" test -S "$folder/$1"
 }
 
-# start_node NAME FLAGS...: runs NAME.toml on the radio NAME.
+# start_node NAME FLAGS...: runs NAME.toml on the radio NAME, and on NAME-tx if there is one.
 start_node() {
-  start "$1" "$1" "$SOFTMESH" air exec "$folder/$1" "$SOFTMESH" node "$folder/$1.toml" "${@:2}"
+  local radios=("$folder/$1")
+  [[ ! -S $folder/$1-tx ]] || radios=(--with "$folder/$1-tx" "$folder/$1")
+  start "$1" "$1" "$SOFTMESH" air exec "${radios[@]}" "$SOFTMESH" node "$folder/$1.toml" "${@:2}"
   await "node $1" ctl "$1" status
 }
 

@@ -4,11 +4,13 @@
 declare folder
 declare -A pids
 
-# Sets SOFTMESH_GUEST, and builds the guest unless one was built from the same files.
+# Sets SOFTMESH_QEMU and SOFTMESH_GUEST, and builds the guest unless one was built from the same files.
 find_guest() {
   local here version
   [[ $(dpkg --print-architecture 2>/dev/null) == amd64 ]] || fail "the guest takes Debian on x86-64"
   here=$(dirname "${BASH_SOURCE[0]}")
+  # Installing QEMU would remove a qemu-utils that came from backports.
+  [[ -n ${SOFTMESH_QEMU:-} ]] || SOFTMESH_QEMU=$("$here/../unpack-package" qemu-system-x86 /usr/bin/qemu-system-x86_64)
   version=$(cat "$here"/{build,init,relay.c} | cksum | cut -d ' ' -f 1)
   : "${SOFTMESH_GUEST:=$(realpath -m "${CARGO_TARGET_DIR:-$here/../../target}/linux-guest/$version")}"
   [[ -d $SOFTMESH_GUEST ]] || "$here/build" "$SOFTMESH_GUEST"
@@ -23,7 +25,7 @@ start_guest() {
   done
   mkfifo "$folder"/guest.{in,out}
   exec {to_guest}<>"$folder/guest.in" {from_guest}<>"$folder/guest.out"
-  qemu-system-x86_64 -accel tcg -cpu max -m 512 -nodefaults -nic none -display none -no-reboot \
+  "$SOFTMESH_QEMU" -accel tcg -cpu max -m 512 -nodefaults -nic none -display none -no-reboot \
     -kernel "$SOFTMESH_GUEST/kernel" -initrd "$SOFTMESH_GUEST/initramfs" \
     -append 'console=ttyS0 quiet panic=-1 mitigations=off no_timer_check cryptomgr.notests' \
     -serial "file:$folder/guest.log" -device virtio-serial \

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::net::{Ipv4Addr, UdpSocket};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
@@ -37,13 +37,13 @@ impl FreeRadius {
     /// A server that speaks TLS `version`, "1.2" or "1.3", or `None` after saying that the test is
     /// skipped.
     pub fn start(version: &str) -> Option<Self> {
-        Self::launch(version, &[PROGRAM])
+        Self::launch(version, &["env"])
     }
 
     /// A server in a network namespace of its own, which takes root.
     pub fn start_apart() -> Option<Self> {
         let script = r#"ip link set lo up && exec "$0" "$@""#;
-        Self::launch("1.3", &["unshare", "--net", "sh", "-c", script, PROGRAM])
+        Self::launch("1.3", &["unshare", "--net", "sh", "-c", script])
     }
 
     /// The words that run the command after them in the server's network namespace.
@@ -51,10 +51,11 @@ impl FreeRadius {
         format!("nsenter --net --target {}", self.process.id())
     }
 
+    /// `command` runs the words that follow it.
     fn launch(version: &str, command: &[&str]) -> Option<Self> {
-        if !Path::new(PROGRAM).exists() {
-            return crate::skip("FreeRADIUS is not installed");
-        }
+        let Some((program, root)) = find() else {
+            return crate::skip("FreeRADIUS is missing; scripts/test fetches it");
+        };
         let folder = tempfile::tempdir().unwrap();
         certify(folder.path());
         let mut log = String::new();
@@ -67,9 +68,16 @@ impl FreeRadius {
                 folder.path().display(),
                 Self::SECRET
             );
-            fs::write(folder.path().join("radiusd.conf"), settings + CONFIGURATION).unwrap();
+            let libraries = root.join("usr/lib/freeradius");
+            let text = format!("{settings}libdir = {libraries:?}\n{CONFIGURATION}");
+            fs::write(folder.path().join("radiusd.conf"), text).unwrap();
             let mut process = Command::new(command[0])
                 .args(&command[1..])
+                .args([
+                    &program,
+                    Path::new("-D"),
+                    &root.join("usr/share/freeradius"),
+                ])
                 .args(["-f", "-lstdout", "-d"])
                 .arg(folder.path())
                 .stdout(Stdio::piped())
@@ -109,6 +117,16 @@ impl Drop for FreeRadius {
     fn drop(&mut self) {
         let _ = self.process.kill().and_then(|()| self.process.wait());
     }
+}
+
+/// The program and the root of its files: as installed, or as `scripts/test` has unpacked them.
+fn find() -> Option<(PathBuf, PathBuf)> {
+    if Path::new(PROGRAM).exists() {
+        return Some((PROGRAM.into(), "/".into()));
+    }
+    let test = std::env::current_exe().ok()?;
+    let mut roots = test.ancestors().map(|it| it.join("packages/freeradius"));
+    roots.find(|it| it.is_dir()).map(|it| (it.join("run"), it))
 }
 
 fn certify(folder: &Path) {
