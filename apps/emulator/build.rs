@@ -1,11 +1,11 @@
-//! Compiles the two shared libraries in `drivers/`.
+//! Compiles the shared libraries in `drivers/`.
 
 use std::env;
 use std::path::PathBuf;
 use std::process::Command;
 
-const ADVICE: &str =
-    "on Debian: apt-get install --no-install-recommends g++ libsoapysdr-dev pkg-config";
+const ADVICE: &str = "on Debian: apt-get install --no-install-recommends \
+    g++ pkg-config libsoapysdr-dev libuhd-dev libboost-dev";
 
 fn main() {
     println!("cargo::rerun-if-changed=drivers");
@@ -13,8 +13,14 @@ fn main() {
         return;
     }
     let soapy = run(Command::new("pkg-config").args(["--cflags", "--libs", "SoapySDR"]));
-    compile("usrp", &soapy);
-    compile("hackrf", "-Wl,-soname,libhackrf.so.0");
+    // Its libraries would name Boost.System, which has long been nothing but headers.
+    let uhd = run(Command::new("pkg-config").args(["--cflags", "--libs-only-L", "uhd"]));
+    std::thread::scope(|scope| {
+        // UHD's templates take long to optimise, and it keeps pointers into the module.
+        scope.spawn(|| compile("usrp", &format!("{uhd} -luhd -ldl -O1 -Wl,-z,nodelete")));
+        compile("module", &soapy);
+        compile("hackrf", "-Wl,-soname,libhackrf.so.0");
+    });
     let libraries = run(Command::new("pkg-config").args(["--variable=libdir", "SoapySDR"]));
     println!("cargo::rustc-env=SOAPY_LIBRARY_DIR={}", libraries.trim());
 }
@@ -22,7 +28,7 @@ fn main() {
 fn compile(name: &str, flags: &str) {
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     run(Command::new(env::var_os("CXX").unwrap_or("c++".into()))
-        .args("-std=c++17 -O3 -Wall -shared -fPIC -pthread -s -o".split(' '))
+        .args("-std=c++17 -O2 -ftree-vectorize -Wall -shared -fPIC -pthread -s -o".split(' '))
         .arg(out.join(format!("{name}.so")))
         .arg(format!("drivers/{name}.cpp"))
         .args(flags.split_whitespace()));

@@ -9,6 +9,7 @@
 #include "port.hpp"
 
 using air::Kind;
+using air::Setting;
 
 namespace {
 
@@ -16,7 +17,9 @@ constexpr int BUFFER_BYTES = 262144;
 constexpr int TRANSFERS = 4;
 // Several times the ring of SoapyHackRF.
 constexpr int FLOOD_BUFFERS = 64;
-constexpr uint32_t SERIAL = 0xe1;
+constexpr uint32_t FIRST_SERIAL = 0xe1;
+// The driver lists it with 14 dB.
+constexpr int AMPLIFIER_DB = 11;
 constexpr uint32_t FILTERS_KHZ[] = {1750, 2500, 3500, 5000, 5500, 6000, 7000, 8000,
                                     9000, 10000, 12000, 14000, 15000, 20000, 24000, 28000};
 
@@ -39,25 +42,36 @@ struct DeviceList {
     int count;
     void **usb_devices;
     int usb_count;
+    std::vector<size_t> places;
 };
 
 struct Device {
     enum class Mode { Off, Rx, Tx };
 
-    explicit Device(std::unique_ptr<air::Port> found) : port(std::move(found)), thread([this] { run(); }) {}
+    Device(std::unique_ptr<air::Port> found, size_t place)
+        : port(std::move(found)), serial(FIRST_SERIAL + place), thread([this] { run(); }) {}
 
     ~Device() {
         port->hang_up();
         thread.join();
     }
 
-    int command(Kind kind, int64_t value = 0) { return port->send(kind, value) ? SUCCESS : LIBUSB; }
+    int set(Setting setting, double number) { return port->set(setting, number) ? SUCCESS : LIBUSB; }
+
+    // A gain that is off its steps is rounded down. One amplifier switch serves both directions.
+    int set_gain(int &stage, uint32_t db, uint32_t limit, uint32_t step) {
+        if (db > limit) return INVALID_PARAM;
+        stage = db - db % step;
+        set(Setting::Amplifier, amplifier_db);
+        set(Setting::RxGainDb, amplifier_db + lna_db + vga_db);
+        return set(Setting::TxGainDb, amplifier_db + tx_vga_db);
+    }
 
     int start(Mode wanted, Callback function, void *argument) {
         const std::lock_guard lock(mutex);
         if (mode != Mode::Off) return BUSY;
         mode = wanted, callback = function, context = argument;
-        if (mode == Mode::Rx) return command(Kind::StartRx, TRANSFERS);
+        if (mode == Mode::Rx) return port->start_rx(BUFFER_BYTES / 2, TRANSFERS) ? SUCCESS : LIBUSB;
         // Every transfer is filled before the caller has had a chance to queue anything.
         for (int i = 0; i < TRANSFERS; i++) submit();
         return is_unplugged ? LIBUSB : SUCCESS;
@@ -67,7 +81,7 @@ struct Device {
     int stop(Kind kind) {
         const std::lock_guard lock(mutex);
         mode = Mode::Off, session++;
-        return command(kind, session);
+        return port->send(kind, session) ? SUCCESS : LIBUSB;
     }
 
     void call(std::vector<uint8_t> &buffer) {
@@ -78,7 +92,8 @@ struct Device {
 
     void submit() {
         call(outgoing);
-        port->send(Kind::BurstPart, air::UNTIMED, outgoing.data(), outgoing.size());
+        const bool is_silent = outgoing[0] == 0 && std::equal(outgoing.begin() + 1, outgoing.end(), outgoing.begin());
+        port->send(Kind::BurstPart, air::UNTIMED, outgoing.data(), is_silent ? 0 : outgoing.size());
     }
 
     void run() {
@@ -95,6 +110,8 @@ struct Device {
     }
 
     std::unique_ptr<air::Port> port;
+    const uint32_t serial;
+    int amplifier_db = 0, lna_db = 16, vga_db = 16, tx_vga_db = 0;
     std::mutex mutex;
     std::atomic<Mode> mode = Mode::Off;
     std::atomic<bool> is_unplugged = false;
@@ -106,15 +123,15 @@ struct Device {
     std::thread thread;
 };
 
-int open_device(Device **device, bool claims) {
-    auto port = air::Port::find(air::Model::HackRf);
-    if (!port) return NOT_FOUND;
+int open_device(void **handle, size_t place, bool claims) {
+    auto port = air::Port::open(place);
+    if (!port || port->hardware != air::Hardware::HackRf) return NOT_FOUND;
     if (claims && !port->claim()) return BUSY;
-    *device = new Device(std::move(port));
+    const auto device = new Device(std::move(port), place);
+    if (claims) device->set_gain(device->tx_vga_db, 0, 0, 1);
+    *handle = device;
     return SUCCESS;
 }
-
-int at_most(uint32_t value, uint32_t limit) { return value <= limit ? SUCCESS : INVALID_PARAM; }
 
 } // namespace
 
@@ -125,11 +142,16 @@ EXPORT int hackrf_exit() { return SUCCESS; }
 EXPORT const char *hackrf_error_name(int status) { return status == INVALID_PARAM ? "invalid parameter" : "USB error"; }
 
 EXPORT void *hackrf_device_list() {
-    return new DeviceList{nullptr, nullptr, nullptr, air::Port::find(air::Model::HackRf) ? 1 : 0, nullptr, 0};
+    const auto places = air::Port::find(air::Hardware::HackRf);
+    return new DeviceList{nullptr, nullptr, nullptr, int(places.size()), nullptr, 0, places};
 }
 EXPORT void hackrf_device_list_free(void *list) { delete static_cast<DeviceList *>(list); }
-EXPORT int hackrf_device_list_open(void *, int, void **device) { return open_device(reinterpret_cast<Device **>(device), false); }
-EXPORT int hackrf_open_by_serial(const char *, void **device) { return open_device(reinterpret_cast<Device **>(device), true); }
+EXPORT int hackrf_device_list_open(void *list, int index, void **device) {
+    return open_device(device, static_cast<DeviceList *>(list)->places[index], false);
+}
+EXPORT int hackrf_open_by_serial(const char *serial, void **device) {
+    return open_device(device, std::strtoul(serial, nullptr, 16) - FIRST_SERIAL, true);
+}
 
 #define DEVICE (*static_cast<Device *>(device))
 
@@ -142,15 +164,15 @@ EXPORT int hackrf_board_id_read(void *, uint8_t *id) {
     *id = 2;
     return SUCCESS;
 }
-EXPORT const char *hackrf_board_id_name(int) { return "Emulated HackRF One"; }
+EXPORT const char *hackrf_board_id_name(int) { return "HackRF One"; }
 EXPORT int hackrf_version_string_read(void *, char *text, uint8_t length) {
     std::snprintf(text, length, "emulated");
     return SUCCESS;
 }
 // Two words of the part's number, then four of the serial number.
-EXPORT int hackrf_board_partid_serialno_read(void *, uint32_t *words) {
+EXPORT int hackrf_board_partid_serialno_read(void *device, uint32_t *words) {
     std::fill_n(words, 5, 0);
-    words[5] = SERIAL;
+    words[5] = DEVICE.serial;
     return SUCCESS;
 }
 // The clock generator's status when it runs on its crystal.
@@ -169,18 +191,20 @@ EXPORT uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(uint32_t hz) {
 }
 EXPORT int hackrf_set_baseband_filter_bandwidth(void *, uint32_t) { return SUCCESS; }
 EXPORT int hackrf_set_sample_rate(void *device, double hz) {
-    return hz == DEVICE.port->sample_rate ? SUCCESS : INVALID_PARAM;
+    return hz >= 1e6 && hz <= 20e6 ? DEVICE.set(Setting::RateHz, hz) : INVALID_PARAM;
 }
 EXPORT int hackrf_set_freq(void *device, uint64_t hz) {
-    DEVICE.command(Kind::TuneRx, hz);
-    return DEVICE.command(Kind::TuneTx, hz);
+    DEVICE.set(Setting::RxHz, hz);
+    return DEVICE.set(Setting::TxHz, hz);
 }
 
-EXPORT int hackrf_set_amp_enable(void *, uint8_t) { return SUCCESS; }
+EXPORT int hackrf_set_amp_enable(void *device, uint8_t is_on) {
+    return DEVICE.set_gain(DEVICE.amplifier_db, is_on ? AMPLIFIER_DB : 0, AMPLIFIER_DB, 1);
+}
 EXPORT int hackrf_set_antenna_enable(void *, uint8_t) { return SUCCESS; }
-EXPORT int hackrf_set_lna_gain(void *, uint32_t db) { return at_most(db, 40); }
-EXPORT int hackrf_set_vga_gain(void *, uint32_t db) { return at_most(db, 62); }
-EXPORT int hackrf_set_txvga_gain(void *, uint32_t db) { return at_most(db, 47); }
+EXPORT int hackrf_set_lna_gain(void *device, uint32_t db) { return DEVICE.set_gain(DEVICE.lna_db, db, 40, 8); }
+EXPORT int hackrf_set_vga_gain(void *device, uint32_t db) { return DEVICE.set_gain(DEVICE.vga_db, db, 62, 2); }
+EXPORT int hackrf_set_txvga_gain(void *device, uint32_t db) { return DEVICE.set_gain(DEVICE.tx_vga_db, db, 47, 1); }
 
 EXPORT int hackrf_start_rx(void *device, void *callback, void *context) {
     return DEVICE.start(Device::Mode::Rx, reinterpret_cast<Callback>(callback), context);

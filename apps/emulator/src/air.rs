@@ -13,11 +13,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_phy::impairment::{GaussianNoise, Impairment};
 use softmesh_phy::{Sample, Transmitter};
 
-use crate::front_end::FrontEnd;
+use crate::AirSetup;
 use crate::link::Link;
 use crate::radio::Radio;
+use crate::setup::Source;
 use crate::timeline::Timeline;
-use crate::{AirConfig, Model};
 
 /// Time moves on by one of a USRP's packets.
 const STEP: u64 = 2040;
@@ -27,19 +27,26 @@ const STEPS_PER_WAIT: u64 = 4;
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
 /// Noise is cut from a table, at random places.
 const NOISE_SAMPLES: usize = 1 << 16;
-/// How well a full-duplex radio hears itself.
-const ECHO_SNR_DB: f64 = 30.0;
+/// The share of the noise, at the reference gain, that arises behind the amplifiers.
+const CONVERTER_NOISE: f32 = 0.01;
 /// Radios whose frequencies differ by more do not hear each other.
 const MAX_OFFSET_HZ: f64 = 1e6;
 
 /// A transmitter, and a radio unless it is a player.
 struct Site {
-    /// Its samples for each of the air's.
-    pace: f64,
+    /// Its seconds for each of the air's.
+    crystal: f64,
     sent: Timeline,
     radio: Option<Radio>,
-    /// What it hears.
-    links: Vec<Link>,
+    /// The sites that it hears, each with its amplitude at the reference gains.
+    senders: Vec<(usize, f32)>,
+}
+
+impl Site {
+    /// Its samples in a second of the air, whose own rate is a player's.
+    fn rate_hz(&self, air_hz: f64) -> f64 {
+        self.crystal * self.radio.as_ref().map_or(air_hz, |it| it.state.rate_hz)
+    }
 }
 
 /// The air and its radios.
@@ -49,8 +56,8 @@ pub struct Air {
     waits: bool,
     sites: Vec<Site>,
     sockets: Vec<PathBuf>,
-    /// How long a sample that was sent may still be heard.
-    memory: i64,
+    /// For how many seconds a sample that was sent may still be heard.
+    memory_s: f64,
     steps: u64,
     noise: Vec<Sample>,
     random: Xoshiro256PlusPlus,
@@ -60,19 +67,20 @@ pub struct Air {
 
 impl Air {
     /// Makes each radio's socket in `folder`, under the radio's name.
-    pub fn new(config: AirConfig, folder: &Path) -> io::Result<Self> {
+    pub fn new(setup: impl Into<AirSetup>, folder: &Path) -> io::Result<Self> {
+        let setup = setup.into();
         DirBuilder::new()
             .recursive(true)
             .mode(0o700)
             .create(folder)?;
-        let noise_power = 10f64.powf(config.noise_dbfs / 10.0);
+        let noise_power = 10f64.powf(setup.noise_dbfs / 10.0);
         let mut air = Self {
-            sample_rate_hz: config.sample_rate_hz,
-            speed: config.speed,
-            waits: config.waits,
+            sample_rate_hz: setup.sample_rate_hz,
+            speed: setup.speed,
+            waits: setup.waits,
             sites: Vec::new(),
             sockets: Vec::new(),
-            memory: 0,
+            memory_s: 0.0,
             steps: 0,
             noise: vec![Sample::ZERO; NOISE_SAMPLES],
             random: Xoshiro256PlusPlus::seed_from_u64(1),
@@ -81,48 +89,37 @@ impl Air {
         };
         GaussianNoise::new(noise_power as f32, 1).apply(&mut air.noise);
         let mut ways = Vec::new();
-        for (index, radio) in config.radios.into_iter().enumerate() {
-            let latency = (radio.latency.as_secs_f64() * config.sample_rate_hz) as i64;
-            air.memory = air.memory.max(2 * (latency + STEP as i64));
-            let (front_end, sent) = match radio.model {
-                Model::Usrp => (Some(FrontEnd::Usrp), Timeline::default()),
-                Model::HackRf => (Some(FrontEnd::HackRf), Timeline::default()),
-                Model::Player(samples) => (None, Timeline::looping(samples)),
+        for (index, radio) in setup.radios.into_iter().enumerate() {
+            let lag_s = radio.latency.as_secs_f64() + STEP as f64 / setup.sample_rate_hz;
+            air.memory_s = air.memory_s.max(2.0 * lag_s);
+            let mut site = Site {
+                crystal: 1.0 + radio.clock_ppm / 1e6,
+                sent: Timeline::default(),
+                radio: None,
+                senders: Vec::new(),
             };
-            if front_end == Some(FrontEnd::Usrp) {
-                ways.push((index, index, ECHO_SNR_DB));
+            match radio.source {
+                Source::Player(samples) => site.sent = Timeline::looping(samples),
+                Source::Radio(hardware) => {
+                    if hardware.is_full_duplex() {
+                        ways.push((index, index, radio.echo_snr_db));
+                    }
+                    let path = folder.join(&radio.name);
+                    let listener = listen(&path)?;
+                    air.sockets.push(path);
+                    site.radio = Some(Radio::new(listener, hardware, radio, setup.sample_rate_hz));
+                }
             }
-            let plug_in = |front_end| {
-                let path = folder.join(&radio.name);
-                let listener = listen(&path)?;
-                air.sockets.push(path);
-                io::Result::Ok(Radio::new(
-                    listener,
-                    front_end,
-                    config.sample_rate_hz,
-                    latency,
-                ))
-            };
-            let site = Site {
-                pace: 1.0 + radio.clock_ppm / 1e6,
-                sent,
-                radio: front_end.map(plug_in).transpose()?,
-                links: Vec::new(),
-            };
             air.sites.push(site);
         }
-        for link in config.links {
+        for link in setup.links {
             let [a, b] = link.between;
             ways.extend([(a, b, link.snr_db), (b, a, link.snr_db)]);
         }
         for (from, to, snr_db) in ways {
             let power = noise_power * 10f64.powf(snr_db / 10.0);
-            let link = Link {
-                from,
-                gain: (power as f32 / Transmitter::POWER).sqrt(),
-                ratio: air.sites[from].pace / air.sites[to].pace,
-            };
-            air.sites[to].links.push(link);
+            let amplitude = (power as f32 / Transmitter::POWER).sqrt();
+            air.sites[to].senders.push((from, amplitude));
         }
         Ok(air)
     }
@@ -179,18 +176,19 @@ impl Air {
 
     fn step(&mut self) {
         self.steps += 1;
+        let seconds = (self.steps * STEP) as f64 / self.sample_rate_hz;
         for site in &mut self.sites {
-            let now = ((self.steps * STEP) as f64 * site.pace) as i64;
-            site.sent.forget_before(now - self.memory);
-            site.radio
-                .iter_mut()
-                .for_each(|radio| radio.state.now = now);
+            let oldest = (seconds - self.memory_s) * site.rate_hz(self.sample_rate_hz);
+            site.sent.forget_before(oldest as i64);
+            if let Some(radio) = &mut site.radio {
+                radio.state.advance(seconds * site.crystal);
+            }
         }
         for index in 0..self.sites.len() {
             if self.mix(index).is_some()
                 && let Some(radio) = &mut self.sites[index].radio
             {
-                radio.hear(&self.heard);
+                radio.hear(&mut self.heard, &mut self.random);
             }
         }
     }
@@ -198,24 +196,29 @@ impl Air {
     /// Puts what is due at a radio's host in `self.heard`.
     fn mix(&mut self, index: usize) -> Option<()> {
         let site = &self.sites[index];
-        let radio = site.radio.as_ref()?;
-        let (start, len) = radio.due()?;
-        let offset = self.random.random_range(0..NOISE_SAMPLES - len);
+        let state = &site.radio.as_ref()?.state;
+        let (start, len) = state.due()?;
+        let gain = state.rx_amplitude();
+        // A higher rate takes in more of the antenna's noise.
+        let amplified = gain * gain * (state.rate_hz / self.sample_rate_hz) as f32;
+        let noise = (amplified * (1.0 - CONVERTER_NOISE) + CONVERTER_NOISE).sqrt();
         self.heard.clear();
-        self.heard.extend_from_slice(&self.noise[offset..][..len]);
-        let rx_hz = radio.state.rx_hz;
-        for link in &site.links {
-            let sender = &self.sites[link.from];
-            let tx_hz = sender.radio.as_ref().map_or(rx_hz, |it| it.state.tx_hz);
-            if (tx_hz - rx_hz).abs() < MAX_OFFSET_HZ {
-                let turns = (tx_hz * link.ratio - rx_hz) / self.sample_rate_hz;
-                link.add(
-                    &sender.sent,
-                    turns,
-                    start,
-                    &mut self.heard,
-                    &mut self.scratch,
-                );
+        while self.heard.len() < len {
+            let len = (len - self.heard.len()).min(NOISE_SAMPLES / 2);
+            let offset = self.random.random_range(0..NOISE_SAMPLES - len);
+            (self.heard).extend(self.noise[offset..][..len].iter().map(|it| it * noise));
+        }
+        for &(from, amplitude) in &site.senders {
+            let sender = &self.sites[from];
+            let tx_hz = (sender.radio.as_ref()).map_or(state.rx_hz, |it| it.state.tx_hz);
+            if (tx_hz - state.rx_hz).abs() < MAX_OFFSET_HZ {
+                let link = Link {
+                    gain: amplitude * gain,
+                    ratio: sender.rate_hz(self.sample_rate_hz) / site.rate_hz(self.sample_rate_hz),
+                };
+                let offset_hz = tx_hz * (sender.crystal / site.crystal) - state.rx_hz;
+                let (turns, heard) = (offset_hz / state.rate_hz, &mut self.heard);
+                link.add(&sender.sent, turns, start, heard, &mut self.scratch);
             }
         }
         Some(())

@@ -1,4 +1,4 @@
-//! The way from one radio's antenna to another's: loss, and the difference of their crystals.
+//! The way from one radio's antenna to another's: loss, and the difference of their clocks.
 
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
@@ -11,6 +11,8 @@ const TAPS: usize = 24;
 const PHASES: usize = 256;
 /// Samples that share one delay. Crystals 40 ppm apart drift by 1/200 of a sample in this time.
 const CHUNK: usize = 128;
+/// Clocks that differ by more run at different rates, and each sample needs a delay of its own.
+const MAX_DRIFT: f64 = 1e-3;
 
 /// For each fraction of a sample, a sinc under a Hann window.
 static INTERPOLATORS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
@@ -24,7 +26,6 @@ static INTERPOLATORS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
 });
 
 pub(crate) struct Link {
-    pub(crate) from: usize,
     pub(crate) gain: f32,
     /// The sender's samples for each of the receiver's.
     pub(crate) ratio: f64,
@@ -50,20 +51,34 @@ impl Link {
         for (heard, first) in heard.chunks_mut(CHUNK).zip((start..).step_by(CHUNK)) {
             let time = first as f64 * self.ratio;
             let from = time as i64 - (TAPS as i64 / 2 - 1);
-            if !sent.read(from, CHUNK + TAPS, scratch) {
+            let span = (CHUNK as f64 * self.ratio.max(1.0)) as usize + TAPS + 1;
+            if !sent.read(from, span, scratch) {
                 continue;
             }
-            let mut sums = [Sample::ZERO; CHUNK];
-            let taps = &INTERPOLATORS[(time.fract() * PHASES as f64) as usize];
-            for (&tap, window) in taps.iter().zip(scratch.windows(CHUNK)) {
-                (sums.iter_mut().zip(window)).for_each(|(sum, sample)| *sum += sample * tap);
-            }
+            let sums = self.interpolate(scratch, time.fract());
             let (mut carrier, step) = (rotation(first as f64 * turns) * self.gain, rotation(turns));
             for (heard, sum) in heard.iter_mut().zip(sums) {
                 *heard += sum * carrier;
                 carrier *= step;
             }
         }
+    }
+
+    /// One chunk of the receiver's samples, the first of them `offset` after the sender's.
+    fn interpolate(&self, sent: &[Sample], offset: f64) -> [Sample; CHUNK] {
+        let taps = |time: f64| &INTERPOLATORS[(time.fract() * PHASES as f64) as usize];
+        if (self.ratio - 1.0).abs() > MAX_DRIFT {
+            return std::array::from_fn(|index| {
+                let time = offset + index as f64 * self.ratio;
+                let window = sent[time as usize..].iter().zip(taps(time));
+                window.map(|(sample, tap)| sample * tap).sum()
+            });
+        }
+        let mut sums = [Sample::ZERO; CHUNK];
+        for (&tap, window) in taps(offset).iter().zip(sent.windows(CHUNK)) {
+            (sums.iter_mut().zip(window)).for_each(|(sum, sample)| *sum += sample * tap);
+        }
+        sums
     }
 }
 
@@ -73,23 +88,19 @@ mod tests {
 
     #[test]
     fn a_tone_arrives_as_the_formula_says() {
-        let (tone, turns, ratio, start) = (0.3, 0.01, 1.0 + 40e-6, 1_000_000);
+        let (tone, turns, start) = (0.3, 0.01, 1_000_000);
         let at = |turns: f64| Sample::cis((TAU * turns.fract()) as f32);
-        let mut sent = Timeline::default();
-        sent.add(
-            start,
-            (start..start + 3000).map(|n| at(tone * n as f64)).collect(),
-        );
-        let link = Link {
-            from: 0,
-            gain: 0.5,
-            ratio,
-        };
-        let mut heard = [Sample::ZERO; 2040];
-        link.add(&sent, turns, start, &mut heard, &mut Vec::new());
-        for (n, heard) in (start..).zip(heard) {
-            let expected = at((tone * ratio + turns) * n as f64) * 0.5;
-            assert!((heard - expected).norm() < 0.01, "{n}: {heard} {expected}");
+        for ratio in [1.0 + 40e-6, 0.8, 1.25] {
+            let mut sent = Timeline::default();
+            let first = (start as f64 * ratio) as i64 - 20;
+            let samples = (first..first + 3000).map(|n| at(tone * n as f64));
+            sent.add(first, samples.collect());
+            let mut heard = [Sample::ZERO; 2040];
+            Link { gain: 0.5, ratio }.add(&sent, turns, start, &mut heard, &mut Vec::new());
+            for (n, heard) in (start..).zip(heard) {
+                let expected = at((tone * ratio + turns) * n as f64) * 0.5;
+                assert!((heard - expected).norm() < 0.01, "{n}: {heard} {expected}");
+            }
         }
     }
 }

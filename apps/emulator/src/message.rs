@@ -5,19 +5,17 @@ pub(crate) const HEADER_LEN: usize = 16;
 /// A HackRF's buffer.
 pub(crate) const MAX_PAYLOAD_LEN: usize = 1 << 18;
 
-/// A USRP's reports carry a time in samples as their value. A HackRF's carry that of the last stop.
+/// Reports carry a time in samples as their value, but a HackRF's carry that of the last stop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// Takes the radio for the process with this ID.
     Claim = 1,
-    /// The receiver's frequency in Hz.
-    TuneRx,
-    /// The transmitter's frequency in Hz.
-    TuneTx,
-    /// Asks for samples, of which this many transfers may wait.
+    /// Gives a [`Setting`] the `f64` in the payload.
+    Set,
+    /// Asks for transfers of this many samples. The payload, an `f64`, says how many may wait.
     StartRx,
     StopRx,
-    /// Samples to send, with their time if they begin a burst and it is not negative.
+    /// Samples to send, with their time unless it is negative. None stand for a HackRF's silent buffer.
     BurstPart,
     /// The same, for the last of a burst.
     BurstEnd,
@@ -25,14 +23,46 @@ pub(crate) enum Kind {
     StopTx,
     /// Brings a [`Fault`] about.
     Inject,
-    /// The radio's first message: its sample rate, with its model and whether it is claimed.
+    /// Asks for the radio's time and its [`Status`](crate::Status), or answers with them.
+    Status,
+    /// The radio's first message: its sample rate, and a byte each for its hardware, whether it is
+    /// claimed, and whether it has an external reference.
     Hello,
     Samples,
     Overflow,
     Late,
     Underflow,
-    /// A USRP's burst, or a HackRF's buffer, has left.
+    /// A burst or a buffer has left.
     Sent,
+}
+
+/// What a driver sets.
+#[derive(Clone, Copy)]
+pub(crate) enum Setting {
+    RxHz,
+    TxHz,
+    RxGainDb,
+    TxGainDb,
+    RateHz,
+    /// The ratio of a CIC filter that works without its half-band filters, or 1.
+    CicRatio,
+    /// Whether a HackRF's RF amplifier is on.
+    Amplifier,
+    /// Whether a fault costs the rest of the burst, and not only one packet.
+    DropsBursts,
+}
+
+impl Setting {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::RxHz,
+        Self::TxHz,
+        Self::RxGainDb,
+        Self::TxGainDb,
+        Self::RateHz,
+        Self::CicRatio,
+        Self::Amplifier,
+        Self::DropsBursts,
+    ];
 }
 
 /// Something that can be done to a radio.
@@ -72,6 +102,11 @@ impl<'a> Message<'a> {
         }
     }
 
+    /// The payload as one finite number.
+    pub(crate) fn number(&self) -> Option<f64> {
+        Some(f64::from_ne_bytes(self.payload.try_into().ok()?)).filter(|it| it.is_finite())
+    }
+
     pub(crate) fn header(&self) -> [u8; HEADER_LEN] {
         let mut header = [0; HEADER_LEN];
         header[..4].copy_from_slice(&(self.kind as u32).to_ne_bytes());
@@ -89,7 +124,7 @@ impl<'a> Message<'a> {
             return Ok(None);
         };
         let kinds = [
-            Claim, TuneRx, TuneTx, StartRx, StopRx, BurstPart, BurstEnd, StopTx, Inject,
+            Claim, Set, StartRx, StopRx, BurstPart, BurstEnd, StopTx, Inject, Status,
         ];
         let number = u32::from_ne_bytes([k0, k1, k2, k3]);
         let len = u32::from_ne_bytes([l0, l1, l2, l3]) as usize;

@@ -3,11 +3,8 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::path::Path;
-use std::time::Duration;
 
-use crate::Fault;
-use crate::message::{HEADER_LEN, Kind, MAX_PAYLOAD_LEN, Message};
+use crate::message::{HEADER_LEN, MAX_PAYLOAD_LEN, Message};
 
 /// Beyond this a driver's unread reports are dropped, as a real radio's are.
 const MAX_UNSENT: usize = 1 << 25;
@@ -88,14 +85,4 @@ impl Port {
 
 fn is_passing(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
-}
-
-/// Does `fault` to the radio whose socket is at `radio`.
-pub fn inject(radio: &Path, fault: Fault) -> io::Result<()> {
-    let mut socket = UnixStream::connect(radio)?;
-    socket.set_read_timeout(Some(Duration::from_secs(10)))?;
-    socket.write_all(&Message::bare(Kind::Inject, fault as i64).header())?;
-    // The air hangs up when it has read everything.
-    socket.shutdown(std::net::Shutdown::Write)?;
-    socket.read_to_end(&mut Vec::new()).map(drop)
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use softmesh_emulator::{AirConfig, LinkConfig, Model, RadioConfig};
+use softmesh_emulator::{AirSetup, Hardware, LinkConfig, RadioSetup};
 use softmesh_phy::Sample;
 use softmesh_phy::iq::{ReadOptions, Recording};
 use softmesh_settings::{self as settings, Fault, Section, Value};
@@ -17,12 +17,38 @@ const KEYS: &[&str] = &[
     "radio",
     "link",
 ];
-const RADIO_KEYS: &[&str] = &["name", "model", "clock_ppm", "latency_us", "file"];
+const RADIO_KEYS: &[&str] = &["name", "model", "clock_ppm", "latency_us", "board", "file"];
+/// What a player does not have.
+const HABIT_KEYS: &[&str] = &[
+    "rx_gain_db",
+    "tx_gain_db",
+    "echo_snr_db",
+    "cut_samples",
+    "delay_samples",
+    "rx_loss",
+    "stall_ms",
+    "stall_every_ms",
+    "external_reference",
+];
+const MODELS: &[(&str, Option<Hardware>)] = &[
+    ("usrp", Some(Hardware::B200)),
+    ("hackrf", Some(Hardware::HackRf)),
+    ("lime", Some(Hardware::Lime)),
+    ("bladerf", Some(Hardware::BladeRf)),
+    ("pluto", Some(Hardware::Pluto)),
+    ("airspy", Some(Hardware::Airspy)),
+    ("player", None),
+];
+const BOARDS: &[(&str, Hardware)] = &[
+    ("b200", Hardware::B200),
+    ("n210", Hardware::N210),
+    ("x310", Hardware::X310),
+];
 const MAX_RADIOS: usize = 64;
 /// A second at 20 MS/s, which is held in memory.
 const MAX_PLAYED: usize = 20_000_000;
 
-pub(super) fn load(path: &Path) -> Result<AirConfig> {
+pub(super) fn load(path: &Path) -> Result<AirSetup> {
     let folder = path.parent().unwrap_or(Path::new(""));
     Ok(settings::load(
         path,
@@ -32,21 +58,18 @@ pub(super) fn load(path: &Path) -> Result<AirConfig> {
     )?)
 }
 
-fn read(root: &Section<'_>, folder: &Path) -> Result<AirConfig, Fault> {
-    let number = |key, range, default| {
-        let number = root.read(key, |value| value.number(range));
-        number.map(|number| number.unwrap_or(default))
-    };
-    let mut air = AirConfig {
-        sample_rate_hz: number("sample_rate_mhz", 1.0..=20.0, 20.0)? * 1e6,
-        speed: number("speed", 0.001..=10.0, 1.0)?,
-        waits: root.read("wait", Value::boolean)?.unwrap_or(true),
-        noise_dbfs: number("noise_dbfs", -120.0..=0.0, -45.0)?,
-        radios: Vec::new(),
-        links: Vec::new(),
-    };
+fn read(root: &Section<'_>, folder: &Path) -> Result<AirSetup, Fault> {
+    let mut air = AirSetup::default();
+    root.update("sample_rate_mhz", &mut air.sample_rate_hz, |it| {
+        Ok(it.number(1.0..=61.44)? * 1e6)
+    })?;
+    root.update("speed", &mut air.speed, |it| it.number(0.001..=10.0))?;
+    root.update("wait", &mut air.waits, Value::boolean)?;
+    root.update("noise_dbfs", &mut air.noise_dbfs, |it| {
+        it.number(-120.0..=0.0)
+    })?;
     root.require("radio")?;
-    for table in root.tables("radio", "[[radio]]", &[RADIO_KEYS], MAX_RADIOS)? {
+    for table in root.tables("radio", "[[radio]]", &[RADIO_KEYS, HABIT_KEYS], MAX_RADIOS)? {
         let radio = read_radio(&table, folder)?;
         if air.radios.iter().any(|earlier| earlier.name == radio.name) {
             return Err(table.fault("has the name of an earlier one"));
@@ -76,34 +99,69 @@ fn read(root: &Section<'_>, folder: &Path) -> Result<AirConfig, Fault> {
     Ok(air)
 }
 
-fn read_radio(table: &Section<'_>, folder: &Path) -> Result<RadioConfig, Fault> {
+fn read_radio(table: &Section<'_>, folder: &Path) -> Result<RadioSetup, Fault> {
     let value = table.require("name")?;
     let name = value.text()?;
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
     if !(1..=32).contains(&name.len()) || !name.bytes().all(is_plain) {
         return Err(value.expected("1 to 32 letters, digits, - or _"));
     }
-    let models = [
-        ("usrp", Some(&Model::Usrp)),
-        ("hackrf", Some(&Model::HackRf)),
-        ("player", None),
-    ];
-    let model = match (table.require("model")?.choice(&models)?, table.get("file")) {
+    let mut hardware = table.require("model")?.choice(MODELS)?;
+    if let Some(board) = table.get("board") {
+        if hardware != Some(Hardware::B200) {
+            return Err(board.fault("is for the model \"usrp\""));
+        }
+        hardware = Some(board.choice(BOARDS)?);
+    }
+    let mut radio = match (hardware, table.get("file")) {
         (Some(_), Some(file)) => return Err(file.fault("is for the model \"player\"")),
-        (Some(model), None) => model.clone(),
+        (Some(hardware), None) => read_habits(table, RadioSetup::new(name, hardware))?,
         (None, _) => {
+            if let Some(habit) = HABIT_KEYS.iter().find_map(|key| table.get(key)) {
+                return Err(habit.fault("is not for the model \"player\""));
+            }
             let file = table.require("file")?;
             let samples = read_samples(&folder.join(file.text()?));
-            Model::Player(samples.map_err(|error| file.fault(format!("is of no use: {error}")))?)
+            let samples = samples.map_err(|error| file.fault(format!("is of no use: {error}")))?;
+            RadioSetup::player(name, samples)
         }
     };
-    let latency_us = table.read("latency_us", |value| value.integer(1..=100_000))?;
-    Ok(RadioConfig {
-        name: name.to_owned(),
-        model,
-        clock_ppm: (table.read("clock_ppm", |it| it.number(-100.0..=100.0))?).unwrap_or(0.0),
-        latency: Duration::from_micros(latency_us.unwrap_or(50)),
-    })
+    table.update("clock_ppm", &mut radio.clock_ppm, |it| {
+        it.number(-100.0..=100.0)
+    })?;
+    table.update("latency_us", &mut radio.latency, |it| {
+        it.integer(1..=100_000).map(Duration::from_micros)
+    })?;
+    Ok(radio)
+}
+
+fn read_habits(table: &Section<'_>, mut radio: RadioSetup) -> Result<RadioSetup, Fault> {
+    for (key, number, range) in [
+        ("rx_gain_db", &mut radio.rx_gain_db, -100.0..=150.0),
+        ("tx_gain_db", &mut radio.tx_gain_db, -100.0..=150.0),
+        ("echo_snr_db", &mut radio.echo_snr_db, -100.0..=100.0),
+        ("rx_loss", &mut radio.rx_loss, 0.0..=1.0),
+    ] {
+        table.update(key, number, |it| it.number(range))?;
+    }
+    for (key, samples) in [
+        ("cut_samples", &mut radio.cut_samples),
+        ("delay_samples", &mut radio.delay_samples),
+    ] {
+        table.update(key, samples, |it| it.integer(0..=10_000))?;
+    }
+    table.update(
+        "external_reference",
+        &mut radio.has_reference,
+        Value::boolean,
+    )?;
+    let time = |value: Value<'_>, range| Ok(Duration::from_secs_f64(value.number(range)? / 1e3));
+    table.update("stall_every_ms", &mut radio.stall_period, |it| {
+        time(it, 1.0..=1e6)
+    })?;
+    let period_ms = radio.stall_period.as_secs_f64() * 1e3;
+    table.update("stall_ms", &mut radio.stall, |it| time(it, 0.0..=period_ms))?;
+    Ok(radio)
 }
 
 fn read_samples(path: &Path) -> Result<Vec<Sample>> {

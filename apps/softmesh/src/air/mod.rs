@@ -3,23 +3,25 @@
 mod config;
 
 use std::ffi::OsString;
+use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use softmesh_emulator::{Air, Fault};
 
 use crate::{interrupt, terminal};
 
-/// Emulates USRPs and HackRFs that share one air
+/// Emulates radios that share one air
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   softmesh air run examples/radios/air.toml /tmp/air &
   softmesh air exec /tmp/air/b softmesh capture --driver uhd --channel 6
-  softmesh air inject /tmp/air/b overflow")]
+  softmesh air inject /tmp/air/b overflow
+  softmesh air status /tmp/air/b")]
 pub(crate) struct Args {
     #[command(subcommand)]
     action: Action,
@@ -36,6 +38,9 @@ enum Action {
     },
     /// Runs a program that finds this radio, and no other
     Exec {
+        /// The socket of a further radio that it finds
+        #[arg(long, value_name = "RADIO")]
+        with: Vec<PathBuf>,
         /// The radio's socket
         radio: PathBuf,
         /// The program and its arguments
@@ -48,6 +53,14 @@ enum Action {
         radio: PathBuf,
         /// What happens to it
         fault: FaultName,
+    },
+    /// Prints a radio's clock, its gains and what became of its bursts, as JSON
+    Status {
+        /// The radio's socket
+        radio: PathBuf,
+        /// First waits until this many seconds have passed on its clock
+        #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
+        after: Duration,
     },
 }
 
@@ -67,8 +80,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let no_radio = |radio: &Path| format!("cannot use the emulated radio {}", radio.display());
     match &args.action {
         Action::Run { config, folder } => run_air(config, folder),
-        Action::Exec { radio, program } => {
-            let variables = softmesh_emulator::environment(radio).context(no_radio(radio))?;
+        Action::Exec {
+            with,
+            radio,
+            program,
+        } => {
+            let variables =
+                softmesh_emulator::environment_with(radio, with).context(no_radio(radio))?;
             let error = Command::new(&program[0])
                 .args(&program[1..])
                 .envs(variables)
@@ -84,7 +102,34 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             };
             softmesh_emulator::inject(radio, fault).context(no_radio(radio))
         }
+        Action::Status { radio, after } => print_status(radio, *after).context(no_radio(radio)),
     }
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    Ok(Duration::try_from_secs_f64(text.parse()?)?)
+}
+
+fn print_status(radio: &Path, after: Duration) -> Result<()> {
+    let mut status = softmesh_emulator::status(radio)?;
+    let until_s = status.clock_s + after.as_secs_f64();
+    while status.clock_s < until_s {
+        std::thread::sleep(Duration::from_secs_f64(
+            ((until_s - status.clock_s) / 10.0).clamp(0.01, 1.0),
+        ));
+        status = softmesh_emulator::status(radio)?;
+    }
+    let json = serde_json::json!({
+        "clock_s": status.clock_s,
+        "rx_gain_db": status.rx_gain_db,
+        "tx_gain_db": status.tx_gain_db,
+        "amplifier_was_on": status.amplifier_was_on,
+        "bursts": status.bursts,
+        "late_packets": status.late_packets,
+        "partial_bursts": status.partial_bursts,
+        "deaf_s": status.deaf_s,
+    });
+    Ok(writeln!(std::io::stdout(), "{json}")?)
 }
 
 fn run_air(config: &Path, folder: &Path) -> Result<()> {

@@ -1,13 +1,15 @@
-//! What is in the air.
+//! What release 0.1.0 offered and [`AirSetup`] has superseded.
 
 use std::time::Duration;
 
 use softmesh_phy::Sample;
 
+use crate::{AirSetup, Hardware, LinkConfig, RadioSetup};
+
 /// The radios, and who hears whom.
 #[derive(Clone, Debug)]
 pub struct AirConfig {
-    /// The one rate at which all radios run.
+    /// The rate at which the radios start.
     pub sample_rate_hz: f64,
     /// The most simulated seconds in a real one.
     pub speed: f64,
@@ -46,11 +48,24 @@ pub enum Model {
     Player(Vec<Sample>),
 }
 
-/// Two radios that hear each other.
-#[derive(Clone, Copy, Debug)]
-pub struct LinkConfig {
-    /// Their places in [`AirConfig::radios`].
-    pub between: [usize; 2],
-    /// The SNR of a frame that the PHY's transmitter made.
-    pub snr_db: f64,
+impl From<AirConfig> for AirSetup {
+    fn from(config: AirConfig) -> Self {
+        let radio = |radio: RadioConfig| RadioSetup {
+            clock_ppm: radio.clock_ppm,
+            latency: radio.latency,
+            ..match radio.model {
+                Model::Usrp => RadioSetup::new(radio.name, Hardware::B200),
+                Model::HackRf => RadioSetup::new(radio.name, Hardware::HackRf),
+                Model::Player(samples) => RadioSetup::player(radio.name, samples),
+            }
+        };
+        Self {
+            sample_rate_hz: config.sample_rate_hz,
+            speed: config.speed,
+            waits: config.waits,
+            noise_dbfs: config.noise_dbfs,
+            radios: config.radios.into_iter().map(radio).collect(),
+            links: config.links,
+        }
+    }
 }
