@@ -28,9 +28,12 @@ mod report;
 mod scenario;
 mod seed;
 mod simulation;
+pub mod statistics;
+pub mod sweep;
 mod tables;
 mod topology;
 mod traffic;
+pub mod workers;
 
 #[allow(deprecated)]
 pub use deprecated::{radius, settings};

@@ -3,7 +3,6 @@
 #[cfg(feature = "emulator")]
 mod air;
 mod bench;
-mod columns;
 mod completions;
 mod decode;
 mod encode;
@@ -17,10 +16,8 @@ mod output;
 mod page;
 mod recording;
 mod sim;
-mod statistics;
 mod terminal;
 mod units;
-mod workers;
 
 use std::io;
 use std::process::ExitCode;

@@ -3,6 +3,7 @@
 use clap::Args;
 use softmesh_phy::iq::SampleFormat;
 use softmesh_phy::{Bandwidth, Channel};
+pub(crate) use softmesh_reports::text::counted;
 
 /// What a recording's samples are, and where the channel lies in it.
 #[derive(Args)]
@@ -104,11 +105,6 @@ pub(crate) fn channel(text: &str) -> Result<Channel, String> {
         .parse()
         .map_err(|_| "write a channel number, such as 6 or 36")?;
     Channel::new(number).map_err(|error| error.to_string())
-}
-
-/// A count with its noun: "1 frame", "2 frames".
-pub(crate) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// How long a recording is, in samples and in time.

@@ -1,7 +1,5 @@
 //! `softmesh decode`: an IQ recording to frames.
 
-pub(crate) mod purpose;
-mod report;
 mod results;
 mod source;
 mod summary;

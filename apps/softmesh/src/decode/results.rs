@@ -15,9 +15,9 @@ use softmesh_captures::timeline::Timeline;
 use softmesh_phy::Sample;
 use softmesh_phy::iq::Baseband;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
+use softmesh_reports::recording::Survey;
 
 use super::DecodeArgs;
-use super::report::Survey;
 use crate::UsageError;
 use crate::output::{self, OutputFile};
 use crate::page::PageFile;

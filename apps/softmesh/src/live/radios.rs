@@ -5,8 +5,8 @@ use std::io::{self, Write};
 
 use anyhow::{Result, bail};
 use softmesh_radio::{Driver, Profile};
+use softmesh_reports::columns::columns;
 
-use crate::columns::columns;
 use crate::{UsageError, terminal};
 
 /// Lists radios

@@ -1,10 +1,9 @@
 //! A node's report for people to read.
 
+use softmesh_reports::columns::columns;
 use std::time::Duration;
 
 use softmesh_node::control::{Key, Report, SecurityStatus};
-
-use crate::columns::columns;
 
 pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
     let mut lines = vec![

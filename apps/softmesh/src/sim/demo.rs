@@ -4,9 +4,9 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use softmesh_reports::simulation;
 use softmesh_sim::{AirFrame, Observer, Scenario};
 
-use super::table;
 use crate::output::OutputFile;
 
 const SCENARIO: &str = include_str!("demo.toml");
@@ -64,7 +64,7 @@ fn narrate(out: &mut OutputFile) -> Result<()> {
         )?;
     }
     writeln!(out, "{frames} frames went on the air.\n")?;
-    writeln!(out, "{}\n", table::render(&report, wall_s))?;
+    writeln!(out, "{}\n", simulation::tables(&report, wall_s))?;
     writeln!(
         out,
         "To change it: softmesh demo --print-scenario > lab.toml; softmesh sim lab.toml"

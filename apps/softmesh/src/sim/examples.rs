@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
+use softmesh_reports::columns::columns;
 use softmesh_sim::ScenarioFile;
 
-use crate::columns::columns;
 use crate::output::OutputFile;
 use crate::terminal;
 

@@ -5,9 +5,7 @@ pub(crate) mod error_tables;
 mod events;
 pub(crate) mod examples;
 mod recorder;
-mod report;
 mod sweep;
-mod table;
 
 use std::fmt::Display;
 use std::io::Write;
@@ -18,6 +16,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use softmesh_phy::iq::sigmf::Pair;
+use softmesh_reports::simulation;
 use softmesh_sim::{Report, Scenario, ScenarioFile};
 
 use crate::output::{self, OutputFile};
@@ -96,7 +95,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if args.sweep.is_asked_for() {
         return sweep::run(args, &file);
     }
-    let scenario = args.scenario(&file, &[])?;
+    let scenario = args.scenario(&file)?;
     let mut recorder = Recorder::create(args, &scenario)?;
     let is_output_taken = recorder.writes_standard_output();
     if args.json && is_output_taken {
@@ -134,7 +133,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
             wall_s,
             report: &report,
         })?,
-        false => terminal::escaped(table::render(&report, wall_s)),
+        false => terminal::escaped(simulation::tables(&report, wall_s)),
     };
     if is_output_taken {
         terminal::note(text);
@@ -154,11 +153,10 @@ fn print(text: impl Display) -> Result<()> {
 }
 
 impl Args {
-    /// The scenario with the user's changes, and then with `more`.
-    fn scenario(&self, file: &ScenarioFile, more: &[(&str, &str)]) -> Result<Scenario> {
+    /// The scenario with the user's changes.
+    fn scenario(&self, file: &ScenarioFile) -> Result<Scenario> {
         let set = self.set.iter().map(|(key, value)| (&**key, &**value));
-        let changes: Vec<_> = set.chain(more.iter().copied()).collect();
-        let mut scenario = file.scenario(&changes)?;
+        let mut scenario = file.scenario(&set.collect::<Vec<_>>())?;
         scenario.seed = self.seed.unwrap_or(scenario.seed);
         Ok(scenario)
     }

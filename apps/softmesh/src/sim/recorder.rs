@@ -10,10 +10,10 @@ use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
 use softmesh_phy::{Bandwidth, Sample};
+use softmesh_reports::simulation::{self, Watch};
 use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 
 use super::events::EventPrinter;
-use super::report::{self, Watch};
 use super::{Args, progress_bar};
 use crate::UsageError;
 use crate::key_file::KeyFile;
@@ -80,7 +80,7 @@ impl Recorder {
         // A full disk should show before any file is replaced.
         self.pcap.as_mut().map(PcapWriter::flush).transpose()?;
         if let Some((file, watch)) = self.page.zip(self.watch) {
-            file.commit(&report::page(name, results, watch))?;
+            file.commit(&simulation::page(name, results, watch))?;
         }
         for (_, recording) in self.antennas {
             recording.commit()?;
@@ -93,7 +93,9 @@ impl Recorder {
 
 impl Observer for Recorder {
     fn transmission(&mut self, frame: &AirFrame) -> io::Result<()> {
-        self.watch.iter_mut().for_each(|it| it.transmission(frame));
+        self.watch
+            .iter_mut()
+            .try_for_each(|it| it.transmission(frame))?;
         let Some(pcap) = &mut self.pcap else {
             return Ok(());
         };
@@ -120,19 +122,19 @@ impl Observer for Recorder {
     fn reception(&mut self, node: usize, start: Duration, psdu: &[u8]) {
         self.watch
             .iter_mut()
-            .for_each(|it| it.air.reception(node, start, psdu));
+            .for_each(|it| it.reception(node, start, psdu));
     }
 
     fn delivery(&mut self, at: Duration, flow: usize, bytes: usize, latency: Duration) {
         self.watch
             .iter_mut()
-            .for_each(|it| it.traffic.add(at, flow, bytes, latency));
+            .for_each(|it| it.delivery(at, flow, bytes, latency));
     }
 
     fn dozing(&mut self, at: Duration, node: usize, dozes: bool) {
         self.watch
             .iter_mut()
-            .for_each(|it| it.close_up.dozing(at, node, dozes));
+            .for_each(|it| it.dozing(at, node, dozes));
     }
 
     fn follows_events(&self) -> bool {
@@ -142,7 +144,7 @@ impl Observer for Recorder {
     fn station_event(&mut self, at: Duration, node: usize, text: &str) -> io::Result<()> {
         self.watch
             .iter_mut()
-            .for_each(|it| it.station_event(at, node, text));
+            .try_for_each(|it| it.station_event(at, node, text))?;
         let Some(printer) = &mut self.events else {
             return Ok(());
         };
@@ -157,9 +159,7 @@ impl Observer for Recorder {
     }
 
     fn key(&mut self, node: usize, key: &Key) -> io::Result<()> {
-        self.watch
-            .iter_mut()
-            .for_each(|it| it.air.learn_key(node, key));
+        self.watch.iter_mut().try_for_each(|it| it.key(node, key))?;
         self.keys.as_mut().map_or(Ok(()), |file| file.add(key))
     }
 

@@ -132,3 +132,39 @@ fn an_interrupted_sweep_keeps_its_finished_rows() {
         lab.printed("sim lab.toml --sweep duration_s=0.6,0.7 --json")
     );
 }
+
+#[test]
+fn swept_secrets_are_numbered_and_reach_no_output() {
+    let lab = lab(&format!("{LINK}\nevent = [{{ at_s = 9, stop = 'c' }}]"));
+    let psk = "5ec2e7".repeat(10) + "5ec2";
+    for (key, values) in [
+        ("mesh.passphrase", "5ec2e7-a,5ec2e7-b".to_owned()),
+        ("node.c.psk", format!("{psk},'{psk}'")),
+        (
+            "node.c.stations",
+            format!("[{{station='c',psk='{psk}'}}],[]"),
+        ),
+        (
+            "mesh.radius",
+            "{server='localhost',secret='5ec2e7'},{server='::1',secret='5ec2e7'}".into(),
+        ),
+        (
+            "mesh",
+            r#"{passphrase='5ec2e7'},{"pass\u0070hrase"='5ec2e7'}"#.into(),
+        ),
+    ] {
+        let outputs = "--csv rows.csv --report rows.html --json";
+        let run = lab.run(&format!("sim lab.toml --sweep {key}={values} {outputs}"));
+        let run = run.ok().says(&format!("{key}=secret 1, seed 1"));
+        assert_eq!(run.frames()[1][key], "secret 2");
+        let printed = String::from_utf8(run.stdout).unwrap();
+        for text in [
+            lab.text("rows.csv"),
+            lab.text("rows.html"),
+            printed,
+            run.stderr,
+        ] {
+            assert!(!text.contains("5ec2e7"), "{text}");
+        }
+    }
+}

@@ -1,29 +1,19 @@
 //! Sweeps: a scenario over values and seeds.
 
-mod measures;
-mod plan;
-mod report;
 mod rows;
-mod values;
 
-use std::collections::BTreeSet;
-use std::io;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
-use softmesh_sim::{AirFrame, Observer, Report, RunError, ScenarioFile};
+use anyhow::Result;
+use softmesh_reports::sweep as report;
+use softmesh_sim::ScenarioFile;
+use softmesh_sim::sweep::{Dimension, Options, Progress, Seeds, Shard, Sweep, SweepError};
 
-use self::measures::Summary;
-use self::plan::{Plan, Shard};
 use self::rows::Rows;
-use self::values::{Dimension, Seeds};
 use super::progress_bar;
 use crate::page::PageFile;
-use crate::{interrupt, terminal, workers};
-
-/// Further warnings are not shown.
-const MAX_WARNINGS: usize = 20;
+use crate::{UsageError, interrupt, terminal};
 
 #[derive(clap::Args)]
 #[group(id = "sweeping", conflicts_with_all = ["pcap", "iq", "report_at", "export_keys", "events"])]
@@ -72,73 +62,54 @@ impl Args {
 }
 
 pub(super) fn run(args: &super::Args, file: &ScenarioFile) -> Result<()> {
-    let plan = Plan::new(args, file)?;
-    let mut rows = Rows::create(args, plan.headings())?;
+    sweep(args, file).map_err(|error| match error.downcast_ref() {
+        Some(SweepError::Options(cause)) => UsageError(cause.clone()).into(),
+        _ => error,
+    })
+}
+
+fn sweep(args: &super::Args, file: &ScenarioFile) -> Result<()> {
+    let sweep = Sweep::new(file, options(args))?;
+    let (mut rows, mut shown) = (
+        Rows::create(args, sweep.headings())?,
+        report::Rows::new(&sweep),
+    );
     let page = PageFile::create(args.report.as_deref(), &args.inputs())?;
-    let has_page_on_stdout = page.as_ref().is_some_and(PageFile::is_standard_output);
-    rows.check_standard_output(has_page_on_stdout)?;
+    rows.check_standard_output(page.as_ref().is_some_and(PageFile::is_standard_output))?;
     interrupt::stops_service();
 
-    let (runs, group) = (plan.runs(), plan.runs_per_row());
-    let progress = progress_bar(runs.len() as u64)?;
-    let work = |run| simulate(&plan, run).inspect(|_| progress.inc(1));
-    let (mut summary, mut warnings, mut finished) = (Summary::default(), BTreeSet::new(), 0);
-    let threads = workers::count(args.sweep.threads);
-    workers::in_order(runs.clone(), threads, work, |run, outcome| {
-        if run % group == 0 {
-            summary = Summary::default();
-        }
-        let Some(report) = outcome? else {
-            return Ok(());
-        };
-        for warning in &report.warnings {
-            if warnings.len() < MAX_WARNINGS && warnings.insert(warning.clone()) {
-                progress
-                    .suspend(|| terminal::warn(format_args!("{}: {warning}", plan.describe(run))));
+    let bar = progress_bar(sweep.runs().len() as u64)?;
+    let take = |progress| -> Result<()> {
+        match progress {
+            Progress::Run => bar.inc(1),
+            Progress::Warning(text) => bar.suspend(|| terminal::warn(text)),
+            Progress::Rows(more) => {
+                bar.suspend(|| rows.write(&more))?;
+                shown.add(more);
             }
-        }
-        summary.add(&report, &args.sweep)?;
-        if summary.runs == group {
-            finished += 1;
-            progress.suspend(|| rows.write(plan.rows(run, &summary)))?;
+            _ => {}
         }
         Ok(())
-    })?;
-    progress.finish_and_clear();
-
-    let wanted = runs.len() / group;
-    if finished < wanted {
-        let unit = if args.sweep.each_seed {
-            "runs"
-        } else {
-            "points"
-        };
-        bail!("interrupted: {finished} of {wanted} {unit} were finished, and their rows are kept");
-    }
+    };
+    sweep.run(|| !interrupt::is_requested(), take)?;
+    bar.finish_and_clear();
     if let Some(page) = page {
-        page.commit(&report::page(file.name(), &plan, &rows))?;
+        page.commit(&report::page(file.name(), &sweep, &shown))?;
     }
     rows.commit()
 }
 
-/// `None` if the user has interrupted the sweep.
-fn simulate(plan: &Plan<'_>, run: usize) -> Result<Option<Report>> {
-    if interrupt::is_requested() {
-        return Ok(None);
-    }
-    match softmesh_sim::run(&plan.scenario(run)?, &mut Interruptible) {
-        Err(RunError::Io(_)) => Ok(None),
-        other => Ok(Some(other?)),
-    }
-}
-
-struct Interruptible;
-
-impl Observer for Interruptible {
-    fn transmission(&mut self, _: &AirFrame) -> io::Result<()> {
-        match interrupt::is_requested() {
-            true => Err(io::ErrorKind::Interrupted.into()),
-            false => Ok(()),
-        }
-    }
+fn options(args: &super::Args) -> Options {
+    let (mut options, flags) = (Options::default(), &args.sweep);
+    options.changes = args.set.clone();
+    options.dimensions = flags.sweep.clone();
+    options.together = flags.together;
+    options.seed = args.seed;
+    options.seeds = flags.seeds.clone();
+    options.each_seed = flags.each_seed;
+    options.each_flow = flags.each_flow;
+    options.counters = flags.counter.clone();
+    options.shard = flags.shard;
+    options.threads = flags.threads;
+    options
 }

@@ -1,0 +1,89 @@
+//! The frames that the PHY is measured on.
+
+use anyhow::Result;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use softmesh_mac::wire::fcs;
+use softmesh_phy::impairment::ChannelModel;
+use softmesh_phy::{Rate, Receiver, RxEvent, Sample, ScramblerSeed, Transmitter};
+
+pub(crate) const SAMPLE_RATE_HZ: f64 = 20e6;
+/// The 50 us between two frames.
+const GAP_SAMPLES: usize = 1000;
+/// The length of the frames whose speed is measured.
+pub(crate) const BULK_BYTES: usize = 1500;
+pub(crate) const STRONG_SNR_DB: f32 = 30.0;
+
+/// Frames as they arrive, and the PSDUs that they carry.
+pub(crate) struct Traffic {
+    pub(crate) samples: Vec<Sample>,
+    pub(crate) psdus: Vec<Vec<u8>>,
+}
+
+/// An SNR at which frames arrive, and each has wrong bits for the Viterbi decoder to correct.
+pub(crate) fn weak_snr_db(rate: Rate) -> f32 {
+    [3.0, 6.0, 6.0, 9.0, 12.0, 15.0, 19.0, 21.0][rate as usize]
+}
+
+/// White noise, `snr_db` below a frame.
+pub(crate) fn white_noise(snr_db: f32) -> ChannelModel {
+    let mut model = ChannelModel::default();
+    model.noise_power = Transmitter::POWER / 10f32.powf(snr_db / 10.0);
+    model
+}
+
+impl Traffic {
+    /// `count` data frames with random bodies through `model`, each with multipath of its own.
+    pub(crate) fn new(
+        rate: Rate,
+        bytes: usize,
+        count: usize,
+        model: &ChannelModel,
+        seed: u64,
+    ) -> Result<Self> {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut channel = model.stream(SAMPLE_RATE_HZ, rng.random())?;
+        let (mut transmitter, mut scrambler) = (Transmitter::new(), ScramblerSeed::default());
+        let (mut sent, mut samples, mut psdus) = (Vec::new(), Vec::new(), Vec::new());
+        for _ in 0..count {
+            let mut psdu = vec![0; bytes - fcs::LEN];
+            rng.fill(&mut psdu[4..]);
+            psdu[0] = 0x08;
+            fcs::append(&mut psdu);
+            sent.clear();
+            sent.extend_from_slice(&[Sample::ZERO; GAP_SAMPLES / 2]);
+            transmitter.modulate(&psdu, rate, scrambler, &mut sent)?;
+            sent.extend_from_slice(&[Sample::ZERO; GAP_SAMPLES / 2]);
+            channel.redraw_multipath();
+            channel.process(&sent, &mut samples);
+            psdus.push(psdu);
+            scrambler = scrambler.next();
+        }
+        channel.finish(&mut samples);
+        Ok(Self { samples, psdus })
+    }
+
+    /// At least `samples` of long frames in white noise, or of noise alone.
+    pub(crate) fn bulk(signal: Option<(Rate, f32)>, samples: usize, seed: u64) -> Result<Self> {
+        if let Some((rate, snr_db)) = signal {
+            let count = samples.div_ceil(rate.ppdu_samples(BULK_BYTES) + GAP_SAMPLES);
+            return Self::new(rate, BULK_BYTES, count, &white_noise(snr_db), seed);
+        }
+        let (silence, mut samples) = (vec![Sample::ZERO; samples], Vec::new());
+        let mut channel = white_noise(STRONG_SNR_DB).stream(SAMPLE_RATE_HZ, seed)?;
+        channel.process(&silence, &mut samples);
+        let psdus = Vec::new();
+        Ok(Self { samples, psdus })
+    }
+
+    /// How many of the PSDUs `receiver` gets intact.
+    pub(crate) fn received_by(&self, receiver: &mut Receiver) -> usize {
+        let mut intact = 0;
+        receiver.push(&self.samples, &mut |event| {
+            if let RxEvent::Frame(frame) = event {
+                intact += usize::from(self.psdus.iter().any(|psdu| psdu == frame.psdu));
+            }
+        });
+        intact
+    }
+}

@@ -1,0 +1,234 @@
+//! A recording as a page. What is kept of it does not grow with its length.
+
+mod reservoir;
+mod signals;
+mod spectrogram;
+mod waterfall;
+
+use softmesh_captures::describe;
+use softmesh_captures::scan::{Batch, Frame, Tally};
+use softmesh_mac::MacAddress;
+use softmesh_phy::iq::{Info, Tuning};
+use softmesh_phy::{Rate, Sample};
+
+use self::signals::Signals;
+use self::waterfall::Waterfall;
+use crate::page::{ALARM, COLOURS, Page, figure};
+
+const MAX_ROWS: usize = 1000;
+const HEADINGS: [&str; 12] = [
+    "frame", "time ms", "Mb/s", "bytes", "SNR dB", "EVM dB", "CFO kHz", "dBFS", "type", "from",
+    "to", "network",
+];
+/// What frames are told apart by in figures: the four modulations, and damage.
+const CLASSES: [(&str, &str); 5] = [
+    ("BPSK", COLOURS[0]),
+    ("QPSK", COLOURS[2]),
+    ("16-QAM", COLOURS[3]),
+    ("64-QAM", COLOURS[4]),
+    ("bad FCS", ALARM),
+];
+const DAMAGED: usize = 4;
+
+/// What is noted while a recording is decoded.
+pub struct Survey {
+    tuning: Tuning,
+    shows_all: bool,
+    waterfall: Waterfall,
+    signals: Signals,
+    rows: Vec<Vec<String>>,
+    /// How many frames the table would have.
+    listed: u64,
+    rates: [RateCounts; Rate::ALL.len()],
+}
+
+#[derive(Clone, Copy, Default)]
+struct RateCounts {
+    good: u64,
+    bad: u64,
+    bytes: u64,
+    samples: u64,
+    snr_db: f64,
+    evm_db: f64,
+}
+
+/// Its place in [`CLASSES`].
+fn class(frame: &Frame) -> usize {
+    if frame.fcs_ok {
+        modulation(frame.rate)
+    } else {
+        DAMAGED
+    }
+}
+
+fn modulation(rate: Rate) -> usize {
+    rate as usize / 2
+}
+
+impl Survey {
+    /// With `shows_all`, frames with a bad FCS are listed too.
+    pub fn new(tuning: &Tuning, shows_all: bool) -> Self {
+        Self {
+            tuning: tuning.clone(),
+            shows_all,
+            waterfall: Waterfall::new(tuning.bandwidth),
+            signals: Signals::default(),
+            rows: Vec::new(),
+            listed: 0,
+            rates: Default::default(),
+        }
+    }
+
+    /// Takes the channel's next samples.
+    pub fn hear(&mut self, samples: &[Sample]) {
+        self.waterfall.hear(samples);
+    }
+
+    /// Takes the next frames, which must have their CSI and constellation points.
+    pub fn add(&mut self, batch: &Batch) {
+        for frame in &batch.frames {
+            self.rates[frame.rate as usize].add(frame, batch.psdu(frame).len());
+            let is_listed = frame.fcs_ok || self.shows_all;
+            self.listed += u64::from(is_listed);
+            self.waterfall.mark(frame, is_listed.then_some(self.listed));
+            if is_listed {
+                self.signals.add(frame, batch, self.seconds(frame.start));
+            }
+            if is_listed && self.rows.len() < MAX_ROWS {
+                self.rows.push(self.row(frame, batch.psdu(frame)));
+            }
+        }
+    }
+
+    /// The page of the recording that `info` describes.
+    pub fn page(self, info: &Info, summary: &Tally) -> Page {
+        let mut page = Page::new(format_args!("Frames in {}", info.name));
+        let seconds = self.seconds(self.waterfall.samples());
+        let length = match seconds {
+            ..1.0 => format!("{:.3} ms", seconds * 1e3),
+            _ => format!("{seconds:.3} s"),
+        };
+        let mut facts = vec![
+            ("Length", length),
+            (
+                "Sample rate",
+                format!("{} MS/s", self.tuning.sample_rate_hz / 1e6),
+            ),
+            (
+                "Channel width",
+                format!("{} MHz", self.tuning.bandwidth.mhz()),
+            ),
+        ];
+        facts.extend(info.format.map(|format| ("Samples", format.to_string())));
+        facts.extend(
+            info.captures[0]
+                .center_hz
+                .map(|hz| ("Centre", format!("{} MHz", hz / 1e6))),
+        );
+        let counts = [
+            ("Good frames", summary.good),
+            ("Bad FCS", summary.bad_fcs),
+            ("Unreadable", summary.bad_header),
+            ("802.11n or later", summary.high_throughput),
+        ];
+        facts.extend(counts.map(|(name, count)| (name, count.to_string())));
+        page.facts(&facts);
+
+        page.heading("Spectrogram");
+        self.waterfall.show(&mut page);
+        self.signals.show(&mut page, seconds);
+        page.heading("Frames");
+        if summary.good + summary.bad_fcs == 0 {
+            page.paragraph("No frame was found.");
+            return page;
+        }
+        let headings = [
+            "Mb/s",
+            "good",
+            "bad FCS",
+            "bytes",
+            "% of the time",
+            "mean SNR dB",
+            "mean EVM dB",
+        ];
+        let rates = Rate::ALL
+            .iter()
+            .zip(&self.rates)
+            .filter(|(_, it)| it.good + it.bad > 0);
+        let rates = rates.map(|(&rate, it)| {
+            it.row(
+                self.tuning.bandwidth.rate_mbps(rate),
+                self.waterfall.samples(),
+            )
+        });
+        page.table(&headings, &rates.collect::<Vec<_>>());
+        if self.listed > self.rows.len() as u64 {
+            page.paragraph(format_args!(
+                "The first {MAX_ROWS} of {} frames; --json has them all.",
+                self.listed
+            ));
+        }
+        page.table(&HEADINGS, &self.rows);
+        page
+    }
+
+    fn seconds(&self, channel_sample: u64) -> f64 {
+        channel_sample as f64 / self.tuning.bandwidth.sample_rate_hz()
+    }
+
+    fn row(&self, frame: &Frame, psdu: &[u8]) -> Vec<String> {
+        let mut row = vec![
+            self.listed.to_string(),
+            figure(self.seconds(frame.start) * 1e3, 3),
+            self.tuning.bandwidth.rate_mbps(frame.rate).to_string(),
+            psdu.len().to_string(),
+        ];
+        let measured = [
+            frame.snr_db,
+            frame.evm_db,
+            frame.cfo_hz / 1e3,
+            frame.power_dbfs,
+        ];
+        row.extend(measured.map(|value| figure(f64::from(value), 1)));
+        if frame.fcs_ok {
+            row.push(
+                crate::purpose::of_psdu(psdu)
+                    .unwrap_or_else(|| describe::kind(psdu))
+                    .to_owned(),
+            );
+            let addresses = describe::addresses(psdu).into_iter().rev();
+            row.extend(
+                addresses.map(|it| it.map_or(String::new(), |it| MacAddress(it).to_string())),
+            );
+            row.extend(describe::network(psdu));
+        } else {
+            row.push(CLASSES[DAMAGED].0.to_owned());
+        }
+        row.resize(HEADINGS.len(), String::new());
+        row
+    }
+}
+
+impl RateCounts {
+    fn add(&mut self, frame: &Frame, bytes: usize) {
+        *(if frame.fcs_ok {
+            &mut self.good
+        } else {
+            &mut self.bad
+        }) += 1;
+        self.bytes += bytes as u64;
+        self.samples += frame.end.saturating_sub(frame.start);
+        self.snr_db += f64::from(frame.snr_db);
+        self.evm_db += f64::from(frame.evm_db);
+    }
+
+    fn row(&self, rate_mbps: f64, all_samples: u64) -> Vec<String> {
+        let mut row = vec![rate_mbps.to_string()];
+        row.extend([self.good, self.bad, self.bytes].map(|count| count.to_string()));
+        row.push(figure(100.0 * self.samples as f64 / all_samples as f64, 1));
+        row.extend(
+            [self.snr_db, self.evm_db].map(|sum| figure(sum / (self.good + self.bad) as f64, 1)),
+        );
+        row
+    }
+}
