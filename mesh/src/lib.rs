@@ -12,8 +12,8 @@
 //!
 //! // With nothing to hear, the station only beacons.
 //! let beacon = loop {
-//!     match station.poll_output() {
-//!         Some(Output::Transmit(transmission)) => break transmission,
+//!     match station.poll() {
+//!         Some(Output::TxRequest(request)) => break request,
 //!         Some(_) => {}
 //!         None => station.handle_timeout(station.poll_timeout().expect("beacons recur")),
 //!     }
@@ -22,48 +22,65 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod channel;
-mod command;
-mod config;
-mod congestion;
-mod context;
-mod counters;
-mod event;
-mod forwarding;
-mod hwmp;
-mod interworking;
-mod link_reports;
-mod mda;
-mod metric;
-pub mod msa;
-mod msdu;
-mod pacing;
-mod peering;
-mod power;
-mod random;
-pub mod sae;
-mod security;
-mod selection;
+// Each floor uses only those below it (docs/architecture.md).
+mod deprecated;
 mod station;
-mod sync;
+
+mod routing;
+
+mod interface;
+
+mod config;
+mod counters;
+mod env;
+mod event;
+mod metric;
+mod msdu;
+mod next_hop;
+mod random;
+mod rate_limit;
 mod timeouts;
 pub mod wire;
 
-pub use command::CommandError;
-pub use config::{ConfigError, Scanning, StationConfig};
+pub mod msa {
+    //! Mesh security association (8.8, 11A.4): its settings, and what it reports.
+    //!
+    //! A station proves itself once to a key distributor (MKD), through a neighbour. Both then hold
+    //! a hierarchy of keys, from which each of the station's links gets its own.
+
+    pub use crate::config::msa::{
+        Credential, Distributor, EapAnswer, EapMethod, EapRequest, EapSession, MsaConfig, Psk,
+    };
+    pub use crate::event::msa::{DistributorInfo, KeyInfo, KeyKind, MsaEvent};
+    #[doc(hidden)]
+    pub use crate::interface::msa::derive;
+}
+
+pub mod sae {
+    //! The settings of SAE, with which the published standard and Linux secure a mesh.
+
+    pub use crate::config::sae::{Method, SaeConfig};
+}
+
+pub use config::{
+    ConfigError, PathConfig, PathProfile, RootMode, Scanning, Security, StationConfig,
+};
 pub use counters::Counters;
-pub use event::{Output, PeerLoss, StationEvent};
-pub use interworking::{GateInfo, ProxyInfo};
-pub use mda::{Demand, DemandInfo, ReservationInfo, ReservationLoss};
-pub use metric::{LinkState, Metric};
+#[allow(deprecated)]
+pub use deprecated::{PathProtocol, Sender, Surroundings};
+pub use event::{
+    CommandError, Demand, DemandInfo, Output, PeerLoss, Refusal, ReservationInfo, ReservationLoss,
+    StationEvent,
+};
+pub use interface::{ClockInfo, PeerInfo};
+pub use metric::{Dialect, LinkState, Metric};
 pub use msdu::{Msdu, SendError};
-pub use peering::{PeerInfo, Refusal};
+pub use next_hop::{InterfaceId, NextHop, PathInfo};
 pub use random::Seed;
-pub use security::Security;
-pub use selection::{
-    Dialect, Obstacle, PathConfig, PathInfo, PathProfile, PathProtocol, RootMode, Sender,
-    Surroundings,
+pub use rate_limit::RateLimit;
+pub use routing::{
+    AnnouncementTimer, GateInfo, Obstacle, PathContext, PathSelection, ProxyInfo, Traffic,
 };
 pub use softmesh_mac::PowerMode;
 pub use station::Station;
-pub use sync::ClockInfo;
+pub use timeouts::Timeouts;

@@ -1,15 +1,26 @@
 //! Path selection metrics (11A.5.3), and the airtime metric among them (11A.7).
 
-use softmesh_phy::{PhyTiming, Rate};
+use softmesh_phy::{PhyTiming, Rate, TxVector};
 
-use crate::Dialect;
+use crate::NextHop;
 use crate::wire::Identifier;
+
+/// Whom to follow where Linux and the standard disagree. All stations of a mesh need the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Dialect {
+    /// One target a PREQ, one destination a PERR, no external addresses in HWMP elements, and
+    /// airtime in microseconds.
+    #[default]
+    Linux,
+    /// As many targets and destinations as fit, external addresses, and airtime in 0.01 TU.
+    Standard,
+}
 
 /// What the MAC knows of a link.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct LinkState {
-    /// The rate that data is sent at.
+    /// The OFDM rate that stands for `vector`.
     pub rate: Rate,
     /// The share of 1,024-byte frames that are lost at that rate, not counting collisions.
     pub error_rate: f32,
@@ -19,6 +30,10 @@ pub struct LinkState {
     pub timing: PhyTiming,
     /// The mesh's dialect, which sets the scale of airtime.
     pub dialect: Dialect,
+    /// How data is sent.
+    pub vector: TxVector,
+    /// The other end, or `None` for the ideal link that bounds the cost of any other.
+    pub neighbour: Option<NextHop>,
 }
 
 /// What links and paths cost. A [`PathProfile`](crate::PathProfile) chooses it.
@@ -73,11 +88,8 @@ impl Metric for Airtime {
         let difs = timing.sifs() + timing.slot() * 2;
         let mean_backoff = timing.slot() * 15 / 2;
         let acknowledgement = timing.sifs() + timing.tx_time(Rate::Mbps24, Self::ACK_LEN);
-        let overhead = difs + mean_backoff + timing.header_duration() + acknowledgement;
-        // The preamble and SIGNAL last five symbols at every channel width.
-        let symbol = timing.header_duration() / 5;
-        let symbols = Self::TEST_FRAME_BITS / link.rate.data_bits_per_symbol() as f64;
-        let frame_us = (overhead.as_secs_f64() + symbol.as_secs_f64() * symbols) * 1e6;
+        let overhead = difs + mean_backoff + link.vector.header_duration() + acknowledgement;
+        let frame_us = overhead.as_secs_f64() * 1e6 + Self::TEST_FRAME_BITS / link.vector.mbps();
         let success = 1.0 - f64::from(link.error_rate.clamp(0.0, Self::WORST_ERROR_RATE));
         let unit_us = match link.dialect {
             Dialect::Linux => 1.0,
@@ -105,6 +117,8 @@ mod tests {
                     snr_db: 0.0,
                     timing,
                     dialect,
+                    vector: TxVector::new(rate, MacConfig::default().bandwidth),
+                    neighbour: None,
                 })
             };
             for rate in Rate::ALL {

@@ -2,16 +2,19 @@
 
 use std::time::Duration;
 
-use softmesh_mac::Tu;
+use softmesh_mac::{Backoff, Tu};
 
 use crate::StationConfig;
 
-/// Each timer is a fixed part, plus a multiple of the time that one hop takes. That is about a
+/// The protocol timers of a station.
+///
+/// Each is a fixed part, plus a multiple of the time that one hop takes. That is about a
 /// millisecond under standard timing, and seconds under stretched timing on a slow host.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Timeouts {
+#[non_exhaustive]
+pub struct Timeouts {
     /// One management frame over one hop.
-    pub(crate) hop: Duration,
+    pub hop: Duration,
     /// dot11MeshRetryTimeout and dot11MeshHoldingTimeout.
     pub(crate) peering_retry: Duration,
     /// dot11MeshConfirmTimeout. It outlasts several repeats of the neighbour's Open.
@@ -27,17 +30,17 @@ pub(crate) struct Timeouts {
     /// How long the authentication server may take over one EAP packet.
     pub(crate) eap_server: Duration,
     /// dot11MeshHWMPactivePathTimeout.
-    pub(crate) path_lifetime: Duration,
+    pub path_lifetime: Duration,
     /// dot11MeshHWMPpreqMinInterval and dot11MeshHWMPperrMinInterval.
-    pub(crate) element_interval: Duration,
+    pub element_interval: Duration,
     /// Between the announcements of a root or a gate.
-    pub(crate) announcement_interval: Duration,
+    pub announcement_interval: Duration,
     /// How long a target waits for better copies of a request before it moves a path.
-    pub(crate) reply_delay: Duration,
-    /// The least time between two searches for a way around the same next hop.
-    pub(crate) search_interval: Duration,
+    pub reply_delay: Duration,
+    /// The least time between two discoveries of a way around the same next hop.
+    pub discovery_interval: Duration,
     /// No copy of an HWMP element is still on its way after this long.
-    pub(crate) element_lifetime: Duration,
+    pub element_lifetime: Duration,
     /// No copy of an MSDU is still on its way after this long.
     pub(crate) msdu_lifetime: Duration,
     /// From the announcement of a channel switch to the switch. Sleepers get it within a DTIM.
@@ -73,7 +76,7 @@ impl Timeouts {
                 .announcement_interval
                 .map_or(scaled(1985, 16), Tu::duration),
             reply_delay: scaled(12, 1),
-            search_interval: scaled(1000, 8),
+            discovery_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16),
             msdu_lifetime: scaled(5000, 64),
             channel_switch: scaled(255, 32) + mac.dtim_interval().duration() * 3,
@@ -86,11 +89,11 @@ impl Timeouts {
 
     /// How long to wait for a reply to the request number `attempt` (from 0), for a target that
     /// was last `hops` away. The fixed part doubles, up to a limit (11A.8.4.6).
-    pub(crate) fn reply_timeout(&self, attempt: u8, hops: Option<u8>) -> Duration {
+    pub fn reply_timeout(&self, attempt: u8, hops: Option<u8>) -> Duration {
         let (fixed, hops) = match hops.map(u32::from) {
             Some(hops) => (Tu(8 * (hops + 3)), hops + 1),
             None => (Tu(100), 4),
         };
-        Tu(fixed.0 << attempt.min(8)).min(Tu(800)).duration() + self.hop * hops
+        Backoff::up_to(fixed.duration(), Tu(800).duration()).delay(attempt.into()) + self.hop * hops
     }
 }

@@ -3,6 +3,7 @@
 use softmesh_mac::wire::{Elements, ParseError, Reader};
 
 use super::field::{Field, ReadFields, put, whole_elements};
+use super::peering::SELF_PROTECTED;
 use super::vendor::ActionType;
 use super::{
     BeaconTiming, ChannelSwitch, CongestionNotification, GateAnnouncement, HwmpElement, MdaAction,
@@ -11,7 +12,6 @@ use super::{
 
 const SPECTRUM_MANAGEMENT: u8 = 0;
 const MESH: u8 = 13;
-pub(super) const SELF_PROTECTED: u8 = 15;
 const VENDOR_SPECIFIC: u8 = 127;
 
 const CHANNEL_SWITCH: [u8; 2] = [SPECTRUM_MANAGEMENT, 4];

@@ -102,7 +102,8 @@ macro_rules! newtype {
         }
     )+};
 }
-newtype!(MacAddress, Tu, SequenceNumber, super::LinkId, super::Reason);
+pub(super) use newtype;
+newtype!(MacAddress, Tu, SequenceNumber, super::Reason);
 
 impl<const N: usize> Field for [u8; N] {
     fn read(reader: &mut Reader<'_>) -> Result<Self, ParseError> {

@@ -38,6 +38,7 @@ pub use identifier::{Identifier, PathIdentifiers};
 pub use interworking::{GateAnnouncement, ProxyConfirmation, ProxyInformation, ProxyUpdate};
 pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
+pub(crate) use multihop::is_multihop;
 pub use multihop::{MultihopAction, MultihopKind};
 pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;

@@ -105,3 +105,11 @@ impl<'a> MultihopAction<'a> {
         Mpdu { header, body }
     }
 }
+
+/// Whether `frame` is a well-formed Multihop Action frame.
+pub(crate) fn is_multihop(frame: &Mpdu) -> bool {
+    matches!(
+        MultihopAction::parse(&frame.header, &frame.body),
+        Ok(Some(_))
+    )
+}

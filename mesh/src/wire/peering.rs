@@ -2,9 +2,11 @@
 
 use softmesh_mac::wire::{Elements, ParseError, Reader, write_element};
 
-use super::field::{Field, ReadFields, put, whole_elements};
+use super::field::{Field, ReadFields, newtype, put, whole_elements};
 use super::{Advertisement, MeshId, Reason, id};
 
+/// The category of peering frames.
+pub(super) const SELF_PROTECTED: u8 = 15;
 pub(super) const OPEN: u8 = 1;
 pub(super) const CONFIRM: u8 = 2;
 pub(super) const CLOSE: u8 = 3;
@@ -19,6 +21,7 @@ const PRIVACY: u16 = 0x0010;
 /// The number by which one end tells a peering from earlier ones with the same neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LinkId(pub u16);
+newtype!(LinkId);
 
 /// A frame of the mesh peering management protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,7 +144,7 @@ impl PeeringFrame {
     /// The body in a secured mesh, up to where its security protocol goes on. `rsn` is the body
     /// of the RSN element, which a Close leaves out; a `pmkid` makes it a frame of AMPE.
     pub fn to_secured(&self, rsn: &[u8], pmkid: Option<[u8; 16]>) -> Vec<u8> {
-        let mut body = vec![super::action::SELF_PROTECTED];
+        let mut body = vec![SELF_PROTECTED];
         self.emit_with(Some(rsn), pmkid, &mut body);
         body
     }

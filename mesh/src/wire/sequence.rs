@@ -24,7 +24,7 @@ impl SequenceNumber {
     }
 
     /// Moves on to the next number and returns it.
-    pub(crate) const fn advance(&mut self) -> Self {
+    pub const fn advance(&mut self) -> Self {
         *self = self.next();
         *self
     }

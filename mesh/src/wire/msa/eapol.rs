@@ -6,8 +6,8 @@ use softmesh_mac::wire::{Element, Elements, ParseError, Reader, write_element};
 use softmesh_mac::{Key, MacAddress};
 use zeroize::Zeroizing;
 
+use super::Nonce;
 use super::{Mic, SecurityElements, Suite};
-use crate::msa::derive::Nonce;
 use crate::wire::field::{Field, ReadFields, put};
 
 /// The longest EAP packet, which leaves room for all that a Multihop Action frame puts around it.

@@ -3,7 +3,7 @@
 use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{Elements, ParseError, Reader, write_element};
 
-use crate::msa::derive::{Name, Nonce};
+use super::{Name, Nonce};
 use crate::wire::field::{Field, ReadFields, put, whole_elements};
 use crate::wire::id;
 use crate::wire::vendor::{ElementType, IDENTIFIER};

@@ -4,7 +4,7 @@ use softmesh_mac::MacAddress;
 use softmesh_mac::wire::{ParseError, Reader};
 
 use super::{MAX_EAP_LEN, Mic, Mscie, Suite};
-use crate::msa::derive::{Name, Nonce};
+use super::{Name, Nonce};
 use crate::wire::field::{Field, ReadFields, put, whole_elements};
 use crate::wire::vendor::ActionType;
 use crate::wire::{MeshId, id};

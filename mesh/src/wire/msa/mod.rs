@@ -13,6 +13,11 @@ pub use holders::{
 use super::vendor::ElementType;
 use super::{SecuredPeering, id};
 
+/// The name of a key, which is no secret.
+pub type Name = [u8; 16];
+/// A number that is used once.
+pub type Nonce = [u8; 32];
+
 /// A message integrity code.
 pub type Mic = [u8; 16];
 

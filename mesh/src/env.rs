@@ -1,0 +1,151 @@
+//! What every mechanism of a station may use: time, settings, random numbers, counters and outputs.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use softmesh_mac::wire::ParseError;
+use softmesh_mac::{Instant, MacAddress, PowerMode, Timing};
+use softmesh_phy::{Channel, Rate};
+
+use crate::random::{Secrets, Seed};
+use crate::{ConfigError, Counters, Metric, Output, StationConfig, StationEvent, Timeouts};
+
+/// Deliveries and events are dropped while this many outputs wait for the driver.
+const MAX_OUTPUTS: usize = 4096;
+
+/// The environment of a station's mechanisms. It holds the state of none of them, so a function
+/// that takes `&mut Env` can only draw random numbers, count and report.
+pub(crate) struct Env {
+    now: Instant,
+    config: StationConfig,
+    timeouts: Timeouts,
+    metric: Arc<dyn Metric>,
+    outputs: VecDeque<Output>,
+    pub(crate) rng: Xoshiro256PlusPlus,
+    pub(crate) secrets: Secrets,
+    pub(crate) counters: Counters,
+}
+
+impl Env {
+    pub(crate) fn new(
+        mut config: StationConfig,
+        seed: &Seed,
+        now: Instant,
+    ) -> Result<Self, ConfigError> {
+        config.validate()?;
+        config.forwarding &= !config.paths.profile.is_null();
+        let mut secrets = Secrets::new(seed, config.address, now);
+        let seed = match *seed {
+            Seed::Repeatable(seed) => seed,
+            Seed::Secret(_) => u64::from_le_bytes(secrets.bytes()),
+        };
+        // Stations given one seed, and one station before and after a reboot, must still differ.
+        let [a, b, c, d, e, f] = config.address.0;
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        for salt in [u64::from_be_bytes([0, 0, a, b, c, d, e, f]), now.as_nanos()] {
+            rng = Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ salt);
+        }
+        Ok(Self {
+            now,
+            timeouts: Timeouts::new(&config),
+            metric: config.paths.profile.new_metric(&config),
+            config,
+            outputs: VecDeque::new(),
+            rng,
+            secrets,
+            counters: Counters::default(),
+        })
+    }
+
+    /// The time of the event that is being handled.
+    pub(crate) const fn now(&self) -> Instant {
+        self.now
+    }
+
+    pub(crate) const fn set_now(&mut self, now: Instant) {
+        self.now = now;
+    }
+
+    pub(crate) const fn config(&self) -> &StationConfig {
+        &self.config
+    }
+
+    /// The channel and the power mode are the settings that change while a station runs.
+    pub(crate) const fn set_channel(&mut self, channel: Channel) {
+        self.config.mac.channel = channel;
+    }
+
+    pub(crate) const fn set_power_mode(&mut self, mode: PowerMode) {
+        self.config.power = mode;
+    }
+
+    pub(crate) const fn address(&self) -> MacAddress {
+        self.config.address
+    }
+
+    pub(crate) const fn timeouts(&self) -> &Timeouts {
+        &self.timeouts
+    }
+
+    pub(crate) fn metric(&self) -> &dyn Metric {
+        &*self.metric
+    }
+
+    /// Hands the driver a delivery or a report, or counts it as dropped if too many wait.
+    pub(crate) fn output(&mut self, output: Output) {
+        if self.outputs.len() < MAX_OUTPUTS {
+            self.outputs.push_back(output);
+        } else {
+            self.counters.dropped_output += 1;
+        }
+    }
+
+    /// Hands the driver a command for the radio. It is never dropped: the MAC issues no more than
+    /// a TXOP's worth before it hears from the PHY again.
+    pub(crate) fn command_radio(&mut self, command: Output) {
+        self.outputs.push_back(command);
+    }
+
+    pub(crate) fn report(&mut self, event: StationEvent) {
+        self.output(Output::Event(event));
+    }
+
+    pub(crate) fn count_malformed(&mut self, from: MacAddress, error: &ParseError) {
+        tracing::debug!(%from, %error, "dropped a malformed frame");
+        self.counters.dropped_malformed += 1;
+    }
+
+    pub(crate) fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    /// How long a frame of `psdu_len` bytes lasts at the rate of management frames.
+    pub(crate) fn airtime(&self, psdu_len: usize) -> Duration {
+        let mac = &self.config.mac;
+        let rate = mac.basic_rates.iter().next().unwrap_or(Rate::Mbps6);
+        mac.phy_timing().tx_time(rate, psdu_len)
+    }
+
+    /// A random time below `limit`.
+    pub(crate) fn random_below(&mut self, limit: Duration) -> Duration {
+        limit.mul_f64(self.rng.random())
+    }
+
+    /// A delay for a broadcast of `psdu_len` bytes that others may send at the same moment.
+    ///
+    /// Backoff cannot separate stations that are hidden from each other, so each picks one of
+    /// `slots` spans that are as long as the frame.
+    pub(crate) fn jitter(&mut self, psdu_len: usize, slots: u32) -> Duration {
+        let mac = &self.config.mac;
+        let slot = self.airtime(psdu_len) + mac.phy_timing().slot() * 8;
+        // Under stretched timing all of those spans would fall into one backoff slot.
+        let stretch = match mac.timing {
+            Timing::Stretched => mac.host_latency * 4,
+            _ => Duration::ZERO,
+        };
+        slot * self.rng.random_range(0..slots) + self.random_below(stretch)
+    }
+}

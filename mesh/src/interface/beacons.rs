@@ -1,0 +1,257 @@
+//! Beacons and probes, in which every mechanism has a say (11A.11.3).
+
+use std::time::Duration;
+
+use softmesh_mac::wire::{BeaconFields, FrameControl, Header, ManagementSubtype, Mpdu, ParseError};
+use softmesh_mac::{Instant, Mac, MacAddress, PowerMode, Radio};
+use softmesh_phy::TxVector;
+
+use super::Interface;
+use super::sync::Stamp;
+use super::transmit::REPEATS;
+use crate::env::Env;
+use crate::wire::{Beacon, ProbeRequest, Tim};
+
+/// The most Probe Requests answered in a beacon interval.
+pub(super) const PROBE_ANSWERS: u8 = 16;
+
+impl Interface {
+    pub(super) fn send_beacon(&mut self, env: &mut Env) {
+        if self.avoidance.postpone(env, self.egress.mac_mut()) {
+            return;
+        }
+        self.probe_answers = PROBE_ANSWERS;
+        self.repeats = REPEATS >> (self.clocks.neighbours(env.now()) / 4).min(7);
+        let mut beacon = self.description(env);
+        let peers = &self.peers;
+        let dtim_count = self.egress.mac().dtim_count();
+        let waiting = self
+            .egress
+            .sleepers()
+            .filter(|&peer| self.egress.holds_for(peer));
+        let aids: Vec<_> = waiting.filter_map(|peer| peers.aid_of(peer)).collect();
+        let has_group = self.egress.announce_group(dtim_count == 0);
+        let tim = Tim::body(dtim_count, env.config().mac.dtim_period, has_group, &aids);
+        beacon.tim = Some(&tim);
+        let window = self
+            .sleep
+            .as_mut()
+            .and_then(|it| it.announce_window(env, dtim_count == 0 || !aids.is_empty()));
+        beacon.awake_window_tu = window.map(|window| window.0 as u16);
+        beacon.timing = self.avoidance.handle_tbtt(
+            env,
+            &mut self.egress,
+            peers,
+            &self.clocks,
+            self.idle.read(env.now()),
+        );
+        beacon.reservations = self.mda.as_ref().map(|mda| mda.advertisement().clone());
+        let mut elements = Vec::with_capacity(128);
+        self.emit_beacon(beacon, &mut elements);
+        self.egress.mac_mut().send_beacon(env.now(), &elements);
+    }
+
+    /// What Beacons and Probe Responses have in common.
+    fn description(&self, env: &Env) -> Beacon<'static> {
+        let mut beacon = Beacon::new(
+            self.peers.advertisement(env),
+            env.config().mac.channel.number(),
+        );
+        beacon.time_offset = env
+            .config()
+            .is_synchronising()
+            .then(|| self.egress.mac().tsf().offset());
+        beacon.precedence = self.switcher.precedence(env);
+        beacon.channel_switch = self.switcher.announcement(env);
+        beacon
+    }
+
+    fn emit_beacon<'a>(&'a self, mut beacon: Beacon<'a>, out: &mut Vec<u8>) {
+        beacon.rsn = self.peers.security().rsn();
+        beacon.emit(out);
+        self.peers.security().advertise(out);
+    }
+
+    pub(super) fn probe_request(&self, env: &Env) -> ProbeRequest {
+        let precedence = self.switcher.precedence(env);
+        ProbeRequest {
+            mesh_id: env.config().mesh_id,
+            home: precedence.map(|precedence| (self.peers.advertisement(env), precedence)),
+        }
+    }
+
+    /// Probes a station that still takes us for its peer, as after our reboot. The interference
+    /// that made it ask for reserved time hides its beacons, but a Probe Response is retried.
+    pub(super) fn probe_stranger(&mut self, env: &mut Env, stranger: MacAddress) {
+        if self.mda.is_some()
+            && let Some(left) = self.probe_answers.checked_sub(1)
+        {
+            self.probe_answers = left;
+            let own = env.address();
+            let mut header = Header::management(ManagementSubtype::ProbeRequest, stranger, own);
+            header.address3 = MacAddress::BROADCAST;
+            let body = self.probe_request(env).to_bytes();
+            self.egress.send_now(env, Mpdu { header, body });
+        }
+    }
+
+    pub(super) fn receive_probe_request(
+        &mut self,
+        env: &mut Env,
+        from: MacAddress,
+        body: &[u8],
+    ) -> Result<(), ParseError> {
+        let is_for_us = |it: &ProbeRequest| {
+            it.mesh_id.as_bytes().is_empty() || it.mesh_id == env.config().mesh_id
+        };
+        let Some(request) = ProbeRequest::parse(body)?.filter(is_for_us) else {
+            return Ok(());
+        };
+        if let Some(left) = self.probe_answers.checked_sub(1) {
+            self.probe_answers = left;
+            let mut body = Vec::with_capacity(128);
+            // The MAC fills in the timestamp as the frame leaves.
+            let interval = env.config().mac.effective_beacon_interval();
+            BeaconFields {
+                timestamp_us: 0,
+                interval,
+                capability: 0,
+            }
+            .emit(&mut body);
+            self.emit_beacon(self.description(env), &mut body);
+            let header = Header::management(ManagementSubtype::ProbeResponse, from, env.address());
+            self.egress.send_now(env, Mpdu { header, body });
+        } else {
+            env.counters.dropped_management += 1;
+        }
+        if let Some((theirs, home)) = request.home {
+            (self.switcher).handle_sighting(
+                env,
+                &mut self.egress,
+                &self.peers,
+                (from, &theirs),
+                home.channel,
+                Some(home),
+            );
+        }
+        Ok(())
+    }
+
+    /// Takes in a Beacon or a Probe Response that began at `start`.
+    pub(super) fn receive_beacon(
+        &mut self,
+        env: &mut Env,
+        frame: &Mpdu,
+        vector: TxVector,
+        start: Instant,
+    ) -> Result<(), ParseError> {
+        let (fields, elements) = BeaconFields::parse(&frame.body)?;
+        let Some(beacon) = Beacon::parse(&elements)? else {
+            return Ok(());
+        };
+        let (from, theirs) = (frame.header.transmitter, &beacon.advertisement);
+        let precedence = beacon.precedence;
+        if let Radio::Visiting(visited) = self.egress.mac().radio() {
+            let channel = beacon.channel.unwrap_or(visited.number());
+            self.switcher.handle_sighting(
+                env,
+                &mut self.egress,
+                &self.peers,
+                (from, theirs),
+                channel,
+                precedence,
+            );
+            return Ok(());
+        }
+        let awake_for = match beacon.awake_window_tu {
+            _ if !frame.header.control.has(FrameControl::POWER_MANAGEMENT) => Duration::MAX,
+            window => softmesh_mac::Tu(window.unwrap_or(0).into()).duration(),
+        };
+        if self.peers.security().is_secured() && self.peers.could_peer(env, theirs) {
+            self.peers
+                .security_mut()
+                .handle_beacon(env, from, &elements);
+        }
+        self.peers.handle_beacon(
+            env,
+            &mut self.egress,
+            from,
+            fields.interval,
+            theirs,
+            awake_for,
+        );
+        if theirs.mesh_id != env.config().mesh_id {
+            return Ok(());
+        }
+        if let Some(channel) = beacon.precedence.map(|it| it.channel) {
+            self.switcher.handle_sighting(
+                env,
+                &mut self.egress,
+                &self.peers,
+                (from, theirs),
+                channel,
+                precedence,
+            );
+        }
+        if let Some(switch) = beacon.channel_switch.filter(|_| self.peers.contains(from)) {
+            self.switcher
+                .handle_announcement(env, &mut self.egress, &self.peers, from, &switch);
+        }
+        let at = Mac::timestamp_instant(start, vector);
+        let stamp = Stamp {
+            fields,
+            at,
+            offset: beacon.time_offset,
+        };
+        if !stamp.is_plausible() {
+            return Err(ParseError::Invalid("timestamp or beacon interval"));
+        }
+        stamp.synchronise(env, self.egress.mac_mut());
+        // A Probe Response says nothing of when beacons come.
+        if frame.header.receiver.is_group() {
+            let airtime = env
+                .config()
+                .mac
+                .phy_timing()
+                .airtime(vector, frame.psdu_len());
+            let tim = beacon.tim.map(Tim::parse).transpose()?;
+            self.clocks
+                .handle_beacon(env, self.egress.mac(), from, &stamp, tim, airtime);
+            self.follow_beacon(env, from, beacon, tim);
+        }
+        Ok(())
+    }
+
+    fn follow_beacon(
+        &mut self,
+        env: &mut Env,
+        from: MacAddress,
+        beacon: Beacon<'_>,
+        tim: Option<Tim<'_>>,
+    ) {
+        if let Some(timing) = &beacon.timing {
+            self.avoidance
+                .handle_report(env, self.egress.mac(), &mut self.clocks, from, timing);
+        }
+        if let (Some(mda), Some(advertisement)) = (&mut self.mda, beacon.reservations) {
+            mda.handle_advertisement(env, &mut self.egress, &self.clocks, from, advertisement);
+        }
+        let has_window = beacon.awake_window_tu.is_some();
+        let peerings = beacon.advertisement.configuration.peerings();
+        self.egress.handle_beacon(from, has_window, peerings);
+        if !tim.is_some_and(|tim| tim.has_group()) {
+            self.egress.use_window(env.now(), from);
+        }
+        if let Some(sleep) = &mut self.sleep {
+            let is_awake = has_window || self.egress.power_mode_of(from) == PowerMode::Active;
+            sleep.handle_beacon(env, self.egress.mac_mut(), &self.peers, from, tim, is_awake);
+            if let Some(clock) = self
+                .clocks
+                .get(from)
+                .filter(|_| self.peers.is_candidate(env.now(), from))
+            {
+                sleep.await_candidate(env, clock);
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Congestion control (11A.10): noticing congestion in a relay's queues, and signalling it.
+//!
+//! A relay whose queue for a destination grows asks the peers that feed it to pause. Their throttle
+//! holds the frames back, so their own queues grow, and the pause travels hop by hop to the source.
+//! Traffic for other destinations passes.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use softmesh_mac::{AccessCategory, Instant};
+use softmesh_phy::Rate;
+
+use super::egress::{Egress, FlowKey, MAX_PAUSES, action_frame};
+use crate::env::Env;
+use crate::wire::{Action, CongestionNotification, MeshData};
+
+/// A queue is congested if it has this many frames, whose airtime is `LEAST_AIRTIME` and this many
+/// hops' time. That grows with the host latency, as do the bursts that a healthy queue must hold.
+const LEAST_FRAMES: u32 = 6;
+const LEAST_HOPS: u32 = 2;
+const LEAST_AIRTIME: Duration = Duration::from_millis(2);
+/// A pause ends early once the queue is down to one part in this many of that.
+const DRAINED: u32 = 8;
+/// A relay shares the medium with the hops after it, so draining takes this many times the airtime.
+const SHARERS: u32 = 4;
+/// A queue of this many frames is congested, however short they are.
+const MOST_FRAMES: u32 = 128;
+
+/// The relayed frames that wait here for one destination, in one category.
+#[derive(Clone, Copy, Debug)]
+struct Queue {
+    frames: u32,
+    airtime: Duration,
+    /// Until then the next hop has asked us to pause.
+    blocked_until: Instant,
+}
+
+impl Queue {
+    fn of(env: &Env, egress: &Egress, fed: FlowKey) -> Self {
+        let mut queue = Self {
+            frames: 0,
+            airtime: Duration::ZERO,
+            blocked_until: env.now(),
+        };
+        let mut next_hop = None;
+        for frame in egress.mac().queued().chain(egress.throttle().frames()) {
+            // Our own frames are no reason to stop another station's.
+            if frame.header.address4 != Some(env.address())
+                && let Some(flow) = FlowKey::of(frame)
+                && (flow.destination, flow.category) == (fed.destination, fed.category)
+            {
+                let rate = *next_hop.get_or_insert_with(|| {
+                    queue.blocked_until = egress.throttle().end_of_pause(flow).max(env.now());
+                    egress
+                        .mac()
+                        .link(flow.peer)
+                        .map_or(Rate::Mbps6, |link| link.rate)
+                });
+                queue.frames += 1;
+                queue.airtime += env
+                    .config()
+                    .mac
+                    .phy_timing()
+                    .tx_time(rate, frame.psdu_len());
+            }
+        }
+        queue
+    }
+
+    /// Whether it would be congested if it were `factor` times as long.
+    fn is_congested(&self, env: &Env, factor: u32) -> bool {
+        let (frames, airtime) = (self.frames * factor, self.airtime * factor);
+        let longest = LEAST_AIRTIME + env.timeouts().hop * LEAST_HOPS;
+        frames >= MOST_FRAMES || frames >= LEAST_FRAMES && airtime >= longest
+    }
+}
+
+/// The pauses that this station has asked for, each with its end.
+#[derive(Debug, Default)]
+pub(crate) struct CongestionMonitor(BTreeMap<FlowKey, Instant>);
+
+impl CongestionMonitor {
+    /// Asks the sender of a frame that has just been queued to pause, if that queue is too long.
+    pub(crate) fn handle_relayed(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        data: &MeshData<'_>,
+    ) {
+        let flow = FlowKey {
+            peer: data.transmitter,
+            destination: data.mesh_destination,
+            category: data.priority.category(),
+        };
+        self.0.retain(|_, until| *until > env.now());
+        if self.0.contains_key(&flow) || self.0.len() == MAX_PAUSES {
+            return;
+        }
+        let queue = Queue::of(env, egress, flow);
+        if queue.is_congested(env, 1) {
+            let drained = queue.blocked_until + queue.airtime * SHARERS + env.timeouts().hop;
+            self.0
+                .insert(flow, drained.min(env.now() + env.timeouts().congestion));
+            self.notify(env, egress, flow);
+        }
+    }
+
+    /// Ends the pauses whose queue has drained early.
+    pub(crate) fn review(&mut self, env: &mut Env, egress: &mut Egress) {
+        self.0.retain(|_, until| *until > env.now());
+        let has_drained =
+            |flow: &FlowKey| !Queue::of(env, egress, *flow).is_congested(env, DRAINED);
+        for flow in self
+            .0
+            .keys()
+            .copied()
+            .filter(has_drained)
+            .collect::<Vec<_>>()
+        {
+            self.0.remove(&flow);
+            self.notify(env, egress, flow);
+        }
+    }
+
+    fn notify(&self, env: &mut Env, egress: &mut Egress, flow: FlowKey) {
+        let units = |category| {
+            let left = self
+                .0
+                .get(&FlowKey { category, ..flow })
+                .map_or(Duration::ZERO, |&end| end - env.now());
+            // The cast saturates.
+            left.div_duration_f32(CongestionNotification::UNIT).ceil() as u16
+        };
+        let notification = CongestionNotification {
+            destination: flow.destination,
+            durations: AccessCategory::ALL.map(units),
+        };
+        env.counters.congestion_notifications += 1;
+        // A sleeper with frames to send is awake, and news that waited for it would be stale.
+        let body = Action::Congestion(vec![notification]).to_bytes();
+        egress.send_now(env, action_frame(env, flow.peer, body));
+    }
+}

@@ -1,0 +1,264 @@
+//! An interface's one way out. A frame passes the holds in this order, and then joins the MAC's
+//! queues: reserved times ([`streams`]), congestion ([`throttle`]) and sleep ([`power_buffers`]).
+
+mod deferral;
+mod power_buffers;
+pub(super) mod service_period;
+mod streams;
+mod throttle;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
+use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, PowerMode, Priority, TxOutcome};
+
+use power_buffers::PowerBuffers;
+pub(crate) use streams::FRAME_OVERHEAD;
+use streams::Streams;
+use throttle::Throttle;
+pub(crate) use throttle::{FlowKey, MAX_PAUSES};
+
+use crate::InterfaceId;
+use crate::env::Env;
+use crate::wire::{Action, CongestionNotification, HwmpElement, MultihopKind, Stream};
+
+/// The content of a Multihop Action frame that has yet to be routed.
+#[derive(Debug)]
+pub(crate) struct MultihopMessage {
+    pub(crate) destination: MacAddress,
+    pub(crate) kind: MultihopKind,
+    pub(crate) content: Vec<u8>,
+}
+
+/// The MAC, and all that waits to be handed to it.
+pub(crate) struct Egress {
+    interface: InterfaceId,
+    mac: Mac,
+    streams: Streams,
+    throttle: Throttle,
+    buffers: PowerBuffers,
+    /// The peers that miss our broadcasts, each with the time until which that is assumed.
+    flood_copies: BTreeMap<MacAddress, Instant>,
+    /// Emptied before the station's entry point returns.
+    multihop: VecDeque<MultihopMessage>,
+}
+
+impl Egress {
+    pub(crate) fn new(interface: InterfaceId, mac: Mac) -> Self {
+        Self {
+            interface,
+            mac,
+            streams: Streams::default(),
+            throttle: Throttle::default(),
+            buffers: PowerBuffers::default(),
+            flood_copies: BTreeMap::new(),
+            multihop: VecDeque::new(),
+        }
+    }
+
+    pub(crate) const fn interface(&self) -> InterfaceId {
+        self.interface
+    }
+
+    pub(crate) const fn mac(&self) -> &Mac {
+        &self.mac
+    }
+
+    pub(crate) const fn mac_mut(&mut self) -> &mut Mac {
+        &mut self.mac
+    }
+
+    /// Passes a frame through the holds.
+    pub(crate) fn enqueue(&mut self, now: Instant, mut frame: Mpdu) -> Result<(), EnqueueError> {
+        self.streams.mark(&self.mac, &mut frame);
+        match self.throttle.admit(now, frame)? {
+            Some(frame) => self.buffers.submit(&mut self.mac, now, frame),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether a source that can wait should queue another frame.
+    pub(crate) fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
+        self.mac.has_room(receiver, priority) && self.buffers.has_room(receiver)
+    }
+
+    /// As [`Self::enqueue`], for a protocol's frame, whose loss is only counted.
+    pub(crate) fn send(&mut self, env: &mut Env, frame: Mpdu) {
+        env.counters.dropped_management += u64::from(self.enqueue(env.now(), frame).is_err());
+    }
+
+    /// As [`Self::send`], but past the holds: the receiver is known to be awake.
+    pub(crate) fn send_now(&mut self, env: &mut Env, frame: Mpdu) {
+        env.counters.dropped_management += u64::from(self.mac.enqueue(env.now(), frame).is_err());
+    }
+
+    pub(crate) fn send_action(&mut self, env: &mut Env, receiver: MacAddress, action: &Action) {
+        if let Action::PathSelection(elements) = action
+            && receiver.is_group()
+        {
+            self.copy_flood(env, elements, action);
+        }
+        self.send(env, action_frame(env, receiver, action.to_bytes()));
+    }
+
+    /// Holding a broadcast of path selection for the next DTIM would slow every path down, so
+    /// sleepers get copies of their own. So do the peers that miss our broadcasts.
+    fn copy_flood(&mut self, env: &mut Env, elements: &[HwmpElement], action: &Action) {
+        self.flood_copies.retain(|_, until| *until > env.now());
+        let is_target = |peer| {
+            elements.iter().any(|it| match it {
+                HwmpElement::Request(preq) => preq.targets.iter().any(|it| it.address == peer),
+                _ => false,
+            })
+        };
+        let mut receivers = self.buffers.draw_sleepers(&mut env.rng, is_target);
+        receivers.extend(self.flood_copies.keys());
+        for peer in receivers {
+            self.send_action(env, peer, action);
+        }
+    }
+
+    /// Sends `peer` an acknowledged copy of each broadcast of path selection, until `until`.
+    pub(crate) fn copy_floods_to(&mut self, peer: MacAddress, until: Instant) {
+        self.flood_copies.insert(peer, until);
+    }
+
+    /// Sends a Multihop Action frame, which waits for a path if need be. It may get lost.
+    pub(crate) fn send_multihop(
+        &mut self,
+        destination: MacAddress,
+        kind: MultihopKind,
+        content: Vec<u8>,
+    ) {
+        self.multihop.push_back(MultihopMessage {
+            destination,
+            kind,
+            content,
+        });
+    }
+
+    pub(crate) fn poll_multihop(&mut self) -> Option<MultihopMessage> {
+        self.multihop.pop_front()
+    }
+
+    /// Takes back the frames for a peer that does not respond.
+    pub(crate) fn reclaim(&mut self, now: Instant, peer: MacAddress) -> Vec<Mpdu> {
+        let mut frames = self.mac.reclaim(now, peer);
+        frames.extend(self.throttle.forget(peer));
+        frames
+    }
+
+    /// Forgets a former peer, and gives the frames for it that could take another way.
+    pub(crate) fn forget(&mut self, now: Instant, peer: MacAddress) -> Vec<Mpdu> {
+        self.flood_copies.remove(&peer);
+        let mut frames = self.mac.reclaim(now, peer);
+        frames.extend(self.buffers.forget(peer));
+        frames.extend(self.throttle.forget(peer));
+        frames.retain(|frame| !self.is_handshake(frame));
+        self.mac.forget(now, peer);
+        frames
+    }
+
+    /// Whether a data frame belongs to the link's own security handshake.
+    pub(crate) fn is_handshake(&self, frame: &Mpdu) -> bool {
+        self.mac.is_secured() && frame.is_eapol()
+    }
+}
+
+/// Reserved times and congestion.
+impl Egress {
+    /// Names the streams for which this station owns a reservation, each with its next hop.
+    pub(crate) fn set_streams(&mut self, streams: Vec<(MacAddress, Stream)>) {
+        self.streams = Streams::new(streams);
+    }
+
+    pub(crate) const fn throttle(&self) -> &Throttle {
+        &self.throttle
+    }
+
+    pub(crate) fn handle_congestion(
+        &mut self,
+        env: &mut Env,
+        peer: MacAddress,
+        notification: CongestionNotification,
+    ) {
+        (self.throttle).handle_notification(env, &mut self.mac, peer, notification);
+        self.release_throttled(env);
+    }
+
+    pub(crate) fn release_throttled(&mut self, env: &mut Env) {
+        self.throttle.release(env, &mut self.mac, &mut self.buffers);
+    }
+}
+
+/// Sleeping peers. [`PowerBuffers`] describes each method.
+impl Egress {
+    pub(crate) fn power_mode_of(&self, peer: MacAddress) -> PowerMode {
+        self.buffers.mode_of(peer)
+    }
+
+    pub(crate) fn sleepers(&self) -> impl Iterator<Item = MacAddress> {
+        self.buffers.sleepers()
+    }
+
+    pub(crate) fn serves_sleepers(&self) -> bool {
+        !self.buffers.is_empty()
+    }
+
+    pub(crate) fn holds_for(&self, peer: MacAddress) -> bool {
+        self.buffers.holds_for(peer)
+    }
+
+    pub(crate) fn announce_group(&mut self, is_dtim: bool) -> bool {
+        self.buffers.announce_group(is_dtim)
+    }
+
+    pub(crate) fn handle_beacon_sent(&mut self, now: Instant) {
+        self.buffers.handle_beacon_sent(&mut self.mac, now);
+    }
+
+    pub(crate) fn handle_beacon(&mut self, peer: MacAddress, has_window: bool, peerings: u8) {
+        self.buffers.handle_beacon(peer, has_window, peerings);
+    }
+
+    pub(crate) fn handle_frame(&mut self, now: Instant, header: &Header) {
+        self.buffers.handle_frame(&mut self.mac, now, header);
+    }
+
+    pub(crate) fn use_window(&mut self, now: Instant, peer: MacAddress) {
+        self.buffers.use_window(&mut self.mac, now, peer);
+    }
+
+    pub(crate) fn handle_status(
+        &mut self,
+        now: Instant,
+        frame: Mpdu,
+        outcome: TxOutcome,
+    ) -> Option<Mpdu> {
+        self.buffers
+            .handle_status(&mut self.mac, now, frame, outcome)
+    }
+
+    pub(crate) fn defer_until(&mut self, env: &Env, end: Instant) -> bool {
+        let longest = env.timeouts().service_period;
+        self.buffers
+            .defer_until(&mut self.mac, env.now(), end, longest)
+    }
+
+    pub(crate) const fn deferral_deadline(&self) -> Instant {
+        self.buffers.deadline()
+    }
+}
+
+pub(crate) fn action_frame(env: &Env, receiver: MacAddress, body: Vec<u8>) -> Mpdu {
+    let header = Header::management(ManagementSubtype::Action, receiver, env.address());
+    Mpdu { header, body }
+}
+
+/// What a mechanism needs to run by itself.
+#[cfg(test)]
+pub(super) fn for_test(config: crate::StationConfig) -> (Env, Egress) {
+    let mac = Mac::new(config.address, config.mac.clone(), 1, Instant::ZERO).unwrap();
+    let env = Env::new(config, &1.into(), Instant::ZERO).unwrap();
+    (env, Egress::new(InterfaceId::FIRST, mac))
+}

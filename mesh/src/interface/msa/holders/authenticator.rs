@@ -1,0 +1,435 @@
+//! The MA: it keeps up an association with one MKD, and runs errands over it.
+
+use std::collections::VecDeque;
+
+use softmesh_mac::{Instant, MacAddress};
+
+use super::channel::Channel;
+use super::joining::{Joining, Progress};
+use super::{Answer, Notice, Query};
+use crate::StationConfig;
+use crate::env::Env;
+use crate::interface::egress::Egress;
+use crate::interface::link_security::LinkInstance;
+use crate::interface::msa::derive::Name;
+use crate::interface::msa::hierarchy::Domain;
+use crate::interface::msa::retry::{self, Due, Retry};
+use crate::interface::msa::store::Store;
+use crate::msa::{KeyInfo, MsaEvent};
+use crate::wire::Reason;
+use crate::wire::msa::{Control, Encapsulation, HolderMessage, Outcome, Signed};
+
+/// Pushed keys are not fetched while there are this many errands. A link has one at most.
+const MAX_ERRANDS: usize = StationConfig::PEER_LIMIT;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Purpose {
+    LinkInstance(LinkInstance),
+    Push,
+    /// A request for our own key, which an MKD that is there refuses.
+    Probe,
+}
+
+#[derive(Debug)]
+struct Errand {
+    purpose: Purpose,
+    station: MacAddress,
+    query: Query,
+    /// The counters that it was sent with. The answer to any of them will do.
+    counters: Vec<u32>,
+    retry: Retry,
+}
+
+#[derive(Debug, Default)]
+pub(in crate::interface::msa) struct Ma {
+    pub(super) home: Option<Domain>,
+    pub(super) is_connected: bool,
+    channel: Option<Channel>,
+    joining: Option<Joining>,
+    errands: Vec<Errand>,
+    /// When to call on the MKD next, and how soon that may be brought forward.
+    next_call: Instant,
+    earliest_call: Instant,
+    failures: u32,
+    /// The newest hierarchy for which a handshake was tried.
+    tried: Name,
+    was_forgotten: bool,
+    pub(super) epoch: bool,
+    pub(super) notices: VecDeque<Notice>,
+}
+
+impl Ma {
+    pub(super) fn hierarchy(&self) -> Option<&Name> {
+        self.channel.as_ref().map(|it| &it.hierarchy)
+    }
+
+    pub(super) fn ask(&mut self, link: LinkInstance, query: Query) {
+        self.add(Purpose::LinkInstance(link), link.peer, query);
+    }
+
+    pub(super) fn cancel(&mut self, link: LinkInstance) {
+        self.errands
+            .retain(|it| it.purpose != Purpose::LinkInstance(link));
+    }
+
+    pub(super) fn check_connection(&mut self, env: &mut Env) {
+        let soon =
+            self.earliest_call.max(env.now()) + env.random_below(env.timeouts().key_transport);
+        self.next_call = self.next_call.min(soon);
+    }
+
+    pub(super) fn list(&self, now: Instant, out: &mut Vec<KeyInfo>) {
+        out.extend(self.channel.as_ref().map(|it| it.info(now, it.mkd)));
+    }
+
+    pub(super) fn advance(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        store: &Store,
+        has_links: bool,
+    ) -> Instant {
+        self.channel.take_if(|it| it.expires <= env.now());
+        if !has_links {
+            self.joining = None;
+        }
+        if !has_links || self.channel.is_none() {
+            self.set_connected(env, false);
+        }
+        if self
+            .joining
+            .as_mut()
+            .is_some_and(|it| !it.advance(env, egress))
+        {
+            self.joining = None;
+            self.note_failure(env);
+        }
+        self.run_errands(env, egress, has_links);
+        if has_links {
+            self.call(env, egress, store);
+            self.run_errands(env, egress, has_links);
+        }
+        let errands = self.errands.iter().map(|it| it.retry.deadline);
+        errands
+            .chain(self.joining.as_ref().map(|it| it.retry.deadline))
+            .chain(self.channel.as_ref().map(|it| it.expires))
+            .chain(Some(self.next_call).filter(|&it| it > env.now()))
+            .fold(Instant::MAX, Instant::min)
+    }
+
+    /// Joins with a new hierarchy at once, and otherwise calls on the MKD when that is due. While
+    /// none answers, the domains in which we have a hierarchy take turns.
+    fn call(&mut self, env: &mut Env, egress: &mut Egress, store: &Store) {
+        let home = self.home.as_ref().filter(|_| self.is_connected);
+        let candidates: Vec<_> = (store.live().map(|own| &own.hierarchy))
+            .filter(|it| home.is_none_or(|home| home.id == it.domain.id))
+            .filter(|it| {
+                store
+                    .current(it.domain.id)
+                    .is_some_and(|own| own.hierarchy.name == it.name)
+            })
+            .collect();
+        let Some(newest) = candidates.first() else {
+            return;
+        };
+        if std::mem::replace(&mut self.tried, newest.name) != newest.name {
+            (self.joining, self.failures) = (None, 0);
+            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            // The authenticator has yet to take in the end of the 4-way handshake.
+            self.next_call = env.now() + env.timeouts().hop * 2;
+        }
+        let is_probing = self.errands.iter().any(|it| it.purpose == Purpose::Probe);
+        if env.now() < self.next_call || is_probing || self.joining.is_some() {
+            return;
+        }
+        let interval = env.timeouts().key_holder_probe;
+        self.next_call = env.now() + interval + env.random_below(interval / 4);
+        self.earliest_call = env.now() + env.timeouts().key_transport * 4;
+        let hierarchy = candidates[self.failures as usize % candidates.len()];
+        if self.hierarchy() == Some(&hierarchy.name) {
+            self.add(
+                Purpose::Probe,
+                hierarchy.station,
+                Query::Key(hierarchy.name),
+            );
+        } else {
+            self.joining
+                .insert(Joining::new(env, hierarchy))
+                .advance(env, egress);
+        }
+    }
+
+    fn add(&mut self, purpose: Purpose, station: MacAddress, query: Query) {
+        (self.errands).retain(|it| (it.purpose, it.station) != (purpose, station));
+        self.errands.push(Errand {
+            purpose,
+            station,
+            query,
+            counters: Vec::new(),
+            retry: Retry::default(),
+        });
+    }
+
+    fn run_errands(&mut self, env: &mut Env, egress: &mut Egress, has_links: bool) {
+        for mut errand in std::mem::take(&mut self.errands) {
+            let due = errand.retry.poll_transport(env, egress);
+            match (self.channel.as_mut().filter(|_| has_links), due) {
+                (Some(_), Due::Nothing) => {}
+                (Some(channel), Due::Send) => errand.send(env, egress, channel),
+                // It may be the server that is slow. The link's own deadline ends this.
+                (Some(_), Due::GiveUp) if matches!(errand.query, Query::Eap(_)) => {
+                    errand.restart();
+                    self.check_connection(env);
+                }
+                _ => {
+                    self.set_connected(env, false);
+                    match errand.purpose {
+                        Purpose::LinkInstance(link) => {
+                            let answer = Answer::Refused(Reason::AUTHENTICATION_IMPOSSIBLE);
+                            self.notices.push_back(Notice::Answer(link, answer));
+                            self.check_connection(env);
+                        }
+                        Purpose::Push => self.check_connection(env),
+                        Purpose::Probe => self.note_failure(env),
+                    }
+                    continue;
+                }
+            }
+            self.errands.push(errand);
+        }
+    }
+
+    fn note_failure(&mut self, env: &mut Env) {
+        self.next_call = self
+            .next_call
+            .min(env.now() + retry::backoff(env, self.failures));
+        self.failures = self.failures.saturating_add(1);
+    }
+
+    pub(super) fn set_connected(&mut self, env: &mut Env, is_connected: bool) {
+        if is_connected {
+            self.failures = 0;
+        }
+        if std::mem::replace(&mut self.is_connected, is_connected) != is_connected
+            && let Some(Domain {
+                mkd: distributor, ..
+            }) = self.home
+        {
+            env.report(match is_connected {
+                true => MsaEvent::Connected { distributor }.into(),
+                false => MsaEvent::Disconnected { distributor }.into(),
+            });
+        }
+    }
+
+    /// `None` if the message is refused.
+    pub(super) fn handle_message(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        store: &mut Store,
+        source: MacAddress,
+        message: HolderMessage,
+        signed: Option<Signed<'_>>,
+    ) -> Option<()> {
+        match message {
+            HolderMessage::Unknown(label) => self.handle_unknown(env, store, source, &label)?,
+            HolderMessage::Handshake(theirs) => {
+                let joining = self.joining.as_mut();
+                let joining = joining.filter(|it| it.hierarchy.domain.mkd == source)?;
+                match joining.handle(env, egress, theirs, &signed?)? {
+                    Progress::GoesOn => {}
+                    Progress::Failed => {
+                        self.joining = None;
+                        self.note_failure(env);
+                    }
+                    Progress::Done(channel) => self.associate(env, store, channel)?,
+                }
+            }
+            _ => {
+                let (channel, signed) = (self.channel.as_ref()?, signed?);
+                (channel.mkd == source && channel.verifies(&signed)).then_some(())?;
+                self.handle_transport(env, egress, store, message)?;
+                self.set_connected(env, true);
+            }
+        }
+        Some(())
+    }
+
+    fn associate(&mut self, env: &mut Env, store: &mut Store, channel: Channel) -> Option<()> {
+        let hierarchy = self.joining.take()?.hierarchy;
+        store.mark_stale_before(&hierarchy);
+        // The MKD in person makes a station start afresh only if it has lost the old keys.
+        let before = self.channel.replace(channel);
+        let is_early = before.is_some_and(|it| {
+            store
+                .named(&it.hierarchy)
+                .is_some_and(|own| env.now() < own.ages)
+        });
+        if std::mem::take(&mut self.was_forgotten) || is_early {
+            self.epoch = !self.epoch;
+        }
+        self.home = Some(hierarchy.domain);
+        self.set_connected(env, true);
+        for errand in &mut self.errands {
+            errand.restart();
+        }
+        Some(())
+    }
+
+    /// Nothing proves that the MKD said this, so it costs no key and no link: it only makes us
+    /// join or authenticate again.
+    fn handle_unknown(
+        &mut self,
+        env: &Env,
+        store: &mut Store,
+        source: MacAddress,
+        label: &Name,
+    ) -> Option<()> {
+        if self.joining.is_some() {
+            let Joining { hierarchy, .. } = (self.joining)
+                .take_if(|it| it.hierarchy.domain.mkd == source && it.label() == *label)?;
+            if hierarchy.name == *label {
+                store.mark_stale(label);
+            }
+        } else {
+            (self.channel).take_if(|it| it.mkd == source && it.label() == *label)?;
+            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            self.was_forgotten = true;
+        }
+        self.next_call = env.now() + env.timeouts().hop;
+        Some(())
+    }
+
+    fn handle_transport(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        store: &mut Store,
+        message: HolderMessage,
+    ) -> Option<()> {
+        let channel = self.channel.as_mut()?;
+        let (errand, answer) = match message {
+            HolderMessage::Notification(control) => {
+                channel.orders.admit(control.counter)?;
+                if self.errands.len() < MAX_ERRANDS {
+                    self.add(
+                        Purpose::Push,
+                        control.station,
+                        Query::Key(control.hierarchy),
+                    );
+                }
+                return Some(());
+            }
+            HolderMessage::Delete(control) => {
+                channel.orders.admit(control.counter)?;
+                channel.send(
+                    env,
+                    egress,
+                    &HolderMessage::Response(Outcome::Deleted, control, Vec::new()),
+                );
+                // A key that is on its way must not outlive the order.
+                for errand in self
+                    .errands
+                    .iter_mut()
+                    .filter(|it| it.station == control.station)
+                {
+                    errand.restart();
+                }
+                self.notices
+                    .push_back(match control.hierarchy == Name::default() {
+                        true => Notice::Revoked(control.station),
+                        false => Notice::Deleted(control.station, control.hierarchy),
+                    });
+                return Some(());
+            }
+            HolderMessage::Response(outcome, control, wrapped) => {
+                let answer = match outcome {
+                    Outcome::Deleted => return None,
+                    Outcome::Delivered => Answer::Key(
+                        channel.unwrap(env.now(), &control, &wrapped)?,
+                        control.nonce,
+                    ),
+                    refusal => Answer::Refused(super::reason_of(refusal)),
+                };
+                let fits = |query: &Query| match query {
+                    Query::Key(name) => *name == control.hierarchy,
+                    Query::NewKey(_) => true,
+                    Query::Eap(_) => false,
+                };
+                (
+                    self.take_errand(control.station, control.counter, fits)?,
+                    answer,
+                )
+            }
+            HolderMessage::Eap {
+                kind,
+                counter,
+                station,
+                packet,
+            } => {
+                let answer = Answer::of_server(kind, packet)?;
+                let fits = |query: &Query| matches!(query, Query::Eap(_));
+                (self.take_errand(station, counter, fits)?, answer)
+            }
+            _ => return None,
+        };
+        match (errand.purpose, answer) {
+            (Purpose::LinkInstance(link), answer) => {
+                self.notices.push_back(Notice::Answer(link, answer))
+            }
+            (Purpose::Push, Answer::Key(key, _)) => store.cache(key),
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn take_errand(
+        &mut self,
+        station: MacAddress,
+        counter: u32,
+        fits: impl Fn(&Query) -> bool,
+    ) -> Option<Errand> {
+        let is_answered = |it: &Errand| {
+            it.station == station && fits(&it.query) && it.counters.contains(&counter)
+        };
+        let index = self.errands.iter().position(is_answered)?;
+        Some(self.errands.remove(index))
+    }
+}
+
+impl Errand {
+    fn send(&mut self, env: &mut Env, egress: &mut Egress, channel: &mut Channel) {
+        let counter = match self.query {
+            Query::Eap(_) => channel.eap.next(),
+            _ => channel.pulls.next(),
+        };
+        self.counters.push(counter);
+        let station = self.station;
+        let request = |hierarchy, nonce| {
+            HolderMessage::Request(Control {
+                counter,
+                station,
+                hierarchy,
+                nonce,
+            })
+        };
+        let message = match &self.query {
+            Query::Key(name) => request(*name, [0; 32]),
+            Query::NewKey(token) => request(Name::default(), *token),
+            Query::Eap(packet) => HolderMessage::Eap {
+                kind: Encapsulation::Request,
+                counter,
+                station,
+                packet: packet.clone(),
+            },
+        };
+        channel.send(env, egress, &message);
+    }
+
+    /// Begins again, and takes no answer to what was sent so far.
+    fn restart(&mut self) {
+        self.counters.clear();
+        self.retry = Retry::default();
+    }
+}

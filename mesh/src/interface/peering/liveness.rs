@@ -1,0 +1,176 @@
+//! Telling a peer that is gone from one whose frames merely collide.
+//!
+//! Lost frames alone prove nothing, so the verdict comes in two steps. A peer is *failing* after
+//! two frames in a row went unanswered: paths then look for a way around it, but keep using it. It
+//! is *gone* only when it has ignored probes for a long while in which it could have been heard.
+
+use std::time::Duration;
+
+use softmesh_mac::{Instant, Mac, MacAddress};
+
+use crate::env::Env;
+use crate::interface::egress::Egress;
+use crate::interface::link_cost::report_metric;
+
+/// Unanswered frames that make a peer failing.
+const FAILING_FRAMES: u32 = 2;
+/// Probe intervals of quiet medium after which a silent peer is gone.
+const QUIET_PROBES: u32 = 12;
+/// Probe intervals after which a silent peer is gone, however busy the medium was.
+const MAX_INTERVALS: u32 = 200;
+/// On a busy medium silence means little and probes cost much. The first then waits this many
+/// intervals, unless the peer is failing, and the others this many.
+const BUSY_WAITS: [u32; 2] = [20, 5];
+
+/// A clock that runs only while the medium is idle, so that a frame could arrive.
+#[derive(Debug)]
+pub(crate) struct IdleClock {
+    total: Duration,
+    /// The end of the latest signal, ours or another's.
+    since: Instant,
+    busy: bool,
+}
+
+impl IdleClock {
+    /// A shorter gap holds no beacon.
+    const SHORTEST_GAP: Duration = Duration::from_micros(200);
+
+    pub(crate) const fn new(now: Instant) -> Self {
+        Self {
+            total: Duration::ZERO,
+            since: now,
+            busy: false,
+        }
+    }
+
+    pub(crate) fn handle_busy(&mut self, since: Instant) {
+        self.occupy(since, since);
+        self.busy = true;
+    }
+
+    pub(crate) fn handle_idle(&mut self, since: Instant) {
+        self.since = self.since.max(since);
+        self.busy = false;
+    }
+
+    /// Notes that a signal holds the medium from `start` to `end`.
+    pub(crate) fn occupy(&mut self, start: Instant, end: Instant) {
+        self.total = self.read(start);
+        self.since = self.since.max(end);
+    }
+
+    pub(crate) fn read(&self, now: Instant) -> Duration {
+        if self.busy {
+            return self.total;
+        }
+        self.total + (now - self.since).saturating_sub(Self::SHORTEST_GAP)
+    }
+}
+
+/// What is known of whether one established peer is still there.
+#[derive(Debug, Default)]
+pub(super) struct Liveness {
+    last_heard: Instant,
+    /// Frames left unanswered since then.
+    failures: u32,
+    last_failure: Instant,
+    probing: Option<Probing>,
+}
+
+/// A moment on both clocks.
+#[derive(Clone, Copy, Debug)]
+struct Mark {
+    time: Instant,
+    quiet: Duration,
+}
+
+#[derive(Debug)]
+struct Probing {
+    start: Mark,
+    last_probe: Option<Mark>,
+    next_check: Instant,
+}
+
+impl Liveness {
+    pub(super) fn new(now: Instant) -> Self {
+        Self {
+            last_heard: now,
+            ..Self::default()
+        }
+    }
+
+    /// Starts afresh if the MAC has heard the peer since the last call.
+    fn catch_up(&mut self, mac: &Mac, peer: MacAddress) {
+        if let Some(link) = mac.link(peer)
+            && link.last_heard > self.last_heard
+        {
+            *self = Self::new(link.last_heard);
+        }
+    }
+
+    /// Notes a frame that reached its retry limit. The frames of one burst count as one.
+    pub(super) fn handle_failure(&mut self, env: &Env, mac: &Mac, peer: MacAddress) {
+        self.catch_up(mac, peer);
+        if std::mem::replace(&mut self.last_failure, env.now()) != env.now() {
+            self.failures = self.failures.saturating_add(1);
+        }
+    }
+
+    pub(super) fn is_failing(&self, mac: &Mac, peer: MacAddress) -> bool {
+        let unheard = || {
+            mac.link(peer)
+                .is_none_or(|link| link.last_heard <= self.last_heard)
+        };
+        self.failures >= FAILING_FRAMES && unheard()
+    }
+
+    /// Probes the peer if that is due. Returns when to look again, or `None` if the peer is gone.
+    pub(super) fn check(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        peer: MacAddress,
+        beacon_interval: Duration,
+        quiet: Duration,
+    ) -> Option<Instant> {
+        self.catch_up(egress.mac(), peer);
+        let overdue = self.last_heard + beacon_interval * 5 / 2;
+        if env.now() < overdue && self.failures < FAILING_FRAMES {
+            return Some(overdue);
+        }
+        let interval = env.timeouts().probe_interval;
+        let now = Mark {
+            time: env.now(),
+            quiet,
+        };
+        let probing = self.probing.get_or_insert(Probing {
+            start: now,
+            last_probe: None,
+            next_check: env.now(),
+        });
+        if env.now() < probing.next_check {
+            return Some(probing.next_check);
+        }
+        let has_passed = |mark: Mark, quiet_time: Duration, intervals: u32| {
+            quiet >= mark.quiet + quiet_time || now.time >= mark.time + interval * intervals
+        };
+        if has_passed(probing.start, interval * QUIET_PROBES, MAX_INTERVALS) {
+            return None;
+        }
+        let is_due = match probing.last_probe {
+            None if self.failures >= FAILING_FRAMES => true,
+            None => has_passed(probing.start, interval / 2, BUSY_WAITS[0]),
+            Some(last) => has_passed(last, interval / 2, BUSY_WAITS[1]),
+        };
+        if is_due {
+            // Where no ACK will answer the probe, the peer is asked for a report of its own.
+            let request = !env.config().mac.acknowledges();
+            self.failures += u32::from(request && probing.last_probe.is_some());
+            probing.last_probe = Some(now);
+            env.counters.probes_sent += 1;
+            report_metric(env, egress, peer, request);
+        }
+        probing.next_check = env.now() + interval + env.random_below(interval / 8);
+        Some(probing.next_check)
+    }
+}

@@ -1,0 +1,122 @@
+//! What is known of one neighbour, and what the user has been told of it.
+
+use std::time::Duration;
+
+use softmesh_mac::{Backoff, Instant, MacAddress, TimingMismatch};
+
+use super::instance::Instance;
+use super::liveness::Liveness;
+use super::verification::Verification;
+use crate::env::Env;
+use crate::interface::link_security::LinkInstance;
+use crate::wire::{Advertisement, LinkId, MeshConfiguration};
+use crate::{PeerLoss, Refusal, StationEvent};
+
+/// The pause after a failed attempt to peer doubles this often.
+const MAX_BACKOFF_DOUBLINGS: u32 = 4;
+/// The most causes of failure that are reported for a neighbour before it becomes a peer.
+const MAX_REPORTED: usize = 8;
+
+/// A mesh station that was heard, peer or not.
+#[derive(Debug)]
+pub(super) struct Neighbour {
+    pub(super) address: MacAddress,
+    pub(super) instance: Option<Instance>,
+    /// In a secured mesh, the instance that is to replace an authorised one.
+    pub(super) successor: Option<Instance>,
+    pub(super) liveness: Liveness,
+    pub(super) verification: Option<Verification>,
+    /// When a full station last made sure that this peer has kept the link.
+    pub(super) last_audit: Instant,
+    pub(super) last_advertised: Instant,
+    pub(super) beacon_interval: Duration,
+    /// What it last advertised.
+    pub(super) configuration: MeshConfiguration,
+    /// No Open is sent unasked before this.
+    pub(super) open_after: Instant,
+    pub(super) failed_attempts: u32,
+    reported: Vec<PeerLoss>,
+    /// The user has closed the link, and it stays closed.
+    pub(super) is_barred: bool,
+    pub(super) refusal: Option<Refusal>,
+    mismatch: Option<TimingMismatch>,
+}
+
+impl Neighbour {
+    pub(super) fn new(env: &Env, address: MacAddress) -> Self {
+        Self {
+            address,
+            instance: None,
+            successor: None,
+            liveness: Liveness::default(),
+            verification: None,
+            last_audit: env.now(),
+            last_advertised: env.now(),
+            beacon_interval: env.config().mac.effective_beacon_interval().duration(),
+            configuration: MeshConfiguration::open(0, false, false),
+            open_after: env.now(),
+            failed_attempts: 0,
+            reported: Vec::new(),
+            is_barred: false,
+            refusal: None,
+            mismatch: None,
+        }
+    }
+
+    pub(super) fn instances(&self) -> impl Iterator<Item = &Instance> {
+        self.instance.iter().chain(&self.successor)
+    }
+
+    pub(super) fn instance_mut(&mut self, id: LinkId) -> Option<&mut Instance> {
+        let mut both = self.instance.iter_mut().chain(&mut self.successor);
+        both.find(|it| it.local_id == id)
+    }
+
+    /// The name of the first instance.
+    pub(super) fn link(&self) -> Option<LinkInstance> {
+        let (peer, id) = (self.address, self.instance.as_ref()?.local_id);
+        Some(LinkInstance { peer, id })
+    }
+
+    pub(super) fn is_peer(&self) -> bool {
+        self.instance.as_ref().is_some_and(|it| it.is_authorised)
+    }
+
+    /// Takes in what the neighbour advertises and our verdict on it, and reports what is new.
+    pub(super) fn note(&mut self, env: &mut Env, theirs: &Advertisement, refusal: Option<Refusal>) {
+        let neighbour = self.address;
+        self.last_advertised = env.now();
+        self.configuration = theirs.configuration;
+        if std::mem::replace(&mut self.refusal, refusal) != refusal
+            && let Some(cause) = refusal
+        {
+            env.report(StationEvent::NeighbourRefused { neighbour, cause });
+        }
+        let ours = env.config().mac.timing_profile();
+        let mismatch = ours.mismatch(theirs.timing.unwrap_or_default());
+        let mismatch = mismatch.filter(|_| theirs.mesh_id == env.config().mesh_id);
+        if std::mem::replace(&mut self.mismatch, mismatch) != mismatch
+            && let Some(mismatch) = mismatch
+        {
+            env.report(StationEvent::TimingMismatch {
+                neighbour,
+                mismatch,
+            });
+        }
+    }
+
+    /// Backs off, so that a neighbour that cannot hear us is not asked at each of its beacons.
+    pub(super) fn note_failed_attempt(&mut self, env: &mut Env, cause: PeerLoss) {
+        if self.failed_attempts == 0 {
+            self.reported.clear();
+        }
+        if self.reported.len() < MAX_REPORTED && !self.reported.contains(&cause) {
+            self.reported.push(cause);
+            let neighbour = self.address;
+            env.report(StationEvent::PeeringFailed { neighbour, cause });
+        }
+        let backoff = Backoff::doubling(env.timeouts().peering_retry, MAX_BACKOFF_DOUBLINGS);
+        self.open_after = env.now() + backoff.delay(self.failed_attempts);
+        self.failed_attempts = self.failed_attempts.saturating_add(1);
+    }
+}

@@ -1,0 +1,133 @@
+//! What the floor above sends through an interface, and what becomes of each frame.
+
+use softmesh_mac::wire::Mpdu;
+use softmesh_mac::{AccessCategory, MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
+
+use super::egress::action_frame;
+use super::link_cost::measured_metric;
+use super::{Interface, TxDone};
+use crate::SendError;
+use crate::env::Env;
+use crate::wire::{self, Action, MeshData};
+
+/// The most frames in a beacon interval that get a second round of retries. It halves with every
+/// four neighbours: in a crowd frames fail by contention, which repeats make worse.
+pub(super) const REPEATS: u8 = 48;
+
+impl Interface {
+    pub(crate) fn is_peer(&self, neighbour: MacAddress) -> bool {
+        self.peers.contains(neighbour)
+    }
+
+    /// Whether `neighbour` is a peer whose latest frames did not go unanswered.
+    pub(crate) fn is_responsive(&self, neighbour: MacAddress) -> bool {
+        self.peers.is_responsive(self.egress.mac(), neighbour)
+    }
+
+    /// How many peers `peer` says that it has.
+    pub(crate) fn peerings_of(&self, peer: MacAddress) -> u8 {
+        self.peers.peerings_of(peer)
+    }
+
+    /// What the link to `peer` costs: as measured, unless the peer reports that its side is worse.
+    pub(crate) fn link_metric(&self, env: &Env, peer: MacAddress) -> u32 {
+        let measured = measured_metric(env, &self.egress, peer);
+        let reported = self.link_reports.as_ref().and_then(|it| it.of(peer));
+        reported
+            .filter(|&it| env.metric().is_better(measured, it))
+            .unwrap_or(measured)
+    }
+
+    /// Whether a source that can wait should queue another frame.
+    pub(crate) fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
+        self.egress.has_room(receiver, priority)
+    }
+
+    /// Whether frames for `destination` wait because their next hop is congested.
+    pub(crate) fn is_throttled(&self, destination: MacAddress, category: AccessCategory) -> bool {
+        self.egress.throttle().holds(destination, category)
+    }
+
+    /// Sends a frame that has been routed.
+    pub(crate) fn send_data(&mut self, env: &mut Env, frame: Mpdu) -> Result<(), SendError> {
+        self.egress.enqueue(env.now(), frame).map_err(|error| {
+            tracing::trace!(%error, "no room for a frame");
+            env.counters.dropped_queue_full += 1;
+            SendError::QueueFull
+        })
+    }
+
+    pub(crate) fn send_action(&mut self, env: &mut Env, receiver: MacAddress, action: &Action) {
+        self.egress.send_action(env, receiver, action);
+    }
+
+    pub(crate) fn send_action_body(&mut self, env: &mut Env, receiver: MacAddress, body: Vec<u8>) {
+        self.egress.send(env, action_frame(env, receiver, body));
+    }
+
+    /// Takes back the frames for a peer that does not respond.
+    pub(crate) fn reclaim(&mut self, env: &Env, peer: MacAddress) -> Vec<Mpdu> {
+        self.egress.reclaim(env.now(), peer)
+    }
+
+    /// Notes that a frame which came in here has been queued for its next hop.
+    pub(crate) fn handle_relayed(&mut self, env: &mut Env, data: &MeshData<'_>) {
+        if let Some(monitor) = &mut self.congestion {
+            monitor.handle_relayed(env, &mut self.egress, data);
+        }
+    }
+
+    /// Passes on held frames, and ends the pauses that shorter queues have made needless.
+    pub(crate) fn review_congestion(&mut self, env: &mut Env) {
+        if let Some(monitor) = &mut self.congestion {
+            self.egress.release_throttled(env);
+            monitor.review(env, &mut self.egress);
+        }
+    }
+
+    pub(super) fn follow_status(&mut self, env: &mut Env, status: TxStatus) -> TxDone {
+        let TxStatus { frame, outcome, .. } = status;
+        if let Some(sleep) = &mut self.sleep {
+            sleep.handle_status(env, &frame.header, outcome);
+        }
+        let Some(frame) = self.egress.handle_status(env.now(), frame, outcome) else {
+            return TxDone::Room;
+        };
+        if outcome == TxOutcome::RetryLimit {
+            if self.deserves_repeat(env, &frame) {
+                self.repeats -= 1;
+                self.egress.send_now(env, frame);
+                return TxDone::Nothing;
+            }
+            self.peers
+                .handle_failure(env, self.egress.mac(), frame.header.receiver);
+        }
+        let is_data = frame.header.carries_data() && !self.egress.is_handshake(&frame);
+        match outcome {
+            _ if !is_data && !wire::is_multihop(&frame) => TxDone::Nothing,
+            TxOutcome::RetryLimit | TxOutcome::Expired => TxDone::Lost(frame, outcome),
+            _ => TxDone::Room,
+        }
+    }
+
+    /// Whether a frame that a live peer did not answer is worth another round of retries. The peer
+    /// may have been away scanning; and the frames that lead to a reservation have to get through
+    /// the very interference that it is to end.
+    fn deserves_repeat(&self, env: &Env, Mpdu { header, .. }: &Mpdu) -> bool {
+        let (config, peer) = (env.config(), header.receiver);
+        let has_excuse = config.channel_unification || (config.mda && header.is_management());
+        let is_alive = || {
+            let own = config.mac.effective_beacon_interval().duration();
+            let since = env.now() - self.peers.beacon_interval_of(peer).max(own) * 2;
+            self.peers.aid_of(peer).is_some()
+                && self
+                    .mac()
+                    .link(peer)
+                    .is_some_and(|it| it.last_heard > since)
+        };
+        has_excuse
+            && self.repeats > 0
+            && is_alive()
+            && self.egress.power_mode_of(peer) == PowerMode::Active
+    }
+}

@@ -1,0 +1,57 @@
+//! Sending, relaying and receiving Multihop Action frames (D7.03 9.22.2.4.2).
+
+use super::Forwarder;
+use crate::interface::MultihopMessage;
+use crate::wire::MultihopAction;
+use crate::{NextHop, PathContext};
+
+impl Forwarder {
+    pub(in crate::routing) fn send_multihop(
+        &mut self,
+        mesh: &mut PathContext<'_>,
+        message: &MultihopMessage,
+    ) {
+        let (own, destination) = (mesh.address(), message.destination);
+        if destination == own || destination.is_group() {
+            mesh.counters().dropped_no_path += 1;
+            return;
+        }
+        let action = MultihopAction {
+            receiver: destination,
+            transmitter: own,
+            destination,
+            source: own,
+            ttl: mesh.config().ttl,
+            sequence: self.sequence.advance(),
+            kind: message.kind,
+            content: &message.content,
+        };
+        // A refusal is counted, and the sender repeats what goes unanswered.
+        let _ = self.originate(mesh, action.to_mpdu());
+    }
+
+    /// Passes `action` on, or tells that it is for this station and new.
+    pub(in crate::routing) fn handle_multihop(
+        &mut self,
+        mesh: &mut PathContext<'_>,
+        from: NextHop,
+        action: &MultihopAction<'_>,
+    ) -> bool {
+        let own = mesh.address();
+        (self.protocol).handle_traffic(mesh.now(), action.source, from);
+        if action.destination == own {
+            return self.is_new(mesh.env, action.source, action.sequence);
+        }
+        if action.ttl <= 1 {
+            mesh.counters().dropped_ttl += 1;
+        } else {
+            let copy = MultihopAction {
+                transmitter: own,
+                ttl: action.ttl - 1,
+                ..*action
+            };
+            self.relay(mesh, from, copy.to_mpdu());
+        }
+        false
+    }
+}

@@ -1,0 +1,259 @@
+//! Forwarding information (11A.8.4.4, 11A.8.4.5).
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use softmesh_mac::{Instant, MacAddress};
+
+use crate::wire::SequenceNumber;
+use crate::{NextHop, PathContext, PathInfo};
+
+/// The most destinations. When it is reached, the eighth that matters least is forgotten.
+const CAPACITY: usize = 4096;
+/// The most precursors listed for a path. With more, its errors are broadcast.
+pub(super) const MAX_PRECURSORS: usize = 3;
+/// A number that is further behind than this is not late: its owner has restarted.
+const MAX_LAG: i32 = 1024;
+
+/// A lifetime that another station has named, within reason.
+pub(super) fn bounded(lifetime: Duration) -> Duration {
+    lifetime.clamp(Duration::from_secs(1), Duration::from_secs(3600))
+}
+
+/// Whether an element numbered `offered` was overtaken by the one numbered `held`, which came `at`.
+///
+/// Once no copy can be left, an old number means that its owner has restarted.
+pub(super) fn is_late(
+    mesh: &PathContext<'_>,
+    offered: SequenceNumber,
+    held: SequenceNumber,
+    at: Instant,
+) -> bool {
+    (-MAX_LAG..0).contains(&offered.lead_over(held))
+        && mesh.now() < at + mesh.timeouts().element_lifetime
+}
+
+/// The kind of element that an offer of a path comes in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    Prep,
+    PreqForUs,
+    ProactivePreq,
+    PreqForOthers,
+}
+
+/// What is known of the way to one destination. It is kept after it expires, for its sequence number.
+#[derive(Debug)]
+pub(super) struct Path {
+    pub(super) info: PathInfo,
+    /// What use and confirmation extend its life to.
+    pub(super) lifetime: Duration,
+    /// When it was last learnt or withdrawn.
+    pub(super) changed: Instant,
+    /// When it last carried data.
+    pub(super) used: Option<Instant>,
+    /// From when this station, if it is sending along the path, looks for a better one.
+    pub(super) refresh_at: Instant,
+    /// The best metric that a discovery has given of late, and until when that counts.
+    best: (u32, Instant),
+    /// No way around a failing next hop is sought before this.
+    pub(super) repair_after: Instant,
+    /// The peers that reach the destination through us, up to one more than [`MAX_PRECURSORS`].
+    pub(super) precursors: Vec<NextHop>,
+    /// The destination's own discoveries that have passed here.
+    pub(super) preqs: PreqWindow,
+}
+
+impl Path {
+    pub(super) fn new(now: Instant, info: PathInfo) -> Self {
+        Self {
+            info,
+            lifetime: info.expires - now,
+            changed: now,
+            used: None,
+            refresh_at: now,
+            best: (info.metric, now),
+            repair_after: now,
+            precursors: Vec::new(),
+            preqs: PreqWindow::default(),
+        }
+    }
+
+    pub(super) fn is_active(&self, now: Instant) -> bool {
+        now < self.info.expires
+    }
+
+    pub(super) fn is_in_use(&self, now: Instant) -> bool {
+        self.is_active(now) && self.used.is_some_and(|used| now < used + self.lifetime)
+    }
+
+    /// Whether a frame may start out on it. The relays learnt the path a moment before we did, and
+    /// the frame takes time to reach them, so its last tenth is left to frames on their way.
+    pub(super) fn can_originate(&self, now: Instant) -> bool {
+        self.is_active(now + self.lifetime / 10)
+    }
+
+    /// Notes what a discovery has given, and tells whether a recent one gave something better.
+    pub(super) fn is_worse_than_recent(&mut self, mesh: &PathContext<'_>) -> bool {
+        let (best, until) = self.best;
+        let is_worse_than_recent =
+            mesh.now() < until && mesh.metric().is_better(best, self.info.metric);
+        if !is_worse_than_recent {
+            self.best = (
+                self.info.metric,
+                mesh.now() + mesh.timeouts().path_lifetime * 4,
+            );
+        }
+        is_worse_than_recent
+    }
+
+    pub(super) fn keep_alive(&mut self, now: Instant) {
+        self.info.expires = self.info.expires.max(now + self.lifetime);
+    }
+
+    pub(super) fn add_precursor(&mut self, peer: NextHop) {
+        if self.precursors.len() <= MAX_PRECURSORS && !self.precursors.contains(&peer) {
+            self.precursors.push(peer);
+        }
+    }
+
+    /// The least number that a PREP needs. One from a station on the way must be newer than what
+    /// we had, since that station's path may rest on ours.
+    pub(super) fn wanted_sequence(&self, target_only: bool) -> SequenceNumber {
+        if target_only {
+            self.info.sequence
+        } else {
+            self.info.sequence.next()
+        }
+    }
+
+    /// Whether `offer` should replace this path (11A.8.4.2, 11A.8.5.3.1).
+    pub(super) fn yields_to(
+        &self,
+        mesh: &PathContext<'_>,
+        offer: &PathInfo,
+        origin: Origin,
+    ) -> bool {
+        let is_active = self.is_active(mesh.now());
+        match offer.sequence.lead_over(self.info.sequence) {
+            0 => !is_active || mesh.metric().is_better(offer.metric, self.info.metric),
+            // A station that answers for another may hold an old number for any length of time.
+            lead if is_active && origin == Origin::Prep => !(-MAX_LAG..0).contains(&lead),
+            _ => !is_late(mesh, offer.sequence, self.info.sequence, self.changed),
+        }
+    }
+}
+
+/// Which of an originator's latest 64 discovery IDs have been seen.
+#[derive(Debug, Default)]
+pub(super) struct PreqWindow {
+    latest: SequenceNumber,
+    seen: u64,
+}
+
+impl PreqWindow {
+    pub(super) fn has_seen(&self, id: SequenceNumber) -> bool {
+        let age = self.latest.lead_over(id).cast_unsigned();
+        self.seen.checked_shr(age).is_some_and(|bits| bits & 1 == 1)
+    }
+
+    /// Remembers `id`, and tells whether it is new.
+    pub(super) fn admit(&mut self, id: SequenceNumber) -> bool {
+        let lead = id.lead_over(self.latest);
+        if !(-MAX_LAG..=0).contains(&lead) || self.seen == 0 {
+            self.seen = self.seen.checked_shl(lead.cast_unsigned()).unwrap_or(0) | 1;
+            self.latest = id;
+            return true;
+        }
+        let bit = 1u64.checked_shl(lead.unsigned_abs()).unwrap_or(0);
+        let is_new = bit & !self.seen != 0;
+        self.seen |= bit;
+        is_new
+    }
+}
+
+/// The paths, by destination.
+#[derive(Debug, Default)]
+pub(super) struct PathTable(BTreeMap<MacAddress, Path>);
+
+impl PathTable {
+    pub(super) fn get(&self, destination: MacAddress) -> Option<&Path> {
+        self.0.get(&destination)
+    }
+
+    pub(super) fn get_mut(&mut self, destination: MacAddress) -> Option<&mut Path> {
+        self.0.get_mut(&destination)
+    }
+
+    pub(super) fn active(&self, now: Instant, destination: MacAddress) -> Option<&Path> {
+        self.get(destination).filter(|path| path.is_active(now))
+    }
+
+    pub(super) fn active_mut(
+        &mut self,
+        now: Instant,
+        destination: MacAddress,
+    ) -> Option<&mut Path> {
+        self.get_mut(destination).filter(|path| path.is_active(now))
+    }
+
+    pub(super) fn iter_active(&self, now: Instant) -> impl Iterator<Item = &Path> {
+        self.0.values().filter(move |path| path.is_active(now))
+    }
+
+    /// The entry for the destination of `offer`, made as a expired copy of it if there is none.
+    pub(super) fn entry(&mut self, mesh: &mut PathContext<'_>, offer: &PathInfo) -> &mut Path {
+        if self.0.len() >= CAPACITY && !self.0.contains_key(&offer.destination) {
+            self.make_room(mesh);
+        }
+        let mut expired = *offer;
+        expired.expires = mesh.now();
+        self.0
+            .entry(offer.destination)
+            .or_insert_with(|| Path::new(mesh.now(), expired))
+    }
+
+    /// Paths that carry data go last, so that a flood of made-up originators cannot displace them.
+    fn make_room(&mut self, mesh: &mut PathContext<'_>) {
+        let rank = |path: &Path| {
+            (
+                path.is_in_use(mesh.now()),
+                path.info.expires,
+                path.info.destination,
+            )
+        };
+        let mut ranks: Vec<_> = self.0.values().map(rank).collect();
+        ranks.sort_unstable();
+        for (_, expires, destination) in ranks.into_iter().take(CAPACITY / 8) {
+            self.0.remove(&destination);
+            let was_active = mesh.now() < expires;
+            mesh.counters().dropped_table_full += u64::from(was_active);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(softmesh_testkit::cases(200))]
+
+        #[test]
+        fn the_window_admits_each_discovery_once_across_the_wrap(
+            start in prop_oneof![any::<u32>(), u32::MAX - 64..],
+            offsets in prop::collection::vec(0..64u32, 1..200),
+        ) {
+            let (mut window, mut seen) = (PreqWindow::default(), BTreeSet::new());
+            for offset in offsets {
+                let id = SequenceNumber(start.wrapping_add(offset));
+                prop_assert_eq!(window.has_seen(id), seen.contains(&offset));
+                prop_assert_eq!(window.admit(id), seen.insert(offset));
+            }
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The one table of a station's timers.
+
+use softmesh_mac::Instant;
+
+use super::Station;
+use crate::InterfaceId;
+use crate::interface::InterfaceTimer;
+use crate::routing::RoutingTimer;
+
+#[derive(Clone, Copy, Debug)]
+enum Timer {
+    /// Each interface has its own.
+    Interface(InterfaceTimer),
+    Routing(RoutingTimer),
+}
+
+/// Timers that expire together are handled in this order.
+const TIMERS: [Timer; 14] = [
+    Timer::Interface(InterfaceTimer::Mac),
+    Timer::Interface(InterfaceTimer::Peering),
+    Timer::Interface(InterfaceTimer::Security),
+    Timer::Routing(RoutingTimer::PathSelection),
+    Timer::Routing(RoutingTimer::GateAnnouncement),
+    Timer::Routing(RoutingTimer::ProxyUpdate),
+    Timer::Interface(InterfaceTimer::LinkReport),
+    Timer::Routing(RoutingTimer::GroupForwarding),
+    Timer::Interface(InterfaceTimer::ChannelSwitch),
+    Timer::Interface(InterfaceTimer::Congestion),
+    Timer::Interface(InterfaceTimer::Mda),
+    Timer::Interface(InterfaceTimer::Scan),
+    Timer::Interface(InterfaceTimer::Deferral),
+    Timer::Interface(InterfaceTimer::Sleep),
+];
+
+impl Station {
+    /// When [`Self::handle_timeout`] is next needed.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let deadline = |timer| match timer {
+            Timer::Routing(timer) => self.routing.deadline(timer),
+            Timer::Interface(timer) => {
+                (self.interfaces.iter()).fold(Instant::MAX, |min, it| min.min(it.deadline(timer)))
+            }
+        };
+        TIMERS
+            .into_iter()
+            .map(deadline)
+            .min()
+            .filter(|&it| it != Instant::MAX)
+    }
+
+    /// Does what is due by `now`. Calling it early does no harm.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.env.set_now(now);
+        for timer in TIMERS {
+            match timer {
+                Timer::Routing(timer) if self.routing.deadline(timer) <= now => {
+                    self.with_routing(|routing, below| routing.handle_timeout(below, timer));
+                }
+                Timer::Routing(_) => {}
+                Timer::Interface(timer) => {
+                    (self.interfaces.ids()).for_each(|id| self.run_timer(id, timer));
+                }
+            }
+        }
+        self.settle();
+    }
+
+    fn run_timer(&mut self, id: InterfaceId, timer: InterfaceTimer) {
+        let interface = &mut self.interfaces[id];
+        match timer {
+            // The MAC finds out for itself what is due.
+            InterfaceTimer::Mac => interface.handle_timeout(&mut self.env, timer),
+            _ if interface.deadline(timer) > self.env.now() => {}
+            InterfaceTimer::Mda => self.renew_reservations(id),
+            _ => interface.handle_timeout(&mut self.env, timer),
+        }
+    }
+
+    /// Keeps each stream's reservation on the next hop of its path.
+    fn renew_reservations(&mut self, id: InterfaceId) {
+        for stream in self.interfaces[id].review_mda(&mut self.env) {
+            let next_hop =
+                self.with_routing(|it, below| it.route(below, stream.source, stream.destination));
+            if let Some(next_hop) = next_hop.filter(|it| it.interface == id) {
+                self.interfaces[id].serve_stream(&mut self.env, stream, next_hop.address);
+            }
+        }
+        self.interfaces[id].publish_mda(&mut self.env);
+    }
+}
