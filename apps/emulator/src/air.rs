@@ -15,6 +15,7 @@ use softmesh_phy::{Sample, Transmitter};
 
 use crate::AirSetup;
 use crate::link::Link;
+use crate::process::Process;
 use crate::radio::Radio;
 use crate::setup::Source;
 use crate::timeline::Timeline;
@@ -22,9 +23,13 @@ use crate::timeline::Timeline;
 /// Time moves on by one of a USRP's packets.
 const STEP: u64 = 2040;
 /// A waiting air lets its hosts catch up after so many steps: 408 us at 20 MS/s.
-const STEPS_PER_WAIT: u64 = 4;
-/// A program that never rests gets this long each time.
+const STEPS_PER_WAIT: u32 = 4;
+/// Programs that never rest get this much processor time at each wait.
 const LONGEST_WAIT: Duration = Duration::from_millis(100);
+const SHORTEST_NAP: Duration = Duration::from_micros(40);
+const LONGEST_NAP: Duration = Duration::from_millis(1);
+/// How often the radios look for new connections.
+const ACCEPT_INTERVAL: Duration = Duration::from_millis(2);
 /// Noise is cut from a table, at random places.
 const NOISE_SAMPLES: usize = 1 << 16;
 /// The share of the noise, at the reference gain, that arises behind the amplifiers.
@@ -127,25 +132,28 @@ impl Air {
     /// Runs until `is_over`, and returns how much time has passed in the air.
     pub fn run(&mut self, mut is_over: impl FnMut() -> bool) -> Duration {
         let step_time = Duration::from_secs_f64(STEP as f64 / self.sample_rate_hz);
-        let (mut due, mut has_moved) = (Instant::now(), false);
+        let steps = if self.waits { STEPS_PER_WAIT } else { 1 };
+        let (mut due, mut accepted) = (Instant::now(), Instant::now());
         while !is_over() {
-            self.step();
-            has_moved |= self.serve();
-            if self.steps.is_multiple_of(STEPS_PER_WAIT) {
-                self.radios().for_each(Radio::accept);
-                if self.waits && std::mem::take(&mut has_moved) {
-                    self.wait_for_hosts();
-                }
+            (0..steps).for_each(|_| self.step());
+            if self.serve() && self.waits {
+                self.wait_for_hosts();
             }
             let now = Instant::now();
-            due += step_time.div_f64(self.speed);
+            if now - accepted > ACCEPT_INTERVAL {
+                accepted = now;
+                self.radios().for_each(Radio::accept);
+            }
+            due += (step_time * steps).div_f64(self.speed);
             if self.waits {
                 // Time that was spent waiting is not made up for.
                 due = due.max(now - Duration::from_millis(2));
             }
             if due > now {
                 sleep(due - now);
-                has_moved |= self.serve();
+                if self.serve() && self.waits {
+                    self.wait_for_hosts();
+                }
             }
         }
         step_time.mul_f64(self.steps as f64)
@@ -161,17 +169,26 @@ impl Air {
         self.sites.iter_mut().map(serve).fold(false, |a, b| a | b)
     }
 
+    /// Returns when no program has work to do or anything to say.
     fn wait_for_hosts(&mut self) {
-        let start = Instant::now();
-        while start.elapsed() < LONGEST_WAIT {
-            let is_busy = self.radios().any(Radio::is_host_busy);
-            if !self.serve() {
-                if !is_busy {
-                    return;
-                }
-                sleep(Duration::from_micros(50));
+        let limit = self.hosts_cpu_time() + LONGEST_WAIT;
+        let mut nap = SHORTEST_NAP;
+        while self.hosts_cpu_time() < limit {
+            // Looking is dear, so the programs get their turn first.
+            sleep(nap);
+            nap = (nap * 2).min(LONGEST_NAP);
+            let is_busy = self.radios().filter_map(Radio::host).any(Process::is_busy);
+            if self.serve() {
+                nap = SHORTEST_NAP;
+            } else if !is_busy {
+                return;
             }
         }
+    }
+
+    fn hosts_cpu_time(&mut self) -> Duration {
+        let hosts = self.radios().filter_map(Radio::host);
+        hosts.map(|host| host.cpu_time()).sum()
     }
 
     fn step(&mut self) {

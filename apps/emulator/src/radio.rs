@@ -144,9 +144,9 @@ impl Radio {
         has_moved
     }
 
-    /// Whether the program that has the radio has work to do.
-    pub(crate) fn is_host_busy(&mut self) -> bool {
-        (self.state.owner.as_mut()).is_some_and(|(_, process)| process.is_busy())
+    /// The program that has the radio.
+    pub(crate) fn host(&mut self) -> Option<&mut Process> {
+        self.state.owner.as_mut().map(|(_, process)| process)
     }
 
     /// Passes the samples that were due on to the host.
@@ -212,7 +212,9 @@ impl State {
     fn obey(&mut self, port: PortId, message: &Message<'_>, sent: &mut Timeline) {
         let (value, now, latency) = (message.value, self.now(), self.latency());
         match message.kind {
-            Kind::Claim if self.owner.is_none() => self.owner = Some((port, Process::new(value))),
+            Kind::Claim if self.owner.is_none() => {
+                self.owner = Some((port, Process::new(value as i32)))
+            }
             Kind::Set => {
                 if let Some((&setting, number)) =
                     Setting::ALL.get(value as usize).zip(message.number())

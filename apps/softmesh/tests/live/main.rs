@@ -3,6 +3,7 @@
 
 mod bench;
 mod commands;
+mod emulator;
 mod nodes;
 mod security;
 mod time;
