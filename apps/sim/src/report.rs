@@ -28,7 +28,8 @@ pub struct Report {
     pub warnings_omitted: u64,
 }
 
-/// How a flow fared. For a broadcast, what arrived is summed over the receiving nodes.
+/// How a flow fared. For a broadcast, what arrived is summed over the receiving nodes. With TCP,
+/// the packets are the segments that carry data, and goodput is what the application has read.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FlowReport {
@@ -56,6 +57,11 @@ pub struct FlowReport {
     pub longest_gap_ms: Option<f64>,
     /// The stations that the last delivered packet went through, both ends included.
     pub path: Vec<String>,
+    /// How often a delivered packet took another path than the one before it.
+    pub path_changes: u64,
+    /// With TCP, those of `sent` whose data had been sent before.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retransmissions: Option<u64>,
 }
 
 /// Percentiles by nearest rank. They are `None` if nothing was delivered.

@@ -1,6 +1,7 @@
 //! What passes between a station and the simulation.
 
 use std::io;
+use std::time::Duration;
 
 use softmesh_mac::Instant;
 use softmesh_mac::wire::fcs;
@@ -94,22 +95,30 @@ impl Engine<'_> {
         Ok(())
     }
 
-    /// Sends one packet for the saturating flows of `node`, in turn, and returns whether it did.
+    /// Sends one packet for the saturating flows and TCP ends at `node`, in turn, and returns
+    /// whether it did.
     fn saturate(&mut self, node: NodeId) -> bool {
         let running = &mut self.nodes[node];
-        let is_ready = |&flow: &usize| {
-            let traffic = &self.traffic[flow];
-            let priority = traffic.flow.category.priority();
-            traffic.source.is_hungry(self.now)
-                && (running.station.as_ref())
-                    .is_some_and(|it| it.has_room(traffic.destination, priority))
-        };
-        let Some(turn) = running.saturating.iter().position(is_ready) else {
+        let Some(station) = &running.station else {
             return false;
         };
-        let flow = running.saturating[turn];
+        let ready = |(turn, &flow): (usize, &usize)| {
+            let traffic = &self.traffic[flow];
+            let (end, destination) = traffic.next_sender(self.now, node)?;
+            (station.has_room(destination, traffic.flow.category.priority()))
+                .then_some((turn, flow, end))
+        };
+        let Some((turn, flow, end)) = running.saturating.iter().enumerate().find_map(ready) else {
+            return false;
+        };
         running.saturating[turn..].rotate_left(1);
-        self.offer(flow)
+        if !self.traffic[flow].is_tcp() {
+            return self.offer(flow);
+        }
+        self.traffic[flow].offer_segment(self.now, end, |msdu| {
+            running.call(self.now, |it, now| it.send(now, msdu).is_ok()) == Some(true)
+        });
+        true
     }
 
     fn queue_on_radio(&mut self, node: NodeId, mut request: TxRequest<Instant>) {
@@ -146,22 +155,23 @@ impl Engine<'_> {
             && let Some(tag) = self.nodes[from].tags.recall(&header, body)
             && let Some(traffic) = self.traffic.get_mut(tag.flow)
         {
-            traffic.trail.record(tag.number, node, from);
+            traffic.record_hop(tag.number, node, from);
         }
     }
 
     pub(super) fn deliver(&mut self, node: NodeId, msdu: &Msdu) {
-        if self.has_lent_a_station && msdu.ether_type != ETHER_TYPE {
-            return self.record(node, || EventKind::Packet(msdu.clone()));
-        }
         // A gate puts what is for an unknown address on its LAN, where nobody takes it.
         let (running, to) = (&self.nodes[node], msdu.destination);
         let is_gate = running.station.as_ref().is_some_and(|it| it.is_gate());
-        if is_gate
+        let is_stray = is_gate
             && !to.is_group()
             && to != running.setup.station.address
-            && !running.lan.contains(&to)
-        {
+            && !running.lan.contains(&to);
+        if !is_stray && self.deliver_segment(node, msdu) {
+            return;
+        } else if self.has_lent_a_station && msdu.ether_type != ETHER_TYPE {
+            return self.record(node, || EventKind::Packet(msdu.clone()));
+        } else if is_stray {
             return;
         }
         let by_tag = Tag::of_payload(&msdu.payload).map(|tag| tag.flow);
@@ -170,18 +180,31 @@ impl Engine<'_> {
         match flow {
             Some(flow) => {
                 if let Some(latency) = self.traffic[flow].delivered(self.now, node, msdu) {
-                    let (at, bytes) = (self.now - Instant::ZERO, msdu.payload.len());
-                    self.outlet.observer.delivery(at, flow, bytes, latency);
-                    self.record(node, || EventKind::Delivered { flow, latency });
+                    self.report_delivery(node, flow, msdu, latency);
                 }
             }
             None => self.warn(node, "delivered a packet that no flow sent"),
         }
     }
 
+    pub(super) fn report_delivery(
+        &mut self,
+        node: NodeId,
+        flow: usize,
+        msdu: &Msdu,
+        latency: Duration,
+    ) {
+        let (at, bytes) = (self.now - Instant::ZERO, msdu.payload.len());
+        self.outlet.observer.delivery(at, flow, bytes, latency);
+        self.record(node, || EventKind::Delivered { flow, latency });
+    }
+
     fn announce(&mut self, node: NodeId, event: StationEvent) -> io::Result<()> {
         let text = || self.names.substitute(&event.to_string());
         self.nodes[node].call(self.now, |_, _| log_event(text));
+        if let StationEvent::PeerDown { .. } = event {
+            self.nodes[node].lost_peers_at = self.now;
+        }
         if event.is_warning() {
             self.warn(node, &event.to_string());
         }
@@ -196,6 +219,7 @@ impl Engine<'_> {
     }
 
     pub(super) fn warn(&mut self, node: NodeId, text: &str) {
+        self.nodes[node].was_warned_of = true;
         let warning = format!("{}: {}", self.names.name(node), self.names.substitute(text));
         if self.warnings.contains(&warning) {
             return;

@@ -15,16 +15,26 @@ impl Engine<'_> {
         };
         self.nodes[old].lan.retain(|&it| it != address);
         self.nodes[gate].lan.push(address);
-        for (index, traffic) in self.traffic.iter_mut().enumerate() {
-            if traffic.flow.to_host == Some(host) {
+        for index in 0..self.traffic.len() {
+            let traffic = &mut self.traffic[index];
+            let flow = traffic.flow;
+            let (is_source, is_destination) =
+                (flow.from_host == Some(host), flow.to_host == Some(host));
+            if is_destination {
                 traffic.exit = Some(gate);
-            }
-            if traffic.flow.from_host == Some(host) {
+            } else if is_source {
                 traffic.entry = gate;
-                if traffic.flow.load == Load::Saturate {
-                    self.nodes[old].saturating.retain(|&flow| flow != index);
-                    self.nodes[gate].saturating.push(index);
-                }
+            }
+            let was_served = match flow.load {
+                Load::PacketsPerSecond(_) => false,
+                Load::Saturate => is_source,
+                Load::Tcp { .. } => is_source || is_destination,
+            };
+            let served = &mut self.nodes[old].saturating;
+            if was_served && let Some(turn) = served.iter().position(|&it| it == index) {
+                served.remove(turn);
+                self.nodes[gate].saturating.push(index);
+                self.set_tcp_timer(index);
             }
         }
         for node in [old, gate] {

@@ -2,12 +2,14 @@
 
 mod clock;
 mod control;
+mod diagnosis;
 mod driver;
 mod lan;
 mod names;
 mod node;
 mod security;
 mod tags;
+mod tcp;
 
 use std::collections::VecDeque;
 use std::io;
@@ -35,6 +37,8 @@ enum Task {
     /// The time for which a flow reserves begins or ends.
     Demand(usize),
     Timer(NodeId),
+    /// A TCP transfer starts, or one of its timers expires.
+    Tcp(usize),
     /// A station's command reaches its radio, unless the station has stopped since.
     Radio {
         life: usize,
@@ -100,7 +104,14 @@ impl<'a> Engine<'a> {
         }
         for (index, flow) in traffic.iter().enumerate() {
             if let Some(start) = flow.source.first_tick() {
-                tasks.push(start, Task::Flow(index));
+                tasks.push(
+                    start,
+                    if flow.is_tcp() {
+                        Task::Tcp(index)
+                    } else {
+                        Task::Flow(index)
+                    },
+                );
             }
             for edge in flow
                 .flow
@@ -181,6 +192,7 @@ impl<'a> Engine<'a> {
     fn handle(&mut self, task: Task) -> Result<(), RunError> {
         match task {
             Task::Scripted(action) => self.act(action)?,
+            Task::Tcp(index) => self.fire_tcp_timer(index)?,
             Task::Flow(index) => self.tick(index)?,
             Task::Demand(index) => self.update_demand(self.traffic[index].flow)?,
             Task::Radio { life, node, change } if life == self.nodes[node].life => {
@@ -287,6 +299,7 @@ impl<'a> Engine<'a> {
     /// Ends the run at the present time.
     pub(crate) fn finish(mut self) -> io::Result<Report> {
         self.medium.finish(self.now, &mut self.outlet)?;
+        self.diagnose();
         let (scenario, elapsed) = (self.scenario, self.now - Instant::ZERO);
         let node_report = |(node, running): (NodeId, RunningNode<'_>)| NodeReport {
             position: self.topology.position(node, elapsed),

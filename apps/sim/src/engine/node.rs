@@ -14,7 +14,7 @@ use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
 use super::tags::TagReader;
-use crate::scenario::{Load, Node, NodeId, Scenario};
+use crate::scenario::{Load, Node, NodeId, Scenario, Target};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, ReservationReport};
 
@@ -37,10 +37,13 @@ pub(super) struct RunningNode<'a> {
     /// When the last frame that went on the air ends.
     pub(super) sending_until: Instant,
     pub(super) airtime: Duration,
-    /// The saturating flows that start here. The first is served next.
+    /// The saturating flows that start here, and the transfers with an end here. The first is served next.
     pub(super) saturating: Vec<usize>,
     /// The hosts that are behind it now.
     pub(super) lan: Vec<MacAddress>,
+    /// When it last lost a peer, or booted.
+    pub(super) lost_peers_at: Instant,
+    pub(super) was_warned_of: bool,
     /// Since when the radio has been on, if it is.
     awake_since: Option<Instant>,
     awake: Duration,
@@ -69,6 +72,8 @@ impl<'a> RunningNode<'a> {
                 airtime: Duration::ZERO,
                 saturating: Vec::new(),
                 lan: node.station.hosts.clone(),
+                lost_peers_at: Instant::ZERO,
+                was_warned_of: false,
                 awake_since: None,
                 awake: Duration::ZERO,
                 counters: BTreeMap::new(),
@@ -76,8 +81,11 @@ impl<'a> RunningNode<'a> {
         };
         let mut nodes: Vec<_> = scenario.nodes.iter().enumerate().map(running).collect();
         for (index, flow) in scenario.flows.iter().enumerate() {
-            if flow.load == Load::Saturate {
+            if !matches!(flow.load, Load::PacketsPerSecond(_)) {
                 nodes[flow.from].saturating.push(index);
+            }
+            if let (Load::Tcp { .. }, Target::Node(to)) = (flow.load, flow.to) {
+                nodes[to].saturating.push(index);
             }
         }
         nodes
@@ -100,6 +108,7 @@ impl<'a> RunningNode<'a> {
             .map(Server::connect)
             .transpose()?;
         (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
+        self.lost_peers_at = now;
         self.set_dozing(now, false);
         Ok(())
     }

@@ -10,7 +10,7 @@ use softmesh_settings::{Fault, Section, Value, keys, quoted};
 use super::lan::HostId;
 use super::node::{BROADCAST, NodeId, Nodes};
 use super::{Context, MAX_SECONDS};
-use crate::traffic::packet;
+use crate::traffic::{packet, tcp};
 
 keys! {
     pub(super) mod key;
@@ -18,8 +18,12 @@ keys! {
     from: Other("a node, a [host](gates.md)"), else "required";
     /// the destination
     to: Other("a node, a host, `\"broadcast\"`"), else "required";
-    /// after LLC/SNAP
-    bytes: Integer<usize>(packet::MIN_BYTES, Msdu::MAX_PAYLOAD_LEN) = 1000;
+    /// numbered packets, or [one bulk transfer](#tcp)
+    transport: Choice<Transport>(&[("datagram", Transport::Datagram), ("tcp", Transport::Tcp)]) = "datagram";
+    /// after LLC/SNAP; with TCP the MTU, 88 at least
+    bytes: Integer<usize>(packet::MIN_BYTES, Msdu::MAX_PAYLOAD_LEN), else "1000; 1500 with TCP";
+    /// TCP's send and receive buffers, which bound the data in flight
+    window_bytes: Integer<usize>(4096, 1 << 24) = 262144;
     /// evenly spaced. Beside other flows, each packet of a broadcast comes at a random point of its
     /// period, so that it does not meet the same frame every time
     packets_per_s: Custom<Load>("0.000001 to 1000000, `\"saturate\"`", load) = 100;
@@ -44,6 +48,8 @@ const RESERVE_MARGIN: Duration = Duration::from_millis(500);
 const MAX_FLOWS: usize = 10_000;
 /// Of all flows with a fixed rate together.
 const MAX_PACKETS: f64 = 1e8;
+/// Of all TCP flows together. Each takes twice its window.
+const MAX_WINDOW_MEBIBYTES: usize = 256;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Flow {
@@ -72,6 +78,13 @@ pub(crate) enum Target {
 pub(crate) enum Load {
     PacketsPerSecond(f64),
     Saturate,
+    Tcp { window: usize },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Transport {
+    Datagram,
+    Tcp,
 }
 
 pub(super) fn read(
@@ -79,11 +92,20 @@ pub(super) fn read(
     nodes: &Nodes,
     context: &mut Context,
 ) -> Result<Vec<Flow>, Fault> {
-    let (mut flows, mut packets) = (Vec::new(), 0.0);
+    let (mut flows, mut packets, mut windows) = (Vec::new(), 0.0, 0);
     for section in root.tables("flow", "[[flow]]", &[key::ALL], MAX_FLOWS)? {
         let flow = read_one(&section, nodes, context)?;
         if let Load::PacketsPerSecond(rate) = flow.load {
             packets += rate * (flow.stop - flow.start).as_secs_f64();
+        }
+        if let Load::Tcp { window } = flow.load {
+            windows += window;
+        }
+        if windows > MAX_WINDOW_MEBIBYTES << 20 {
+            let cause = format!(
+                "takes the TCP windows beyond {MAX_WINDOW_MEBIBYTES} MiB in all; lower \"window_bytes\""
+            );
+            return Err(section.fault(cause));
         }
         if packets > MAX_PACKETS {
             let cause = format!("takes the run beyond the limit of {MAX_PACKETS} packets");
@@ -109,14 +131,15 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
         },
     };
     let (start, stop) = read_span(section, context)?;
+    let (load, bytes) = read_load(section, to, context)?;
     let mut flow = Flow {
         reserved: None,
         from,
         to,
         from_host,
         to_host,
-        bytes: section.value(&key::bytes)?,
-        load: section.value(&key::packets_per_s)?,
+        bytes,
+        load,
         start,
         stop,
         category: section.value(&key::category)?,
@@ -129,7 +152,7 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
                 ..
             } => "a broadcast has no path to reserve time on".to_owned(),
             Flow {
-                load: Load::Saturate,
+                load: Load::Saturate | Load::Tcp { .. },
                 ..
             } => "a saturating flow has no rate to reserve time for".to_owned(),
             _ if to == Target::Node(from) => "both ends are on one LAN".to_owned(),
@@ -143,6 +166,42 @@ fn read_one(section: &Section<'_>, nodes: &Nodes, context: &mut Context) -> Resu
         (context.warnings).push(value.fault(format_args!("has no effect: {obstacle}")));
     }
     Ok(flow)
+}
+
+/// The load, and the length of the packets.
+fn read_load(
+    section: &Section<'_>,
+    to: Target,
+    context: &mut Context,
+) -> Result<(Load, usize), Fault> {
+    let (load, bytes) = (
+        section.value(&key::packets_per_s)?,
+        section.given(&key::bytes)?,
+    );
+    let window = section.value(&key::window_bytes)?;
+    if section.value(&key::transport)? == Transport::Datagram {
+        let unused = section.get(key::window_bytes);
+        context
+            .warnings
+            .extend(unused.map(|it| it.fault("has no effect without transport = \"tcp\"")));
+        return Ok((load, bytes.unwrap_or(1000)));
+    }
+    if to == Target::Broadcast {
+        return Err(section
+            .require(key::to)?
+            .expected("a node or a host for TCP"));
+    }
+    if bytes.is_some_and(|bytes| bytes < tcp::MIN_BYTES) {
+        let least = format!("{} or more for TCP", tcp::MIN_BYTES);
+        return Err(section.require(key::bytes)?.expected(least));
+    }
+    let unused = section
+        .get(key::packets_per_s)
+        .filter(|_| load != Load::Saturate);
+    context
+        .warnings
+        .extend(unused.map(|it| it.fault("has no effect: TCP sends as fast as it can")));
+    Ok((Load::Tcp { window }, bytes.unwrap_or(1500)))
 }
 
 fn load(value: Value<'_>) -> Result<Load, Fault> {

@@ -1,6 +1,7 @@
 //! Scenarios: what to simulate, read from TOML and checked.
 
 mod channel;
+mod conflicts;
 mod event;
 mod file;
 mod flow;
@@ -185,7 +186,7 @@ impl Scenario {
         }
     }
 
-    /// What the scenario asks for that will have no effect, each with its place.
+    /// What the scenario asks for that will have no effect or cannot work, each with its place.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -226,6 +227,7 @@ fn read(root: Section<'_>, folder: &Path) -> Result<(Scenario, Vec<Fault>), Faul
     }
     let path_loss = link::read_path_loss(&root, &nodes, &mut context)?;
     link::read(&root, &nodes, &mut links, &mut context)?;
+    context.warnings.extend(conflicts::find(nodes.as_slice()));
     let scenario = Scenario {
         seed,
         duration: context.duration,

@@ -111,7 +111,8 @@ impl<'a> Topology<'a> {
         self.space.position(node, at)
     }
 
-    fn find_paths(&self, from: NodeId) -> Vec<Path<'a>> {
+    /// The nodes in range of `from`, whatever their channels.
+    pub(crate) fn find_paths(&self, from: NodeId) -> Vec<Path<'a>> {
         let (scenario, links) = (self.scenario, &self.links[from]);
         let listed = links
             .iter()

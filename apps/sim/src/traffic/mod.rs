@@ -3,18 +3,23 @@
 pub(crate) mod packet;
 mod source;
 mod tally;
+pub(crate) mod tcp;
 mod trail;
+mod transfer;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress};
 use softmesh_mesh::Msdu;
 
 use crate::FlowReport;
-use crate::scenario::{Flow, HostId, NodeId, Scenario, Target};
+use crate::scenario::{Flow, HostId, Load, NodeId, Scenario, Target};
+use crate::seed::{self, Purpose};
 use packet::{ETHER_TYPE, Tag};
 use source::Source;
 use tally::Tally;
+use tcp::{End, Transfer};
 use trail::Trail;
 
 /// One flow during a run.
@@ -27,10 +32,14 @@ pub(crate) struct Traffic<'a> {
     from: MacAddress,
     pub(crate) destination: MacAddress,
     pub(crate) source: Source<'a>,
-    pub(crate) trail: Trail,
+    transfer: Option<Box<Transfer>>,
+    trail: Trail,
     tally: Tally,
     /// The path of the last delivered packet.
     path: Vec<NodeId>,
+    /// That of the last to reach each node, for a broadcast.
+    branches: BTreeMap<NodeId, Vec<NodeId>>,
+    path_changes: u64,
 }
 
 impl<'a> Traffic<'a> {
@@ -57,6 +66,17 @@ impl<'a> Traffic<'a> {
             trail: Trail::default(),
             tally: Tally::default(),
             path: Vec::new(),
+            branches: BTreeMap::new(),
+            path_changes: 0,
+            transfer: match flow.load {
+                Load::Tcp { window } => {
+                    let seed = seed::derive(scenario.seed, Purpose::Traffic, &[index]);
+                    let mut transfer = Transfer::new(index, flow.bytes, window, seed);
+                    transfer.timer = Some(Instant::ZERO + flow.start);
+                    Some(Box::new(transfer))
+                }
+                _ => None,
+            },
         }
     }
 
@@ -66,6 +86,33 @@ impl<'a> Traffic<'a> {
         let is_taken = send(self.packet(number));
         self.tally.offered(now, is_taken);
         is_taken
+    }
+
+    /// The end at `node` that has a packet for the mesh as soon as there is room, and where that goes.
+    pub(crate) fn next_sender(&self, now: Instant, node: NodeId) -> Option<(End, MacAddress)> {
+        let (end, destination) = match node == self.entry {
+            true => (End::Sender, self.destination),
+            false => (End::Receiver, self.from),
+        };
+        let has_packet = match self.is_tcp() {
+            true => self.exit != Some(self.entry) && self.waiting(now, end) > 0,
+            false => self.source.is_hungry(now),
+        };
+        has_packet.then_some((end, destination))
+    }
+
+    /// `to` has received the packet whose tag has `number` from `from`.
+    pub(crate) fn record_hop(&mut self, number: usize, to: NodeId, from: NodeId) {
+        let number = match self.is_tcp() {
+            true => self.segment_number(number as u16),
+            false => Some(number),
+        };
+        number.inspect(|&number| self.trail.record(number, to, from));
+    }
+
+    /// How many packets were offered, and when the last one arrived.
+    pub(crate) fn progress(&self) -> (usize, Option<Instant>) {
+        (self.source.offered(), self.tally.last_delivery)
     }
 
     /// Whether `msdu` has this flow's addresses.
@@ -89,18 +136,29 @@ impl<'a> Traffic<'a> {
             .map(|tag| tag.number)
             .filter(|&number| is_for_node && number < self.source.offered())
             .filter(|&number| *msdu == self.packet(number));
-        match number {
-            None => self.tally.corrupted(),
-            Some(number) if self.tally.arrived(now, node, number) => {
-                self.path = self.trail.trace(number, self.entry, node);
-                if self.flow.to != Target::Broadcast {
-                    self.trail.forget(number, &self.path);
-                }
-                return Some(now - self.tally.offered_at[number]);
-            }
-            Some(_) => {}
+        self.arrived(now, node, number)
+    }
+
+    /// Counts the packet with `number`, or a corrupted one, and returns the latency of a new one.
+    fn arrived(&mut self, now: Instant, node: NodeId, number: Option<usize>) -> Option<Duration> {
+        let Some(number) = number else {
+            self.tally.corrupted();
+            return None;
+        };
+        if !self.tally.arrived(now, node, number) {
+            return None;
         }
-        None
+        let path = self.trail.trace(number, self.entry, node);
+        let before = if self.flow.to == Target::Broadcast {
+            self.path.clone_from(&path);
+            self.branches.entry(node).or_default()
+        } else {
+            self.trail.forget(number, &path);
+            &mut self.path
+        };
+        self.path_changes += u64::from(!before.is_empty() && *before != path);
+        *before = path;
+        Some(now - self.tally.offered_at[number])
     }
 
     pub(crate) fn into_report(self, scenario: &Scenario, end_of_run: Duration) -> FlowReport {
@@ -108,6 +166,13 @@ impl<'a> Traffic<'a> {
         let end = |node, host: Option<HostId>| {
             host.map_or_else(|| name(node), |host| scenario.hosts[host].name.clone())
         };
+        let span = self
+            .flow
+            .stop
+            .min(end_of_run)
+            .saturating_sub(self.flow.start);
+        let read = self.transfer.as_ref().map(|it| it.read);
+        let counts = self.tally.into_report(self.flow.bytes, read, span);
         FlowReport {
             from: end(self.flow.from, self.flow.from_host),
             to: match self.flow.to {
@@ -115,13 +180,10 @@ impl<'a> Traffic<'a> {
                 Target::Broadcast => "broadcast".to_owned(),
             },
             path: self.path.into_iter().map(name).collect(),
-            ..self.tally.into_report(
-                self.flow.bytes,
-                self.flow
-                    .stop
-                    .min(end_of_run)
-                    .saturating_sub(self.flow.start),
-            )
+            path_changes: self.path_changes,
+            retransmissions: self.transfer.as_ref().map(|it| it.retransmissions),
+            corrupted: counts.corrupted + self.transfer.map_or(0, |it| it.corrupted),
+            ..counts
         }
     }
 

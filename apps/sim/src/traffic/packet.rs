@@ -1,11 +1,13 @@
 //! The packets of flows: a text, a tag, and filler that follows from the tag.
 
+use super::tcp::{self, Segment};
+
 const TEXT: &[u8; 8] = b"softmesh";
 pub(crate) const MIN_BYTES: usize = TEXT.len() + size_of::<u64>();
 /// The first of the two EtherTypes that IEEE 802 leaves to local experiments.
 pub(crate) const ETHER_TYPE: u16 = 0x88b5;
 
-/// Which packet of which flow this is.
+/// Which packet of which flow this is. A TCP segment has only the low 16 bits of its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag {
     pub(crate) flow: usize,
@@ -39,8 +41,20 @@ impl Tag {
 
     /// The tag in the body of a data frame, behind Mesh Control in any of its sizes and LLC/SNAP.
     pub(crate) fn of_body(body: &[u8]) -> Option<Self> {
-        const LLC_SNAP: usize = 8;
-        let behind = |mesh_control: usize| Self::of_payload(body.get(mesh_control + LLC_SNAP..)?);
+        const SNAP_BEFORE_TYPE: usize = 6;
+        let behind = |mesh_control: usize| {
+            let (ether_type, payload) = body
+                .get(mesh_control + SNAP_BEFORE_TYPE..)?
+                .split_first_chunk()?;
+            if u16::from_be_bytes(*ether_type) != tcp::ETHER_TYPE {
+                return Self::of_payload(payload);
+            }
+            let Segment { flow, id, .. } = Segment::parse(payload)?;
+            Some(Self {
+                flow,
+                number: id?.into(),
+            })
+        };
         [6, 12, 18].into_iter().find_map(behind)
     }
 }

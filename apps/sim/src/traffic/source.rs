@@ -8,8 +8,8 @@ use softmesh_mac::{Instant, Timing};
 use crate::scenario::{Flow, Load, Scenario, Target};
 use crate::seed::{self, Purpose};
 
-/// A saturating flow of which nothing went on the air for this long offers one more packet, in case
-/// the station has dropped those that were waiting.
+/// If none of a saturating flow's packets has gone on the air for this long, it offers one more: the
+/// station may have dropped those that were waiting.
 const STALL: Duration = Duration::from_millis(50);
 
 pub(crate) struct Source<'a> {
@@ -58,7 +58,7 @@ impl<'a> Source<'a> {
     pub(crate) fn first_tick(&self) -> Option<Instant> {
         match self.flow.load {
             Load::PacketsPerSecond(rate) => self.time_of(0, rate),
-            Load::Saturate => self.before_stop(self.flow.start),
+            Load::Saturate | Load::Tcp { .. } => self.before_stop(self.flow.start),
         }
     }
 
@@ -66,6 +66,7 @@ impl<'a> Source<'a> {
     pub(crate) fn next_tick(&mut self, now: Instant) -> Option<Instant> {
         match self.flow.load {
             Load::PacketsPerSecond(rate) => self.time_of(self.offered, rate),
+            Load::Tcp { .. } => None,
             Load::Saturate => {
                 if self.departed == self.departed_at_last_tick && self.departed < self.offered {
                     self.departed += 1;

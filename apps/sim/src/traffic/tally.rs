@@ -15,7 +15,7 @@ pub(super) struct Tally {
     /// For each receiving node, whether it has each packet up to the latest that it has.
     received: BTreeMap<NodeId, Vec<bool>>,
     latencies_ns: Vec<u64>,
-    last_delivery: Option<Instant>,
+    pub(super) last_delivery: Option<Instant>,
     longest_gap: Option<Duration>,
 }
 
@@ -48,8 +48,14 @@ impl Tally {
         true
     }
 
-    /// The figures for packets of `bytes` that were sent over `span`.
-    pub(super) fn into_report(mut self, bytes: usize, span: Duration) -> FlowReport {
+    /// The figures for packets of `bytes` that were sent over `span`. With TCP, goodput counts the
+    /// bytes that the application has `read`.
+    pub(super) fn into_report(
+        mut self,
+        bytes: usize,
+        read: Option<u64>,
+        span: Duration,
+    ) -> FlowReport {
         self.latencies_ns.sort_unstable();
         let delivered = self.latencies_ns.len();
         let percentile = |percent: usize| {
@@ -59,7 +65,8 @@ impl Tally {
         FlowReport {
             sent: self.offered_at.len() as u64,
             delivered: delivered as u64,
-            goodput_mbps: (8 * bytes * delivered) as f64 * 1e3 / span.as_nanos().max(1) as f64,
+            goodput_mbps: (8 * read.unwrap_or((bytes * delivered) as u64)) as f64 * 1e3
+                / span.as_nanos().max(1) as f64,
             latency_ms: Latency {
                 p50: percentile(50),
                 p99: percentile(99),

@@ -3,6 +3,8 @@
 mod engine;
 mod media;
 mod stepping;
+mod tcp;
+mod warnings;
 
 use std::io;
 
