@@ -4,6 +4,7 @@ pub(crate) mod demo;
 pub(crate) mod error_tables;
 mod events;
 pub(crate) mod examples;
+mod progress;
 mod recorder;
 mod sweep;
 
@@ -12,15 +13,15 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use softmesh_phy::iq::sigmf::Pair;
 use softmesh_reports::simulation;
-use softmesh_sim::{Report, Scenario, ScenarioFile};
+use softmesh_sim::{Report, Scenario, ScenarioFile, Simulation};
 
 use crate::output::{self, OutputFile};
-use crate::{UsageError, logs, terminal, units};
+use crate::{UsageError, interrupt, logs, terminal, units};
 use events::EventPrinter;
 use examples::Example;
 use recorder::Recorder;
@@ -91,7 +92,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         (Some(path), _) => ScenarioFile::load(path)?,
         (None, example) => example.unwrap_or_default().file(),
     };
-    args.check_outputs_differ()?;
+    output::check_distinct(args.outputs().chain(args.export_keys.clone()))?;
     if args.sweep.is_asked_for() {
         return sweep::run(args, &file);
     }
@@ -115,10 +116,38 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     }
 
     let started = Instant::now();
-    let report = softmesh_sim::run(&scenario, &mut recorder)?;
+    interrupt::stops_service();
+    let mut simulation = Simulation::with_observer(&scenario, &mut recorder)?;
+    simulation.run_while(|| !interrupt::is_requested())?;
+    let is_whole = simulation.now() == scenario.duration();
+    let report = simulation.finish()?;
     let wall_s = started.elapsed().as_secs_f64();
-    recorder.commit(file.name(), &report)?;
+    let keeps_old_files = !is_whole && args.outputs().any(|path| path.is_file());
+    match keeps_old_files {
+        true => recorder.abandon()?,
+        false => recorder.commit(file.name(), &report)?,
+    }
 
+    print_results(args, &scenario, &report, wall_s, is_output_taken)?;
+    if !is_whole {
+        let (reached_s, whole_s) = (report.simulated_s, scenario.duration().as_secs_f64());
+        let files = if keeps_old_files {
+            ", and no file was replaced"
+        } else {
+            ""
+        };
+        bail!("interrupted: the results cover {reached_s:.3} s of {whole_s} s{files}");
+    }
+    Ok(())
+}
+
+fn print_results(
+    args: &Args,
+    scenario: &Scenario,
+    report: &Report,
+    wall_s: f64,
+    is_output_taken: bool,
+) -> Result<()> {
     report.warnings[scenario.warnings().len()..]
         .iter()
         .for_each(terminal::warn);
@@ -129,11 +158,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         ));
     }
     let text = match args.json {
-        true => serde_json::to_string(&TimedReport {
-            wall_s,
-            report: &report,
-        })?,
-        false => terminal::escaped(simulation::tables(&report, wall_s)),
+        true => serde_json::to_string(&TimedReport { wall_s, report })?,
+        false => terminal::escaped(simulation::tables(report, wall_s)),
     };
     if is_output_taken {
         terminal::note(text);
@@ -166,22 +192,15 @@ impl Args {
         self.scenario.as_deref().into_iter().collect()
     }
 
-    fn check_outputs_differ(&self) -> Result<()> {
+    /// The files that are put in place after the run.
+    fn outputs(&self) -> impl Iterator<Item = PathBuf> {
         let files_of = |path: &Path| match Pair::of(path) {
             Some(pair) => vec![pair.data, pair.meta],
             None => vec![path.to_owned()],
         };
-        let recordings = self.iq.iter().flat_map(|(_, path)| files_of(path));
-        let others = [
-            &self.pcap,
-            &self.export_keys,
-            &self.report,
-            &self.sweep.csv,
-            &self.sweep.jsonl,
-        ];
-        Ok(output::check_distinct(
-            recordings.chain(others.into_iter().flatten().cloned()),
-        )?)
+        let recordings = self.iq.iter().flat_map(move |(_, path)| files_of(path));
+        let others = [&self.pcap, &self.report, &self.sweep.csv, &self.sweep.jsonl];
+        recordings.chain(others.into_iter().flatten().cloned())
     }
 }
 

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use indicatif::ProgressBar;
 use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
@@ -13,8 +12,9 @@ use softmesh_phy::{Bandwidth, Sample};
 use softmesh_reports::simulation::{self, Watch};
 use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 
+use super::Args;
 use super::events::EventPrinter;
-use super::{Args, progress_bar};
+use super::progress::Progress;
 use crate::UsageError;
 use crate::key_file::KeyFile;
 use crate::output::{OutputFile, is_dash};
@@ -30,7 +30,7 @@ pub(super) struct Recorder {
     keys: Option<KeyFile>,
     pub(super) events: Option<EventPrinter>,
     writes_standard_output: bool,
-    progress: ProgressBar,
+    progress: Progress,
 }
 
 impl Recorder {
@@ -61,7 +61,7 @@ impl Recorder {
             watch: page.is_some().then(|| Watch::new(scenario, args.report_at)),
             page,
             events: None,
-            progress: progress_bar(scenario.duration().as_micros() as u64)?,
+            progress: Progress::new(scenario.duration())?,
         })
     }
 
@@ -74,6 +74,12 @@ impl Recorder {
             || self.page.is_some()
             || self.keys.is_some()
             || !self.antennas.is_empty()
+    }
+
+    /// Completes what goes to streams, and leaves the files as they were.
+    pub(super) fn abandon(mut self) -> Result<()> {
+        self.pcap.as_mut().map(PcapWriter::flush).transpose()?;
+        self.events.map_or(Ok(()), EventPrinter::finish)
     }
 
     pub(super) fn commit(mut self, name: &str, results: &Report) -> Result<()> {
@@ -148,7 +154,7 @@ impl Observer for Recorder {
         let Some(printer) = &mut self.events else {
             return Ok(());
         };
-        match self.progress.suspend(|| printer.print(at, node, text)) {
+        match self.progress.bar.suspend(|| printer.print(at, node, text)) {
             // The files are still wanted when `head` has seen enough.
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.has_files() => {
                 self.events = None;
@@ -174,7 +180,7 @@ impl Observer for Recorder {
     }
 
     fn progress(&mut self, at: Duration) {
-        self.progress.set_position(at.as_micros() as u64);
+        self.progress.reach(at);
     }
 }
 

@@ -179,3 +179,40 @@ fn error_tables_cover_every_stage_and_rate() {
         "{tables}"
     );
 }
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_gives_the_results_so_far_and_replaces_no_file() {
+    use std::io::Read;
+    use std::process::{Command, Stdio};
+
+    let lab = lab("duration_s = 86400
+        layout = { kind = 'line', count = 2, snr_db = 25 }
+        flow = [{ from = 'n1', to = 'n2', transport = 'tcp' }]");
+    let interrupted = || {
+        let mut command = lab.command("sim lab.toml --json --events --pcap air.pcap");
+        let mut child = (command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .arg("-v")
+            .spawn())
+        .unwrap();
+        // The first line of the log shows that the run has begun.
+        child.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        let signal = Command::new("kill")
+            .args(["-INT", &child.id().to_string()])
+            .status();
+        assert!(signal.unwrap().success());
+        let output = child.wait_with_output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!((1e-6..86400.0).contains(&report["simulated_s"].as_f64().unwrap()));
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(interrupted().contains("interrupted: the results cover"));
+    assert!(lab.read("air.pcap").len() > 100);
+    lab.write("air.pcap", "earlier");
+    assert!(interrupted().contains("no file was replaced"));
+    assert_eq!(lab.text("air.pcap"), "earlier");
+    assert!(lab.names().iter().all(|name| !name.ends_with(".part")));
+}
