@@ -14,7 +14,7 @@ use softmesh_phy::impairment::{GaussianNoise, Impairment};
 use softmesh_phy::{Sample, Transmitter};
 
 use crate::AirSetup;
-use crate::link::Link;
+use crate::link::Propagation;
 use crate::process::Process;
 use crate::radio::Radio;
 use crate::setup::Source;
@@ -229,7 +229,7 @@ impl Air {
             let sender = &self.sites[from];
             let tx_hz = (sender.radio.as_ref()).map_or(state.rx_hz, |it| it.state.tx_hz);
             if (tx_hz - state.rx_hz).abs() < MAX_OFFSET_HZ {
-                let link = Link {
+                let link = Propagation {
                     gain: amplitude * gain,
                     ratio: sender.rate_hz(self.sample_rate_hz) / site.rate_hz(self.sample_rate_hz),
                 };

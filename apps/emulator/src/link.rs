@@ -25,13 +25,13 @@ static INTERPOLATORS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
     (0..PHASES).map(taps).collect()
 });
 
-pub(crate) struct Link {
+pub(crate) struct Propagation {
     pub(crate) gain: f32,
     /// The sender's samples for each of the receiver's.
     pub(crate) ratio: f64,
 }
 
-impl Link {
+impl Propagation {
     /// Adds what `sent` becomes to `heard`, which starts at the receiver's sample `start`. The
     /// sender's carrier gains `turns` on the receiver's with each sample.
     pub(crate) fn add(
@@ -96,7 +96,7 @@ mod tests {
             let samples = (first..first + 3000).map(|n| at(tone * n as f64));
             sent.add(first, samples.collect());
             let mut heard = [Sample::ZERO; 2040];
-            Link { gain: 0.5, ratio }.add(&sent, turns, start, &mut heard, &mut Vec::new());
+            Propagation { gain: 0.5, ratio }.add(&sent, turns, start, &mut heard, &mut Vec::new());
             for (n, heard) in (start..).zip(heard) {
                 let expected = at((tone * ratio + turns) * n as f64) * 0.5;
                 assert!((heard - expected).norm() < 0.01, "{n}: {heard} {expected}");

@@ -56,7 +56,7 @@ impl TransmitKey {
 }
 
 #[derive(Debug, Default)]
-struct Link {
+struct PeerKeys {
     transmit: Option<TransmitKey>,
     receive: Keyring,
 }
@@ -67,7 +67,7 @@ pub(crate) struct Keys {
     packet_number: u64,
     group: Option<TransmitKey>,
     integrity: Option<GroupKey>,
-    links: BTreeMap<MacAddress, Link>,
+    links: BTreeMap<MacAddress, PeerKeys>,
     /// Removed keys with their highest replay counter, oldest first.
     retired: VecDeque<(MacAddress, Fingerprint, u64)>,
 }
@@ -223,7 +223,7 @@ impl Keys {
         }
     }
 
-    fn link(&mut self, peer: MacAddress) -> Option<&mut Link> {
+    fn link(&mut self, peer: MacAddress) -> Option<&mut PeerKeys> {
         (self.links.len() < MAX_STATIONS || self.links.contains_key(&peer))
             .then(|| self.links.entry(peer).or_default())
     }
