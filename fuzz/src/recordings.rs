@@ -17,7 +17,10 @@ pub(crate) const RECORDING: Target = Target {
     run: recording,
     seeds: || {
         let with_options = |file: Vec<u8>| [vec![0], file].concat();
-        containers().into_iter().map(with_options).collect()
+        let files = containers()
+            .into_iter()
+            .chain(files("testvectors/files/small", ""));
+        files.map(with_options).collect()
     },
 };
 
@@ -41,8 +44,19 @@ fn recording(input: &[u8]) {
     let mut options = ReadOptions::default();
     (options.swap_iq, options.planar) = (flags & 1 != 0, flags & 2 != 0);
     options.stream = usize::from(flags >> 2 & 3);
-    if let Ok(recording) = Recording::from_reader(Cursor::new(file.to_vec()), "input", &options) {
-        drain(recording, file.len());
+    options.skip_bytes = u64::from(flags >> 4 & 1) * 3;
+    let recording = match flags >> 5 {
+        0..4 => Recording::from_reader(Cursor::new(file.to_vec()), "input", &options),
+        // Some containers are told by their names.
+        named => {
+            let ending = [".bin", ".mat", ".sdriq", ".hdr"][usize::from(named - 4)];
+            let named = tempfile::NamedTempFile::with_suffix(ending).unwrap();
+            std::fs::write(&named, file).unwrap();
+            Recording::open(named.path(), &options)
+        }
+    };
+    if let Ok(recording) = recording {
+        drain(recording);
     }
 }
 
@@ -52,17 +66,23 @@ fn metadata(input: &[u8]) {
     std::fs::write(&path, input).unwrap();
     std::fs::write(path.with_extension("sigmf-data"), DATA).unwrap();
     if let Ok(recording) = Recording::open(&path, &ReadOptions::default()) {
-        drain(recording, DATA.len());
+        assert!(drain(recording) <= DATA.len(), "more samples than bytes");
     }
 }
 
-fn drain(mut recording: Recording, bytes: usize) {
+/// Counts the samples. A compressed file may hold any number, so this stops at a limit.
+fn drain(mut recording: Recording) -> usize {
     let (mut block, mut samples) = ([Sample::ZERO; 100], 0);
-    while let Ok(len @ 1..) = recording.read(&mut block) {
+    while samples < 1 << 16
+        && let Ok(len @ 1..) = recording.read(&mut block)
+    {
         samples += len;
-        assert!(samples <= bytes, "more samples than bytes");
     }
+    assert_eq!(recording.position(), samples as u64);
     assert!(recording.warnings().iter().all(|it| !it.is_empty()));
+    let captures = &recording.info().captures;
+    assert!(captures[0].start == 0 && captures.is_sorted_by_key(|it| it.start));
+    samples
 }
 
 fn containers() -> Vec<Vec<u8>> {

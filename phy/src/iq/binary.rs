@@ -29,6 +29,8 @@ pub(super) enum End {
     At(u64),
     /// At this byte if a WAV chunk or nothing follows, else at the end of the input.
     AtChunk(u64),
+    /// At this byte of samples that were converted from the file's own values.
+    Converted(u64),
 }
 
 /// Where the samples are.
@@ -67,6 +69,15 @@ impl Layout {
         }
     }
 
+    /// Whether `input` is known to end before its header says.
+    pub(super) fn is_cut_in(&self, input: &Input) -> bool {
+        matches!((self.end, input.len()), (End::At(end), Some(len)) if len < end)
+    }
+
+    pub(super) fn is_converted(&self) -> bool {
+        matches!(self.end, End::Converted(_))
+    }
+
     /// Nothing but samples.
     pub(super) fn raw() -> Self {
         Self::after(0, End::BeforeTrailer(0))
@@ -93,6 +104,9 @@ impl Binary {
                 "all I followed by all Q can be read only from a file with one run of samples"
             );
         }
+        if layout.planar && format.component == Component::I12 {
+            invalid!("packed 12-bit samples keep I and Q together, so all I cannot come first");
+        }
         let mut binary = Self {
             input,
             layout,
@@ -117,7 +131,9 @@ impl Binary {
         let len = self.input.len();
         match self.layout.end {
             End::BeforeTrailer(bytes) => len.map(|len| len.saturating_sub(bytes)),
-            End::At(end) | End::AtChunk(end) => Some(len.map_or(end, |len| len.min(end))),
+            End::At(end) | End::AtChunk(end) | End::Converted(end) => {
+                Some(len.map_or(end, |len| len.min(end)))
+            }
         }
     }
 
@@ -180,6 +196,10 @@ impl Binary {
             End::At(declared) | End::AtChunk(declared) if declared > end => warnings.push(format!(
                 "it is cut off at byte {end}, after {samples} samples: its header promises \
                  {declared} bytes"
+            )),
+            End::Converted(declared) if declared > end => warnings.push(format!(
+                "it is cut off after {samples} of its {} samples",
+                declared / self.stride() as u64
             )),
             _ if last_start > samples => warnings.push(format!(
                 "it is cut off at byte {end}, after {samples} samples: its metadata has a capture \
@@ -280,6 +300,19 @@ fn decode(format: SampleFormat, bytes: &mut [u8], values: &mut [f32]) {
                     (i32::from_le_bytes(x) ^ i32::MIN) as f32 * STEP_32
                 }),
                 Component::I64 => fill(bytes, values, |x| i64::from_le_bytes(x) as f32 * STEP_16),
+                Component::Q23 => fill(bytes, values, |x| from_i32(x) * 256.0),
+                Component::I12 => {
+                    let pairs = values.as_chunks_mut().0.iter_mut();
+                    for (pair, &[a, b, c]) in pairs.zip(bytes.as_chunks().0) {
+                        let low = from_i16([a << 4, a >> 4 | b << 4]) * STEP_16;
+                        let high = from_i16([b & 0xf0, c]) * STEP_16;
+                        *pair = if format.big_endian {
+                            [high, low]
+                        } else {
+                            [low, high]
+                        };
+                    }
+                }
                 Component::F32 => fill(bytes, values, f32::from_le_bytes),
                 Component::F64 => fill(bytes, values, |x| f64::from_le_bytes(x) as f32),
             }

@@ -20,10 +20,14 @@ pub(super) enum Component {
     I64,
     F32,
     F64,
+    /// Twelve bits, packed: I and Q share a word of three bytes. I has the bits that come first.
+    I12,
+    /// Twenty-four bits in thirty-two, as SDRangel gives them.
+    Q23,
 }
 
 impl Component {
-    const NAMES: [(Self, &str); 11] = [
+    const NAMES: [(Self, &str); 13] = [
         (Self::I8, "ci8"),
         (Self::U8, "cu8"),
         (Self::I16, "ci16"),
@@ -35,10 +39,14 @@ impl Component {
         (Self::I64, "ci64"),
         (Self::F32, "cf32"),
         (Self::F64, "cf64"),
+        (Self::I12, "ci12"),
+        (Self::Q23, "sc32q23"),
     ];
 
     /// What recorders call the types, in file endings and in their own flags.
-    const ALIASES: [(Self, &[&str]); 6] = [
+    const ALIASES: [(Self, &[&str]); 8] = [
+        (Self::I12, &["cs12", "sc12", "s12", "c12"]),
+        (Self::U16, &["complex32u"]),
         (Self::I8, &["cs8", "sc8", "s8", "c8", "complex16s"]),
         (Self::U8, &["uc8", "u8", "complex16u"]),
         (Self::I16, &["cs16", "sc16", "s16", "c16", "complex32s"]),
@@ -47,13 +55,23 @@ impl Component {
         (Self::F64, &["fc64", "f64", "complex128"]),
     ];
 
+    /// The size of the word whose bytes have an order.
     pub(super) const fn bytes(self) -> usize {
         match self {
             Self::I8 | Self::U8 => 1,
             Self::I16 | Self::U16 | Self::Q11 => 2,
-            Self::I24 => 3,
-            Self::I32 | Self::U32 | Self::F32 => 4,
+            Self::I24 | Self::I12 => 3,
+            Self::I32 | Self::U32 | Self::F32 | Self::Q23 => 4,
             Self::I64 | Self::F64 => 8,
+        }
+    }
+
+    /// What stands for 1 among the values of [`SampleFormat::number`].
+    pub(super) fn full_scale(self) -> f64 {
+        match self {
+            Self::F32 | Self::F64 => 1.0,
+            Self::I64 => 32_768.0,
+            _ => 2f64.powi(8 * self.bytes() as i32 - 1),
         }
     }
 
@@ -106,7 +124,35 @@ impl SampleFormat {
 
     /// The size of I and Q together.
     pub const fn bytes_per_sample(self) -> usize {
-        2 * self.component.bytes()
+        match self.component {
+            Component::I12 => 3,
+            other => 2 * other.bytes(),
+        }
+    }
+
+    /// The unscaled value that `bytes` begin with, in a type that headers and arrays can have.
+    #[inline]
+    pub(super) fn number(self, bytes: &[u8]) -> Option<f64> {
+        macro_rules! read {
+            ($type:ty) => {
+                match self.big_endian {
+                    true => <$type>::from_be_bytes(*bytes.first_chunk()?) as f64,
+                    false => <$type>::from_le_bytes(*bytes.first_chunk()?) as f64,
+                }
+            };
+        }
+        Some(match self.component {
+            Component::I8 => read!(i8),
+            Component::U8 => read!(u8),
+            Component::I16 | Component::Q11 => read!(i16),
+            Component::U16 => read!(u16),
+            Component::I32 | Component::Q23 => read!(i32),
+            Component::U32 => read!(u32),
+            Component::I64 => read!(i64),
+            Component::F32 => read!(f32),
+            Component::F64 => read!(f64),
+            Component::I12 | Component::I24 => return None,
+        })
     }
 
     /// Turns values in this byte order into little-endian ones, or back.
@@ -124,9 +170,10 @@ impl SampleFormat {
     /// The name in SigMF's `core:datatype`, if SigMF has this type.
     pub fn sigmf_name(self) -> Option<String> {
         let name = match self.component {
-            Component::I24 | Component::I64 => return None,
+            Component::I12 | Component::I24 | Component::I64 => return None,
             Component::I8 | Component::U8 => return Some(self.to_string()),
             Component::Q11 => Component::I16.name(),
+            Component::Q23 => Component::I32.name(),
             other => other.name(),
         };
         let order = if self.big_endian { "be" } else { "le" };
@@ -144,8 +191,8 @@ fn reverse_each<const N: usize>(bytes: &mut [u8]) {
 /// A name that stands for no complex sample type.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "{0:?} is not a complex sample type: use cf32, cf64, ci16, ci8, cu8, cu16, ci32, cu32 or \
-     sc16q11, followed by _be for big-endian"
+    "{0:?} is not a complex sample type: use cf32, cf64, ci16, ci8, cu8, cu16, ci32, cu32, \
+     ci12 (packed) or sc16q11, followed by _be for big-endian"
 )]
 pub struct UnknownFormat(String);
 

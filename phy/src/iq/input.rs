@@ -19,6 +19,8 @@ pub(super) struct Window {
     file: Arc<File>,
     start: u64,
     len: u64,
+    /// The length of the whole file, unless that is a temporary copy.
+    file_len: Option<u64>,
 }
 
 pub(super) struct Stream {
@@ -50,6 +52,7 @@ impl Input {
             file: Arc::new(file),
             start,
             len: metadata.len().saturating_sub(start),
+            file_len: Some(metadata.len()),
         }))
     }
 
@@ -90,13 +93,50 @@ impl Input {
         if let Self::File(window) = self {
             return Ok(window);
         }
-        let mut file = tempfile::tempfile()?;
-        let len = io::copy(&mut self.into_reader(), &mut file)?;
+        let in_copy = |error: io::Error| match error.raw_os_error() {
+            Some(_) => io::Error::other(format!(
+                "cannot copy it to a temporary file in {}: {error}",
+                std::env::temp_dir().display()
+            )),
+            None => error,
+        };
+        let mut file = tempfile::tempfile().map_err(in_copy)?;
+        let len = io::copy(&mut self.into_reader(), &mut file).map_err(in_copy)?;
         Ok(Window {
             file: Arc::new(file),
             start: 0,
             len,
+            file_len: None,
         })
+    }
+
+    /// The same bytes, in a form that can be read in any order.
+    pub(super) fn into_file(self) -> io::Result<Self> {
+        self.into_window().map(Self::File)
+    }
+
+    /// What follows the first `bytes`.
+    pub(super) fn skip(self, bytes: u64) -> io::Result<Self> {
+        match self {
+            _ if bytes == 0 => Ok(self),
+            Self::File(window) => Ok(window.part(bytes, u64::MAX)),
+            Self::Stream(_) => {
+                let mut reader = self.into_reader();
+                reader.seek(SeekFrom::Start(bytes))?;
+                Ok(Self::from_reader(reader))
+            }
+        }
+    }
+
+    /// How many bytes lie before and after these in the user's file, if they lie there as they are.
+    pub(super) fn margins(&self) -> Option<(u64, u64)> {
+        let Self::File(window) = self else {
+            return None;
+        };
+        Some((
+            window.start,
+            window.file_len?.saturating_sub(window.start + window.len),
+        ))
     }
 
     pub(super) fn into_reader(self) -> Reader {
@@ -165,9 +205,9 @@ impl Window {
     pub(super) fn part(&self, offset: u64, len: u64) -> Input {
         let offset = offset.min(self.len);
         Input::File(Self {
-            file: Arc::clone(&self.file),
             start: self.start + offset,
             len: len.min(self.len - offset),
+            ..self.clone()
         })
     }
 

@@ -3,16 +3,20 @@
 //! A [`Recording`] reads any of the containers as a stream of samples, in bounded memory. A
 //! [`Baseband`] takes one channel out of it, at the rate that the receiver wants.
 
+mod arrays;
 mod baseband;
 mod binary;
 mod error;
 mod format;
+mod gnuradio;
 mod info;
 mod input;
+mod instruments;
 mod names;
-mod npy;
 mod open;
+mod packing;
 mod recording;
+mod settings;
 pub mod sigmf;
 #[cfg(test)]
 mod tests;

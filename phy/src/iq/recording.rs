@@ -19,6 +19,7 @@ pub struct Recording {
     info: Arc<Info>,
     pub(super) body: Body,
     swap_iq: bool,
+    skipped_bytes: u64,
 }
 
 impl Recording {
@@ -27,6 +28,7 @@ impl Recording {
             info: Arc::new(info),
             body,
             swap_iq: options.swap_iq,
+            skipped_bytes: options.skip_bytes,
         }
     }
 
@@ -83,7 +85,9 @@ impl Recording {
             Body::Text(text) => text.warning().into_iter().collect(),
         };
         let named = |warning| format!("{}: {warning}", self.info.name);
-        warnings.into_iter().map(named).collect()
+        (self.info.warnings.all().into_iter().chain(warnings))
+            .map(named)
+            .collect()
     }
 
     /// The same bytes from the start, to try whether they make more sense with other `options`. Of
@@ -102,6 +106,7 @@ impl Recording {
                 (input, Layout::raw(), SampleFormat::CF32)
             }
         };
+        let input = (input.skip(options.skip_bytes.saturating_sub(self.skipped_bytes))).ok()?;
         let layout = Layout {
             planar: layout.planar || options.planar,
             ..layout
@@ -110,6 +115,7 @@ impl Recording {
             info: Arc::clone(&self.info),
             body: Body::Binary(Binary::new(input, layout, format).ok()?),
             swap_iq: options.swap_iq,
+            skipped_bytes: options.skip_bytes,
         })
     }
 
@@ -136,6 +142,7 @@ impl Recording {
         self.known_len()?;
         let mut fork = self.reinterpret(&ReadOptions {
             swap_iq: self.swap_iq,
+            skip_bytes: self.skipped_bytes,
             ..ReadOptions::default()
         })?;
         fork.skip_to(position);

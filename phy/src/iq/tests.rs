@@ -3,6 +3,7 @@
 use std::io::{self, Cursor, Read, Write};
 
 use proptest::prelude::*;
+use proptest::sample::Index;
 
 use super::*;
 use crate::{Bandwidth, Sample};
@@ -119,6 +120,69 @@ proptest! {
             prop_assert!(samples_of(recording).map_or(0, |samples| samples.len()) <= file.len());
         }
     }
+}
+
+/// The names and bytes of files that hold the same 40 samples at 25 MS/s.
+fn small_files() -> Vec<(String, Vec<u8>)> {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../testvectors/files/small");
+    let entries = std::fs::read_dir(folder).unwrap().flatten();
+    let named = |it: std::fs::DirEntry| {
+        (
+            it.file_name().into_string().unwrap(),
+            std::fs::read(it.path()).unwrap(),
+        )
+    };
+    let mut files: Vec<_> = entries.map(named).collect();
+    files.sort();
+    files
+}
+
+fn from_named_file(name: &str, bytes: &[u8]) -> Result<Recording, Error> {
+    let mut file = tempfile::NamedTempFile::with_suffix(format!(".{name}")).unwrap();
+    file.write_all(bytes).unwrap();
+    Recording::open(file.path(), &ReadOptions::default())
+}
+
+#[test]
+fn every_container_gives_the_exact_samples_and_the_rate() {
+    let ramp: Vec<_> = (0..40)
+        .map(|n| Sample::new(1.0, -0.5) * n as f32 / 64.0)
+        .collect();
+    assert!(small_files().len() >= 14);
+    for (name, bytes) in small_files() {
+        // Only its name tells a MAT-file of version 4.
+        let pipe = (name != "v4.mat").then(|| from_pipe(&bytes, 5, &ReadOptions::default()));
+        for recording in pipe.into_iter().chain([from_named_file(&name, &bytes)]) {
+            assert_eq!(
+                recording.as_ref().unwrap().info().sample_rate_hz,
+                Some(25e6),
+                "{name}"
+            );
+            assert_eq!(samples_of(recording).unwrap(), ramp, "{name}");
+        }
+    }
+}
+
+#[test]
+fn damage_to_any_container_makes_up_no_samples() {
+    let files = small_files();
+    let edits = prop::collection::vec(
+        (any::<Index>(), prop_oneof![any::<u8>(), 0..20u8, Just(255)]),
+        0..4,
+    );
+    let cut = prop::option::weighted(0.3, any::<Index>());
+    proptest!(softmesh_testkit::cases(6000), |(file in any::<Index>(), edits in edits, cut in cut)| {
+        let (name, mut bytes) = file.get(&files).clone();
+        // A tar archive ends in padding.
+        let len = bytes.len().min(2048);
+        for (at, byte) in edits {
+            bytes[at.index(len)] = byte;
+        }
+        bytes.truncate(cut.map_or(usize::MAX, |at| at.index(len)));
+        for recording in [from_named_file(&name, &bytes), from_pipe(&bytes, 61, &ReadOptions::default())] {
+            prop_assert!(samples_of(recording).map_or(0, |samples| samples.len()) <= bytes.len());
+        }
+    });
 }
 
 proptest! {

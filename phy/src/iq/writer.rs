@@ -93,6 +93,20 @@ fn encode(format: SampleFormat, values: &[f32], bytes: &mut [u8]) -> u32 {
             (wide(x, 32) as i32 ^ i32::MIN).to_le_bytes()
         }),
         Component::I64 => fill(values, bytes, |x| (wide(x, 16) as i64).to_le_bytes()),
+        Component::Q23 => fill(values, bytes, |x| {
+            (wide(x, 24) as i32)
+                .clamp(-1 << 23, (1 << 23) - 1)
+                .to_le_bytes()
+        }),
+        Component::I12 => {
+            for (out, &[i, q]) in bytes.as_chunks_mut().0.iter_mut().zip(values.as_chunks().0) {
+                let pair = if format.big_endian { [q, i] } else { [i, q] };
+                let [low, high] =
+                    pair.map(|x| u32::from(step(x * 2048.0, -2048.0, 2047.0) & 0xfff));
+                let [packed @ .., _] = (high << 12 | low).to_le_bytes();
+                *out = packed;
+            }
+        }
         Component::F32 => fill(values, bytes, f32::to_le_bytes),
         Component::F64 => fill(values, bytes, |x| f64::from(x).to_le_bytes()),
     }

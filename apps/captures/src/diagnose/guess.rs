@@ -4,13 +4,15 @@ use softmesh_phy::Bandwidth;
 use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, Tuning};
 
 use super::Given;
+use super::look::Look;
 use crate::scan::{Batch, Keeps, Scanner};
 
-const FORMATS: [&str; 9] = [
-    "cf32", "ci16", "ci8", "cu8", "cf64", "cu16", "ci32", "ci16_be", "cf32_be",
+const FORMATS: [&str; 11] = [
+    "cf32", "ci16", "ci8", "cu8", "cf64", "cu16", "ci32", "ci12", "ci16_be", "cf32_be", "ci12_be",
 ];
-const SAMPLE_RATES_MHZ: [f64; 12] = [
-    20.0, 22.0, 23.04, 24.0, 25.0, 30.0, 30.72, 40.0, 50.0, 56.0, 61.44, 80.0,
+const SAMPLE_RATES_MHZ: [f64; 19] = [
+    20.0, 22.0, 23.04, 24.0, 25.0, 28.0, 30.0, 30.72, 32.0, 40.0, 46.08, 50.0, 56.0, 60.0, 61.44,
+    80.0, 100.0, 122.88, 200.0,
 ];
 /// The channel's samples that one trial decodes at one place: more than two of the longest frame.
 const TRIAL_SAMPLES: u64 = 256 << 10;
@@ -21,7 +23,7 @@ const CHANNEL_STEP_HZ: f64 = 5e6;
 #[derive(Clone)]
 pub(super) struct Guess {
     pub(super) options: ReadOptions,
-    tuning: Tuning,
+    pub(super) tuning: Tuning,
     /// What would be wrong with the present way, and the flags for this one.
     pub(super) finding: String,
     pub(super) flags: String,
@@ -79,8 +81,8 @@ impl Guess {
         })
     }
 
-    /// Every other sample type and order of I and Q.
-    pub(super) fn other_formats(&self, recording: &Recording) -> Vec<Self> {
+    /// This guess, and the same in every other sample type.
+    fn types(&self, recording: &Recording) -> impl Iterator<Item = Self> {
         let info = recording.info();
         let formats = FORMATS.iter().filter_map(|name| name.parse().ok());
         let others = formats
@@ -94,8 +96,54 @@ impl Guess {
                 },
             )
         });
+        [self.clone()].into_iter().chain(typed)
+    }
+
+    fn rates(&self) -> impl Iterator<Item = Self> + use<> {
+        let rates = SAMPLE_RATES_MHZ.map(|mhz| {
+            self.but(
+                "the sample rate looks wrong",
+                format!("--sample-rate {mhz}M"),
+                |guess| {
+                    guess.tuning.sample_rate_hz = (mhz * 1e6).round();
+                },
+            )
+        });
+        rates.into_iter()
+    }
+
+    /// Every rate in each type whose values look like a radio's.
+    pub(super) fn other_types_and_rates(&self, recording: &Recording) -> Vec<Self> {
+        let is_plausible = |guess: &Self| {
+            Look::take(recording, &guess.options, 32).is_some_and(|look| look.is_plausible)
+        };
+        let types = self.types(recording).skip(1).filter(is_plausible);
+        let guesses = types.flat_map(|guess| guess.rates());
+        guesses
+            .filter(|guess| guess.tuning != self.tuning)
+            .collect()
+    }
+
+    /// A header that is no whole number of samples long mixes up their bytes.
+    pub(super) fn other_starts(&self, recording: &Recording) -> Vec<Self> {
+        let info = recording.info();
+        let format = info.format.filter(|_| info.container == Container::Raw);
+        let skip = |more| {
+            let bytes = self.options.skip_bytes + more as u64;
+            let finding = "a header seems to come before the samples";
+            self.but(finding, format!("--skip-bytes {bytes}"), |guess| {
+                guess.options.skip_bytes = bytes
+            })
+        };
+        (1..format.map_or(0, |it| it.bytes_per_sample()))
+            .map(skip)
+            .collect()
+    }
+
+    /// Every other sample type and order of I and Q.
+    pub(super) fn other_formats(&self, recording: &Recording) -> Vec<Self> {
         let mut guesses = Vec::new();
-        for guess in [self.clone()].into_iter().chain(typed) {
+        for guess in self.types(recording) {
             let swapped = guess.swapped();
             let planar = guess.but(
                 "all I values seem to come first",
@@ -112,15 +160,7 @@ impl Guess {
     /// Other channel widths, sample rates and offsets.
     pub(super) fn other_tunings(&self, given: &Given) -> Vec<Self> {
         let rate_hz = self.tuning.sample_rate_hz;
-        let rates = SAMPLE_RATES_MHZ.map(|mhz| {
-            self.but(
-                "the sample rate looks wrong",
-                format!("--sample-rate {mhz}M"),
-                |guess| {
-                    guess.tuning.sample_rate_hz = (mhz * 1e6).round();
-                },
-            )
-        });
+        let rates = self.rates();
         let widths = [Bandwidth::Mhz20, Bandwidth::Mhz10, Bandwidth::Mhz5].map(|width| {
             self.but(
                 "the channel width looks wrong",
@@ -147,7 +187,7 @@ impl Guess {
         if given.knows_rate {
             guesses.extend(widths.into_iter().chain(rates));
         } else {
-            guesses.extend(rates.into_iter().chain(widths));
+            guesses.extend(rates.chain(widths));
         }
         guesses.retain(|guess| guess.tuning != self.tuning);
         guesses

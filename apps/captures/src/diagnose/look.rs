@@ -10,6 +10,10 @@ pub(super) struct Look {
     pub(super) near_full_scale: f64,
     /// Whether they are silence, or steady Gaussian noise.
     pub(super) is_noise: bool,
+    /// Whether they could come from a radio: I and Q alike, and with peaks.
+    pub(super) is_plausible: bool,
+    /// Whether I or Q is constant.
+    pub(super) is_real: bool,
     /// Where the most power is, as a fraction of the file.
     pub(super) loudest: f64,
 }
@@ -50,6 +54,8 @@ impl Look {
             absurd,
             near_full_scale: mean(&|x| f64::from(x.re.abs().min(x.im.abs()) > 0.5)),
             is_noise: absurd == 0.0 && (power == 0.0 || is_gaussian),
+            is_plausible: absurd < 0.05 && kurtosis > 1.6 && (0.3..0.7).contains(&share_of_i),
+            is_real: absurd == 0.0 && (share_of_i - 0.5).abs() > 0.499_999,
             loudest: loudest as f64 / spots as f64,
         })
     }

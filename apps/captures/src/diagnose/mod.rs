@@ -3,7 +3,7 @@
 mod guess;
 mod look;
 
-use softmesh_phy::iq::{Baseband, ReadOptions, Recording, SampleFormat, Tuning};
+use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, SampleFormat, Tuning};
 
 use self::guess::{Guess, best};
 use self::look::Look;
@@ -50,6 +50,12 @@ pub enum Finding {
          read as floats; --format sets the type"
     )]
     AbsurdValues,
+    /// The reader had to guess at the layout.
+    #[error("{0}")]
+    Guessed(&'static str),
+    /// One of I and Q is missing.
+    #[error("its I or its Q never changes, so the signal is real; save it again with both")]
+    OnlyReal,
     /// There is more than noise, but nothing like a frame.
     #[error("it holds a signal, but no OFDM preamble; check --format, --sample-rate and --offset")]
     NoPreamble,
@@ -90,16 +96,29 @@ pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Find
         [
             present.other_formats(recording),
             present.other_tunings(given),
+            present.other_starts(recording),
         ]
         .concat()
     };
     let to_beat = present.score(recording, places);
-    match best(guesses, recording, places).filter(|found| found.1 > to_beat) {
+    let together = || {
+        let is_open =
+            tally.good == 0 && !reads_headers && recording.info().container == Container::Raw;
+        best(
+            is_open.then(|| present.other_types_and_rates(recording))?,
+            recording,
+            places,
+        )
+    };
+    let found = best(guesses, recording, places).or_else(together);
+    match found.filter(|found| found.1 > to_beat) {
         Some((guess, score)) => Some(Finding::Misread {
             fault: guess.finding,
             flags: guess.flags,
             frames: score.frames,
         }),
+        None if recording.info().guess.is_some() => recording.info().guess.map(Finding::Guessed),
+        None if look.is_real => Some(Finding::OnlyReal),
         None if has_wrong_sign => Some(Finding::WrongSign),
         None if look.absurd > 0.05 => Some(Finding::AbsurdValues),
         None if troubles + tally.high_throughput == 0 && !look.is_noise => {
@@ -109,8 +128,20 @@ pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Find
     }
 }
 
-/// The sample type in which the beginning of `recording` gives frames.
-pub fn find_format(given: &Given, recording: &Recording, tuning: &Tuning) -> Option<SampleFormat> {
-    let guesses = Guess::present(given, tuning).other_formats(recording);
-    best(guesses, recording, [0.0, 0.5])?.0.options.format
+/// The sample type and the rate in which the beginning of `recording` gives frames.
+pub fn find_format(
+    given: &Given,
+    recording: &Recording,
+    tuning: &Tuning,
+) -> Option<(SampleFormat, f64)> {
+    let (present, places) = (Guess::present(given, tuning), [0.0, 0.5]);
+    let found = best(present.other_formats(recording), recording, places)
+        .or_else(|| best(present.other_types_and_rates(recording), recording, places));
+    // The present guess has no type of its own, and is read as cf32.
+    found.map(|(guess, _)| {
+        (
+            guess.options.format.unwrap_or(SampleFormat::CF32),
+            guess.tuning.sample_rate_hz,
+        )
+    })
 }

@@ -25,7 +25,8 @@ Examples:
   softmesh decode wide.wav --channel 6 --pcap out.pcap
   hackrf_transfer -r - -f 2437e6 -s 20e6 | softmesh decode - --format ci8")]
 pub(crate) struct DecodeArgs {
-    /// The recording: SigMF, raw samples, WAV, .npy or text; - for standard input
+    /// The recording: SigMF, raw samples, WAV, text, or a file of GNU Radio, MATLAB, NumPy or an
+    /// instrument, compressed or not; - for standard input
     file: PathBuf,
 
     /// Print one JSON object a frame
@@ -72,12 +73,16 @@ pub(crate) struct DecodeArgs {
     #[arg(long)]
     planar: bool,
 
+    /// Pass over a header of this length
+    #[arg(long, value_name = "N", default_value = "0", hide_default_value = true)]
+    skip_bytes: u64,
+
     /// Which stream of samples to read, where several antennas were recorded side by side [default:
     /// 0]
     #[arg(long, value_name = "N")]
     stream: Option<usize>,
 
-    /// Which recording of a SigMF archive to read [default: the first]
+    /// Which recording of an archive, or which array of a .mat or .npz, to read
     #[arg(long, value_name = "NAME")]
     recording: Option<String>,
 }

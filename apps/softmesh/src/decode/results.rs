@@ -52,6 +52,7 @@ impl Results {
         let inputs: Vec<&Path> = [data]
             .into_iter()
             .chain(info.meta_path.as_deref())
+            .chain(info.header_path.as_deref())
             .collect();
         output::check_distinct(
             [&args.pcap, &args.annotate, &args.report]
@@ -70,7 +71,7 @@ impl Results {
             .map(|path| {
                 OutputFile::create(
                     &Pair::of(path).map_or(path.to_owned(), |pair| pair.meta),
-                    &[data],
+                    &[data, info.header_path.as_deref().unwrap_or(data)],
                 )
             })
             .transpose()?;

@@ -40,9 +40,9 @@ impl Source {
             let is_pipe = (recording.info().data_path.as_ref()).is_some_and(|path| !path.is_file());
             (recording, is_pipe)
         };
-        let tuning = tuning(args, recording.info())?;
+        let mut tuning = tuning(args, recording.info())?;
         if recording.info().format.is_none() && recording.info().container == Container::Raw {
-            settle_format(args, &mut recording, &tuning)?;
+            settle_format(args, &mut recording, &mut tuning)?;
         }
         mention_choices(args, recording.info());
         Ok(Self {
@@ -65,6 +65,7 @@ impl DecodeArgs {
         let mut options = ReadOptions::default();
         options.format = self.signal.format;
         options.swap_iq = self.swap_iq;
+        options.skip_bytes = self.skip_bytes;
         options.planar = self.planar;
         options.stream = self.stream.unwrap_or(0);
         options.member = self.recording.clone();
@@ -115,21 +116,32 @@ fn tuning(args: &DecodeArgs, info: &Info) -> Result<Tuning> {
 
 /// Finds by trial the type of samples that nothing describes. A file's is only suggested; a pipe,
 /// which cannot be run again, goes on with it.
-fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &Tuning) -> Result<()> {
+fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &mut Tuning) -> Result<()> {
     recording.look_ahead()?;
     let name = &recording.info().name;
     let untold = format!("{name}: no header, metadata or file ending tells the sample type");
-    match diagnose::find_format(&args.given(recording.info()), recording, tuning) {
-        Some(format) if recording.known_len().is_none() || is_dash(&args.file) => {
-            terminal::warn(format_args!(
-                "{untold}; frames decode as {format}, so this run goes on as with --format {format}"
-            ));
-            recording.set_format(format);
-            Ok(())
-        }
-        Some(format) => bail!("{untold}; frames decode as {format}, so add --format {format}"),
-        None => bail!("{untold}; name it with {FORMAT_FLAG}"),
+    let given = args.given(recording.info());
+    let Some((format, rate_hz)) = diagnose::find_format(&given, recording, tuning) else {
+        bail!("{untold}; name it with {FORMAT_FLAG}");
+    };
+    let mut flags = format!("--format {format}");
+    if rate_hz != tuning.sample_rate_hz {
+        flags += &format!(" and --sample-rate {}M", rate_hz / 1e6);
     }
+    if recording
+        .info()
+        .data_path
+        .as_ref()
+        .is_some_and(|path| path.is_file())
+    {
+        bail!("{untold}; frames decode as {format}, so add {flags}");
+    }
+    terminal::warn(format_args!(
+        "{untold}; frames decode as {format}, so this run goes on as with {flags}"
+    ));
+    recording.set_format(format);
+    tuning.sample_rate_hz = rate_hz;
+    Ok(())
 }
 
 /// Says what part of the recording is read, where the user has not chosen.

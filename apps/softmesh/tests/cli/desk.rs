@@ -41,6 +41,11 @@ impl Desk {
         serde_json::from_slice(&self.read(name)).unwrap()
     }
 
+    /// The centre frequency in a file of SigMF metadata.
+    pub(crate) fn center_hz(&self, name: &str) -> Option<f64> {
+        self.json(name)["captures"][0]["core:frequency"].as_f64()
+    }
+
     /// The names in the folder, in order.
     pub(crate) fn names(&self) -> Vec<String> {
         let entries = fs::read_dir(self.0.path()).unwrap();

@@ -3,6 +3,7 @@
 mod bench;
 mod cases;
 mod channels;
+mod containers;
 mod corpus;
 mod desk;
 mod examples;

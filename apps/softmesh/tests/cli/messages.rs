@@ -15,7 +15,8 @@ fn unreadable_recordings_are_named_with_the_cause_and_the_place() {
             "RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x01",
             "a.wav: it is cut off at byte 21",
         ),
-        ("a.mat", "MATLAB 5.0 MAT-file", "writematrix"),
+        ("a.mat", "MATLAB 5.0 MAT-file", "cut off at byte 19"),
+        ("a.mat", "MATLAB 7.3 MAT-file", "'-v7'"),
         ("a.csv", &bad_row, "a.csv: line 31: \"x\" is not a number"),
         (
             "a.csv",

@@ -1,6 +1,5 @@
 //! Metadata for a recording that exists already, to which annotations are to be added.
 
-use std::fs::File;
 use std::path::Path;
 
 use serde::Deserialize;
@@ -9,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::Description;
 use super::read::{Count, Entries, Entry, origin, parse};
+use crate::iq::packing::Folder;
 use crate::iq::recording::Body;
 use crate::iq::{Container, Error, Problem, Recording, SampleFormat};
 
@@ -73,7 +73,7 @@ impl Description {
 }
 
 fn load(path: &Path) -> Result<Description, Problem> {
-    let document: Document = parse(File::open(path)?)?;
+    let document: Document = parse(Folder::Disk.open(path, &Default::default())?.into_reader())?;
     let captures = document.captures.unwrap_or_default();
     let first = (captures.first()).and_then(|capture| capture.get("core:sample_start"));
     let mut annotations = document.annotations.map_or(Vec::new(), |entries| entries.0);
@@ -94,11 +94,19 @@ fn in_place(recording: &Recording) -> Description {
     let info = recording.info();
     let mut description = Description::blank(info.captures.iter().map(|c| (c.start, c.center_hz)));
     let file_name = (info.data_path.as_deref()).and_then(|path| path.file_name()?.to_str());
-    match (&recording.body, file_name) {
-        (Body::Binary(binary), Some(name))
+    let margins = match &recording.body {
+        Body::Binary(binary) => binary.input.margins(),
+        Body::Text(_) => None,
+    };
+    match (&recording.body, file_name, margins) {
+        (Body::Binary(binary), Some(name), Some((before, after)))
             if info.container != Container::SigmfArchive
-                && binary.input.is_file()
                 && binary.format.sigmf_name().is_some()
+                && binary
+                    .layout
+                    .extents
+                    .iter()
+                    .all(|it| it.skipped_bytes == binary.layout.extents[0].skipped_bytes)
                 && !binary.layout.planar =>
         {
             if !name.ends_with(".sigmf-data") {
@@ -107,14 +115,14 @@ fn in_place(recording: &Recording) -> Description {
             if binary.layout.streams > 1 {
                 description.set("core:num_channels", binary.layout.streams);
             }
-            let header_bytes = binary.layout.extents[0].skipped_bytes;
+            let header_bytes = before + binary.layout.extents[0].skipped_bytes;
             if header_bytes > 0 {
                 description.captures[0]["core:header_bytes"] = json!(header_bytes);
             }
             if let Some((len, end)) = binary.input.len().zip(binary.end_byte())
-                && len > end
+                && after + len > end
             {
-                description.set("core:trailing_bytes", len - end);
+                description.set("core:trailing_bytes", after + len - end);
             }
         }
         _ => description.set("core:metadata_only", true),

@@ -4,7 +4,6 @@ use std::fmt;
 use std::io::{BufReader, Read};
 use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, UNIX_EPOCH};
 
 use serde::de::{self, DeserializeOwned, SeqAccess};
 use serde::{Deserialize, Deserializer};
@@ -15,6 +14,7 @@ use crate::iq::binary::{End, Extent, Layout};
 use crate::iq::error::invalid;
 use crate::iq::input::Input;
 use crate::iq::names::has_ending;
+use crate::iq::packing::{Folder, plain_name};
 use crate::iq::{Capture, Container, Error, Info, Problem, as_utf8};
 
 /// The most captures, or annotations by others, that are held in memory.
@@ -200,7 +200,7 @@ impl Metadata {
             info.captures.push(Capture {
                 start,
                 center_hz: segment.frequency.map(|hz| hz.0).filter(|&hz| hz > 0.0),
-                time: segment.datetime.as_deref().and_then(since_1970),
+                time: segment.datetime.and_then(|text| info.date(&text)),
                 stream_start: segment.global_index.map(|index| index.0),
             });
         }
@@ -213,25 +213,6 @@ impl Metadata {
     }
 }
 
-/// Parses an RFC 3339 time. SigMF asks for UTC, but some writers give a local time and its offset.
-fn since_1970(text: &str) -> Option<Duration> {
-    const DATE_LEN: usize = "1970-01-01".len();
-    let text = text.trim();
-    let zone_at = text.rfind(['+', '-']).filter(|&at| at > DATE_LEN);
-    let (local, zone) = text.split_at(zone_at.unwrap_or(text.len()));
-    let local = humantime::parse_rfc3339_weak(local)
-        .ok()?
-        .duration_since(UNIX_EPOCH)
-        .ok()?;
-    let digits = zone.replace(['+', '-', ':'], "");
-    let hhmm = u64::from(format!("{digits:0<4}").parse::<u16>().ok()?);
-    let offset = Duration::from_secs(hhmm / 100 * 3600 + hhmm % 100 * 60);
-    match zone.starts_with('+') {
-        true => local.checked_sub(offset),
-        false => local.checked_add(offset),
-    }
-}
-
 /// The index that the metadata gives to the file's first sample. It should be `core:offset`, but
 /// some writers count from 0 all the same.
 pub(super) fn origin(offset: u64, first_capture: u64) -> u64 {
@@ -240,8 +221,11 @@ pub(super) fn origin(offset: u64, first_capture: u64) -> u64 {
 
 /// The metadata that `path` stands for or is described by. It need not exist.
 pub(in crate::iq) fn find_metadata(path: &Path) -> Option<PathBuf> {
-    if let Some(pair) = Pair::of(path) {
-        return Some(pair.meta);
+    if let Some(pair) = Pair::of(&plain_name(path)) {
+        return Some(match has_ending(&plain_name(path), &["sigmf-meta"]) {
+            true => path.to_owned(),
+            false => Folder::Disk.find(&pair.meta).unwrap_or(pair.meta),
+        });
     }
     if !path.exists() {
         // A shell completes the name of a pair as far as `NAME.sigmf-`.
@@ -266,8 +250,8 @@ pub(in crate::iq) fn open_pair(
     meta_path: &Path,
     info: &mut Info,
 ) -> Result<(Input, Layout), Error> {
-    let missing = |file: &Path, what: &str, error: std::io::Error| match file == path {
-        true => Problem::from(error).in_file(file.display()),
+    let missing = |file: &Path, what: &str, error: Problem| match file == path {
+        true => error.in_file(file.display()),
         false => Problem::Invalid(format!(
             "cannot read its {what} in {}: {error}",
             file.display()
@@ -275,22 +259,25 @@ pub(in crate::iq) fn open_pair(
         .in_file(path.display()),
     };
     let in_meta = |problem: Problem| problem.in_file(meta_path.display());
-    let file = std::fs::File::open(meta_path).map_err(|error| match path.metadata() {
-        Ok(_) => missing(meta_path, "metadata", error),
-        Err(error) => missing(path, "", error),
-    })?;
-    let metadata: Metadata = parse(file).map_err(in_meta)?;
+    let file =
+        (Folder::Disk.open(meta_path, &info.warnings)).map_err(|error| match path.metadata() {
+            Ok(_) => missing(meta_path, "metadata", error),
+            Err(error) => missing(path, "", error.into()),
+        })?;
+    let metadata: Metadata = parse(file.into_reader()).map_err(in_meta)?;
     let data_path = match metadata.dataset().map_err(in_meta)? {
         Some(name) => meta_path.with_file_name(name),
-        None if has_ending(path, &["sigmf-data"]) => path.to_owned(),
-        None => Pair::of(meta_path).map_or(path.to_owned(), |pair| pair.data),
+        None if has_ending(&plain_name(path), &["sigmf-data"]) => path.to_owned(),
+        None => Pair::of(&plain_name(meta_path)).map_or(path.to_owned(), |pair| pair.data),
     };
+    let data_path = Folder::Disk.find(&data_path).unwrap_or(data_path);
     if metadata.global.metadata_only == Some(true) && !data_path.exists() {
         let text = "it comes without samples: core:metadata_only is set";
         return Err(in_meta(Problem::Invalid(text.to_owned())));
     }
     let layout = metadata.describe(info).map_err(in_meta)?;
-    let input = Input::open(&data_path).map_err(|error| missing(&data_path, "samples", error))?;
+    let input = (Folder::Disk.open(&data_path, &info.warnings))
+        .map_err(|error| missing(&data_path, "samples", error))?;
     info.container = Container::Sigmf;
     info.name = data_path.display().to_string();
     info.meta_path = Some(meta_path.to_owned());

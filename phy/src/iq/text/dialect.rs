@@ -1,9 +1,10 @@
 //! Learns from the beginning of a text how its samples are written.
 
+use super::clock;
 use super::number::Number;
 use super::rows::{MAX_FIELDS, Row, Rows};
-use crate::iq::Problem;
 use crate::iq::error::invalid;
+use crate::iq::{Problem, settings};
 
 /// In the order in which they win a tie.
 const DELIMITERS: [u8; 5] = *b",;\t |";
@@ -44,7 +45,7 @@ pub(super) struct Dialect {
     pub(super) first_line: u64,
     /// Integers are taken to be 16-bit samples, or 32-bit ones if they are larger.
     pub(super) scale: f32,
-    /// What an evenly spaced column of seconds implies.
+    /// What an evenly spaced column of times implies.
     pub(super) sample_rate_hz: Option<f64>,
     heading: Option<Row>,
 }
@@ -206,9 +207,12 @@ fn find_start(rows: &[Parsed], pattern: u64) -> (Option<&Row>, usize) {
         return (None, first);
     };
     // Between a heading and its rows, a row with some of their numbers is a damaged one of them.
-    let is_damaged = rows[heading + 1..first]
-        .iter()
-        .all(|row| row.pattern() & pattern != 0);
+    // An instrument's settings look the same, and are known by their names.
+    let is_setting = |row: &Parsed| {
+        row.pattern() != 0 && settings::is_key(&String::from_utf8_lossy(row.row.field(0)))
+    };
+    let is_damaged = !rows[..first].iter().any(is_setting)
+        && (rows[heading + 1..first].iter()).all(|row| row.pattern() & pattern != 0);
     (
         Some(&rows[heading].row),
         if is_damaged { heading + 1 } else { first },
@@ -253,9 +257,13 @@ impl Table<'_> {
                 .split(|c: char| !c.is_alphabetic()))
             .any(|word| names.contains(&word))
         };
-        (self.columns.iter().copied())
-            .filter(|&column| !self.is_rising(column))
-            .find(has_name)
+        // An index may be headed i too.
+        (self.columns.iter().copied().filter(has_name)).min_by_key(|&column| self.is_rising(column))
+    }
+
+    /// Whether the heading calls a column I or Q, and not both.
+    fn is_headed_alone(&self, column: usize) -> bool {
+        (self.named(&I_NAMES) == Some(column)) != (self.named(&Q_NAMES) == Some(column))
     }
 
     fn shape(&self) -> Result<Shape, Problem> {
@@ -275,6 +283,10 @@ impl Table<'_> {
             ([_, _, ..], ..) => Shape::ComplexRun,
             (_, Some((i, q)), _) if i != q => Shape::Pair { i, q },
             (.., &[i, q]) => Shape::Pair { i, q },
+            (.., &[column]) if self.columns.len() > 1 || self.is_headed_alone(column) => invalid!(
+                "line {line}: it has one column of samples, where IQ takes two: save it again \
+                 with both I and Q"
+            ),
             _ if self.columns.len() == 1 => Shape::Alternating,
             _ if is_one_line || self.columns.len() == MAX_FIELDS => Shape::OneLine,
             _ => invalid!(
@@ -318,12 +330,15 @@ impl Table<'_> {
             let mut times = self.reals(column);
             // The text that was looked at may end within the last row.
             times.pop();
-            let step = (times.last()? - times.first()?) / (times.len() - 1) as f64;
-            let is_even = times
-                .windows(2)
-                .all(|t| ((t[1] - t[0]) / step - 1.0).abs() < 0.1);
-            let rate_hz = (1e-4 / step).round() * 1e4;
-            (is_even && (1e6..=1e10).contains(&rate_hz)).then_some(rate_hz)
+            clock::rate_of(&times, self.time_unit(column).unwrap_or(1.0))
         })
+    }
+
+    fn time_unit(&self, column: usize) -> Option<f64> {
+        let heading = self.heading?;
+        // Where spaces part the columns, they also part `Time` from `(ns)`.
+        let is_split = heading.len() > self.rows.first()?.row.len();
+        let mut fields = column..=column + usize::from(is_split);
+        fields.find_map(|at| clock::unit_in(&String::from_utf8_lossy(heading.field(at))))
     }
 }

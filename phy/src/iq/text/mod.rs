@@ -1,5 +1,6 @@
 //! Samples as text: columns from spreadsheets, MATLAB, NumPy and test benches.
 
+mod clock;
 mod dialect;
 mod encoding;
 mod number;
@@ -12,9 +13,9 @@ pub use self::encoding::as_utf8;
 pub(super) use self::encoding::is_text;
 use self::number::Number;
 use self::rows::{Row, Rows};
-use super::Problem;
 use super::error::invalid;
 use super::input::KEPT_BYTES;
+use super::{Info, Problem};
 use crate::Sample;
 
 /// How much text is looked at to learn its dialect.
@@ -37,11 +38,26 @@ pub(super) struct TextReader {
 }
 
 impl TextReader {
-    pub(super) fn new(reader: impl Read + Send + 'static) -> Result<Self, Problem> {
+    /// Fills in what the lines before the samples and a column of times say.
+    pub(super) fn new(
+        reader: impl Read + Send + 'static,
+        info: &mut Info,
+    ) -> Result<Self, Problem> {
         let mut reader = as_utf8(reader)?;
         let mut sample = Vec::new();
         (reader.by_ref().take(SAMPLE_BYTES)).read_to_end(&mut sample)?;
         let dialect = Dialect::learn(&sample)?;
+        let text = String::from_utf8_lossy(&sample).replace("\r\n", "\n");
+        for line in text
+            .split(['\n', '\r'])
+            .take(dialect.first_line as usize - 1)
+        {
+            info.note_line(line);
+        }
+        info.sample_rate_hz = info.sample_rate_hz.or(dialect.sample_rate_hz);
+        if matches!(dialect.shape, Shape::Alternating | Shape::OneLine) {
+            info.guess_alternation();
+        }
         let whole = Box::new(Cursor::new(sample).chain(reader));
         Ok(Self {
             rows: Rows::new(whole, dialect.delimiter),
@@ -53,10 +69,6 @@ impl TextReader {
             position: 0,
             kept: Vec::new(),
         })
-    }
-
-    pub(super) fn sample_rate_hz(&self) -> Option<f64> {
-        self.dialect.sample_rate_hz
     }
 
     pub(super) fn position(&self) -> u64 {

@@ -1,47 +1,129 @@
-//! NumPy's `.npy` header: a Python dictionary that gives the type, the shape and the order.
+//! NumPy's `.npy`, whose header is a Python dictionary that gives the type, the shape and the
+//! order; and `.npz`, a zip archive of such files.
 
-use super::binary::{End, Layout};
-use super::error::invalid;
-use super::format::Component;
-use super::input::Input;
-use super::wav::field;
-use super::{Container, Info, Problem, SampleFormat};
+use super::values::Values;
+use super::{Array, Choice, MAX_ARRAYS, Part, choose, samples};
+use crate::iq::binary::{End, Layout};
+use crate::iq::error::invalid;
+use crate::iq::format::Component;
+use crate::iq::input::Input;
+use crate::iq::names::has_ending;
+use crate::iq::packing::Archive;
+use crate::iq::wav::field;
+use crate::iq::{Container, Info, Problem, ReadOptions, SampleFormat};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(in crate::iq) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER_BYTES: u64 = 1 << 16;
 
+struct Header {
+    format: SampleFormat,
+    is_complex: bool,
+    shape: Vec<u64>,
+    /// The axes that matter, the one that varies slowest first.
+    axes: Vec<u64>,
+    /// The byte at which the array starts.
+    start: u64,
+}
+
+impl Header {
+    fn read(input: &mut Input) -> Result<Self, Problem> {
+        let (text, start) = header_text(input)?;
+        let (Some(descr), Some(shape)) = (value_of(&text, "descr"), shape_of(&text)) else {
+            invalid!("the NumPy header gives no type and shape: {}", text.trim());
+        };
+        let Some((format, is_complex)) = element_type(descr) else {
+            invalid!(
+                "the NumPy type {} cannot hold IQ samples: save them as complex64",
+                descr.split(", '").next().unwrap_or(descr)
+            );
+        };
+        let mut axes: Vec<u64> = shape.iter().copied().filter(|&len| len != 1).collect();
+        if value_of(&text, "fortran_order").is_some_and(|value| value.starts_with("True")) {
+            axes.reverse();
+        }
+        Ok(Self {
+            format,
+            is_complex,
+            shape,
+            axes,
+            start,
+        })
+    }
+}
+
+pub(in crate::iq) fn is_archive(archive: &Archive) -> bool {
+    let members = &archive.members;
+    !members.is_empty() && members.iter().all(|it| has_ending(&it.path, &["npy"]))
+}
+
+/// Opens the samples among the arrays of an `.npz`. Arrays of other things than numbers are passed over.
+pub(in crate::iq) fn open_archive(
+    archive: &Archive,
+    options: &ReadOptions,
+    info: &mut Info,
+) -> Result<(Input, Layout), Problem> {
+    let (mut arrays, mut members) = (Vec::new(), Vec::new());
+    for member in archive.members.iter().take(MAX_ARRAYS) {
+        let header = match Header::read(&mut archive.read(member)?) {
+            Ok(header) => header,
+            Err(problem) if archive.members.len() == 1 => return Err(problem),
+            Err(_) => continue,
+        };
+        let Header { format, start, .. } = header;
+        let count = member.len.saturating_sub(start) / format.component.bytes() as u64;
+        let full_scale = format.component.full_scale();
+        // Only real arrays are read in this way.
+        let values = move |_: Part| {
+            Ok(Values::new(
+                archive.read(member)?,
+                start,
+                count,
+                format,
+                full_scale,
+            ))
+        };
+        members.push(member);
+        arrays.push(Array {
+            name: member.path.with_extension("").display().to_string(),
+            axes: header.axes,
+            is_complex: header.is_complex,
+            values: Box::new(values),
+        });
+    }
+    info.container = Container::Npy;
+    match choose(&arrays, options.member.as_deref(), info)? {
+        Choice::One(index) => {
+            let mut input = archive.read(members[index])?;
+            let layout = read_header(&mut input, info, options.stream)?;
+            Ok((input, layout))
+        }
+        pair => samples(&arrays, pair, options.stream, info),
+    }
+}
+
 /// Reads the header, and gives the layout of stream number `stream`.
-pub(super) fn read_header(
+pub(in crate::iq) fn read_header(
     input: &mut Input,
     info: &mut Info,
     stream: usize,
 ) -> Result<Layout, Problem> {
-    let (text, start) = header_text(input)?;
-    let (Some(descr), Some(shape)) = (value_of(&text, "descr"), shape_of(&text)) else {
-        invalid!("the NumPy header gives no type and shape: {}", text.trim());
-    };
-    let Some((format, is_complex)) = element_type(descr) else {
-        invalid!(
-            "the NumPy type {} cannot hold IQ samples: save them as complex64",
-            descr.split(", '").next().unwrap_or(descr)
-        );
-    };
+    let Header {
+        format,
+        is_complex,
+        shape,
+        axes,
+        start,
+    } = Header::read(input)?;
     info.container = Container::Npy;
     info.format = Some(format);
-
-    // The axes that matter, the one that varies slowest first.
-    let mut axes: Vec<u64> = shape.iter().copied().filter(|&len| len != 1).collect();
-    if value_of(&text, "fortran_order").is_some_and(|value| value.starts_with("True")) {
-        axes.reverse();
+    if !is_complex && axes.len() == 1 {
+        info.guess_alternation();
     }
     let element_bytes = format.component.bytes() as u64 * if is_complex { 2 } else { 1 };
     let bytes = (axes.iter()).fold(element_bytes, |bytes, &len| bytes.saturating_mul(len));
     let whole = Layout::after(start, End::At(start.saturating_add(bytes)));
     match (is_complex, axes.as_slice()) {
         (_, [] | [_]) | (false, [_, 2]) => Ok(whole),
-        (false, [2, _]) if input.len().is_some_and(|len| len - start < bytes) => {
-            invalid!("it is cut off, and its Q values, which come last, cannot be matched to I")
-        }
         (false, [2, _]) => Ok(Layout {
             planar: true,
             ..whole
