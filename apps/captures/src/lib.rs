@@ -1,5 +1,6 @@
 //! Captures of 802.11 frames: [`pcap`] reads and writes them, [`frames`] also reads them as hex,
-//! and [`scan`] finds them in an IQ recording. [`describe`] and [`lines`] put them into words,
+//! and [`scan`] finds them on the channels of an IQ recording that a [`plan`] names.
+//! [`describe`] and [`lines`] put them into words,
 //! [`timeline`] dates them, and [`diagnose`] says why there are none.
 
 pub mod describe;
@@ -7,5 +8,6 @@ pub mod diagnose;
 pub mod frames;
 pub mod lines;
 pub mod pcap;
+pub mod plan;
 pub mod scan;
 pub mod timeline;

@@ -3,7 +3,7 @@
 //! Numbers and hex are written by hand: a short frame is decoded in less time than `write!` takes
 //! to format its measurements.
 
-use softmesh_phy::Sample;
+use softmesh_phy::{Channel, Sample};
 
 use crate::describe;
 use crate::scan::Frame;
@@ -22,6 +22,10 @@ pub struct Line<'a> {
     pub seconds: f64,
     /// The rate on the air.
     pub rate_mbps: f64,
+    /// The channel, if its frequency is known and has a number.
+    pub channel: Option<Channel>,
+    /// How far the channel lies above the centre, if it is one of several.
+    pub offset_hz: Option<f64>,
 }
 
 /// Appends an object as `decode --json` prints it.
@@ -47,6 +51,14 @@ pub fn json(line: &Line<'_>, out: &mut Vec<u8>) {
         out.extend(key.as_bytes());
         fixed(value.into(), 1, 0, out);
     }
+    if let Some(channel) = line.channel {
+        out.extend(b", \"channel\": ");
+        fixed(channel.number().into(), 0, 0, out);
+    }
+    if let Some(hz) = line.offset_hz {
+        out.extend(b", \"offset_hz\": ");
+        fixed(hz, 0, 0, out);
+    }
     if !line.csi.is_empty() {
         out.extend(b", \"csi\": ");
         gains(line.csi, out);
@@ -59,6 +71,18 @@ pub fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
     let frame = line.frame;
     fixed(line.seconds, 6, 10, out);
     out.extend(b" s ");
+    match (line.offset_hz, line.channel) {
+        (None, _) => {}
+        (Some(_), Some(channel)) => {
+            out.extend(b" ch ");
+            fixed(channel.number().into(), 0, 3, out);
+            out.push(b' ');
+        }
+        (Some(hz), None) => {
+            fixed(hz / 1e6, 1, 6, out);
+            out.extend(b" MHz ");
+        }
+    }
     rate(line.rate_mbps, 3, out);
     out.extend(b" Mb/s ");
     fixed(line.psdu.len() as f64, 0, 5, out);
@@ -93,7 +117,11 @@ pub fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
 }
 
 fn rate(mbps: f64, width: usize, out: &mut Vec<u8>) {
-    let decimals = usize::from(mbps.fract() != 0.0) + usize::from((2.0 * mbps).fract() != 0.0);
+    let mut millionths = (mbps * 1e6).round() as u64;
+    let mut decimals = 6;
+    while decimals > 0 && millionths.is_multiple_of(10) {
+        (millionths, decimals) = (millionths / 10, decimals - 1);
+    }
     fixed(mbps, decimals, width, out);
 }
 

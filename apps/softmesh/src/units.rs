@@ -1,6 +1,7 @@
 //! Flags that commands share, and the parsers of their values.
 
 use clap::Args;
+use softmesh_captures::plan::{Channels, LOWEST_CLOCK_HZ, Request, Spot};
 use softmesh_phy::iq::SampleFormat;
 use softmesh_phy::{Bandwidth, Channel};
 pub(crate) use softmesh_reports::text::counted;
@@ -19,17 +20,22 @@ pub(crate) struct SignalArgs {
     #[arg(long, value_name = "HZ", value_parser = positive_hertz)]
     pub(crate) sample_rate: Option<f64>,
 
-    /// Channel width in MHz: 20, 10 or 5
-    #[arg(long, value_name = "MHZ", default_value = "20", value_parser = bandwidth)]
-    pub(crate) bandwidth: Bandwidth,
+    /// Channel width in MHz: 20, 10, 5, or any other from 0.1 up [default: 20, or the rate of a
+    /// slower recording]
+    #[arg(long, value_name = "MHZ", value_parser = width)]
+    bandwidth: Option<f64>,
+
+    /// The same as the OFDM clock, such as 500k or 40M
+    #[arg(long, value_name = "HZ", value_parser = clock, conflicts_with = "bandwidth")]
+    clock: Option<f64>,
 
     /// How far the channel lies above the centre of the recording, such as -10M
     #[arg(long, value_name = "HZ", value_parser = hertz, allow_hyphen_values = true, group = "place")]
     pub(crate) offset: Option<f64>,
 
-    /// The channel, by its number
-    #[arg(long, value_name = "N", value_parser = channel, group = "place")]
-    channel: Option<Channel>,
+    /// The channel, by its number; decode also takes a list such as 1,6,11, or all
+    #[arg(long, value_name = "N", value_parser = channels, group = "place")]
+    channel: Option<Channels>,
 
     /// The channel, by its frequency, such as 2437M
     #[arg(long, value_name = "HZ", value_parser = positive_hertz, group = "place")]
@@ -41,25 +47,26 @@ pub(crate) struct SignalArgs {
 }
 
 impl SignalArgs {
-    /// The frequency of the channel, if the user has named it.
-    pub(crate) fn channel_hz(&self) -> Option<f64> {
-        let by_number = self
-            .channel
-            .map(|channel| f64::from(channel.center_mhz()) * 1e6);
-        by_number.or(self.frequency)
+    pub(crate) fn request(&self) -> Request {
+        let spot = (self.offset.map(Spot::Offset)).or(self.frequency.map(Spot::Frequency));
+        let listed = spot.map(|spot| Channels::Listed(vec![spot]));
+        let mut request = Request::default();
+        request.sample_rate_hz = self.sample_rate;
+        request.clock_hz = self.bandwidth.or(self.clock);
+        request.center_hz = self.center_frequency;
+        request.channels = listed.or(self.channel.clone()).unwrap_or_default();
+        request
     }
 
-    /// How far the channel lies above the centre of a recording that says it is at `center_hz`.
-    pub(crate) fn offset_hz(&self, center_hz: Option<f64>) -> f64 {
-        match self.channel_hz().zip(self.center_frequency.or(center_hz)) {
-            Some((channel_hz, center_hz)) => channel_hz - center_hz,
-            None => self.offset.unwrap_or(0.0),
+    /// Says so if the clock is neither the usual one nor the user's.
+    pub(crate) fn mention_clock(&self, clock_hz: f64) {
+        if self.bandwidth.or(self.clock).is_none() && clock_hz != 20e6 {
+            crate::terminal::note(format_args!(
+                "the rate is too low for a 20 MHz channel, so one of {} MHz is assumed; --bandwidth \
+                 sets another",
+                clock_hz / 1e6
+            ));
         }
-    }
-
-    /// The centre of a recording that says it is at `center_hz`.
-    pub(crate) fn center_hz(&self, center_hz: Option<f64>) -> Option<f64> {
-        self.center_frequency.or(center_hz).or(self.channel_hz())
     }
 }
 
@@ -98,6 +105,40 @@ pub(crate) fn bandwidth(text: &str) -> Result<Bandwidth, String> {
     (mhz.ok().filter(|mhz| mhz.fract() == 0.0))
         .and_then(|mhz| Bandwidth::from_mhz(mhz as u32))
         .ok_or_else(|| "channels are 20, 10 or 5 MHz wide".to_owned())
+}
+
+/// The width of a recorded channel in hertz. A small number counts megahertz.
+fn width(text: &str) -> Result<f64, String> {
+    let in_mhz = hertz(text).is_ok_and(|number| number < 1e4);
+    match clock(&if in_mhz {
+        format!("{text}M")
+    } else {
+        text.to_owned()
+    })? {
+        40e6 | 80e6 | 160e6 => Err(
+            "802.11n and ac are not decoded, so channels are 20, 10 or 5 \
+            MHz wide; for OFDM that is clocked so fast, use --clock"
+                .to_owned(),
+        ),
+        hz => Ok(hz),
+    }
+}
+
+fn clock(text: &str) -> Result<f64, String> {
+    (hertz(text).ok().filter(|&hz| hz >= LOWEST_CLOCK_HZ)).ok_or_else(|| {
+        "a channel is 100 kHz wide or more; the standard's are 20, 10 or 5 MHz".to_owned()
+    })
+}
+
+/// `6`, `1,6,11` or `all`.
+pub(crate) fn channels(text: &str) -> Result<Channels, String> {
+    if text.eq_ignore_ascii_case("all") {
+        return Ok(Channels::All);
+    }
+    let spots = text
+        .split(',')
+        .map(|number| channel(number.trim()).map(Spot::from));
+    spots.collect::<Result<_, _>>().map(Channels::Listed)
 }
 
 pub(crate) fn channel(text: &str) -> Result<Channel, String> {

@@ -129,6 +129,11 @@ impl Baseband {
         &self.recording
     }
 
+    /// Gives the recording back.
+    pub fn into_recording(self) -> Recording {
+        self.recording
+    }
+
     /// Where the channel lies.
     pub fn tuning(&self) -> &Tuning {
         &self.tuning

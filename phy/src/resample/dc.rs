@@ -14,14 +14,14 @@ const WINDOW_BLOCKS: usize = 64;
 /// Subtracts the mean of the latest blocks. Each weighs by the inverse of its variance, so the
 /// quiet between frames counts most, and a strong frame leaves no offset behind.
 #[derive(Debug, Default)]
-pub(crate) struct DcRemover {
+pub struct DcRemover {
     /// The mean and the weight of each block.
     window: VecDeque<(Complex64, f64)>,
 }
 
 impl DcRemover {
     /// Samples in a block. Blocks start at multiples of this position.
-    pub(crate) const BLOCK: usize = 1024;
+    pub const BLOCK: usize = 1024;
 
     /// Where a new remover must start so that it agrees with an old one from `position` on.
     pub(crate) fn lead_in(position: u64) -> u64 {
@@ -30,7 +30,7 @@ impl DcRemover {
     }
 
     /// Takes the next whole blocks, or the rest of the stream.
-    pub(crate) fn apply(&mut self, samples: &mut [Sample]) {
+    pub fn apply(&mut self, samples: &mut [Sample]) {
         for block in samples.chunks_mut(Self::BLOCK) {
             simd::vectorized(
                 #[inline(always)]

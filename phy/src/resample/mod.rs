@@ -7,7 +7,7 @@ mod dc;
 mod mixer;
 mod polyphase;
 
-pub(crate) use dc::DcRemover;
+pub use dc::DcRemover;
 pub use mixer::Mixer;
 pub use polyphase::{RatioError, Resampler};
 

@@ -54,8 +54,8 @@ pub struct Resampler {
 }
 
 impl Resampler {
-    /// A resampler at the start of a stream.
-    pub fn new(input_hz: f64, output_hz: f64) -> Result<Self, RatioError> {
+    /// Checks that a resampler can be made for these rates.
+    pub fn check(input_hz: f64, output_hz: f64) -> Result<(), RatioError> {
         let ratio = input_hz / output_hz;
         let are_rates = [input_hz, output_hz]
             .iter()
@@ -63,10 +63,16 @@ impl Resampler {
         if !are_rates || !(MAX_RATIO.recip()..=MAX_RATIO).contains(&ratio) {
             return Err(RatioError(input_hz, output_hz));
         }
+        Ok(())
+    }
+
+    /// A resampler at the start of a stream.
+    pub fn new(input_hz: f64, output_hz: f64) -> Result<Self, RatioError> {
+        Self::check(input_hz, output_hz)?;
         let [inputs, outputs] = [input_hz, output_hz].map(|hz| (hz * PARTS_PER_HZ).round() as u64);
         let divisor = greatest_common_divisor(inputs, outputs);
         let (inputs, outputs) = (inputs / divisor, outputs / divisor);
-        let stretch = ratio.max(1.0);
+        let stretch = (input_hz / output_hz).max(1.0);
         let taps = ((SPAN * stretch).ceil() as usize).next_multiple_of(LANES / 2);
         let phases = outputs.min((MAX_PHASES / stretch).ceil() as u64);
         // An inexact phase stands for all that round down to it, so it lies in their middle.

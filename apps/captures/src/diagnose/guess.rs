@@ -1,10 +1,10 @@
 //! Other ways to read a recording, and how many frames each gives.
 
-use softmesh_phy::Bandwidth;
-use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, Tuning};
+use softmesh_phy::iq::{Container, ReadOptions, Recording};
 
 use super::Given;
 use super::look::Look;
+use crate::plan::{CHANNEL_STEP_HZ, Channels, Plan, Request, Spot};
 use crate::scan::{Batch, Keeps, Scanner};
 
 const FORMATS: [&str; 11] = [
@@ -16,14 +16,12 @@ const SAMPLE_RATES_MHZ: [f64; 19] = [
 ];
 /// The channel's samples that one trial decodes at one place: more than two of the longest frame.
 const TRIAL_SAMPLES: u64 = 256 << 10;
-/// Channels lie on a grid of this step.
-const CHANNEL_STEP_HZ: f64 = 5e6;
 
 /// Another way to read the recording.
 #[derive(Clone)]
 pub(super) struct Guess {
     pub(super) options: ReadOptions,
-    pub(super) tuning: Tuning,
+    pub(super) request: Request,
     /// What would be wrong with the present way, and the flags for this one.
     pub(super) finding: String,
     pub(super) flags: String,
@@ -50,12 +48,12 @@ pub(super) fn best(
 }
 
 impl Guess {
-    pub(super) fn present(given: &Given, tuning: &Tuning) -> Self {
+    pub(super) fn present(given: &Given) -> Self {
         let mut options = given.options.clone();
         options.format = None;
         Self {
             options,
-            tuning: tuning.clone(),
+            request: given.request.clone(),
             finding: String::new(),
             flags: String::new(),
         }
@@ -105,7 +103,7 @@ impl Guess {
                 "the sample rate looks wrong",
                 format!("--sample-rate {mhz}M"),
                 |guess| {
-                    guess.tuning.sample_rate_hz = (mhz * 1e6).round();
+                    guess.request.sample_rate_hz = Some((mhz * 1e6).round());
                 },
             )
         });
@@ -118,10 +116,7 @@ impl Guess {
             Look::take(recording, &guess.options, 32).is_some_and(|look| look.is_plausible)
         };
         let types = self.types(recording).skip(1).filter(is_plausible);
-        let guesses = types.flat_map(|guess| guess.rates());
-        guesses
-            .filter(|guess| guess.tuning != self.tuning)
-            .collect()
+        types.flat_map(|guess| guess.rates()).collect()
     }
 
     /// A header that is no whole number of samples long mixes up their bytes.
@@ -158,49 +153,56 @@ impl Guess {
     }
 
     /// Other channel widths, sample rates and offsets.
-    pub(super) fn other_tunings(&self, given: &Given) -> Vec<Self> {
-        let rate_hz = self.tuning.sample_rate_hz;
-        let rates = self.rates();
-        let widths = [Bandwidth::Mhz20, Bandwidth::Mhz10, Bandwidth::Mhz5].map(|width| {
-            self.but(
-                "the channel width looks wrong",
-                format!("--bandwidth {}", width.mhz()),
-                |guess| {
-                    guess.tuning.bandwidth = width;
-                },
-            )
+    pub(super) fn other_tunings(&self, recording: &Recording, plan: &Plan) -> Vec<Self> {
+        let (rate_hz, rates) = (plan.sample_rate_hz, self.rates());
+        // A slow clock is usually a whole fraction of the rate.
+        let fractions = [1.0, 2.0, 4.0].map(|parts| rate_hz / parts);
+        let clocks = [20e6, 10e6, 5e6]
+            .into_iter()
+            .chain(fractions.into_iter().filter(|_| rate_hz < 20e6));
+        let widths = clocks.map(|hz| {
+            let flags = format!("--bandwidth {}", hz / 1e6);
+            self.but("the channel width looks wrong", flags, |guess| {
+                guess.request.clock_hz = Some(hz)
+            })
         });
         let steps = ((rate_hz / 2.0 / CHANNEL_STEP_HZ) as i32).min(10);
         // Where the centre is known, so is the grid; 2.4 GHz channels lie 2 MHz off the multiples.
-        let grid_hz = given.center_hz.map_or(0.0, |hz| {
+        let grid_hz = plan.center_hz(0).map_or(0.0, |hz| {
             (if hz < 3e9 { 2e6 } else { 0.0 } - hz) % CHANNEL_STEP_HZ
         });
         let offsets = (-steps..=steps).map(|step| {
             let offset_hz = grid_hz + f64::from(step) * CHANNEL_STEP_HZ;
             let flags = format!("--offset {}M", offset_hz / 1e6);
             self.but("the channel seems to lie elsewhere", flags, |guess| {
-                guess.tuning.offsets_hz = [offset_hz].into();
+                guess.request.channels = Channels::Listed(vec![Spot::Offset(offset_hz)]);
             })
         });
         // Twice the rate and half the width look alike. A rate that someone gave is trusted more.
         let mut guesses: Vec<Self> = offsets.collect();
-        if given.knows_rate {
-            guesses.extend(widths.into_iter().chain(rates));
+        if self
+            .request
+            .sample_rate_hz
+            .or(recording.info().sample_rate_hz)
+            .is_some()
+        {
+            guesses.extend(widths.chain(rates));
         } else {
             guesses.extend(rates.chain(widths));
         }
-        guesses.retain(|guess| guess.tuning != self.tuning);
         guesses
-    }
-
-    fn open(&self, recording: &Recording) -> Option<Baseband> {
-        Baseband::new(recording.reinterpret(&self.options)?, self.tuning.clone()).ok()
     }
 
     /// Decodes excerpts that begin at these fractions of a file; of a pipe, only the first.
     pub(super) fn score(&self, recording: &Recording, places: [f64; 2]) -> Score {
         let mut score = Score::default();
-        let Some(whole) = self.open(recording) else {
+        let Ok(plan) = Plan::new(&self.request, recording.info()) else {
+            return score;
+        };
+        let Some(Ok(whole)) = recording
+            .reinterpret(&self.options)
+            .map(|it| plan.baseband(it))
+        else {
             return score;
         };
         let start = (places[1] * whole.known_len().unwrap_or(0) as f64) as u64;
@@ -208,7 +210,7 @@ impl Guess {
             .fork(start.saturating_sub(1000))
             .filter(|_| start > TRIAL_SAMPLES / 2);
         for mut baseband in [whole].into_iter().chain(second) {
-            let mut scanner = Scanner::new(self.tuning.bandwidth, 0..u64::MAX, Keeps::default());
+            let mut scanner = Scanner::new(plan.clock_hz, 0..u64::MAX, Keeps::default());
             let mut batch = Batch::default();
             while batch.reached < TRIAL_SAMPLES
                 && let Ok(Some(samples)) = baseband.read()

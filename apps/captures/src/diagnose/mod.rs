@@ -3,25 +3,24 @@
 mod guess;
 mod look;
 
-use softmesh_phy::iq::{Baseband, Container, ReadOptions, Recording, SampleFormat, Tuning};
+use softmesh_phy::iq::{Container, ReadOptions, Recording, SampleFormat};
 
 use self::guess::{Guess, best};
 use self::look::Look;
+use crate::plan::{Plan, Request};
 use crate::scan::Tally;
 
 /// A longer recording that looks like plain noise is not tried again.
 const SHORT_RECORDING: u64 = 1 << 20;
 
-/// What the user or the recording has said about it.
+/// What the user has said about a recording.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Given {
     /// How it was opened.
     pub options: ReadOptions,
-    /// Its centre frequency.
-    pub center_hz: Option<f64>,
-    /// Whether its sample rate is more than an assumption.
-    pub knows_rate: bool,
+    /// What was wanted of it.
+    pub request: Request,
 }
 
 /// Why frames are missing. The texts name the flags of `softmesh decode`.
@@ -62,9 +61,13 @@ pub enum Finding {
 }
 
 /// Finds out whether a recording that has been scanned makes more sense when it is read differently.
-pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Finding> {
-    let (recording, tuning) = (baseband.recording(), baseband.tuning());
-    let present = Guess::present(given, tuning);
+pub fn explain(
+    given: &Given,
+    recording: &Recording,
+    plan: &Plan,
+    tally: &Tally,
+) -> Option<Finding> {
+    let present = Guess::present(given);
     let is_bytes = recording
         .info()
         .format
@@ -83,8 +86,8 @@ pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Find
         return None;
     }
 
-    let trouble =
-        (tally.first_trouble.zip(baseband.known_len())).map(|(at, len)| at as f64 / len as f64);
+    let trouble = (tally.first_trouble.zip(recording.known_len()))
+        .map(|(at, len)| plan.recording_sample(at) as f64 / len as f64);
     let places = [0.0, trouble.unwrap_or(look.loudest)];
     // SIGNAL fields that mostly pass their checks vouch for the type, the rate and the offset.
     let reads_headers = tally.bad_fcs + tally.high_throughput > tally.bad_header;
@@ -95,7 +98,7 @@ pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Find
     } else {
         [
             present.other_formats(recording),
-            present.other_tunings(given),
+            present.other_tunings(recording, plan),
             present.other_starts(recording),
         ]
         .concat()
@@ -129,19 +132,15 @@ pub fn explain(given: &Given, baseband: &Baseband, tally: &Tally) -> Option<Find
 }
 
 /// The sample type and the rate in which the beginning of `recording` gives frames.
-pub fn find_format(
-    given: &Given,
-    recording: &Recording,
-    tuning: &Tuning,
-) -> Option<(SampleFormat, f64)> {
-    let (present, places) = (Guess::present(given, tuning), [0.0, 0.5]);
+pub fn find_format(given: &Given, recording: &Recording) -> Option<(SampleFormat, Option<f64>)> {
+    let (present, places) = (Guess::present(given), [0.0, 0.5]);
     let found = best(present.other_formats(recording), recording, places)
         .or_else(|| best(present.other_types_and_rates(recording), recording, places));
     // The present guess has no type of its own, and is read as cf32.
     found.map(|(guess, _)| {
         (
             guess.options.format.unwrap_or(SampleFormat::CF32),
-            guess.tuning.sample_rate_hz,
+            guess.request.sample_rate_hz,
         )
     })
 }

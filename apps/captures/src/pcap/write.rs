@@ -32,6 +32,7 @@ pub struct Record<'a> {
 pub struct PcapWriter<W> {
     out: W,
     radiotap: Vec<u8>,
+    speed: f64,
 }
 
 impl<W: Write> PcapWriter<W> {
@@ -49,12 +50,19 @@ impl<W: Write> PcapWriter<W> {
         Ok(Self {
             out,
             radiotap: Vec::new(),
+            speed: 1.0,
         })
+    }
+
+    /// Says that the OFDM clock is `speed` times that of the records' width, so that the TSFT is
+    /// true. Radiotap has no room for the rates of such a clock, so they stay those of the width.
+    pub fn at_speed(self, speed: f64) -> Self {
+        Self { speed, ..self }
     }
 
     /// Adds a frame.
     pub fn write(&mut self, record: &Record<'_>) -> io::Result<()> {
-        emit_radiotap(record, &mut self.radiotap);
+        emit_radiotap(record, self.speed, &mut self.radiotap);
         let length = (self.radiotap.len() + record.psdu.len()) as u32;
         let seconds = u32::try_from(record.start.as_secs()).unwrap_or(u32::MAX);
         let header = [seconds, record.start.subsec_nanos(), length, length];
@@ -74,10 +82,13 @@ impl<W: Write> PcapWriter<W> {
     }
 }
 
-fn emit_radiotap(record: &Record<'_>, out: &mut Vec<u8>) {
+fn emit_radiotap(record: &Record<'_>, speed: f64, out: &mut Vec<u8>) {
     // Radiotap's TSFT is the time of the MPDU's first bit.
     let preamble = PhyTiming::new(Band::Ghz5, record.bandwidth).header_duration();
-    let tsft_us = record.start.saturating_add(preamble).as_micros() as u64;
+    let tsft_us = record
+        .start
+        .saturating_add(preamble.div_f64(speed))
+        .as_micros() as u64;
     let half_mbps = (2.0 * record.bandwidth.rate_mbps(record.rate)).ceil() as u8;
     let fcs = flags::HAS_FCS | if record.fcs_ok { 0 } else { flags::BAD_FCS };
     let mhz = record.center_mhz.and_then(|mhz| u16::try_from(mhz).ok());

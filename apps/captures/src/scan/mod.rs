@@ -1,14 +1,18 @@
 //! Finds the frames in an IQ recording, on one thread or several, with the same result.
 
+mod neighbours;
 mod parallel;
 mod scanner;
 mod tally;
+pub(crate) mod wide;
 
 use softmesh_phy::Sample;
-use softmesh_phy::iq::{self, Baseband};
+use softmesh_phy::iq::{self, Baseband, Recording};
 
+pub use self::neighbours::neighbours;
 pub use self::scanner::{Batch, Frame, Keeps, Scanner};
 pub use self::tally::Tally;
+use crate::plan::Plan;
 
 /// How a recording is scanned.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +43,9 @@ pub enum Error {
     /// The recording cannot be read on.
     #[error(transparent)]
     Recording(#[from] iq::Error),
+    /// The plan is not one for this recording.
+    #[error(transparent)]
+    Tuning(#[from] iq::TuningError),
     /// The system refuses another thread.
     #[error("cannot start a thread; use fewer threads")]
     Spawn(#[source] std::io::Error),
@@ -55,7 +62,8 @@ pub trait Sink {
     /// Takes the next frames.
     fn take(&mut self, batch: &Batch) -> Result<(), Self::Error>;
 
-    /// Sees the channel's samples before the frames that they end, in a scan on one thread only.
+    /// Sees the channel's samples before the frames that they end, in a scan of one channel on one
+    /// thread only.
     fn hear(&mut self, _samples: &[Sample]) {}
 }
 
@@ -70,14 +78,29 @@ impl<E: From<Error>, F: FnMut(&Batch) -> Result<(), E>> Sink for F {
 /// Hands `sink` all frames in order of arrival, and gives the recording back once it is read. The
 /// frames before an error in the recording are handed over too.
 pub fn scan<S: Sink>(
+    recording: Recording,
+    plan: &Plan,
+    options: &Options,
+    sink: &mut S,
+) -> Result<Recording, S::Error> {
+    if plan.spots.len() > 1 {
+        return wide::scan(recording, plan, options, sink);
+    }
+    let baseband = plan.baseband(recording).map_err(Error::from)?;
+    let scanned = match options.threads {
+        ..=1 => serial(baseband, plan.clock_hz, options, sink),
+        _ => parallel::scan(baseband, plan.clock_hz, *options, sink),
+    };
+    scanned.map(Baseband::into_recording)
+}
+
+fn serial<S: Sink>(
     mut baseband: Baseband,
+    clock_hz: f64,
     options: &Options,
     sink: &mut S,
 ) -> Result<Baseband, S::Error> {
-    if options.threads > 1 {
-        return parallel::scan(baseband, *options, sink);
-    }
-    let mut scanner = Scanner::new(baseband.tuning().bandwidth, 0..u64::MAX, options.keeps);
+    let mut scanner = Scanner::new(clock_hz, 0..u64::MAX, options.keeps);
     let mut batch = Batch::default();
     let outcome = loop {
         match baseband.read() {

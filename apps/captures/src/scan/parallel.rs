@@ -16,7 +16,7 @@ use std::thread;
 
 use crossbeam_channel::{self as channel, Sender, bounded, unbounded};
 use softmesh_phy::iq::{self, Baseband};
-use softmesh_phy::{Bandwidth, Receiver, Sample};
+use softmesh_phy::{Receiver, Sample};
 
 use super::{Batch, Error, Keeps, Options, Scanner, Sink};
 
@@ -53,6 +53,7 @@ struct Planner {
 /// Finds all frames with several workers, and gives the recording back once it is read.
 pub(super) fn scan<S: Sink>(
     mut baseband: Baseband,
+    clock_hz: f64,
     options: Options,
     sink: &mut S,
 ) -> Result<Baseband, S::Error> {
@@ -64,14 +65,13 @@ pub(super) fn scan<S: Sink>(
         .min(len.map_or(MAX_PIPE_WORKERS, |_| MAX_FILE_WORKERS));
     let (jobs, open_jobs) = bounded::<Job>(0);
     let (order, segments) = bounded(2 * workers - 1);
-    let bandwidth = baseband.tuning().bandwidth;
     let mut handles = Vec::new();
     for _ in 0..workers {
         let open_jobs = open_jobs.clone();
         handles.push(spawn(move || {
             open_jobs
                 .iter()
-                .for_each(|job| job.run(bandwidth, options.keeps));
+                .for_each(|job| job.run(clock_hz, options.keeps));
         })?);
     }
     drop(open_jobs);
@@ -99,7 +99,7 @@ pub(super) fn scan<S: Sink>(
     Ok(planner.join().map_err(failed)?.map_err(Error::from)?)
 }
 
-fn spawn<T: Send + 'static>(
+pub(super) fn spawn<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<thread::JoinHandle<T>, Error> {
     (thread::Builder::new().spawn(work)).map_err(Error::Spawn)
@@ -169,8 +169,8 @@ impl Planner {
 }
 
 impl Job {
-    fn run(self, bandwidth: Bandwidth, keeps: Keeps) {
-        let mut scanner = Scanner::new(bandwidth, self.starts, keeps);
+    fn run(self, clock_hz: f64, keeps: Keeps) {
+        let mut scanner = Scanner::new(clock_hz, self.starts, keeps);
         let mut batch = Batch::default();
         let mut outcome = Ok(());
         match self.feed {

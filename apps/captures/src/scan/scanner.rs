@@ -3,12 +3,16 @@
 use std::ops::Range;
 
 use softmesh_mac::wire::fcs;
-use softmesh_phy::{Bandwidth, LossCause, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
+use softmesh_phy::{LossCause, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
 use softmesh_radio::Heard;
+
+use crate::plan::standard_width;
 
 /// A decoded frame. Positions count the channel's samples.
 #[derive(Clone, Debug)]
 pub struct Frame {
+    /// Its index among the plan's channels.
+    pub channel: usize,
     /// Where the preamble starts.
     pub start: u64,
     /// Where the last symbol ends.
@@ -36,6 +40,7 @@ impl Frame {
     /// A frame from a radio, whose bytes are in no [`Batch`].
     pub fn live(heard: &Heard, fcs_ok: bool) -> Self {
         Self {
+            channel: 0,
             start: heard.start,
             end: heard.end,
             rate: heard.rate,
@@ -96,7 +101,18 @@ impl Batch {
         self.points.clear();
     }
 
-    fn collect(&mut self, event: RxEvent<'_>, starts: &Range<u64>, keeps: Keeps) {
+    /// Adds a frame from another batch, without its points.
+    pub(super) fn push(&mut self, frame: &Frame, channel: usize, psdu: &[u8], csi: &[Sample]) {
+        self.frames.push(Frame {
+            channel,
+            psdu: append(&mut self.psdus, psdu),
+            csi: append(&mut self.gains, csi),
+            points: 0..0,
+            ..*frame
+        });
+    }
+
+    fn collect(&mut self, event: RxEvent<'_>, starts: &Range<u64>, keeps: Keeps, speed: f32) {
         match event {
             RxEvent::Frame(frame) if starts.contains(&frame.start) => {
                 let csi: &[Sample] = if keeps.csi { frame.csi } else { &[] };
@@ -105,12 +121,13 @@ impl Batch {
                     self.points.extend(frame.constellation.points());
                 }
                 self.frames.push(Frame {
+                    channel: 0,
                     start: frame.start,
                     end: frame.end,
                     rate: frame.rate,
                     fcs_ok: fcs::strip(frame.psdu).is_some(),
                     snr_db: frame.snr_db,
-                    cfo_hz: frame.cfo_hz,
+                    cfo_hz: frame.cfo_hz * speed,
                     clock_offset_ppm: frame.clock_offset_ppm,
                     evm_db: frame.evm_db,
                     power_dbfs: frame.power_dbfs,
@@ -147,6 +164,8 @@ pub struct Scanner {
     receiver: Receiver,
     starts: Range<u64>,
     keeps: Keeps,
+    /// The clock over the one that the receiver takes it to be.
+    speed: f32,
 }
 
 impl Scanner {
@@ -157,9 +176,9 @@ impl Scanner {
 
     /// A scanner for the frames whose preambles lie in `starts`. It must be given the channel from
     /// [`Receiver::HISTORY`] samples before that range, or from the first sample.
-    pub fn new(bandwidth: Bandwidth, starts: Range<u64>, keeps: Keeps) -> Self {
+    pub fn new(clock_hz: f64, starts: Range<u64>, keeps: Keeps) -> Self {
         let mut config = ReceiverConfig::default();
-        config.bandwidth = bandwidth;
+        config.bandwidth = standard_width(clock_hz);
         let mut receiver = Receiver::new(config);
         if let first @ 1.. = Self::lead_in(starts.start) {
             receiver.skip(first, &mut |_| {});
@@ -168,24 +187,32 @@ impl Scanner {
             receiver,
             starts,
             keeps,
+            speed: (clock_hz / config.bandwidth.sample_rate_hz()) as f32,
         }
+    }
+
+    /// Every frame that starts before this has been found.
+    pub(super) fn settled(&self) -> u64 {
+        self.receiver.pending_from()
     }
 
     /// Whether every frame of the range has been found.
     pub(super) fn is_done(&self) -> bool {
-        self.receiver.pending_from() >= self.starts.end
+        self.settled() >= self.starts.end
     }
 
     /// Takes the next samples, and adds to `batch` the frames that they end.
     pub fn push(&mut self, samples: &[Sample], batch: &mut Batch) {
-        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps);
+        let mut collect =
+            |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps, self.speed);
         self.receiver.push(samples, &mut collect);
         batch.reached = self.receiver.position();
     }
 
     /// Takes note that the input has ended.
     pub fn finish(&mut self, batch: &mut Batch) {
-        let mut collect = |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps);
+        let mut collect =
+            |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps, self.speed);
         self.receiver.finish(&mut collect);
     }
 }

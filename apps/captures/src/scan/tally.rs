@@ -10,6 +10,8 @@ use super::Batch;
 pub struct Tally {
     /// Frames with a right FCS.
     pub good: u64,
+    /// The same for each of the plan's channels, up to the last that has any.
+    pub good_by_channel: Vec<u64>,
     /// Frames with a wrong one.
     pub bad_fcs: u64,
     /// Preambles whose SIGNAL field could not be read.
@@ -30,6 +32,9 @@ impl Tally {
         for frame in &batch.frames {
             if frame.fcs_ok {
                 self.good += 1;
+                let counts = &mut self.good_by_channel;
+                counts.resize(counts.len().max(frame.channel + 1), 0);
+                counts[frame.channel] += 1;
             } else {
                 self.bad_fcs += 1;
                 self.note_trouble(frame.start);

@@ -6,9 +6,10 @@ mod spectrogram;
 mod waterfall;
 
 use softmesh_captures::describe;
+use softmesh_captures::plan::Plan;
 use softmesh_captures::scan::{Batch, Frame, Tally};
 use softmesh_mac::MacAddress;
-use softmesh_phy::iq::{Info, Tuning};
+use softmesh_phy::iq::Info;
 use softmesh_phy::{Rate, Sample};
 
 use self::signals::Signals;
@@ -32,7 +33,7 @@ const DAMAGED: usize = 4;
 
 /// What is noted while a recording is decoded.
 pub struct Survey {
-    tuning: Tuning,
+    plan: Plan,
     shows_all: bool,
     waterfall: Waterfall,
     signals: Signals,
@@ -67,11 +68,11 @@ fn modulation(rate: Rate) -> usize {
 
 impl Survey {
     /// With `shows_all`, frames with a bad FCS are listed too.
-    pub fn new(tuning: &Tuning, shows_all: bool) -> Self {
+    pub fn new(plan: &Plan, shows_all: bool) -> Self {
         Self {
-            tuning: tuning.clone(),
+            plan: plan.clone(),
             shows_all,
-            waterfall: Waterfall::new(tuning.bandwidth),
+            waterfall: Waterfall::new(plan.clock_hz),
             signals: Signals::default(),
             rows: Vec::new(),
             listed: 0,
@@ -112,12 +113,9 @@ impl Survey {
             ("Length", length),
             (
                 "Sample rate",
-                format!("{} MS/s", self.tuning.sample_rate_hz / 1e6),
+                format!("{} MS/s", self.plan.sample_rate_hz / 1e6),
             ),
-            (
-                "Channel width",
-                format!("{} MHz", self.tuning.bandwidth.mhz()),
-            ),
+            ("Channel width", format!("{} MHz", self.plan.clock_hz / 1e6)),
         ];
         facts.extend(info.format.map(|format| ("Samples", format.to_string())));
         facts.extend(
@@ -155,12 +153,8 @@ impl Survey {
             .iter()
             .zip(&self.rates)
             .filter(|(_, it)| it.good + it.bad > 0);
-        let rates = rates.map(|(&rate, it)| {
-            it.row(
-                self.tuning.bandwidth.rate_mbps(rate),
-                self.waterfall.samples(),
-            )
-        });
+        let rates =
+            rates.map(|(&rate, it)| it.row(self.plan.rate_mbps(rate), self.waterfall.samples()));
         page.table(&headings, &rates.collect::<Vec<_>>());
         if self.listed > self.rows.len() as u64 {
             page.paragraph(format_args!(
@@ -173,14 +167,14 @@ impl Survey {
     }
 
     fn seconds(&self, channel_sample: u64) -> f64 {
-        channel_sample as f64 / self.tuning.bandwidth.sample_rate_hz()
+        channel_sample as f64 / self.plan.clock_hz
     }
 
     fn row(&self, frame: &Frame, psdu: &[u8]) -> Vec<String> {
         let mut row = vec![
             self.listed.to_string(),
             figure(self.seconds(frame.start) * 1e3, 3),
-            self.tuning.bandwidth.rate_mbps(frame.rate).to_string(),
+            self.plan.rate_mbps(frame.rate).to_string(),
             psdu.len().to_string(),
         ];
         let measured = [

@@ -1,7 +1,7 @@
 //! The spectrograms of the whole recording and of its first frames, with the frames marked.
 
 use softmesh_captures::scan::Frame;
-use softmesh_phy::{Bandwidth, Receiver, Sample};
+use softmesh_phy::{Receiver, Sample};
 
 use super::spectrogram::{self, Spectrogram};
 use super::{CLASSES, class};
@@ -16,7 +16,7 @@ const MAX_MARKS: usize = 1000;
 const STRIP: [f64; 2] = [0.52, 0.66];
 
 pub(super) struct Waterfall {
-    bandwidth: Bandwidth,
+    clock_hz: f64,
     whole: Spectrogram,
     marks: [Marks; CLASSES.len()],
     /// The latest samples until a frame is found, and then those around it.
@@ -39,9 +39,9 @@ struct Marked {
 }
 
 impl Waterfall {
-    pub(super) fn new(bandwidth: Bandwidth) -> Self {
+    pub(super) fn new(clock_hz: f64) -> Self {
         Self {
-            bandwidth,
+            clock_hz,
             whole: Spectrogram::new(),
             marks: Default::default(),
             kept: Vec::new(),
@@ -167,7 +167,7 @@ impl Waterfall {
         start: u64,
         classes: &[usize],
     ) -> Option<(Plot, f64)> {
-        let (picture, hz) = (spectrogram.picture()?, self.bandwidth.sample_rate_hz());
+        let (picture, hz) = (spectrogram.picture()?, self.clock_hz);
         let (time, per_second) =
             Axis::time(start as f64 / hz, (start + spectrogram.samples) as f64 / hz);
         let mhz = hz / 1e6;
@@ -208,7 +208,7 @@ impl Waterfall {
         heights: [f64; 2],
     ) -> [[f64; 2]; 2] {
         let [start, end] = span.map(|sample| sample as f64 * per_sample);
-        let [low, high] = heights.map(|share| share * f64::from(self.bandwidth.mhz()));
+        let [low, high] = heights.map(|share| share * self.clock_hz / 1e6);
         let (upper_left, [right, bottom]) = (plot.at(start, high), plot.at(end, low));
         [upper_left, [right.max(upper_left[0] + 0.8), bottom]]
     }

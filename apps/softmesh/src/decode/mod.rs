@@ -2,20 +2,21 @@
 
 mod results;
 mod source;
-mod summary;
+pub(crate) mod summary;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use softmesh_captures::diagnose::{self, Finding};
+use softmesh_captures::plan::Channels;
 use softmesh_captures::scan;
 
 use self::results::Results;
 use self::source::Source;
 use crate::units::SignalArgs;
-use crate::{interrupt, terminal};
+use crate::{UsageError, interrupt, terminal};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -23,6 +24,7 @@ Examples:
   softmesh decode capture.sigmf-meta --report capture.html
   softmesh decode capture.cs16 --sample-rate 25M --json
   softmesh decode wide.wav --channel 6 --pcap out.pcap
+  softmesh decode wide.sigmf-meta --channel 1,6,11
   hackrf_transfer -r - -f 2437e6 -s 20e6 | softmesh decode - --format ci8")]
 pub(crate) struct DecodeArgs {
     /// The recording: SigMF, raw samples, WAV, text, or a file of GNU Radio, MATLAB, NumPy or an
@@ -58,9 +60,10 @@ pub(crate) struct DecodeArgs {
     #[arg(long, value_name = "OUT.html")]
     report: Option<PathBuf>,
 
-    /// Spread the work over this many cores; the output stays the same
-    #[arg(long, value_name = "N", default_value = "1")]
-    threads: NonZeroUsize,
+    /// Spread the work over this many cores; the output stays the same [default: 1, or all for
+    /// several channels]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
 
     #[command(flatten)]
     signal: SignalArgs,
@@ -88,8 +91,19 @@ pub(crate) struct DecodeArgs {
 }
 
 pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
-    let Source { baseband, is_live } = Source::open(args)?;
-    let mut results = Results::create(args, &baseband, is_live)?;
+    let Source {
+        recording,
+        given,
+        plan,
+        is_live,
+    } = Source::open(args)?;
+    let is_wide = plan.spots.len() > 1;
+    if is_wide && args.report.is_some() {
+        bail!(UsageError(
+            "--report shows one channel: name it with --channel".into()
+        ));
+    }
+    let mut results = Results::create(args, &recording, &plan, is_live)?;
     if is_live {
         interrupt::stops_live_input();
     }
@@ -98,23 +112,25 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
     options.keeps.csi = args.csi || args.report.is_some();
     options.keeps.points = args.report.is_some();
     if args.report.is_none() {
-        options.threads = args.threads.get();
+        let cores = std::thread::available_parallelism()
+            .ok()
+            .filter(|_| is_wide);
+        options.threads = args.threads.or(cores).map_or(1, NonZeroUsize::get);
     }
-    let scanned = scan::scan(baseband, &options, &mut results);
+    let scanned = scan::scan(recording, &plan, &options, &mut results);
     // The frames before an error in the input are results too.
     let flushed = results.flush();
-    let baseband = scanned?;
+    let recording = scanned?;
     flushed?;
-    let summary = results.commit(&baseband)?;
+    let summary = results.commit(recording.info())?;
 
-    baseband
-        .recording()
-        .warnings()
-        .iter()
-        .for_each(terminal::warn);
-    summary::print(&summary, args, &baseband);
-    let info = baseband.recording().info();
-    match diagnose::explain(&args.given(info), &baseband, &summary) {
+    recording.warnings().iter().for_each(terminal::warn);
+    summary::print(&summary, &given, &recording, &plan, args.all);
+    if given.request.channels == Channels::Center {
+        summary::name_others(&scan::neighbours(&recording, &given.options, &plan));
+    }
+    let info = recording.info();
+    match diagnose::explain(&given, &recording, &plan, &summary) {
         Some(finding @ Finding::NoPreamble) => terminal::note(finding),
         Some(finding) => terminal::warn(format_args!("{}: {finding}", info.name)),
         None => {}

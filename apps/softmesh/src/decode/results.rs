@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use softmesh_captures::describe;
-use softmesh_captures::lines::{self, Line};
-use softmesh_captures::pcap::{PcapWriter, Record};
+use softmesh_captures::lines;
+use softmesh_captures::pcap::PcapWriter;
+use softmesh_captures::plan::Plan;
 use softmesh_captures::scan::{Batch, Frame, Sink, Tally};
 use softmesh_captures::timeline::Timeline;
 use softmesh_phy::Sample;
-use softmesh_phy::iq::Baseband;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
+use softmesh_phy::iq::{Info, Recording};
 use softmesh_reports::recording::Survey;
 
 use super::DecodeArgs;
@@ -46,8 +47,13 @@ pub(super) struct Results {
 }
 
 impl Results {
-    pub(super) fn create(args: &DecodeArgs, baseband: &Baseband, is_live: bool) -> Result<Self> {
-        let info = baseband.recording().info();
+    pub(super) fn create(
+        args: &DecodeArgs,
+        recording: &Recording,
+        plan: &Plan,
+        is_live: bool,
+    ) -> Result<Self> {
+        let info = recording.info();
         let data = info.data_path.as_deref().unwrap_or(&args.file);
         let inputs: Vec<&Path> = [data]
             .into_iter()
@@ -89,7 +95,7 @@ impl Results {
         }
         pcap.as_ref().map(OutputFile::refuse_terminal).transpose()?;
         let mut results = Self {
-            timeline: Timeline::new(info, baseband.tuning(), |hz| args.signal.center_hz(hz)),
+            timeline: Timeline::new(info, plan),
             shows_all: args.all,
             shows_csi: args.csi,
             is_json: args.json,
@@ -98,14 +104,17 @@ impl Results {
                 .then(OutputFile::standard_output)
                 .transpose()?,
             text: Vec::new(),
-            pcap: pcap.map(PcapWriter::new).transpose()?,
+            pcap: pcap
+                .map(PcapWriter::new)
+                .transpose()?
+                .map(|it| it.at_speed(plan.speed())),
             meta: meta
-                .map(|out| start_metadata(out, args, baseband))
+                .map(|out| start_metadata(out, recording, plan))
                 .transpose()?,
-            page: page.map(|file| (file, Survey::new(baseband.tuning(), args.all))),
+            page: page.map(|file| (file, Survey::new(plan, args.all))),
             label: String::new(),
             summary: Tally::default(),
-            progress: baseband
+            progress: recording
                 .known_len()
                 .filter(|_| io::stderr().is_terminal())
                 .map(progress_bar),
@@ -123,11 +132,11 @@ impl Results {
     }
 
     /// Puts the files in their places.
-    pub(super) fn commit(mut self, baseband: &Baseband) -> Result<Tally> {
+    pub(super) fn commit(mut self, info: &Info) -> Result<Tally> {
         let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
         meta.as_mut().map(OutputFile::flush).transpose()?;
         if let Some((file, survey)) = self.page {
-            file.commit(&survey.page(baseband.recording().info(), &self.summary))?;
+            file.commit(&survey.page(info, &self.summary))?;
         }
         self.pcap
             .map(|pcap| pcap.into_inner().commit())
@@ -137,25 +146,13 @@ impl Results {
     }
 
     fn write(&mut self, frame: &Frame, batch: &Batch) -> Result<()> {
-        let tuning = self.timeline.tuning();
-        let (bandwidth, psdu) = (tuning.bandwidth, batch.psdu(frame));
-        let sample = tuning.recording_sample(frame.start);
-        let place = self.timeline.place(sample);
-        let rate_mbps = bandwidth.rate_mbps(frame.rate);
+        let (plan, psdu) = (self.timeline.plan(), batch.psdu(frame));
         if let Some(pcap) = &mut self.pcap {
-            pcap.write(&Record {
-                start: place.time,
-                rate: frame.rate,
-                bandwidth,
-                center_mhz: place
-                    .center_hz
-                    .map(|hz| ((hz + place.offset_hz) / 1e6).round() as u32),
-                fcs_ok: frame.fcs_ok,
-                psdu,
-            })?;
+            pcap.write(&self.timeline.record(frame, psdu))?;
         }
         if let Some(meta) = &mut self.meta {
-            let channel_hz = place.center_hz.unwrap_or(0.0) + place.offset_hz;
+            let (place, rate_mbps) = (self.timeline.place(frame), plan.rate_mbps(frame.rate));
+            let channel_hz = place.frequency_hz.unwrap_or(place.offset_hz);
             self.label.clear();
             write!(self.label, "{rate_mbps} Mb/s {} B", psdu.len())?;
             let label_len = self.label.len();
@@ -168,28 +165,22 @@ impl Results {
             )?;
             let (label, comment) = self.label.split_at(label_len);
             meta.annotate(&Annotation {
-                sample_start: sample,
-                sample_count: tuning.recording_sample(frame.end) - sample,
-                lower_edge_hz: channel_hz - bandwidth.sample_rate_hz() / 2.0,
-                upper_edge_hz: channel_hz + bandwidth.sample_rate_hz() / 2.0,
+                sample_start: place.sample,
+                sample_count: plan.recording_sample(frame.end) - place.sample,
+                lower_edge_hz: channel_hz - plan.clock_hz / 2.0,
+                upper_edge_hz: channel_hz + plan.clock_hz / 2.0,
                 label,
                 comment,
                 generator: GENERATOR,
             })?;
         }
         if self.stdout.is_some() {
-            let line = Line {
-                frame,
-                psdu,
-                csi: if self.shows_csi {
-                    batch.csi(frame)
-                } else {
-                    &[]
-                },
-                sample,
-                seconds: sample as f64 / tuning.sample_rate_hz,
-                rate_mbps,
+            let csi = if self.shows_csi {
+                batch.csi(frame)
+            } else {
+                &[]
             };
+            let line = self.timeline.line(frame, psdu, csi);
             let format = if self.is_json {
                 lines::json
             } else {
@@ -250,7 +241,7 @@ impl Sink for Results {
                 if bar.is_hidden() {
                     bar.set_draw_target(ProgressDrawTarget::stderr());
                 }
-                bar.set_position(batch.reached);
+                bar.set_position(self.timeline.plan().recording_sample(batch.reached));
             }
             self.flush()?;
         } else if self.is_live && !batch.frames.is_empty() {
@@ -262,16 +253,12 @@ impl Sink for Results {
 
 fn start_metadata(
     out: OutputFile,
-    args: &DecodeArgs,
-    baseband: &Baseband,
+    recording: &Recording,
+    plan: &Plan,
 ) -> Result<MetaWriter<OutputFile>> {
-    let mut description = Description::of(baseband.recording(), baseband.tuning().sample_rate_hz)?;
-    let known_hz = baseband.recording().info().captures[0].center_hz;
-    if let Some(center_hz) = args
-        .signal
-        .center_hz(known_hz)
-        .filter(|&hz| Some(hz) != known_hz)
-    {
+    let mut description = Description::of(recording, plan.sample_rate_hz)?;
+    let known_hz = recording.info().captures[0].center_hz;
+    if let Some(center_hz) = plan.center_hz(0).filter(|&hz| Some(hz) != known_hz) {
         description.set_center(center_hz);
     }
     Ok(MetaWriter::new(out, description)?)

@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, bail};
 use softmesh_captures::diagnose::{self, Given};
-use softmesh_phy::iq::{Baseband, Container, Info, ReadOptions, Recording, Tuning, TuningError};
+use softmesh_captures::plan::{self, Channels, Plan};
+use softmesh_phy::iq::{Container, Info, ReadOptions, Recording, TuningError};
 
 use super::DecodeArgs;
 use crate::output::{is_dash, standard_input};
@@ -14,14 +15,18 @@ use crate::{UsageError, terminal};
 const FORMAT_FLAG: &str = "--format cf32, cf64, ci16, ci8 or cu8";
 
 pub(super) struct Source {
-    pub(super) baseband: Baseband,
+    pub(super) recording: Recording,
+    pub(super) given: Given,
+    pub(super) plan: Plan,
     /// The samples come through a pipe, perhaps as slowly as a radio hears them.
     pub(super) is_live: bool,
 }
 
 impl Source {
     pub(super) fn open(args: &DecodeArgs) -> Result<Self> {
-        let options = args.read_options();
+        let mut given = Given::default();
+        (given.options, given.request) = (args.read_options(), args.signal.request());
+        let options = given.options.clone();
         let (mut recording, is_pipe) = if is_dash(&args.file) {
             if io::stdin().is_terminal() {
                 bail!(UsageError(
@@ -40,27 +45,22 @@ impl Source {
             let is_pipe = (recording.info().data_path.as_ref()).is_some_and(|path| !path.is_file());
             (recording, is_pipe)
         };
-        let mut tuning = tuning(args, recording.info())?;
+        let mut plan = plan_of(&given, recording.info())?;
         if recording.info().format.is_none() && recording.info().container == Container::Raw {
-            settle_format(args, &mut recording, &mut tuning)?;
+            settle_format(&mut given, &mut recording)?;
+            plan = plan_of(&given, recording.info())?;
         }
-        mention_choices(args, recording.info());
+        mention_choices(args, recording.info(), &plan);
         Ok(Self {
             is_live: is_pipe && recording.known_len().is_none(),
-            baseband: Baseband::new(recording, tuning)?,
+            recording,
+            given,
+            plan,
         })
     }
 }
 
 impl DecodeArgs {
-    pub(super) fn given(&self, info: &Info) -> Given {
-        let mut given = Given::default();
-        given.options = self.read_options();
-        given.center_hz = self.signal.center_hz(info.captures[0].center_hz);
-        given.knows_rate = self.signal.sample_rate.or(info.sample_rate_hz).is_some();
-        given
-    }
-
     fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.signal.format;
@@ -81,51 +81,41 @@ fn widen_pipe(file: &File) {
     let _ = file;
 }
 
-fn tuning(args: &DecodeArgs, info: &Info) -> Result<Tuning> {
-    let signal = &args.signal;
-    let rate_hz = signal.sample_rate.or(info.sample_rate_hz);
-    let tuning = Tuning {
-        sample_rate_hz: rate_hz.unwrap_or(signal.bandwidth.sample_rate_hz()),
-        bandwidth: signal.bandwidth,
-        offsets_hz: info
-            .captures
-            .iter()
-            .map(|c| signal.offset_hz(c.center_hz))
-            .collect(),
-    };
-    let Err(error) = tuning.check() else {
-        return Ok(tuning);
-    };
-    let advice = match error {
-        TuningError::TooNarrow(5e6.., _) => {
-            "a narrower channel takes --bandwidth 10 or 5, and a wrong rate --sample-rate"
-        }
-        TuningError::OutOfBand { .. } if signal.offset.is_none() => {
-            "check --channel, --center-frequency and --sample-rate"
-        }
-        _ => "if the rate is wrong, --sample-rate sets it",
-    };
-    let message = format!("{}: {error}; {advice}", info.name);
-    Err(
-        match signal.sample_rate.is_some() || signal.offset.is_some() {
+fn plan_of(given: &Given, info: &Info) -> Result<Plan> {
+    let request = &given.request;
+    let is_offset =
+        matches!(request.channels, Channels::Listed(_)) && request.channels.middle_hz().is_none();
+    Plan::new(request, info).map_err(|error| {
+        let advice = match error {
+            plan::Error::TooNarrow { .. } => {
+                "a narrower channel takes --bandwidth, and a wrong rate --sample-rate"
+            }
+            plan::Error::Tuning(TuningError::OutOfBand { .. }) | plan::Error::Count(_)
+                if !is_offset =>
+            {
+                "check --channel, --center-frequency and --sample-rate"
+            }
+            _ => "if the rate is wrong, --sample-rate sets it",
+        };
+        let message = format!("{}: {error}; {advice}", info.name);
+        match request.sample_rate_hz.is_some() || is_offset {
             true => UsageError(message).into(),
             false => anyhow!(message),
-        },
-    )
+        }
+    })
 }
 
 /// Finds by trial the type of samples that nothing describes. A file's is only suggested; a pipe,
 /// which cannot be run again, goes on with it.
-fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &mut Tuning) -> Result<()> {
+fn settle_format(given: &mut Given, recording: &mut Recording) -> Result<()> {
     recording.look_ahead()?;
     let name = &recording.info().name;
     let untold = format!("{name}: no header, metadata or file ending tells the sample type");
-    let given = args.given(recording.info());
-    let Some((format, rate_hz)) = diagnose::find_format(&given, recording, tuning) else {
+    let Some((format, rate_hz)) = diagnose::find_format(given, recording) else {
         bail!("{untold}; name it with {FORMAT_FLAG}");
     };
     let mut flags = format!("--format {format}");
-    if rate_hz != tuning.sample_rate_hz {
+    if let Some(rate_hz) = rate_hz.filter(|_| rate_hz != given.request.sample_rate_hz) {
         flags += &format!(" and --sample-rate {}M", rate_hz / 1e6);
     }
     if recording
@@ -140,12 +130,12 @@ fn settle_format(args: &DecodeArgs, recording: &mut Recording, tuning: &mut Tuni
         "{untold}; frames decode as {format}, so this run goes on as with {flags}"
     ));
     recording.set_format(format);
-    tuning.sample_rate_hz = rate_hz;
+    given.request.sample_rate_hz = rate_hz;
     Ok(())
 }
 
 /// Says what part of the recording is read, where the user has not chosen.
-fn mention_choices(args: &DecodeArgs, info: &Info) {
+fn mention_choices(args: &DecodeArgs, info: &Info, plan: &Plan) {
     let name = &info.name;
     if info.streams > 1 && args.stream.is_none() {
         terminal::warn(format_args!(
@@ -162,17 +152,17 @@ fn mention_choices(args: &DecodeArgs, info: &Info) {
             others[..others.len().min(10)].join(", ")
         ));
     }
-    let signal = &args.signal;
-    let is_wide = (signal.sample_rate.or(info.sample_rate_hz))
-        .is_some_and(|hz| hz > signal.bandwidth.sample_rate_hz());
-    let has_center = signal
-        .center_frequency
-        .or(info.captures[0].center_hz)
-        .is_some();
-    if signal.channel_hz().is_some() && is_wide && !has_center {
+    args.signal.mention_clock(plan.clock_hz);
+    let request = args.signal.request();
+    let has_center = request.center_hz.or(info.captures[0].center_hz).is_some();
+    if !has_center
+        && plan.sample_rate_hz > plan.clock_hz
+        && let Some(hz) = request.channels.middle_hz()
+    {
         terminal::warn(format_args!(
-            "{name} does not give its centre frequency, so the channel is taken to lie there; \
-             --center-frequency or --offset places it"
+            "{name} does not give its centre frequency, so that is taken to be {} MHz; \
+             --center-frequency sets it",
+            hz / 1e6
         ));
     }
 }

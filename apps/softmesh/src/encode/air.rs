@@ -1,9 +1,9 @@
 //! The way from the transmitter to the recording: level, rate, place in the band, channel models.
 
 use anyhow::Result;
+use softmesh_captures::plan::Plan;
 use softmesh_phy::Sample;
 use softmesh_phy::impairment::{ChannelModel, ChannelStream};
-use softmesh_phy::iq::Tuning;
 use softmesh_phy::resample::{Mixer, Resampler};
 
 use super::impairments::ImpairmentArgs;
@@ -34,14 +34,14 @@ struct Stages {
 }
 
 impl Air {
-    pub(super) fn new(tuning: &Tuning, impairments: &ImpairmentArgs) -> Result<Self> {
-        let (rate_hz, width_hz) = (tuning.sample_rate_hz, tuning.bandwidth.sample_rate_hz());
+    pub(super) fn new(plan: &Plan, impairments: &ImpairmentArgs) -> Result<Self> {
+        let (rate_hz, width_hz) = (plan.sample_rate_hz, plan.clock_hz);
         let usage = |error: &dyn std::error::Error| UsageError(error.to_string());
-        let model = impairments.model(tuning);
+        let model = impairments.model(&plan.tuning());
         let resampler = (rate_hz != width_hz).then(|| Resampler::new(width_hz, rate_hz));
         let channel =
             (model != ChannelModel::default()).then(|| model.stream(rate_hz, impairments.seed));
-        let offset_hz = tuning.offset_hz(0);
+        let offset_hz = plan.offset_hz(0, 0);
         Ok(Self {
             waiting: Vec::new(),
             sent: 0,

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use softmesh_captures::frames::Frames;
-use softmesh_phy::iq::Tuning;
+use softmesh_captures::plan::{Channels, Plan};
 use softmesh_phy::iq::sigmf::{Annotation, GENERATOR};
 use softmesh_phy::{Bandwidth, Rate, ScramblerSeed, Transmitter};
 
@@ -63,32 +63,38 @@ pub(crate) struct EncodeArgs {
 
 pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     let signal = &args.signal;
-    let bandwidth = signal.bandwidth;
-    let fixed_rate = args
-        .rate
-        .map(|mbps| rate_named(mbps, bandwidth))
-        .transpose()?;
-    let tuning = Tuning {
-        sample_rate_hz: signal.sample_rate.unwrap_or(bandwidth.sample_rate_hz()),
-        bandwidth,
-        offsets_hz: [signal.offset_hz(None)].into(),
+    let request = signal.request();
+    let plan = Plan::unrecorded(&request)
+        .map_err(|error| UsageError(format!("{error}; raise --sample-rate")))?;
+    if plan.spots.len() > 1 || request.channels == Channels::All {
+        bail!(UsageError(
+            "encode makes one channel: name it with --channel".into()
+        ));
+    }
+    signal.mention_clock(plan.clock_hz);
+    let bandwidth = plan.bandwidth();
+    let on_the_air = |mbps: f64| {
+        Rate::ALL
+            .into_iter()
+            .find(|&it| (plan.rate_mbps(it) - mbps).abs() < 1e-9)
     };
-    (tuning.check()).map_err(|error| UsageError(format!("{error}; raise --sample-rate")))?;
-    let mut air = Air::new(&tuning, &args.impairments)?;
+    let named = |mbps| on_the_air(mbps).map_or_else(|| rate_named(mbps, bandwidth), Ok);
+    let fixed_rate = args.rate.map(named).transpose()?;
+    let mut air = Air::new(&plan, &args.impairments)?;
     let mut frames = open_frames(&args.file)?.adding_fcs(args.add_fcs);
     let spec = RecordingSpec {
         format: signal.format,
-        sample_rate_hz: tuning.sample_rate_hz,
-        center_hz: signal.center_hz(None),
+        sample_rate_hz: plan.sample_rate_hz,
+        center_hz: plan.center_hz(0),
         description: &format!(
             "IEEE 802.11 OFDM frames in a {} MHz channel",
-            bandwidth.mhz()
+            plan.clock_hz / 1e6
         ),
     };
     let mut output = RecordingOutput::create(&args.output, &spec, &[&args.file])?;
-    let channel_hz = spec.center_hz.unwrap_or(0.0) + tuning.offset_hz(0);
+    let channel_hz = spec.center_hz.unwrap_or(0.0) + plan.offset_hz(0, 0);
 
-    let gap = (args.gap_us * f64::from(bandwidth.mhz())).round() as u64;
+    let gap = (args.gap_us * (plan.clock_hz / 1e6)).round() as u64;
     let mut transmitter = Transmitter::new();
     let mut seed = args.scrambler_seed.unwrap_or_default();
     let mut count = 0;
@@ -105,9 +111,9 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
             output.annotate(&Annotation {
                 sample_start: start,
                 sample_count: end - start,
-                lower_edge_hz: channel_hz - bandwidth.sample_rate_hz() / 2.0,
-                upper_edge_hz: channel_hz + bandwidth.sample_rate_hz() / 2.0,
-                label: &format!("{} Mb/s {} B", bandwidth.rate_mbps(rate), frame.psdu.len()),
+                lower_edge_hz: channel_hz - plan.clock_hz / 2.0,
+                upper_edge_hz: channel_hz + plan.clock_hz / 2.0,
+                label: &format!("{} Mb/s {} B", plan.rate_mbps(rate), frame.psdu.len()),
                 comment: "",
                 generator: GENERATOR,
             })?;
@@ -133,7 +139,7 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     terminal::note(format_args!(
         "{} encoded: {}",
         counted(count, "frame"),
-        extent(samples, tuning.sample_rate_hz)
+        extent(samples, plan.sample_rate_hz)
     ));
     Ok(())
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use softmesh_captures::lines::{self, Line};
+use softmesh_captures::plan::channel_at;
 use softmesh_captures::scan::Frame;
 use softmesh_mac::wire::fcs;
 use softmesh_node::Sighting;
@@ -155,6 +156,8 @@ impl Capture<'_> {
             frame: &Frame::live(heard, fcs_ok),
             psdu,
             csi: &[],
+            channel: channel_at(f64::from(self.center_mhz) * 1e6),
+            offset_hz: None,
             sample,
             seconds: sample as f64 / bandwidth.sample_rate_hz(),
             rate_mbps: bandwidth.rate_mbps(heard.rate),

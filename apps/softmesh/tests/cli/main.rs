@@ -24,3 +24,4 @@ mod sim;
 mod sim_capture;
 mod sweep;
 mod time;
+mod wide;

@@ -189,7 +189,20 @@ fn wrong_usage_exits_with_2() {
         ("decode", "<FILE>"),
         ("decode a.cs8 --format wav", "cf32"),
         ("decode a.cs8 --sample-rate 20", "20M"),
-        ("decode a.cs8 --sample-rate 10M", "--bandwidth"),
+        (
+            "decode a.cs8 --sample-rate 10M --bandwidth 20",
+            "--bandwidth",
+        ),
+        ("decode a.cs8 --bandwidth 0.05", "100 kHz"),
+        ("decode a.cs8 --channel 1,15", "not an OFDM channel"),
+        (
+            "decode a.cs8 --channel 1,11 --sample-rate 40M",
+            "does not fit",
+        ),
+        (
+            "encode frames.hex -o b.cf32 --channel 1,2 --sample-rate 40M",
+            "one channel",
+        ),
         ("decode a.cs8 --bandwidth 40", "20, 10 or 5"),
         ("decode a.cs8 --threads 0", "--threads"),
         ("decode a.cs8 --json --pcap -", "standard output"),
