@@ -4,24 +4,28 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use softmesh_mac::MacAddress;
 use softmesh_mac::wire::fcs;
-use softmesh_mac::{MacAddress, Timing};
 use softmesh_mesh::{Msdu, StationConfig};
 use softmesh_phy::Channel;
-use softmesh_radio::{Driver, Gain, Profile, RadioConfig};
+use softmesh_radio::{Args, Cpus, Driver, Gain, Profile, RadioConfig, Without};
 use softmesh_settings::security::{self, NodeSecurity};
 use softmesh_settings::{Fault, Key, Keys, Section, Value, keys, station};
 
 use crate::Result;
 use crate::frame_link::{self, config::FrameLinkConfig};
-use crate::radio::sparse_beacon_interval;
+use crate::radio_timing::{Provisional, RadioTiming};
 
 keys! {
     mod radio_key;
-    /// `uhd` (or `usrp`), `hackrf`, or another SoapySDR driver
+    /// `uhd` (or `usrp`), `hackrf`, `lime`, `bladerf`, `plutosdr`, or another SoapySDR driver
     driver: Custom<Driver>("text", parsed), else "required";
     /// the driver's arguments, such as `serial=31A,type=b200`
-    args: Other("text");
+    args: Custom<Args>("text", parsed);
+    /// `usrp`, `hackrf`, `lime`, `bladerf`, `pluto` or `generic`
+    profile: Custom<Profile>("text", parsed), else "the device's";
+    /// the radio's samples a second, which are resampled to the channel's and back
+    sample_rate: Number(5e6, 500e6), else "the profile's";
     /// in dB overall, or by amplifier as in `"LNA=24,VGA=20"`
     rx_gain: Custom<Gain>("a number, text", gain);
     /// likewise
@@ -30,10 +34,26 @@ keys! {
     rx_antenna: Text;
     /// the port that transmits
     tx_antenna: Text;
-    /// the frequency reference, such as `external`
+    /// the frequency reference, such as `external`; the radio must lock to it
     clock_source: Text;
+    /// the driver's arguments for the receive stream, such as `bufflen=8192`
+    rx_stream_args: Custom<Args>("text", parsed);
+    /// those for the transmit stream
+    tx_stream_args: Custom<Args>("text", parsed);
+    /// those for tuning, such as `OFFSET=12e6`
+    tune_args: Custom<Args>("text", parsed);
+    /// the `args` of a second device that does the sending
+    tx_args: Custom<Args>("text", parsed);
+    /// the driver of that device
+    tx_driver: Custom<Driver>("text", parsed), else "as `driver`";
+    /// the priority under `SCHED_FIFO`; it takes `CAP_SYS_NICE`
+    realtime_priority: Integer<u8>(1, 99), else "none";
+    /// the CPUs to run on, such as `"2,3"` or `"4-7"`
+    cpus: Custom<Cpus>("text", parsed), else "all";
+    /// the workarounds to switch off, such as `"padding,joining"`
+    without: Custom<Without>("text", parsed), else "none";
     /// any signal above it makes the medium busy
-    energy_threshold_dbfs: Number(-120.0, 10.0), else "-30";
+    energy_threshold_dbfs: Number(-120.0, 10.0), else "15 dB over the noise floor";
 }
 
 keys! {
@@ -72,16 +92,18 @@ pub struct NodeConfig {
     pub medium: MediumConfig,
     /// `[interface]`.
     pub interface: InterfaceConfig,
+    pub(crate) provisional: Provisional,
 }
 
 /// What a node's frames travel over.
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a node has one")]
 pub enum MediumConfig {
     /// A software-defined radio.
     Radio {
         /// How it is opened.
         radio: RadioConfig,
-        /// The power above which the medium is busy, in place of the receiver's default.
+        /// The power above which the medium is busy, in place of one that follows the noise floor.
         energy_threshold_dbfs: Option<f32>,
     },
     /// Unix sockets that carry whole frames.
@@ -126,8 +148,9 @@ fn home_of(name: &str) -> Option<&'static str> {
 }
 
 fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<NodeConfig, Fault> {
+    let mut provisional = Provisional::default();
     let medium = match (root.get("radio"), root.get("link")) {
-        (Some(radio), None) => read_with_radio(root, radio, &mut station)?,
+        (Some(radio), None) => read_with_radio(root, radio, &mut station, &mut provisional)?,
         (None, Some(link)) => {
             read_mesh(root, &mut station)?;
             MediumConfig::FrameLink(FrameLinkConfig::read(link, &station.mac)?)
@@ -140,6 +163,7 @@ fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<N
         security: security::read_live(root, path, &mut station)?,
         station,
         medium,
+        provisional,
     })
 }
 
@@ -151,18 +175,10 @@ fn read_with_radio(
     root: &Section<'_>,
     table: Value<'_>,
     station: &mut StationConfig,
+    provisional: &mut Provisional,
 ) -> Result<MediumConfig, Fault> {
     let table = table.table("[radio]", &[radio_key::ALL])?;
     let driver = table.value(&radio_key::driver)?;
-    // The profile's timing depends on the channel's width, and the file has the last word.
-    read_mesh(root, station)?;
-    let (profile, mac) = (Profile::of(&driver), &mut station.mac);
-    mac.host_latency = profile.host_latency(mac.bandwidth);
-    mac.timing = Timing::Stretched;
-    if !profile.acknowledges {
-        mac.timing = Timing::NoAck;
-        mac.beacon_interval = sparse_beacon_interval(mac.host_latency);
-    }
     read_mesh(root, station)?;
 
     // Peers announce switches, and neither the antenna nor the radio need suit another band.
@@ -175,6 +191,19 @@ fn read_with_radio(
     let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
     radio.transmits = true;
     read_radio(&table, &mut radio)?;
+
+    let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
+    let lacks = |key: &Key| mesh.as_ref().is_none_or(|mesh| mesh.get(key).is_none());
+    let mac = &mut station.mac;
+    *provisional = Provisional {
+        timing: lacks(&station::key::timing).then_some(mac.timing),
+        host_latency: lacks(&station::key::host_latency_us).then_some(mac.host_latency),
+        beacon_interval: lacks(&station::key::beacon_interval_tu)
+            .then_some((mac.beacon_interval, mac.beacon_interval)),
+    };
+    provisional.settle(RadioTiming::expected(&radio), mac);
+    // Reading the table again checks its keys against that timing.
+    read_mesh(root, station)?;
     let threshold = table.given(&radio_key::energy_threshold_dbfs)?;
     Ok(MediumConfig::Radio {
         energy_threshold_dbfs: threshold.map(|dbfs| dbfs as f32),
@@ -183,9 +212,17 @@ fn read_with_radio(
 }
 
 fn read_radio(table: &Section<'_>, radio: &mut RadioConfig) -> Result<(), Fault> {
-    table.read(radio_key::args, |value| {
-        (radio.set_args(value.text()?)).map_err(|what| value.expected(what))
-    })?;
+    table.set(&radio_key::args, &mut radio.args)?;
+    table.set(&radio_key::rx_stream_args, &mut radio.rx_stream_args)?;
+    table.set(&radio_key::tx_stream_args, &mut radio.tx_stream_args)?;
+    table.set(&radio_key::tune_args, &mut radio.tune_args)?;
+    table.set(&radio_key::without, &mut radio.without)?;
+    radio.profile = table.given(&radio_key::profile)?;
+    radio.sample_rate_hz = table.given(&radio_key::sample_rate)?;
+    radio.tx_args = table.given(&radio_key::tx_args)?;
+    radio.tx_driver = table.given(&radio_key::tx_driver)?;
+    radio.scheduling.realtime_priority = table.given(&radio_key::realtime_priority)?;
+    radio.scheduling.cpus = table.given(&radio_key::cpus)?;
     radio.rx_gain = table.given(&radio_key::rx_gain)?;
     radio.tx_gain = table.given(&radio_key::tx_gain)?;
     radio.rx_antenna = table.given(&radio_key::rx_antenna)?;

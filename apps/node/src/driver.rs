@@ -233,6 +233,10 @@ impl<O: Observer> Driver<O> {
 
     fn serve(&mut self, mut answers: Option<std::time::Instant>) {
         while let Some(output) = self.station.poll() {
+            // Frames that the station asks for in a row go together, and wait for nothing else.
+            if !matches!(output, Output::TxRequest(_)) {
+                self.medium.flush();
+            }
             match output {
                 Output::TxRequest(frame) => self.transmit(frame, answers.take()),
                 Output::Tune(channel) => self.tune(channel),
@@ -247,6 +251,7 @@ impl<O: Observer> Driver<O> {
                 _ => {}
             }
         }
+        self.medium.flush();
     }
 
     fn tune(&mut self, channel: Channel) {

@@ -30,6 +30,7 @@ mod medium;
 mod node;
 mod observer;
 pub mod radio;
+mod radio_timing;
 #[cfg(target_os = "linux")]
 mod radius;
 #[cfg(target_os = "linux")]
@@ -37,6 +38,7 @@ mod tap;
 
 pub use self::error::Error;
 pub use self::observer::{Notice, Observer, Sighting};
+pub use self::radio_timing::RadioTiming;
 #[cfg(target_os = "linux")]
 pub use self::{
     config::{InterfaceConfig, MediumConfig, NodeConfig},

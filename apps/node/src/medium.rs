@@ -11,6 +11,7 @@ use crate::frame_link::FrameLink;
 use crate::radio::NAP;
 use crate::{Notice, Result};
 
+#[allow(clippy::large_enum_variant, reason = "a node has one")]
 pub(super) enum Medium {
     Radio(Pipeline),
     FrameLink(FrameLink),
@@ -34,8 +35,15 @@ impl Medium {
 
     pub(super) fn transmit(&mut self, request: TxRequest<u64, &[u8]>, answers: Option<Instant>) {
         match self {
-            Self::Radio(pipeline) => pipeline.send(request, answers),
+            Self::Radio(pipeline) => pipeline.queue(request, answers),
             Self::FrameLink(link) => link.transmit(request.at, request.vector, request.psdu),
+        }
+    }
+
+    /// Lets the frames go that were given to [`Self::transmit`].
+    pub(super) fn flush(&mut self) {
+        if let Self::Radio(pipeline) = self {
+            pipeline.flush();
         }
     }
 

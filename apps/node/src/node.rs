@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use softmesh_mac::{MacConfig, Secret};
 use softmesh_mesh::Station;
-use softmesh_radio::{Pipeline, PipelineConfig, RadioInfo};
+use softmesh_radio::{Pipeline, PipelineConfig, Radio};
 
 use crate::control::{self, Report, Server};
 use crate::driver::Driver;
@@ -14,7 +14,7 @@ use crate::frame_link::FrameLink;
 use crate::medium::Medium;
 use crate::radius::Radius;
 use crate::tap::Tap;
-use crate::{MediumConfig, NodeConfig, Notice, Observer, Result, radio};
+use crate::{MediumConfig, NodeConfig, Notice, Observer, RadioTiming, Result, radio};
 
 /// The longest that a station gets to close its peerings.
 const LEAVE_TIME: Duration = Duration::from_secs(10);
@@ -31,7 +31,7 @@ pub struct Node<O = ()> {
 
 impl<O: Observer> Node<O> {
     /// Makes the TAP device and the sockets, opens the radio, and starts the station.
-    pub fn start(config: NodeConfig, mut observer: O) -> Result<Self> {
+    pub fn start(mut config: NodeConfig, mut observer: O) -> Result<Self> {
         // All that can fail without the radio comes first.
         if let MediumConfig::Radio { .. } = config.medium {
             softmesh_radio::check_support()?;
@@ -48,7 +48,7 @@ impl<O: Observer> Node<O> {
         getrandom::fill(seed.expose_mut()).map_err(|error| {
             io::Error::other(format!("the system gives no random numbers: {error}"))
         })?;
-        let (medium, origin) = open_medium(&config, &mut observer)?;
+        let (medium, origin) = open_medium(&mut config, &mut observer)?;
         Ok(Self {
             driver: Driver::new(config.station, seed, origin, medium, tap, observer, radius)?,
             control,
@@ -129,7 +129,7 @@ impl<O: Observer> Node<O> {
 }
 
 /// The medium, and the position at which its clock starts.
-fn open_medium(config: &NodeConfig, observer: &mut impl Observer) -> Result<(Medium, u64)> {
+fn open_medium(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<(Medium, u64)> {
     match &config.medium {
         MediumConfig::Radio {
             radio,
@@ -137,11 +137,14 @@ fn open_medium(config: &NodeConfig, observer: &mut impl Observer) -> Result<(Med
         } => {
             let radio = softmesh_radio::open(radio)?;
             observer.radio_opened(&radio.info);
-            if let Some(warning) = timing_warning(&config.station.mac, &radio.info) {
+            let mac = &mut config.station.mac;
+            config.provisional.settle(RadioTiming::of(&radio), mac);
+            if let Some(warning) = timing_warning(mac, &radio) {
                 observer.notice(&Notice::Warning(warning));
             }
             let mut options = PipelineConfig::default();
             options.taps_samples = observer.wants_samples();
+            options.follows_noise_floor = energy_threshold_dbfs.is_none();
             if let Some(dbfs) = *energy_threshold_dbfs {
                 options.receiver.energy_threshold_dbfs = dbfs;
             }
@@ -158,7 +161,17 @@ fn open_medium(config: &NodeConfig, observer: &mut impl Observer) -> Result<(Med
     }
 }
 
-fn timing_warning(mac: &MacConfig, radio: &RadioInfo) -> Option<String> {
+fn timing_warning(mac: &MacConfig, radio: &Radio) -> Option<String> {
+    if radio.source.setup().is_split {
+        let least = RadioTiming::of(radio).host_latency;
+        return (mac.acknowledges() && mac.host_latency < least * 2 / 3).then(|| {
+            format!(
+                "answers will be late: these two devices need a host_latency_us of about {}",
+                least.as_micros()
+            )
+        });
+    }
+    let radio = &radio.info;
     let block = radio::duration_of(radio.block_len as u64, radio.bandwidth);
     if !radio.has_clock && mac.acknowledges() {
         Some("this radio cannot time its answers: set timing = \"no-ack\" in [mesh]".to_owned())

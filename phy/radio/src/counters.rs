@@ -28,6 +28,9 @@ macro_rules! counters {
             $($(#[$doc])* pub $name: Counter,)*
             /// From the read that brought a frame's last sample to the write of its answer.
             pub answer_delays: Delays,
+            /// How much later each timed burst could have been written, by the latest that was
+            /// known of the radio's clock.
+            pub slack: Delays,
         }
 
         impl Counters {
@@ -53,9 +56,13 @@ counters! {
     bursts_sent,
     /// Times that the radio lost received samples.
     overflows: "overflows (the radio lost samples)",
+    /// Samples that are missing between the radio's time stamps.
+    samples_lost: "samples lost (gaps between the radio's time stamps)",
+    /// Times that the radio's time stamps went back a little.
+    clock_steps: "steps back of the radio's clock",
     /// Times that the radio ran dry within a burst.
     underflows: "underflows (a burst ran dry)",
-    /// Bursts that reached the radio after their time, and were not sent.
+    /// Bursts that missed their time, on the host or in the radio, and were not sent.
     late_bursts: "late bursts (the host latency is set too low)",
     /// Reads and writes that moved nothing.
     timeouts: "timeouts (the radio moved no samples)",
@@ -99,7 +106,12 @@ impl Delays {
 
     /// The microseconds that `percent` of the delays do not exceed, if there are any.
     pub fn percentile_us(&self, percent: u64) -> Option<usize> {
-        let rank = (self.count() * percent).div_ceil(100).max(1);
+        self.permille_us(10 * percent)
+    }
+
+    /// The microseconds that so many thousandths of the delays do not exceed, if there are any.
+    pub fn permille_us(&self, permille: u64) -> Option<usize> {
+        let rank = (self.count() * permille).div_ceil(1000).max(1);
         let mut seen = 0;
         self.0.iter().position(|bin| {
             seen += bin.get();

@@ -30,6 +30,15 @@ pub enum Error {
     /// A setting is beyond the radio, or reads back differently.
     #[error("{0}")]
     Setting(String),
+    /// The radio cannot run at the sample rate that is needed.
+    #[error("{0}")]
+    SampleRate(String),
+    /// The radio has not locked to the frequency reference of this name.
+    #[error(
+        "the radio has not locked to the clock source {0:?}: check the reference's cable, level \
+         and frequency"
+    )]
+    Unlocked(String),
     /// The radio has stopped working.
     #[error("the radio has {verb} no samples for {} s: was it unplugged?", .silence.as_secs())]
     Gone {

@@ -2,8 +2,7 @@
 //!
 //! [`open`] sets a [`Radio`] up through SoapySDR, if the cargo feature `soapy` is on. A
 //! [`Pipeline`] turns it into a source of [`Indication`](softmesh_phy::Indication)s
-//! and a sink of frames. Nothing here reads a
-//! clock to decide anything: time is the count of the radio's samples.
+//! and a sink of frames. Time is the count of the radio's samples.
 //!
 //! Any [`Source`] of samples can stand in for a radio:
 //!
@@ -47,26 +46,38 @@ mod config;
 mod counters;
 mod deprecated;
 mod error;
+mod levels;
+mod mends;
 mod pipeline;
 mod profile;
 mod radio;
 pub mod ring;
+mod scheduling;
 #[cfg(feature = "soapy")]
 mod soapy;
 
-pub use config::{Driver, Gain, RadioConfig};
+pub use config::{Args, Driver, Gain, RadioConfig};
 pub use counters::{Counter, Counters, Delays};
 pub use deprecated::{Event, Heard, Outgoing};
 pub use error::Error;
+pub use levels::Levels;
+pub use mends::{Mend, Without};
 pub use pipeline::{Pipeline, PipelineConfig, SampleTap};
 pub use profile::Profile;
-pub use radio::{Block, Found, Radio, RadioInfo, Sink, Source};
+pub use radio::{Block, BurstRules, Found, GainControl, Radio, RadioInfo, Setup, Sink, Source};
+pub use scheduling::{Cpus, Scheduling};
 #[cfg(feature = "soapy")]
-pub use soapy::{open, search};
+pub use soapy::{open, open_apart, search};
 
 /// Opens a radio. This build cannot.
 #[cfg(not(feature = "soapy"))]
 pub fn open(_: &RadioConfig) -> Result<Radio, Error> {
+    Err(Error::NotBuilt)
+}
+
+/// Opens two radios apart. This build cannot.
+#[cfg(not(feature = "soapy"))]
+pub fn open_apart(_: &RadioConfig, _: &RadioConfig) -> Result<[Radio; 2], Error> {
     Err(Error::NotBuilt)
 }
 

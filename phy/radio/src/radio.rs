@@ -1,11 +1,12 @@
 //! A radio, as the pipeline sees it.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use softmesh_phy::{Bandwidth, Sample};
 
-use crate::{Counters, Error};
+use crate::{Counters, Error, Profile, Without};
 
 /// A radio that is set up and receiving. Its samples are at the channel's rate.
 pub struct Radio {
@@ -45,6 +46,62 @@ impl fmt::Display for RadioInfo {
     }
 }
 
+/// What was learned of a radio as it was opened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The profile in use.
+    pub profile: Profile,
+    /// The profile that belongs to the device.
+    pub native_profile: Profile,
+    /// The rate that the radio was asked for, and the one that it reads back.
+    pub sample_rates_hz: Option<[f64; 2]>,
+    /// Whether a second device does the sending.
+    pub is_split: bool,
+    /// The workarounds that are switched off.
+    pub without: Without,
+}
+
+impl Default for Setup {
+    fn default() -> Self {
+        Self {
+            profile: Profile::GENERIC,
+            native_profile: Profile::GENERIC,
+            sample_rates_hz: None,
+            is_split: false,
+            without: Without::default(),
+        }
+    }
+}
+
+/// What a transmitter demands of bursts, in the channel's samples. The default demands nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BurstRules {
+    /// The least time between the last frame of one burst and the first of the next.
+    pub clearance: u64,
+    /// Frames with a shorter gap than this share a burst.
+    pub joins_within: u64,
+    /// How long before its first frame a burst must be written.
+    pub notice: u64,
+    /// Whether a timed burst that has missed its notice is to be dropped on the host.
+    pub drops_late: bool,
+    /// An untimed burst should be no longer than this, unless it is a single frame.
+    pub longest: Option<u64>,
+}
+
+/// The overall gain of one direction of a radio that is open, in dB.
+pub trait GainControl: Send {
+    /// The gains that it can have.
+    fn range(&self) -> Result<RangeInclusive<f64>, Error>;
+
+    /// The gain that it has.
+    fn get(&self) -> Result<f64, Error>;
+
+    /// Changes the gain.
+    fn set(&self, db: f64) -> Result<(), Error>;
+}
+
 /// A radio that a search has found: what its driver says of it.
 pub type Found = Vec<(String, String)>;
 
@@ -63,6 +120,16 @@ pub struct Block<'a> {
 pub trait Source: Send {
     /// Waits a moment for the next samples. An error is final.
     fn read(&mut self) -> Result<Option<Block<'_>>, Error>;
+
+    /// What was learned of the radio as it was opened.
+    fn setup(&self) -> Setup {
+        Setup::default()
+    }
+
+    /// A way to change the receiver's gain while it runs.
+    fn gain(&self) -> Option<Box<dyn GainControl>> {
+        None
+    }
 }
 
 /// The transmitting half of a radio. Every error is final.
@@ -83,4 +150,19 @@ pub trait Sink: Send {
 
     /// Moves both directions to another frequency.
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Error>;
+
+    /// What it demands of bursts.
+    fn rules(&self) -> BurstRules {
+        BurstRules::default()
+    }
+
+    /// Asks the radio for its clock, which may take a round trip over its bus.
+    fn now(&mut self) -> Option<u64> {
+        None
+    }
+
+    /// A way to change the transmitter's gain while it runs.
+    fn gain(&self) -> Option<Box<dyn GainControl>> {
+        None
+    }
 }

@@ -64,6 +64,11 @@ impl<H, T: Copy> Consumer<H, T> {
         })
     }
 
+    /// The header of the oldest entry, which stays.
+    pub fn peek(&self) -> Option<&H> {
+        self.headers.try_peek().map(|(header, _)| header)
+    }
+
     /// Whether no entry waits.
     pub fn is_empty(&self) -> bool {
         self.headers.is_empty()

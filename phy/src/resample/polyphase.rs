@@ -93,6 +93,12 @@ impl Resampler {
         Ok(resampler)
     }
 
+    /// Starts a new stream.
+    pub fn reset(&mut self) {
+        self.seek(0);
+        self.feed_from(0);
+    }
+
     /// Makes `output` the next sample to come out, and returns the first input that it needs.
     pub(crate) fn seek(&mut self, output: u64) -> u64 {
         let time = u128::from(output) * u128::from(self.inputs);

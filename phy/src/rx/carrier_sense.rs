@@ -33,6 +33,10 @@ impl ClearChannel {
         }
     }
 
+    pub(super) fn set_threshold(&mut self, dbfs: f32) {
+        self.threshold = 10f32.powf(dbfs / 10.0);
+    }
+
     /// Whether none of the first `count` block powers crosses the threshold.
     #[inline(always)]
     pub(super) fn is_steady<I: Isa>(&self, isa: I, powers: &[f32; LANES], count: usize) -> bool {

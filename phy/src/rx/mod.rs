@@ -104,6 +104,11 @@ impl Receiver {
         }
     }
 
+    /// Changes [`ReceiverConfig::energy_threshold_dbfs`] from the next samples on.
+    pub fn set_energy_threshold(&mut self, dbfs: f32) {
+        self.stages.clear_channel.set_threshold(dbfs);
+    }
+
     /// Takes in the next samples.
     pub fn push(&mut self, mut samples: &[Sample], on_event: &mut dyn FnMut(RxEvent<'_>)) {
         if self.partial_len > 0 {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use softmesh_mac::{Instant, MacAddress, Timing};
 
-use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Status};
+use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Slack, Status};
 use super::{Clock, Request, Reservations, SecurityStatus, Switch, security};
 use crate::Observer;
 use crate::driver::Driver;
@@ -117,6 +117,8 @@ fn status(driver: &Driver<impl Observer>) -> Status {
             p99: delays.and_then(|it| it.percentile_us(99)),
         },
         troubles: named(troubles.filter(|&(_, count)| count > 0)),
+        levels: radio.and_then(|it| it.levels()).map(Into::into),
+        slack_us: radio.and_then(|it| Slack::of(&it.counters().slack)),
     }
 }
 

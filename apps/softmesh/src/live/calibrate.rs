@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use softmesh_phy::Rate;
 use softmesh_radio::{Outgoing, Pipeline, PipelineConfig, Profile};
 
-use super::flags::RadioArgs;
+use super::flags::RadioAndRateArgs;
 use super::{duration_of, samples_in, sparse_beacon_interval, wait_for};
 use crate::{interrupt, terminal};
 
@@ -28,7 +28,7 @@ Examples:
   softmesh calibrate --driver uhd --channel 36")]
 pub(crate) struct Args {
     #[command(flatten)]
-    radio: RadioArgs,
+    radio: RadioAndRateArgs,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {

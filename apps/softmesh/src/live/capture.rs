@@ -12,7 +12,7 @@ use softmesh_mac::wire::fcs;
 use softmesh_node::Sighting;
 use softmesh_radio::{Event, Heard, Pipeline, PipelineConfig};
 
-use super::flags::RadioArgs;
+use super::flags::RadioAndRateArgs;
 use super::recorder::{Files, RecordArgs, Recorder};
 use super::troubles::{self, Troubles};
 use crate::units::{counted, extent, finite};
@@ -49,7 +49,7 @@ pub(crate) struct Args {
     record: RecordArgs,
 
     #[command(flatten)]
-    radio: RadioArgs,
+    radio: RadioAndRateArgs,
 }
 
 struct Capture<'a> {
@@ -71,6 +71,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let files = Files::create(&args.record, &config, &[])?;
     let mut options = PipelineConfig::default();
     options.taps_samples = files.takes_samples();
+    options.follows_noise_floor = true;
     let mut pipeline = Pipeline::start(super::open(&config)?, options)?;
     let origin = super::origin(&mut pipeline)?;
     let end = (args.seconds).map_or(u64::MAX, |it| {
@@ -99,6 +100,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         ),
         capture.bad_fcs,
     ));
+    if let Some(levels) = capture.pipeline.levels_overall() {
+        terminal::note(format_args!("levels: {levels}"));
+        levels.advice().iter().for_each(terminal::warn);
+    }
     troubles::summarise(capture.pipeline.counters());
     stopped?;
     recorded.and(listened)
@@ -128,7 +133,7 @@ impl Capture<'_> {
             if is_over || self.has_enough() {
                 return Ok(());
             }
-            troubles.watch(self.pipeline.counters());
+            troubles.watch(&self.pipeline);
             thread::park_timeout(super::NAP);
         }
     }

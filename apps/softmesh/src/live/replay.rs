@@ -56,6 +56,10 @@ pub(crate) struct Args {
 
     #[command(flatten)]
     radio: RadioArgs,
+
+    /// The radio's samples a second, such as 25M; they are resampled [default: the profile's]
+    #[arg(long, value_name = "HZ", value_parser = positive_hertz)]
+    radio_sample_rate: Option<f64>,
 }
 
 enum Input {
@@ -75,7 +79,7 @@ struct Replay {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let config = args.radio.config(true)?;
+    let config = args.radio.config(true, args.radio_sample_rate)?;
     let bandwidth = config.bandwidth;
     let rate = args
         .rate

@@ -79,7 +79,7 @@ fn serve(node: &mut Node<Outputs>) -> Result<()> {
     while !interrupt::is_requested() && !node.has_failed() {
         node.step()?;
         if let Some(radio) = node.radio() {
-            troubles.watch(radio.counters());
+            troubles.watch(radio);
         }
         // The mesh matters more than a full disk, or a Wireshark that was closed.
         if let Some(recorder) = &mut node.observer_mut().recorder

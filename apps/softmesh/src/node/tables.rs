@@ -34,6 +34,16 @@ pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
             delay.count
         ));
     }
+    lines.extend(status.slack_us.iter().map(|it| {
+        format!(
+            "    slack     {} us or more for half of the bursts, {} us for 99.9 %, {} us for all",
+            it.p50, it.p0_1, it.least
+        )
+    }));
+    if let Some(levels) = &status.levels {
+        lines.push(format!("    levels    {}", levels.summary));
+        lines.extend(levels.advice.iter().map(|it| format!("    trouble   {it}")));
+    }
     let troubles = status.troubles.iter();
     lines.extend(troubles.map(|(what, count)| format!("    trouble   {what}: {count}")));
     lines

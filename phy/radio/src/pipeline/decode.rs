@@ -6,10 +6,11 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Instant;
 
-use softmesh_phy::{Bandwidth, Indication, Receiver, ReceiverConfig, RxEvent, Sample};
+use softmesh_phy::{Bandwidth, Indication, Receiver, RxEvent, Sample};
 
-use super::Shared;
+use super::meter::Meter;
 use super::read::Stamp;
+use super::{PipelineConfig, Shared};
 use crate::Error;
 use crate::ring::{Consumer, Producer};
 
@@ -18,6 +19,7 @@ pub(super) type Event = (Indication<u64, ()>, Instant);
 
 pub(super) struct Decoder {
     receiver: Receiver,
+    follows_noise_floor: bool,
     /// Where a full-duplex radio hears its own bursts, in order.
     echoes: Consumer<Range<u64>, ()>,
     echo: Range<u64>,
@@ -26,6 +28,7 @@ pub(super) struct Decoder {
 
 struct Outlet {
     bandwidth: Bandwidth,
+    meter: Meter,
     events: Producer<Event, u8>,
     /// Whether there are events that the caller has not been woken for.
     has_news: bool,
@@ -34,17 +37,20 @@ struct Outlet {
 
 impl Decoder {
     pub(super) fn new(
-        config: ReceiverConfig,
+        config: PipelineConfig,
+        meter: Meter,
         echoes: Consumer<Range<u64>, ()>,
         events: Producer<Event, u8>,
         shared: Arc<Shared>,
     ) -> Self {
         Self {
-            receiver: Receiver::new(config),
+            receiver: Receiver::new(config.receiver),
+            follows_noise_floor: config.follows_noise_floor,
             echoes,
             echo: 0..0,
             outlet: Outlet {
-                bandwidth: config.bandwidth,
+                bandwidth: config.receiver.bandwidth,
+                meter,
                 events,
                 has_news: false,
                 shared,
@@ -80,7 +86,6 @@ impl Decoder {
 
     /// Decodes `samples`, but for those in which the radio hears itself.
     fn hear(&mut self, mut samples: &[Sample], read_at: Instant) {
-        let mut pass = |event: RxEvent<'_>| self.outlet.pass(event, read_at);
         while !samples.is_empty() {
             let position = self.receiver.position();
             while self.echo.end <= position
@@ -92,12 +97,21 @@ impl Decoder {
             let edge = [self.echo.start, self.echo.end, u64::MAX]
                 .into_iter()
                 .find(|&edge| edge > position);
-            let len = (edge.unwrap_or(u64::MAX) - position).min(samples.len() as u64);
+            let len = (edge.unwrap_or(u64::MAX) - position)
+                .min(samples.len().min(Meter::LONGEST_RUN) as u64);
             let run;
             (run, samples) = samples.split_at(len as usize);
-            match is_echo {
-                true => self.receiver.skip(len, &mut pass),
-                false => self.receiver.push(run, &mut pass),
+            let mut pass = |event: RxEvent<'_>| self.outlet.pass(event, read_at);
+            if is_echo {
+                self.receiver.skip(len, &mut pass);
+                continue;
+            }
+            self.receiver.push(run, &mut pass);
+            let Outlet { meter, shared, .. } = &mut self.outlet;
+            if let Some(dbfs) = meter.measure(position, run, &shared.gauges)
+                && self.follows_noise_floor
+            {
+                self.receiver.set_energy_threshold(dbfs);
             }
         }
     }
@@ -105,6 +119,7 @@ impl Decoder {
 
 impl Outlet {
     fn pass(&mut self, event: RxEvent<'_>, read_at: Instant) {
+        self.meter.note(&event);
         let Some(event) = event.indication(self.bandwidth) else {
             return;
         };

@@ -8,24 +8,28 @@
 //! Each arrow is a bounded lock-free ring that counts what it drops. On a half-duplex radio one
 //! thread both reads and writes.
 
+mod clock;
 mod decode;
+mod meter;
 mod read;
 mod send;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::SeqCst};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::Instant;
 
 use softmesh_phy::{Indication, ReceiverConfig, Sample, TxRequest};
 
+use self::clock::Timeline;
 use self::decode::{Decoder, Event};
+use self::meter::{Gauges, Meter};
 use self::read::Reader;
 use self::send::{Job, Outgoing, Sender};
 use crate::ring::{Consumer, Producer, ring};
-use crate::{Counters, Error, Radio, RadioInfo};
+use crate::{Counters, Error, Levels, Mend, Radio, RadioInfo, Setup};
 
 /// 210 ms at 20 MS/s.
 const RING_SAMPLES: usize = 1 << 22;
@@ -45,6 +49,10 @@ pub struct PipelineConfig {
     pub receiver: ReceiverConfig,
     /// Whether to offer a [`SampleTap`].
     pub taps_samples: bool,
+    /// Whether the receiver's energy threshold follows the noise floor, once that is measured.
+    pub follows_noise_floor: bool,
+    /// Whether the radio's own timed frames are decoded too. Otherwise their samples are skipped.
+    pub hears_itself: bool,
 }
 
 struct Shared {
@@ -55,6 +63,15 @@ struct Shared {
     position: AtomicU64,
     /// The caller wants to be woken once `position` is here.
     alarm: AtomicU64,
+    /// The position after the latest sample that was read.
+    read_until: AtomicU64,
+    /// The sender wants to be woken once `read_until` is here.
+    sender_alarm: AtomicU64,
+    /// What turns a position into the radio's time stamp for it.
+    stamp_offset: AtomicI64,
+    /// How many jobs the sender may take. Frames are released together, so that it sees whole bursts.
+    jobs_released: AtomicU64,
+    gauges: Gauges,
     caller: Thread,
     counters: Arc<Counters>,
 }
@@ -81,9 +98,11 @@ impl Drop for StopOnExit {
 /// the radio fails.
 pub struct Pipeline {
     info: RadioInfo,
+    setup: Setup,
     shared: Arc<Shared>,
     events: Consumer<Event, u8>,
     jobs: Producer<Job, u8>,
+    jobs_queued: u64,
     /// The thread that waits for jobs, if one does.
     sender: Option<Thread>,
     tap: Option<SampleTap>,
@@ -104,11 +123,19 @@ impl Pipeline {
             origin: AtomicU64::new(0),
             position: AtomicU64::new(0),
             alarm: AtomicU64::new(0),
+            read_until: AtomicU64::new(0),
+            sender_alarm: AtomicU64::new(u64::MAX),
+            stamp_offset: AtomicI64::new(0),
+            jobs_released: AtomicU64::new(0),
+            gauges: Gauges::default(),
             caller: thread::current(),
             counters: radio.counters,
         });
+        let setup = radio.source.setup();
         let mut pipeline = Self {
             info: radio.info.clone(),
+            setup,
+            jobs_queued: 0,
             shared: shared.clone(),
             events,
             jobs,
@@ -118,7 +145,9 @@ impl Pipeline {
         };
 
         config.receiver.bandwidth = radio.info.bandwidth;
-        let decoder = Decoder::new(config.receiver, echoes_out, events_in, shared.clone());
+        let meter = Meter::new(setup.profile.bits);
+        let decoder = Decoder::new(config, meter, echoes_out, events_in, shared.clone());
+        let echoes_in = (!config.hears_itself).then_some(echoes_in);
         let decoder = pipeline.spawn("decode", move || decoder.run(samples_out))?;
         let mut sender = (radio.sink)
             .map(|sink| Sender::new(sink, &radio.info, jobs_out, echoes_in, shared.clone()));
@@ -127,7 +156,9 @@ impl Pipeline {
         }
         let reader = Reader {
             source: radio.source,
+            timeline: Timeline::new(setup.without.keeps(Mend::Stamps)),
             sender,
+            sender_thread: pipeline.sender.clone(),
             samples: samples_in,
             tap: tap_in,
             decoder,
@@ -156,6 +187,21 @@ impl Pipeline {
     /// The radio.
     pub fn info(&self) -> &RadioInfo {
         &self.info
+    }
+
+    /// What was learned of the radio as it was opened.
+    pub fn setup(&self) -> &Setup {
+        &self.setup
+    }
+
+    /// The levels of about the last 2²⁴ samples, which is 0.8 s at 20 MS/s, once there are any.
+    pub fn levels(&self) -> Option<Levels> {
+        self.shared.gauges.recent(self.setup.profile.bits)
+    }
+
+    /// The levels since the start, once there are any.
+    pub fn levels_overall(&self) -> Option<Levels> {
+        self.shared.gauges.overall(self.setup.profile.bits)
     }
 
     /// What has been counted.
@@ -200,28 +246,42 @@ impl Pipeline {
     /// a short silent burst. For a response, `answers` is the time that [`Self::poll`] gave with
     /// the frame before it, so that the delay is measured.
     pub fn send(&mut self, request: TxRequest<u64, &[u8]>, answers: Option<Instant>) {
-        let TxRequest {
-            at, vector, psdu, ..
-        } = request;
+        self.queue(request, answers);
+        self.flush();
+    }
+
+    /// As [`Self::send`], but the PPDU waits for [`Self::flush`]. Those that are flushed together
+    /// and follow closely are sure to share a burst.
+    pub fn queue(&mut self, request: TxRequest<u64, &[u8]>, answers: Option<Instant>) {
         let frame = Outgoing {
-            at,
-            vector,
+            at: request.at,
+            vector: request.vector,
+            len: request.psdu.len(),
             answers,
         };
-        if !self.queue(Job::Frame(frame), psdu) {
+        if !self.push(Job::Frame(frame), request.psdu) {
             self.shared.counters.frames_dropped.add(1);
+        }
+    }
+
+    /// Lets the PPDUs go that were queued.
+    pub fn flush(&mut self) {
+        if self.shared.jobs_released.swap(self.jobs_queued, SeqCst) != self.jobs_queued {
+            self.sender.iter().for_each(Thread::unpark);
         }
     }
 
     /// Retunes once the frames before have been written. Returns whether there was room to ask.
     #[must_use]
     pub fn tune(&mut self, frequency_hz: f64) -> bool {
-        self.queue(Job::Tune(frequency_hz), &[])
+        let is_queued = self.push(Job::Tune(frequency_hz), &[]);
+        self.flush();
+        is_queued
     }
 
-    fn queue(&mut self, job: Job, psdu: &[u8]) -> bool {
+    fn push(&mut self, job: Job, psdu: &[u8]) -> bool {
         let is_queued = self.jobs.push(job, psdu);
-        self.sender.iter().for_each(Thread::unpark);
+        self.jobs_queued += u64::from(is_queued);
         is_queued
     }
 
@@ -232,6 +292,7 @@ impl Pipeline {
 
     /// Sends what is queued, ends the threads and closes the radio.
     pub fn stop(&mut self) -> Result<(), Error> {
+        self.flush();
         self.shared.is_stopping.store(true, SeqCst);
         self.threads.iter().for_each(|it| it.thread().unpark());
         let join = |handle: JoinHandle<_>| {

@@ -1,15 +1,17 @@
 //! The thread that reads the radio. It does little else, so that the driver never waits for it.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread::Thread;
 use std::time::Instant;
 
 use softmesh_phy::Sample;
 
 use super::Shared;
+use super::clock::Timeline;
 use super::send::Sender;
 use crate::ring::Producer;
-use crate::{Block, Error, Source};
+use crate::{Error, Source};
 
 /// Where and when a block of samples came.
 #[derive(Clone, Copy)]
@@ -20,8 +22,11 @@ pub(super) struct Stamp {
 
 pub(super) struct Reader {
     pub(super) source: Box<dyn Source>,
+    pub(super) timeline: Timeline,
     /// The transmitter of a half-duplex radio. Two threads would fight over its direction.
     pub(super) sender: Option<Sender>,
+    /// The thread of a full-duplex radio's transmitter.
+    pub(super) sender_thread: Option<Thread>,
     pub(super) samples: Producer<Stamp, Sample>,
     pub(super) tap: Option<Producer<u64, Sample>>,
     pub(super) decoder: Thread,
@@ -31,17 +36,22 @@ pub(super) struct Reader {
 impl Reader {
     pub(super) fn run(mut self) -> Result<(), Error> {
         let counters = &self.shared.counters;
-        let (mut next, mut listen_until) = (0, 0);
+        let mut listen_until = 0;
         while !self.shared.is_stopping() {
             let Some(block) = self.source.read()? else {
                 continue;
             };
             let stamp = Stamp {
                 read_at: Instant::now(),
-                position: place(&block, next)?,
+                position: self.timeline.place(&block, counters)?,
             };
             let len = block.samples.len() as u64;
-            next = stamp.position + len;
+            let next = stamp.position + len;
+            (self.shared.stamp_offset).store(self.timeline.stamp_offset(), SeqCst);
+            self.shared.read_until.store(next, SeqCst);
+            if next >= self.shared.sender_alarm.load(SeqCst) {
+                self.sender_thread.iter().for_each(Thread::unpark);
+            }
             counters.samples_received.add(len);
             if !self.samples.push(stamp, block.samples) {
                 counters.samples_dropped.add(len);
@@ -56,24 +66,11 @@ impl Reader {
                 let deaf = sender.send_waiting()?;
                 if !is_clocked {
                     // Listening for as long as it was deaf, even a busy station is reached.
-                    next += deaf;
-                    listen_until = next + deaf;
+                    self.timeline.skip(deaf);
+                    listen_until = next + 2 * deaf;
                 }
             }
         }
         self.sender.map_or(Ok(()), Sender::finish)
-    }
-}
-
-/// The position of a block, when that of the sample after the previous one is `next`.
-fn place(block: &Block<'_>, next: u64) -> Result<u64, Error> {
-    match block.position {
-        // Time stamps are rounded.
-        Some(position) if position.abs_diff(next) <= 1 => Ok(next),
-        Some(position) if position < next => Err(Error::ClockReset),
-        Some(position) => Ok(position),
-        // Nothing says how much was lost, but it was a block at least.
-        None if block.follows_loss => Ok(next + block.samples.len() as u64),
-        None => Ok(next),
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use softmesh_phy::{Bandwidth, Rate, Receiver, RxEvent, ScramblerSeed, Transmitter, TxVector};
 
 use super::*;
-use crate::{Block, Sink, Source};
+use crate::{Block, BurstRules, Sink, Source};
 
 type Burst = (Option<u64>, Vec<Sample>);
 
@@ -28,16 +28,32 @@ impl Source for Feed {
     }
 }
 
-struct Antenna(mpsc::Sender<Burst>);
+struct Antenna {
+    sent: mpsc::Sender<Burst>,
+    open: Option<Burst>,
+    rules: BurstRules,
+    clock: Arc<AtomicU64>,
+}
 
 impl Sink for Antenna {
-    fn write(&mut self, _: &[Sample], _: Option<u64>) -> Result<(), Error> {
-        unreachable!("the pipeline writes whole bursts")
+    fn write(&mut self, samples: &[Sample], at: Option<u64>) -> Result<(), Error> {
+        assert!(self.open.is_none() || at.is_none());
+        (self.open.get_or_insert((at, Vec::new())).1).extend(samples);
+        Ok(())
     }
 
     fn end_burst(&mut self, samples: &[Sample], at: Option<u64>) -> Result<u64, Error> {
-        self.0.send((at, samples.to_vec())).unwrap();
+        self.write(samples, at)?;
+        self.sent.send(self.open.take().unwrap()).unwrap();
         Ok(10_000)
+    }
+
+    fn rules(&self) -> BurstRules {
+        self.rules
+    }
+
+    fn now(&mut self) -> Option<u64> {
+        Some(self.clock.load(SeqCst))
     }
 
     fn poll_status(&mut self) -> bool {
@@ -53,19 +69,43 @@ impl Sink for Antenna {
     }
 }
 
-fn start(is_usrp: bool) -> (Pipeline, mpsc::Sender<Burst>, mpsc::Receiver<Burst>) {
+type Rig = (Pipeline, mpsc::Sender<Burst>, mpsc::Receiver<Burst>);
+
+/// Those of a bladeRF, which has the most.
+const RULES: BurstRules = BurstRules {
+    clearance: 4468,
+    joins_within: 4980,
+    notice: 4196,
+    drops_late: true,
+    longest: None,
+};
+
+fn start(is_usrp: bool) -> Rig {
+    start_with([is_usrp; 2], BurstRules::default(), Arc::default())
+}
+
+fn start_with(
+    [has_clock, is_full_duplex]: [bool; 2],
+    rules: BurstRules,
+    clock: Arc<AtomicU64>,
+) -> Rig {
     let ((feed, fed), (send, sent)) = (mpsc::channel(), mpsc::channel());
     let radio = Radio {
         info: RadioInfo {
             name: String::new(),
             bandwidth: Bandwidth::Mhz20,
-            has_clock: is_usrp,
-            is_full_duplex: is_usrp,
+            has_clock,
+            is_full_duplex,
             block_len: 0,
             settings: Vec::new(),
         },
         source: Box::new(Feed(fed, Vec::new())),
-        sink: Some(Box::new(Antenna(send))),
+        sink: Some(Box::new(Antenna {
+            sent: send,
+            open: None,
+            rules,
+            clock,
+        })),
         counters: Arc::default(),
     };
     let pipeline = Pipeline::start(radio, PipelineConfig::default()).unwrap();
@@ -82,6 +122,28 @@ fn waveform(psdu: &[u8]) -> Vec<Sample> {
 
 fn request(at: u64, psdu: &[u8]) -> TxRequest<u64, &[u8]> {
     TxRequest::new(at, TxVector::new(Rate::Mbps6, Bandwidth::Mhz20), psdu)
+}
+
+/// The start and the bytes of each frame in a burst.
+fn frames_in((at, samples): Burst) -> Vec<(u64, Vec<u8>)> {
+    let (mut receiver, mut frames) = (Receiver::new(ReceiverConfig::default()), Vec::new());
+    receiver.push(
+        &[&samples[..], &[Sample::ZERO; 99]].concat(),
+        &mut |event| {
+            if let RxEvent::Frame(frame) = event {
+                frames.push((at.unwrap_or(0) + frame.start, frame.psdu.to_vec()));
+            }
+        },
+    );
+    frames
+}
+
+/// Sends frames together, and returns how they should be heard.
+fn send_together(pipeline: &mut Pipeline, starts: &[u64]) -> Vec<(u64, Vec<u8>)> {
+    let frames: Vec<_> = (starts.iter().map(|&at| (at, at.to_le_bytes().to_vec()))).collect();
+    (frames.iter()).for_each(|(at, psdu)| pipeline.queue(request(*at, psdu), None));
+    pipeline.flush();
+    frames
 }
 
 /// The start and the bytes of each frame up to `position`.
@@ -131,14 +193,11 @@ fn a_half_duplex_radio_sends_one_burst_and_counts_its_deafness() {
     feed.send((None, vec![Sample::ZERO; 100])).unwrap();
     let (at, burst) = sent.recv().unwrap();
     assert_eq!(at, None);
-
-    let (mut receiver, mut psdus) = (Receiver::new(ReceiverConfig::default()), Vec::new());
-    receiver.push(&[&burst[..], &[Sample::ZERO; 99]].concat(), &mut |event| {
-        if let RxEvent::Frame(frame) = event {
-            psdus.push(frame.psdu.to_vec());
-        }
-    });
-    assert_eq!(psdus, [b"one", b"two"]);
+    let frames = frames_in((at, burst.clone()));
+    assert_eq!(
+        Vec::from_iter(frames.iter().map(|it| &it.1)),
+        [b"one", b"two"]
+    );
 
     feed.send((None, waveform(b"later"))).unwrap();
     let resumed = 100 + burst.len() as u64 + 10_000;
@@ -149,11 +208,61 @@ fn a_half_duplex_radio_sends_one_burst_and_counts_its_deafness() {
 #[test]
 fn a_failure_wakes_the_caller_and_is_reported() {
     let (mut pipeline, feed, _sent) = start(true);
-    for position in [5_000, 0] {
+    for position in [50_000_000, 0] {
         feed.send((Some(position), vec![Sample::ZERO; 10])).unwrap();
     }
     while !pipeline.has_failed() {
         thread::park();
     }
     assert_eq!(pipeline.stop(), Err(Error::ClockReset));
+}
+
+#[test]
+fn close_frames_share_a_burst_and_keep_their_times() {
+    let (mut pipeline, _feed, sent) = start_with([true; 2], RULES, Arc::default());
+    let frames = send_together(&mut pipeline, &[50_000, 51_040, 56_000, 70_000]);
+    assert_eq!(frames_in(sent.recv().unwrap()), frames[..3]);
+    assert_eq!(frames_in(sent.recv().unwrap()), frames[3..]);
+
+    // One that comes when that burst has ended waits until the radio takes another.
+    send_together(&mut pipeline, &[71_040]);
+    assert_eq!(sent.recv().unwrap().0, Some(70_000 + 721 + RULES.clearance));
+}
+
+#[test]
+fn a_burst_that_is_late_by_the_radios_clock_is_dropped_whole_and_counts_once() {
+    // After a stall the radio's clock is far beyond the samples that have been read.
+    let (mut pipeline, _feed, sent) = start_with([true; 2], RULES, Arc::new(47_000.into()));
+    let frames = send_together(&mut pipeline, &[50_000, 51_040, 52_080, 53_120, 70_000]);
+    assert_eq!(frames_in(sent.recv().unwrap()), frames[4..]);
+    let counters = pipeline.counters();
+    assert_eq!(counters.late_bursts.get(), 1);
+    let slack_us = [0, 100].map(|percent| counters.slack.percentile_us(percent).unwrap());
+    assert_eq!(slack_us, [0, (70_000usize - 47_000 - 4196).div_ceil(20)]);
+}
+
+#[test]
+fn bursts_follow_the_radios_clock_when_it_steps_back() {
+    let (mut pipeline, feed, sent) = start(true);
+    feed.send((Some(9_000), vec![Sample::ZERO; 1000])).unwrap();
+    feed.send((Some(9_700), waveform(b"on"))).unwrap();
+    assert_eq!(
+        frames_until(&mut pipeline, 10_001),
+        [(10_000, b"on".to_vec())]
+    );
+    pipeline.send(request(20_000, b"ours"), None);
+    assert_eq!(sent.recv().unwrap().0, Some(19_700));
+    assert_eq!(pipeline.counters().clock_steps.get(), 1);
+}
+
+#[test]
+fn without_a_clock_a_full_duplex_radio_writes_a_frame_when_its_time_is_near() {
+    let (mut pipeline, feed, sent) = start_with([false, true], RULES, Arc::default());
+    send_together(&mut pipeline, &[4_000, 20_000]);
+    assert_eq!(frames_in(sent.recv().unwrap()).len(), 1);
+    feed.send((None, vec![Sample::ZERO; 15_000])).unwrap();
+    frames_until(&mut pipeline, 15_000);
+    assert!(sent.try_recv().is_err());
+    feed.send((None, vec![Sample::ZERO; 1_000])).unwrap();
+    assert_eq!(frames_in(sent.recv().unwrap()).len(), 1);
 }

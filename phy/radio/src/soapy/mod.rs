@@ -1,18 +1,25 @@
 //! Radios through SoapySDR.
 
+mod device;
+mod gain;
+mod hackrf;
+mod reports;
 mod settings;
 mod sink;
 mod source;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use soapysdr::{Args, Device, Direction};
+use soapysdr::{Args, Direction};
 
+use self::device::Unit;
+use self::hackrf::Turn;
 use self::settings::Side;
 use self::sink::SoapySink;
 use self::source::SoapySource;
-use crate::{Counters, Driver, Error, Found, Profile, Radio, RadioConfig, RadioInfo, Sink};
+use crate::{Counters, Driver, Error, Found, Mend, Radio, RadioConfig, RadioInfo, Setup, Sink};
 
 /// How long one read or write may wait.
 const TIMEOUT_US: i64 = 500_000;
@@ -22,56 +29,86 @@ const TIMEOUT_US: i64 = 500_000;
 pub fn search(driver: Option<&Driver>) -> Result<Vec<Found>, Error> {
     let args = Args::from_iter(driver.map(|driver| ("driver", driver.as_str())));
     let found = soapysdr::enumerate(args).or_fail("search")?;
-    let owned = |(key, value): (&str, &str)| (key.to_owned(), value.to_owned());
-    Ok((found.iter().map(|args| args.iter().map(owned).collect())).collect())
+    Ok(found.iter().map(device::owned).collect())
 }
 
-/// Opens a radio, sets it up, reads its settings back and starts its receiver.
+/// Opens a radio, sets it up, reads its settings back and starts its receiver. If `config` names a
+/// second device that sends, the two make one full-duplex radio that cannot time its bursts.
 pub fn open(config: &RadioConfig) -> Result<Radio, Error> {
-    let profile = Profile::of(&config.driver);
-    let device = connect(config, &profile)?;
-    if let Some(source) = &config.clock_source {
-        let offered = device.list_clock_sources().or_fail("list its clocks")?;
-        settings::require_among("clock source", source, &offered)?;
-        (device.set_clock_source(source.as_str())).or_fail("change its clock source")?;
+    config.scheduling.apply()?;
+    match config.transmitter().filter(|_| config.transmits) {
+        Some(sending) => {
+            device::require_distinct(config, &sending)?;
+            let units = [Unit::open(config)?, Unit::open(&sending)?];
+            assemble(config, &units[0], Some((&sending, &units[1])))
+        }
+        None => assemble(config, &Unit::open(config)?, None),
     }
-    let rx = Side::new(&device, Direction::Rx, config, &profile)?;
-    let tx = (config.transmits)
-        .then(|| Side::new(&device, Direction::Tx, config, &profile))
-        .transpose()?;
-    let sides = || tx.iter().chain([&rx]);
-    // A new rate may move the master clock and reset the filter, so all rates come first.
-    sides().try_for_each(Side::set_rate)?;
-    sides().try_for_each(Side::set_front_end)?;
+}
 
-    let has_clock = device.has_hardware_time(None).or_fail("tell its time")?;
-    if has_clock {
-        // Where this fails the clock only starts elsewhere.
-        let _ = device.set_hardware_time(None, 0);
-    }
-    let clock = Clock {
-        is_hardware: has_clock,
-        radio_hz: rx.check_rate()?,
-        oversampling: profile.sample_rate_hz(config.bandwidth) / config.bandwidth.sample_rate_hz(),
-    };
-    tx.as_ref().map(Side::check_rate).transpose()?;
-    let counters = Arc::<Counters>::default();
-    let sink = (config.transmits)
-        .then(|| SoapySink::open(&device, clock, &profile, counters.clone()))
+/// Opens two devices, each as a radio of its own, and fails if they are the same one.
+pub fn open_apart(one: &RadioConfig, other: &RadioConfig) -> Result<[Radio; 2], Error> {
+    one.scheduling.apply()?;
+    device::require_distinct(one, other)?;
+    let open = |config| assemble(config, &Unit::open(config)?, None);
+    Ok([open(one)?, open(other)?])
+}
+
+/// Makes a radio of `unit`, and of the second device that sends if there is one.
+fn assemble(
+    config: &RadioConfig,
+    unit: &Unit,
+    second: Option<(&RadioConfig, &Unit)>,
+) -> Result<Radio, Error> {
+    let (tx_config, tx_unit) = second.unwrap_or((config, unit));
+    let mut rx = Side::new(unit, Direction::Rx, config)?;
+    let mut tx = (config.transmits)
+        .then(|| Side::new(tx_unit, Direction::Tx, tx_config))
         .transpose()?;
-    let source = SoapySource::open(&device, clock, counters.clone())?;
+    // A new rate may move the master clock and reset the filter, so all rates come first.
+    (tx.iter_mut().chain([&mut rx])).try_for_each(Side::set_rate)?;
+    let sides = || tx.iter().chain([&rx]);
+    sides().try_for_each(Side::set_front_end)?;
+    if unit.has_clock {
+        // Where this fails the clock only starts elsewhere.
+        let _ = unit.device.set_hardware_time(None, 0);
+    }
+
+    let clock = Clock::of(&rx, unit.has_clock)?;
+    let (counters, is_receiving) = (Arc::<Counters>::default(), Arc::<AtomicBool>::default());
+    let open_sink = |tx: &Side| {
+        let (clock, turn) = (
+            Clock::of(tx, tx_unit.has_clock)?,
+            turn(tx, second.is_some()),
+        );
+        SoapySink::open(tx, &rx, clock, turn, is_receiving.clone(), counters.clone())
+    };
+    let sink = tx.as_ref().map(open_sink).transpose()?;
+    let setup = Setup {
+        profile: unit.profile,
+        native_profile: unit.native_profile,
+        sample_rates_hz: Some([rx.rate_hz, clock.radio_hz]),
+        is_split: second.is_some(),
+        without: config.without,
+    };
+    let source = SoapySource::open(&rx, clock, setup, is_receiving, counters.clone())?;
     // SoapyHackRF switches its RF amplifier only for a direction that is running.
     rx.set_gain()?;
 
     let settings = sides().rev().map(Side::describe);
-    let model = device.hardware_key().or_fail("tell its model")?;
+    let references = [Some(unit), second.map(|it| it.1)].into_iter().flatten();
+    let references = references.filter_map(|it| it.reference.clone().map(Ok));
+    let is_full_duplex = (unit.device.full_duplex(Direction::Rx, 0)).or_fail("describe itself")?;
     let info = RadioInfo {
-        name: format!("{model} ({} profile)", profile.name),
+        name: match second {
+            Some(_) => format!("{} receiving, {} sending", unit.name(), tx_unit.name()),
+            None => unit.name(),
+        },
         bandwidth: config.bandwidth,
-        has_clock,
-        is_full_duplex: (device.full_duplex(Direction::Rx, 0)).or_fail("describe itself")?,
+        has_clock: unit.has_clock && second.is_none(),
+        is_full_duplex: is_full_duplex || second.is_some(),
         block_len: source.block_len(),
-        settings: settings.collect::<Result<_, _>>()?,
+        settings: settings.chain(references).collect::<Result<_, _>>()?,
     };
     Ok(Radio {
         info,
@@ -81,20 +118,14 @@ pub fn open(config: &RadioConfig) -> Result<Radio, Error> {
     })
 }
 
-fn connect(config: &RadioConfig, profile: &Profile) -> Result<Device, Error> {
-    let wanted = || {
-        let given = config.args().iter();
-        let given = given.map(|(key, value)| (key.as_str(), value.as_str()));
-        [("driver", config.driver.as_str())]
-            .into_iter()
-            .chain(given)
-    };
-    let args = || Args::from_iter(profile.args.iter().copied().chain(wanted()));
-    if soapysdr::enumerate(args()).or_fail("search")?.is_empty() {
-        let wanted: Vec<_> = wanted().map(|(k, v)| format!("{k}={v}")).collect();
-        return Err(Error::NotFound(wanted.join(",")));
-    }
-    Device::new(args()).or_fail("be opened")
+/// How the transmitter changes direction, if it is a HackRF's.
+fn turn(tx: &Side, only_sends: bool) -> Option<Turn> {
+    tx.profile.whole_buffers.then(|| match only_sends {
+        true => Turn::Never,
+        // SoapyRemote's server does the reading and writing, at times of its own.
+        false if tx.keeps(Mend::QuickTurn) && tx.config.driver.as_str() != "remote" => Turn::Quick,
+        false => Turn::Slow,
+    })
 }
 
 /// How the radio's time and samples relate to the channel's.
@@ -107,6 +138,19 @@ struct Clock {
 }
 
 impl Clock {
+    fn of(side: &Side, is_hardware: bool) -> Result<Self, Error> {
+        Ok(Self {
+            is_hardware,
+            radio_hz: side.check_rate()?,
+            oversampling: side.rate_hz / side.config.bandwidth.sample_rate_hz(),
+        })
+    }
+
+    /// So many of the radio's samples, in the channel's.
+    fn in_channel(self, samples: usize) -> u64 {
+        (samples as f64 / self.oversampling).round() as u64
+    }
+
     fn period_ns(self) -> f64 {
         1e9 * self.oversampling / self.radio_hz
     }

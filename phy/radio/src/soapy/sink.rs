@@ -1,63 +1,128 @@
 //! The transmit stream.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
-use soapysdr::{Device, Direction, ErrorCode, TxStream};
+use soapysdr::{ErrorCode, TxStream};
 use softmesh_phy::Sample;
 use softmesh_phy::resample::Resampler;
 
+use super::hackrf::{self, Turn};
+use super::reports::Ledger;
+use super::settings::Side;
 use super::source::resampler;
-use super::{Clock, OrFail, TIMEOUT_US, Watchdog, settings};
-use crate::{Counters, Error, Profile, Sink};
+use super::{Clock, OrFail, TIMEOUT_US, Watchdog};
+use crate::{BurstRules, Counters, Error, GainControl, Mend, Sink};
 
-/// The flag with which a status report says that a burst has left.
+/// The flags with which a status report says that a burst has left, and that it has a time.
 const END_BURST: i32 = 2;
-/// libhackrf's USB transfers. All are silent when sending starts, and are cancelled when it stops.
-const TRANSFERS: usize = 4;
-/// The buffers between SoapyHackRF and libhackrf.
-const RING_BUFFERS: usize = 15;
-/// What a HackRF still holds when a transfer has ended.
-const FIFO_SAMPLES: usize = 16_384;
-/// Longer than the interpolator's memory.
-const FILTER_TAIL: [Sample; 256] = [Sample::ZERO; 256];
+const HAS_TIME: i32 = 4;
+/// The zeros before a burst, in which the transmit path switches on.
+const LEAD: usize = 100;
+/// The zeros after a burst. A B200 never sends the last 32 samples, and filters hold back more.
+const TAIL: usize = 256;
+/// The zeros that bring a burst's last sample out of the resampler.
+const RESAMPLER_TAIL: usize = 16;
+/// The least time between bursts. A B200 needs 2 samples, and time stamps are rounded.
+const PAUSE: u64 = 16;
+/// Frames share a burst unless they are this much further apart than two bursts must be.
+const JOIN_MARGIN: u64 = 512;
+/// The largest value that does not wrap around in 12 bits.
+const FULL_SCALE: f32 = 2047.0 / 2048.0;
+static ZEROS: [Sample; 8192] = [Sample::ZERO; 8192];
+
+/// A burst that has begun and not ended.
+struct Burst {
+    start_ns: Option<i64>,
+    /// The radio's samples that were written.
+    written: usize,
+    /// The driver would not take it, so its rest is dropped.
+    is_refused: bool,
+}
 
 pub(super) struct SoapySink {
-    device: Device,
+    side: Side,
+    /// The receiving side, which is tuned along.
+    receiver: Side,
     stream: TxStream<Sample>,
     clock: Clock,
-    /// The size of a buffer, if only whole ones are sent.
-    unit: Option<usize>,
+    rules: BurstRules,
+    /// The zeros before and after each burst, in the channel's samples.
+    padding: [usize; 2],
+    /// How a HackRF changes direction.
+    turn: Option<Turn>,
+    /// The samples in a HackRF's open buffer.
+    fill: usize,
+    /// Whether the radio has been read since it was last written.
+    is_receiving: Arc<AtomicBool>,
     interpolator: Option<(Resampler, Vec<Sample>)>,
     /// Clamped samples that are still to be written.
     staged: Vec<Sample>,
-    /// Bursts of which the radio has yet to report.
-    unreported: usize,
+    burst: Option<Burst>,
+    ledger: Ledger,
     counters: Arc<Counters>,
 }
 
 impl SoapySink {
     pub(super) fn open(
-        device: &Device,
+        side: &Side,
+        receiver: &Side,
         clock: Clock,
-        profile: &Profile,
+        turn: Option<Turn>,
+        is_receiving: Arc<AtomicBool>,
         counters: Arc<Counters>,
     ) -> Result<Self, Error> {
-        let mut stream = device.tx_stream(&[0]).or_fail("open its TX stream")?;
+        let stream = side.device.tx_stream_args(&[0], side.stream_args());
+        let mut stream = stream.or_fail("open its TX stream")?;
         let unit = stream.mtu().or_fail("tell its transfer unit")?;
-        // A HackRF would start to transmit here. Its first write activates the stream.
-        if !profile.whole_buffers {
+        // A HackRF's first write activates the stream.
+        if turn.is_none() {
             stream.activate(None).or_fail("start its TX stream")?;
         }
-        Ok(Self {
-            device: device.clone(),
+        let interpolator = resampler(1.0, clock.oversampling)?;
+        let padding = match side.keeps(Mend::Padding) {
+            true => [LEAD, TAIL],
+            false => [0, interpolator.as_ref().map_or(0, |_| RESAMPLER_TAIL)],
+        };
+        let mut sink = Self {
+            rules: rules(side, clock, padding, unit, turn),
+            side: side.clone(),
+            receiver: receiver.clone(),
             stream,
             clock,
-            unit: profile.whole_buffers.then_some(unit.max(1)),
-            interpolator: resampler(1.0, clock.oversampling)?,
+            padding,
+            turn,
+            fill: 0,
+            is_receiving,
+            interpolator,
             staged: Vec::new(),
-            unreported: 0,
+            burst: None,
+            ledger: Ledger::default(),
             counters,
-        })
+        };
+        // This opens the buffer that the first burst needs to be quick.
+        sink.put_zeros(usize::from(turn == Some(Turn::Quick)))?;
+        Ok(sink)
+    }
+
+    /// Begins a burst whose first frame starts `at`, unless one has begun.
+    fn begin(&mut self, at: Option<u64>) {
+        if self.burst.is_some() {
+            return;
+        }
+        let start = at.map(|at| at.saturating_sub(self.padding[0] as u64));
+        self.burst = Some(Burst {
+            start_ns: start.and_then(|start| self.clock.time_ns(start)),
+            written: 0,
+            is_refused: false,
+        });
+        if self.clock.is_hardware {
+            let start = start.or_else(|| self.now());
+            self.ledger.begin(start.unwrap_or(0));
+        }
+        (self.interpolator.iter_mut()).for_each(|(resampler, _)| resampler.reset());
+        self.stage(&ZEROS[..self.padding[0]]);
     }
 
     /// Drivers narrow samples without a check, so that one beyond full scale changes its sign.
@@ -70,131 +135,223 @@ impl SoapySink {
         }
         let limit = |value: f32| match value.is_nan() {
             true => 0.0,
-            false => value.clamp(-1.0, 1.0),
+            false => value.clamp(-FULL_SCALE, FULL_SCALE),
         };
-        let mut changed = 0;
-        self.staged.extend(samples.iter().map(|sample| {
-            let clamped = Sample::new(limit(sample.re), limit(sample.im));
-            changed += u64::from(clamped != *sample);
-            clamped
-        }));
-        self.counters.samples_clamped.add(changed);
+        let is_within = |it: &&Sample| it.re.abs() <= 1.0 && it.im.abs() <= 1.0;
+        let beyond = samples.len() - samples.iter().filter(is_within).count();
+        self.counters.samples_clamped.add(beyond as u64);
+        (self.staged).extend(
+            samples
+                .iter()
+                .map(|it| Sample::new(limit(it.re), limit(it.im))),
+        );
     }
 
-    fn pad(&mut self, len: usize) {
-        self.staged.resize(len, Sample::ZERO);
+    fn flush(&mut self, ends_burst: bool) -> Result<(), Error> {
+        let mut staged = std::mem::take(&mut self.staged);
+        let outcome = self.put(&staged, ends_burst);
+        staged.clear();
+        self.staged = staged;
+        outcome
     }
 
-    /// Writes what is staged, or the whole buffers of it.
-    fn flush(&mut self, at: Option<u64>, ends_burst: bool) -> Result<(), Error> {
-        let len = self.staged.len() - self.staged.len() % self.unit.unwrap_or(1);
-        let mut at_ns = at.and_then(|at| self.clock.time_ns(at));
-        let (mut written, mut watchdog) = (0, Watchdog::default());
-        while written < len {
-            let rest = &self.staged[written..len];
-            let result = self.stream.write(&[rest], at_ns, ends_burst, TIMEOUT_US);
-            match result.map_err(|error| error.code) {
-                Ok(count @ 1..) => {
-                    (written, at_ns) = (written + count, None);
+    fn put_zeros(&mut self, count: usize) -> Result<(), Error> {
+        let mut starts = (0..count).step_by(ZEROS.len());
+        starts.try_for_each(|start| self.put(&ZEROS[..ZEROS.len().min(count - start)], false))
+    }
+
+    /// Hands all of `samples` to the driver.
+    fn put(&mut self, mut samples: &[Sample], ends_burst: bool) -> Result<(), Error> {
+        let mut watchdog = Watchdog::default();
+        while !samples.is_empty() && !self.burst.as_ref().is_some_and(|it| it.is_refused) {
+            // SoapyHackRF 0.3.3 loses count of a write that spans two buffers and times out.
+            let room = (self.turn).map_or(usize::MAX, |_| hackrf::BUFFER - self.fill);
+            let part = &samples[..samples.len().min(room)];
+            let result = (self.stream).write(&[part], self.stamp(), ends_burst, TIMEOUT_US);
+            match (result.map_err(|error| error.code), &mut self.burst) {
+                (Ok(count @ 1..), burst) => {
+                    samples = &samples[count.min(part.len())..];
+                    self.fill = (self.fill + count) % hackrf::BUFFER;
+                    if let Some(burst) = burst {
+                        burst.written += count;
+                        self.ledger.extend_to(self.clock.in_channel(burst.written));
+                    }
                     watchdog.feed();
                     continue;
                 }
-                // A bladeRF refuses a late burst on the spot.
-                Err(ErrorCode::TimeError) => {
-                    self.count(ErrorCode::TimeError);
+                // A bladeRF refuses on the spot a burst that starts before the last one is out.
+                (Err(ErrorCode::TimeError), Some(burst)) => {
+                    burst.is_refused = true;
+                    self.ledger.retract();
+                    self.counters.late_bursts.add(1);
                     break;
                 }
-                Ok(0) => self.count(ErrorCode::Timeout),
-                Err(code) => self.count(code),
+                (Ok(0) | Err(ErrorCode::Timeout), _) => self.counters.timeouts.add(1),
+                (Err(ErrorCode::Underflow), _) => self.counters.underflows.add(1),
+                (Err(_), _) => self.counters.stream_errors.add(1),
             }
             watchdog.starve("taken")?;
         }
-        self.staged.drain(..len);
         Ok(())
     }
 
-    fn count(&self, code: ErrorCode) {
-        let counter = match code {
-            ErrorCode::Timeout => &self.counters.timeouts,
-            ErrorCode::TimeError => &self.counters.late_bursts,
-            ErrorCode::Underflow => &self.counters.underflows,
-            _ => &self.counters.stream_errors,
-        };
-        counter.add(1);
+    /// The time that goes with the next write.
+    fn stamp(&self) -> Option<i64> {
+        let burst = self.burst.as_ref()?;
+        let elapsed_ns = (burst.written as f64 * 1e9 / self.clock.radio_hz).round() as i64;
+        let is_wanted = burst.written == 0 || self.side.profile.stamps_every_write;
+        (burst.start_ns.filter(|_| is_wanted)).map(|start| start + elapsed_ns)
+    }
+
+    /// Writes the last of a HackRF's burst, and returns for how much longer the radio is deaf.
+    fn end_in_buffers(&mut self, turn: Turn, is_whole: bool) -> Result<usize, Error> {
+        let may_be_quick = self.is_receiving.swap(false, SeqCst) && is_whole;
+        if let Some(padding) = (turn.quick(self.fill, self.staged.len())).filter(|_| may_be_quick) {
+            self.put_zeros(padding.before)?;
+            self.flush(false)?;
+            self.put_zeros(padding.after)?;
+            return Ok(padding.deaf);
+        }
+        if is_whole {
+            self.put_zeros(Turn::before(self.fill))?;
+        }
+        self.flush(false)?;
+        // As much silence goes before the burst as is cancelled after it.
+        let after = turn.after(self.fill);
+        self.put_zeros(after).map(|()| after)
     }
 
     /// Takes one report, and returns whether there was one.
-    fn take_status(&mut self, timeout_us: i64) -> bool {
-        let mut flags = 0;
-        let status = (self.stream).read_status(&mut 0, &mut flags, &mut 0, timeout_us);
-        let is_verdict = match status.map_err(|error| error.code) {
-            Ok(_) => flags & END_BURST != 0,
-            Err(ErrorCode::Timeout) => return false,
-            Err(ErrorCode::NotSupported) => {
-                self.unreported = 0;
-                return false;
+    fn take_status(&mut self) -> bool {
+        let (mut flags, mut time_ns) = (0, 0);
+        let status = (self.stream).read_status(&mut 0, &mut flags, &mut time_ns, 0);
+        let time = (self.clock.position(time_ns)).filter(|_| flags & HAS_TIME != 0);
+        match status.map_err(|error| error.code) {
+            Ok(_) if flags & END_BURST != 0 => self.ledger.confirm(time),
+            Ok(_) => {}
+            Err(ErrorCode::Timeout | ErrorCode::NotSupported) => return false,
+            Err(ErrorCode::TimeError) => {
+                let counts = self.ledger.blame(time) || !self.side.keeps(Mend::LateBursts);
+                self.counters.late_bursts.add(counts.into());
             }
-            Err(code) => {
-                self.count(code);
-                code == ErrorCode::TimeError
+            Err(ErrorCode::Underflow) => {
+                let is_idle =
+                    !self.side.profile.confirms_bursts && self.side.keeps(Mend::IdleUnderflows);
+                self.counters.underflows.add((!is_idle).into());
             }
-        };
-        self.unreported = self.unreported.saturating_sub(is_verdict.into());
+            Err(_) => self.counters.stream_errors.add(1),
+        }
         true
+    }
+
+    /// Waits until the radio confirms the last burst, its clock is well past it, or stands still.
+    fn await_last_burst(&mut self) {
+        // A burst without a time starts when it reaches the radio, and may have run dry since.
+        let margin = 20 * self.clock.in_channel(self.side.profile.send_delay as usize);
+        let patience = Duration::from_millis(match self.side.profile.confirms_bursts {
+            true => 2000,
+            false => 500,
+        });
+        let (mut last, mut moved_at) = (self.now(), Instant::now());
+        while self.poll_status()
+            && moved_at.elapsed() < patience
+            && last < self.ledger.pending_until().map(|end| end + margin)
+        {
+            std::thread::sleep(Duration::from_millis(2));
+            let now = self.now();
+            if now > last {
+                (last, moved_at) = (now, Instant::now());
+            }
+        }
+    }
+}
+
+/// What a radio demands of bursts that have `padding`, if it moves `unit` samples at a time.
+fn rules(
+    side: &Side,
+    clock: Clock,
+    padding: [usize; 2],
+    unit: usize,
+    turn: Option<Turn>,
+) -> BurstRules {
+    let [lead, tail] = padding.map(|samples| samples as u64);
+    let filling = clock.in_channel(unit) * u64::from(side.profile.fills_last_buffer);
+    let joins = u64::from(side.keeps(Mend::Joining));
+    let clearance = lead + tail + filling + PAUSE;
+    let quick_burst = || clock.in_channel(hackrf::QUICK_BURST) - clearance;
+    BurstRules {
+        clearance: joins * clearance,
+        joins_within: joins * (clearance + JOIN_MARGIN),
+        notice: lead + clock.in_channel(side.profile.send_delay as usize),
+        drops_late: side.keeps(Mend::LateBursts),
+        longest: (turn == Some(Turn::Quick)).then(quick_burst),
     }
 }
 
 impl Sink for SoapySink {
     fn write(&mut self, samples: &[Sample], at: Option<u64>) -> Result<(), Error> {
+        if self.turn.is_some() && self.burst.is_none() {
+            self.put_zeros(Turn::before(self.fill))?;
+        }
+        self.begin(at);
         self.stage(samples);
-        self.flush(at, false)
+        self.flush(false)
     }
 
     fn end_burst(&mut self, samples: &[Sample], at: Option<u64>) -> Result<u64, Error> {
+        let is_whole = self.burst.is_none();
+        self.begin(at);
         self.stage(samples);
-        if self.interpolator.is_some() {
-            self.stage(&FILTER_TAIL);
-        }
-        let len = self.staged.len();
         // Only a write with samples in it can end a burst.
-        let (mut padded, mut silence) = (len.max(1), 0);
-        if let Some(unit) = self.unit {
-            // The driver stops sending when its ring is empty, so silence must push the burst out.
-            padded = (len + FIFO_SAMPLES).next_multiple_of(unit) + TRANSFERS * unit;
-            // As much silence goes before the burst as is cancelled after it.
-            silence = padded - len;
-        }
-        self.pad(padded);
-        self.flush(at, true)?;
-        self.counters.bursts_sent.add(1);
-        self.unreported += usize::from(self.clock.is_hardware);
-        Ok((silence as f64 / self.clock.oversampling) as u64)
+        self.stage(&ZEROS[..self.padding[1].max(samples.is_empty().into())]);
+        let deaf = match self.turn {
+            Some(turn) => self.end_in_buffers(turn, is_whole)?,
+            None => self.flush(true).map(|()| 0)?,
+        };
+        let is_taken = self.burst.take().is_some_and(|it| !it.is_refused);
+        self.counters.bursts_sent.add(is_taken.into());
+        Ok(self.clock.in_channel(deaf) + self.padding.iter().sum::<usize>() as u64)
     }
 
     fn poll_status(&mut self) -> bool {
         // A HackRF reports an underflow around every burst, which means nothing.
         if self.clock.is_hardware {
-            (0..1024).take_while(|_| self.take_status(0)).count();
+            (0..1024).take_while(|_| self.take_status()).count();
         }
-        self.unreported > 0
+        self.ledger.pending_until().is_some()
     }
 
     fn drain(&mut self) -> Result<(), Error> {
-        if let Some(unit) = self.unit {
-            self.pad(RING_BUFFERS * unit);
-            return self.flush(None, true);
+        if self.turn.is_some() {
+            // Once this much silence has been taken, all before it has left.
+            let ring = (self.side.stream_args().get("buffers")).and_then(|it| it.parse().ok());
+            let ring = ring.map_or(0, |count: u16| count.into());
+            let buffers = hackrf::RING_BUFFERS.max(ring) + hackrf::TRANSFERS + 1;
+            self.is_receiving.store(false, SeqCst);
+            return self.put_zeros(buffers * hackrf::BUFFER);
         }
-        if !self.clock.is_hardware {
+        match self.clock.is_hardware {
+            true => self.await_last_burst(),
             // Nothing tells when such a radio is done.
-            std::thread::sleep(std::time::Duration::from_micros(TIMEOUT_US as u64));
+            false => std::thread::sleep(Duration::from_micros(TIMEOUT_US as u64)),
         }
-        while self.unreported > 0 && self.take_status(4 * TIMEOUT_US) {}
         Ok(())
     }
 
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Error> {
-        [Direction::Tx, Direction::Rx]
-            .into_iter()
-            .try_for_each(|direction| settings::tune(&self.device, direction, frequency_hz))
+        ([&self.side, &self.receiver].iter()).try_for_each(|side| side.tune(frequency_hz))
+    }
+
+    fn rules(&self) -> BurstRules {
+        self.rules
+    }
+
+    fn now(&mut self) -> Option<u64> {
+        let time_ns = (self.clock.is_hardware).then(|| self.side.device.get_hardware_time(None));
+        self.clock.position(time_ns?.ok()?)
+    }
+
+    fn gain(&self) -> Option<Box<dyn GainControl>> {
+        Some(Box::new(self.side.clone()))
     }
 }

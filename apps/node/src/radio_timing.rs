@@ -1,0 +1,121 @@
+//! The MAC timing that suits a radio.
+
+use std::fmt;
+use std::time::Duration;
+
+use softmesh_mac::{MacConfig, Timing, Tu};
+use softmesh_radio::{Radio, RadioConfig};
+
+use crate::radio::{duration_of, sparse_beacon_interval};
+
+/// What the host may take, beside the delays of two devices that share no clock.
+const HOST_TIME: Duration = Duration::from_millis(2);
+/// A half-duplex radio beacons no more often. A frame is lost if it meets a beacon at any hop.
+const LEAST_SPARSE_INTERVAL: Tu = Tu(2000);
+
+/// The MAC timing that suits a radio. It displays as the keys of `[mesh]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RadioTiming {
+    /// Whether and when frames are acknowledged.
+    pub timing: Timing,
+    /// The time from a sample at the antenna to the earliest answer there.
+    pub host_latency: Duration,
+    /// A long interval, for a radio that is deaf while it sends.
+    pub beacon_interval: Option<Tu>,
+}
+
+impl RadioTiming {
+    pub(crate) fn stretched(host_latency: Duration) -> Self {
+        Self {
+            timing: Timing::Stretched,
+            host_latency: in_whole_steps(host_latency),
+            beacon_interval: None,
+        }
+    }
+
+    pub(crate) fn no_ack(host_latency: Duration, is_full_duplex: bool) -> Self {
+        let interval = sparse_beacon_interval(host_latency).0;
+        Self {
+            timing: Timing::NoAck,
+            host_latency: in_whole_steps(host_latency),
+            beacon_interval: (!is_full_duplex).then_some(Tu(interval.max(LEAST_SPARSE_INTERVAL.0))),
+        }
+    }
+
+    /// A guess from the configuration alone.
+    pub fn expected(config: &RadioConfig) -> Self {
+        let profile = config.expected_profile();
+        let latency = profile.host_latency(config.bandwidth);
+        match profile.acknowledges || config.transmitter().is_some() {
+            true => Self::stretched(latency),
+            false => Self::no_ack(latency, !profile.whole_buffers),
+        }
+    }
+
+    /// A cautious choice for the radio that was opened..
+    pub fn of(radio: &Radio) -> Self {
+        let (info, setup) = (&radio.info, radio.source.setup());
+        let latency = setup.profile.host_latency(info.bandwidth);
+        if setup.is_split {
+            let notice = radio.sink.as_ref().map_or(0, |sink| sink.rules().notice);
+            let delay = duration_of(info.block_len as u64 + notice, info.bandwidth);
+            Self::stretched(delay + HOST_TIME)
+        } else if info.has_clock && setup.profile.acknowledges {
+            Self::stretched(latency)
+        } else {
+            Self::no_ack(latency, info.is_full_duplex)
+        }
+    }
+
+    /// Its value of the key `timing`.
+    pub fn name(&self) -> &'static str {
+        match self.timing {
+            Timing::NoAck => "no-ack",
+            _ => "stretched",
+        }
+    }
+}
+
+impl fmt::Display for RadioTiming {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (name, micros) = (self.name(), self.host_latency.as_micros());
+        write!(f, "timing = \"{name}\"\nhost_latency_us = {micros}")?;
+        (self.beacon_interval.iter())
+            .try_for_each(|tu| write!(f, "\nbeacon_interval_tu = {}", tu.0))
+    }
+}
+
+fn in_whole_steps(latency: Duration) -> Duration {
+    Duration::from_micros((latency.as_micros() as u64).next_multiple_of(50))
+}
+
+/// The values that stand in for the timing keys which a file leaves out, until the radio is open.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Provisional {
+    pub(crate) timing: Option<Timing>,
+    pub(crate) host_latency: Option<Duration>,
+    /// With the interval that holds where none is suggested.
+    pub(crate) beacon_interval: Option<(Tu, Tu)>,
+}
+
+impl Provisional {
+    /// Puts `suited` in place of these values, except those that a program has changed since.
+    pub(crate) fn settle(&mut self, suited: RadioTiming, mac: &mut MacConfig) {
+        fn replace<T: Copy + PartialEq>(provisional: Option<&mut T>, value: &mut T, new: T) {
+            if let Some(provisional) = provisional.filter(|it| **it == *value) {
+                (*provisional, *value) = (new, new);
+            }
+        }
+        replace(self.timing.as_mut(), &mut mac.timing, suited.timing);
+        replace(
+            self.host_latency.as_mut(),
+            &mut mac.host_latency,
+            suited.host_latency,
+        );
+        if let Some((provisional, usual)) = &mut self.beacon_interval {
+            let interval = suited.beacon_interval.unwrap_or(*usual);
+            replace(Some(provisional), &mut mac.beacon_interval, interval);
+        }
+    }
+}
