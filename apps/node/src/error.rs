@@ -19,6 +19,12 @@ pub enum Error {
     /// The radio gives no more samples, and names no cause.
     #[error("the radio has stopped")]
     RadioStopped,
+    /// No latency up to this one is long enough for the host.
+    #[error("bursts are late even when they are sent {0:?} ahead")]
+    AlwaysLate(std::time::Duration),
+    /// The caller has asked a measurement to stop.
+    #[error("the measurement was interrupted")]
+    Interrupted,
     /// The TAP device cannot be made, or is gone. The text has the cause and the remedy.
     #[error("{0}")]
     Tap(String),

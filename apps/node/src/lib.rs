@@ -15,6 +15,7 @@
 //! # Ok::<(), softmesh_node::Error>(())
 //! ```
 
+pub mod calibrate;
 #[cfg(target_os = "linux")]
 mod config;
 #[cfg(target_os = "linux")]
@@ -33,6 +34,7 @@ pub mod radio;
 mod radio_timing;
 #[cfg(target_os = "linux")]
 mod radius;
+pub mod selftest;
 #[cfg(target_os = "linux")]
 mod tap;
 

@@ -53,7 +53,7 @@ impl RadioTiming {
         }
     }
 
-    /// A cautious choice for the radio that was opened..
+    /// A cautious choice for the radio that was opened. [`calibrate`](crate::calibrate) measures.
     pub fn of(radio: &Radio) -> Self {
         let (info, setup) = (&radio.info, radio.source.setup());
         let latency = setup.profile.host_latency(info.bandwidth);

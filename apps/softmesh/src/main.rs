@@ -61,6 +61,7 @@ enum Command {
     Capture(live::capture::Args),
     Replay(live::replay::Args),
     Calibrate(live::calibrate::Args),
+    Selftest(live::selftest::Args),
     #[cfg(feature = "emulator")]
     Air(air::Args),
     Completions(completions::Args),
@@ -84,6 +85,7 @@ impl Command {
             Self::Radios(args) => live::radios::run(&args),
             Self::Capture(args) => live::capture::run(&args),
             Self::Replay(args) => live::replay::run(&args),
+            Self::Selftest(args) => live::selftest::run(&args),
             Self::Calibrate(args) => live::calibrate::run(&args),
             #[cfg(feature = "emulator")]
             Self::Air(args) => air::run(&args),

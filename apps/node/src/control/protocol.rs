@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::{Clock, Key, Reservations, SecurityStatus, Switch};
+use crate::radio::Levels;
 
 /// The node's state once it has obeyed, or why it has not.
 pub(crate) type Reply = Result<Report, String>;
@@ -75,37 +76,6 @@ pub struct Status {
     /// How much later its timed bursts could have been written.
     #[serde(default)]
     pub slack_us: Option<Slack>,
-}
-
-/// The levels of what a radio receives, as [`softmesh_radio::Levels`] has them.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[non_exhaustive]
-pub struct Levels {
-    /// The power between frames.
-    pub noise_floor_dbfs: f32,
-    /// The largest I or Q.
-    pub peak_dbfs: f32,
-    /// The share of samples at full scale.
-    pub clipped_share: f32,
-    /// The share of the time in which the medium was busy.
-    pub busy_share: f32,
-    /// These four in words.
-    pub summary: String,
-    /// What is wrong with them, each with its remedy.
-    pub advice: Vec<String>,
-}
-
-impl From<softmesh_radio::Levels> for Levels {
-    fn from(levels: softmesh_radio::Levels) -> Self {
-        Self {
-            noise_floor_dbfs: levels.noise_floor_dbfs,
-            peak_dbfs: levels.peak_dbfs,
-            clipped_share: levels.clipped_share,
-            busy_share: levels.busy_share,
-            summary: levels.to_string(),
-            advice: levels.advice().into_iter().map(str::to_owned).collect(),
-        }
-    }
 }
 
 /// The time that bursts had to spare, in microseconds up to 10,000. A late one had none.

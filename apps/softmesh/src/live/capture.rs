@@ -10,11 +10,11 @@ use softmesh_captures::plan::channel_at;
 use softmesh_captures::scan::Frame;
 use softmesh_mac::wire::fcs;
 use softmesh_node::Sighting;
+use softmesh_node::radio::Troubles;
 use softmesh_radio::{Event, Heard, Pipeline, PipelineConfig};
 
 use super::flags::RadioAndRateArgs;
 use super::recorder::{Files, RecordArgs, Recorder};
-use super::troubles::{self, Troubles};
 use crate::units::{counted, extent, finite};
 use crate::{UsageError, interrupt, terminal};
 
@@ -104,7 +104,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         terminal::note(format_args!("levels: {levels}"));
         levels.advice().iter().for_each(terminal::warn);
     }
-    troubles::summarise(capture.pipeline.counters());
+    super::summarise(capture.pipeline.counters());
     stopped?;
     recorded.and(listened)
 }
@@ -133,7 +133,10 @@ impl Capture<'_> {
             if is_over || self.has_enough() {
                 return Ok(());
             }
-            troubles.watch(&self.pipeline);
+            troubles
+                .poll(&self.pipeline)
+                .iter()
+                .for_each(terminal::warn);
             thread::park_timeout(super::NAP);
         }
     }

@@ -6,13 +6,11 @@ mod flags;
 pub(crate) mod radios;
 pub(crate) mod recorder;
 pub(crate) mod replay;
-pub(crate) mod troubles;
+pub(crate) mod selftest;
 
 use anyhow::Result;
-use softmesh_node::radio::{
-    NAP, duration_of, origin, samples_in, sparse_beacon_interval, wait_for,
-};
-use softmesh_radio::{Radio, RadioConfig};
+use softmesh_node::radio::{NAP, Troubles, duration_of, origin, samples_in};
+use softmesh_radio::{Counters, Radio, RadioConfig};
 
 use crate::{interrupt, terminal};
 
@@ -22,4 +20,9 @@ pub(crate) fn open(config: &RadioConfig) -> Result<Radio> {
     terminal::note(&radio.info);
     interrupt::stops_service();
     Ok(radio)
+}
+
+/// Closes a run with the faults of all of it.
+pub(crate) fn summarise(counters: &Counters) {
+    terminal::note(format_args!("radio: {}", Troubles::summary(counters)));
 }

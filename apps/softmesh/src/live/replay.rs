@@ -12,7 +12,6 @@ use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
 use softmesh_radio::Sink;
 
 use super::flags::RadioArgs;
-use super::troubles;
 use crate::encode::{gap_us, open_frames, rate_carrying, rate_named};
 use crate::output::{is_dash, standard_input};
 use crate::units::{counted, extent, finite, positive_hertz};
@@ -120,7 +119,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let frames = (replay.frames > 0).then(|| counted(replay.frames, "frame") + " in ");
     let samples = extent(replay.samples, bandwidth.sample_rate_hz());
     terminal::note(format_args!("sent {}{samples}", frames.unwrap_or_default()));
-    troubles::summarise(&radio.counters);
+    super::summarise(&radio.counters);
     sent
 }
 

@@ -10,13 +10,13 @@ use std::time::Duration;
 use anyhow::Result;
 use softmesh_mac::Key;
 use softmesh_mesh::StationEvent;
+use softmesh_node::radio::Troubles;
 use softmesh_node::{MediumConfig, Node, NodeConfig, Notice, Observer, Sighting};
 use softmesh_radio::{RadioInfo, SampleTap};
 use softmesh_settings::logs::EVENT_TARGET;
 
 use crate::key_file::KeyFile;
 use crate::live::recorder::{Files, RecordArgs, Recorder};
-use crate::live::troubles::{self, Troubles};
 use crate::{interrupt, terminal};
 
 /// Runs one mesh station on a radio, as a network interface; transmitting is regulated
@@ -68,7 +68,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         .as_mut()
         .map_or(Ok(()), Recorder::finish);
     if let Some(radio) = node.radio() {
-        troubles::summarise(radio.counters());
+        crate::live::summarise(radio.counters());
     }
     stopped?;
     served.and(recorded)
@@ -79,7 +79,7 @@ fn serve(node: &mut Node<Outputs>) -> Result<()> {
     while !interrupt::is_requested() && !node.has_failed() {
         node.step()?;
         if let Some(radio) = node.radio() {
-            troubles.watch(radio);
+            troubles.poll(radio).iter().for_each(terminal::warn);
         }
         // The mesh matters more than a full disk, or a Wireshark that was closed.
         if let Some(recorder) = &mut node.observer_mut().recorder

@@ -66,6 +66,7 @@ fn without_radios_each_command_says_how_to_get_them() {
         "capture",
         "replay frames.hex",
         "calibrate",
+        "selftest",
     ] {
         desk.run(line).exits(1).says("--features soapy");
     }

@@ -25,11 +25,16 @@ pub(crate) struct Job {
 impl Bench {
     /// `keys` are the air's own.
     pub(crate) fn new(model: &str, keys: &str) -> Self {
+        Self::with(model, keys, "")
+    }
+
+    /// `radio_keys` are those of both radios, each after a comma.
+    pub(crate) fn with(model: &str, keys: &str, radio_keys: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let air = format!(
             "{keys}\nlink = [{{ between = ['a', 'b'] }}]\n\
-             radio = [{{ name = 'a', model = '{model}', clock_ppm = 15 }},\
-                      {{ name = 'b', model = '{model}', clock_ppm = -5 }}]"
+             radio = [{{ name = 'a', model = '{model}', clock_ppm = 15{radio_keys} }},\
+                      {{ name = 'b', model = '{model}', clock_ppm = -5{radio_keys} }}]"
         );
         fs::write(folder.path().join("air.toml"), air).unwrap();
         let air = Job::start(&folder, "softmesh air run air.toml .");

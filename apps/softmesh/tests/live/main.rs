@@ -6,4 +6,5 @@ mod commands;
 mod emulator;
 mod nodes;
 mod security;
+mod selftest;
 mod time;
