@@ -11,7 +11,7 @@ fail() {
 prepare() {
   local here
   here=$(dirname "${BASH_SOURCE[0]}")
-  xargs -a "$here/../apps/emulator/debian-packages" "$here/install-packages" iproute2 iputils-ping iperf3 busybox jq
+  xargs -a "$here/../apps/emulator/debian-packages" "$here/install-packages" iproute2 iputils-ping busybox jq
   find_softmesh "$1" --features emulator
   begin "${@:2}"
 }
@@ -34,7 +34,7 @@ begin() {
     echo "network namespaces and TAP interfaces take root" >&2
     exec sudo env SOFTMESH="$SOFTMESH" SOFTMESH_GUEST="${SOFTMESH_GUEST:-}" \
       SOFTMESH_QEMU="${SOFTMESH_QEMU:-}" SOFTMESH_PCAPS="${SOFTMESH_PCAPS:-}" \
-      SOFTMESH_INSTALL="${SOFTMESH_INSTALL:-}" "$0" "$@"
+      SOFTMESH_IPERF3="${SOFTMESH_IPERF3:-}" SOFTMESH_INSTALL="${SOFTMESH_INSTALL:-}" "$0" "$@"
   fi
   folder=$(mktemp -d /tmp/softmesh.XXXXXX)
   trap clean_up EXIT
@@ -81,13 +81,13 @@ start() {
 stop() {
   local pid=${pids[$1]}
   unset "pids[$1]"
-  kill "-$2" "$pid"
+  kill "-$2" "$pid" 2>/dev/null || true
   wait "$pid" 2>/dev/null
 }
 
-# await WHAT COMMAND...: repeats the command until it succeeds.
+# await WHAT COMMAND...: repeats the command until it succeeds, for patience_s at most.
 await() {
-  local deadline=$((SECONDS + 180)) name
+  local deadline=$((SECONDS + ${patience_s:-180})) name
   until "${@:2}" >/dev/null 2>&1; do
     for name in "${!pids[@]}"; do
       kill -0 "${pids[$name]}" 2>/dev/null || fail "$name has ended"
