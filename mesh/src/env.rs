@@ -10,6 +10,7 @@ use softmesh_mac::wire::ParseError;
 use softmesh_mac::{Instant, MacAddress, PowerMode, Timing};
 use softmesh_phy::{Channel, Rate};
 
+use crate::crowd::Crowd;
 use crate::random::{Secrets, Seed};
 use crate::{ConfigError, Counters, Metric, Output, StationConfig, StationEvent, Timeouts};
 
@@ -23,6 +24,7 @@ pub(crate) struct Env {
     config: StationConfig,
     timeouts: Timeouts,
     metric: Arc<dyn Metric>,
+    crowd: Crowd,
     outputs: VecDeque<Output>,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) secrets: Secrets,
@@ -53,6 +55,7 @@ impl Env {
             timeouts: Timeouts::new(&config),
             metric: config.paths.profile.new_metric(&config),
             config,
+            crowd: Crowd::default(),
             outputs: VecDeque::new(),
             rng,
             secrets,
@@ -88,6 +91,14 @@ impl Env {
 
     pub(crate) const fn timeouts(&self) -> &Timeouts {
         &self.timeouts
+    }
+
+    pub(crate) const fn crowd(&self) -> Crowd {
+        self.crowd
+    }
+
+    pub(crate) const fn set_crowd(&mut self, crowd: Crowd) {
+        self.crowd = crowd;
     }
 
     pub(crate) fn metric(&self) -> &dyn Metric {

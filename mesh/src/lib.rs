@@ -32,6 +32,7 @@ mod interface;
 
 mod config;
 mod counters;
+mod crowd;
 mod env;
 mod event;
 mod metric;

@@ -21,7 +21,8 @@ impl Interface {
             return;
         }
         self.probe_answers = PROBE_ANSWERS;
-        self.repeats = REPEATS >> (self.clocks.neighbours(env.now()) / 4).min(7);
+        self.clocks.count_crowd(env);
+        self.repeats = REPEATS >> (env.crowd().neighbours() / 4).min(7);
         let mut beacon = self.description(env);
         let peers = &self.peers;
         let dtim_count = self.egress.mac().dtim_count();

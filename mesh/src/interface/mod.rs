@@ -259,7 +259,7 @@ impl Interface {
         if env.config().is_synchronising()
             && env.config().avoids_beacon_collisions()
             && self.peers.avoids_collisions(peer)
-            && !self.clocks.are_crowded(env.now())
+            && !env.crowd().is_dense()
         {
             self.egress
                 .send_action(env, peer, &Action::BeaconTimingRequest);
@@ -289,7 +289,7 @@ impl Interface {
     /// a next hop here to [`Self::serve_stream`], and then call [`Self::publish_mda`].
     pub(crate) fn review_mda(&mut self, env: &mut Env) -> Vec<Stream> {
         match &mut self.mda {
-            Some(mda) => mda.review(env, &mut self.egress, &self.peers, &self.clocks),
+            Some(mda) => mda.review(env, &mut self.egress, &self.peers),
             None => Vec::new(),
         }
     }

@@ -96,7 +96,6 @@ impl Mda {
         env: &mut Env,
         egress: &mut Egress,
         peers: &Peers,
-        clocks: &Clocks,
     ) {
         let patience = self.grid.interval * GRACE_INTERVALS;
         for peer in peers.addresses().filter(|&it| peers.uses_mda(it)) {
@@ -116,7 +115,7 @@ impl Mda {
         if let Some((next, peer)) = unheard.map(|(&peer, &next)| (next, peer)).min()
             && next.max(self.requests_after) <= env.now()
         {
-            self.requests_after = env.now() + self.grid.interval * clocks.neighbours(env.now()) / 2;
+            self.requests_after = env.now() + self.grid.interval * env.crowd().neighbours() / 2;
             self.next_request
                 .insert(peer, env.now() + self.grid.interval * REQUEST_INTERVALS);
             send(env, egress, peer, MdaAction::AdvertisementRequest);
@@ -131,10 +130,9 @@ impl Mda {
         &self,
         env: &mut Env,
         egress: &mut Egress,
-        clocks: &Clocks,
         peer: MacAddress,
     ) {
-        if !clocks.are_crowded(env.now()) {
+        if !env.crowd().is_dense() {
             let until = env.now() + self.grid.interval * REQUEST_INTERVALS * 2;
             egress.copy_floods_to(peer, until);
         }

@@ -15,12 +15,12 @@ use crate::interface::egress::Egress;
 
 impl Mda {
     pub(super) fn resolve_conflicts(&mut self, env: &mut Env, egress: &mut Egress) {
-        let is_crowded = self.neighbourhood(env).is_crowded();
+        let exceeds_limit = self.neighbourhood(env).exceeds_limit();
         let youngest = self.held.iter().map(|it| it.since).max();
         let mut due = Vec::new();
         for index in 0..self.held.len() {
             let held = self.held[index];
-            let fault = self.fault(env, &held, is_crowded && Some(held.since) == youngest);
+            let fault = self.fault(env, &held, exceeds_limit && Some(held.since) == youngest);
             let teardown_at = &mut self.held[index].teardown_at;
             let Some((cause, patience)) = fault else {
                 *teardown_at = None;

@@ -148,7 +148,7 @@ impl Mda {
                 alternative,
             } => self.handle_reply(env, egress, from, id, code, alternative),
             MdaAction::AdvertisementRequest => {
-                return self.answer_advertisement_request(env, egress, clocks, from);
+                return self.answer_advertisement_request(env, egress, from);
             }
             MdaAction::Advertisement(advertisement) => {
                 return self.handle_advertisement(env, egress, clocks, from, advertisement);
@@ -188,13 +188,12 @@ impl Mda {
         env: &mut Env,
         egress: &mut Egress,
         peers: &Peers,
-        clocks: &Clocks,
     ) -> Vec<Stream> {
         self.deadline = env.now() + self.grid.interval;
         let grace = self.grid.interval * GRACE_INTERVALS;
         self.news.retain(|_, since| env.now() < *since + grace);
         self.expire_neighbours(env, egress, peers);
-        self.request_advertisements(env, egress, peers, clocks);
+        self.request_advertisements(env, egress, peers);
         self.resolve_conflicts(env, egress);
         self.review_demands(env, egress)
     }

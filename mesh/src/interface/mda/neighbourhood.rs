@@ -165,7 +165,7 @@ impl Neighbourhood<'_> {
     }
 
     /// Whether an access fraction here or at a neighbour exceeds its limit.
-    pub(super) fn is_crowded(&self) -> bool {
+    pub(super) fn exceeds_limit(&self) -> bool {
         let mut theirs = self.heard.values().map(|it| &it.advertisement);
         self.access_fraction() > self.limit.into() || theirs.any(|it| it.access_fraction > it.limit)
     }

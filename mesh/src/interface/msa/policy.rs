@@ -106,9 +106,9 @@ impl Msa {
     /// lets most beacons pass, or the handshakes would choke each other.
     pub(super) fn has_turn(&self, env: &mut Env) -> bool {
         let interval = env.config().mac.effective_beacon_interval().duration();
-        let heard = || self.neighbours.heard_since(env.now() - interval * 8);
+        let heard = self.neighbours.heard_since(env.now() - interval * 8);
         let is_unlinked = |&it: &MacAddress| self.link_with(it).is_none() && self.has_prospects(it);
-        let pairs = heard().count() * heard().filter(is_unlinked).count();
+        let pairs = env.crowd().neighbours() as usize * heard.filter(is_unlinked).count();
         let handshakes = interval.div_duration_f64(env.timeouts().hop * HOPS_PER_HANDSHAKE);
         env.rng.random::<f64>() * pairs as f64 <= handshakes.max(FEWEST_HANDSHAKES)
     }

@@ -111,7 +111,7 @@ impl Authenticator {
         if let Some(method) = self.neighbours.method_of(peer)
             && !self.running.contains_key(&peer)
             && self.neighbours.is_ready(env.now(), peer)
-            && self.pacing.allows(env.now(), self.neighbours.crowd(env))
+            && self.pacing.allows(env.now(), env.crowd().neighbours())
             && self.starts[Origin::Us as usize].admit(env.now())
         {
             // All who heard this beacon are about to answer it, and its sender may soon doze.

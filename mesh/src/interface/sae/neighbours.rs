@@ -87,13 +87,6 @@ impl Neighbours {
         (self.known.get(&address)).is_some_and(|it| now >= it.start_after && is_real(it))
     }
 
-    /// How many share the air with us.
-    pub(super) fn crowd(&self, env: &Env) -> u32 {
-        let since = env.now() - env.timeouts().path_lifetime;
-        let is_there = |it: &&Neighbour| it.beacons > 1 && it.last_heard >= since;
-        (self.known.values().filter(is_there).count()).max(self.known.len().min(FEW)) as u32
-    }
-
     pub(super) fn note_success(&mut self, address: MacAddress) {
         if let Some(it) = self.known.get_mut(&address) {
             (it.failures, it.start_after, it.told) = (0, Instant::ZERO, None);

@@ -10,13 +10,12 @@ use softmesh_mac::{Instant, Mac, MacAddress, Tu};
 
 pub(crate) use avoidance::CollisionAvoidance;
 
+use crate::crowd::Crowd;
 use crate::env::Env;
 use crate::wire::Tim;
 
 /// The most clocks tracked. The one heard longest ago makes room for a new one.
 const MAX_CLOCKS: usize = 512;
-/// More neighbours than this are a crowd.
-const CROWD: u32 = 6;
 /// Over a century. A later timestamp is not believed.
 const MAX_TIMESTAMP_US: u64 = 1 << 52;
 /// The start of a frame is known to a few samples. Taking that error for time would ratchet the
@@ -75,6 +74,8 @@ pub(crate) struct Clock {
     pub(crate) dtim_interval: Tu,
     /// How long its beacon lasts.
     pub(crate) airtime: Duration,
+    /// How many of its beacons were heard.
+    beacons: u32,
     /// What its timer read at `info.tbtt`.
     tbtt_us: u64,
     /// The TBTTs and intervals of the stations that it last reported.
@@ -100,14 +101,14 @@ impl Clocks {
             .filter(move |it| now < it.info.tbtt + it.info.interval.duration() * 16)
     }
 
-    /// How many stations of our mesh share the medium with this one.
-    pub(crate) fn neighbours(&self, now: Instant) -> u32 {
-        self.fresh(now).count() as u32
-    }
-
-    /// Whether they are so many that further management frames would cost more than they gain.
-    pub(crate) fn are_crowded(&self, now: Instant) -> bool {
-        self.neighbours(now) > CROWD
+    /// Renews the estimate of how many stations share the medium.
+    pub(crate) fn count_crowd(&self, env: &mut Env) {
+        let (heard, confirmed) = self
+            .fresh(env.now())
+            .fold((0, 0), |(heard, confirmed), it| {
+                (heard + 1, confirmed + u32::from(it.beacons > 1))
+            });
+        env.set_crowd(Crowd::new(heard, confirmed));
     }
 
     pub(crate) fn handle_beacon(
@@ -145,14 +146,18 @@ impl Clocks {
             dtim_tbtt: tbtt + interval.duration() * dtim_count.into(),
             dtim_interval: Tu(interval.0 * u32::from(dtim_period)),
             airtime,
+            beacons: 1,
             tbtt_us: timestamp_us - late_us,
             reported: Vec::new(),
         };
         if let Some(known) = self.0.get_mut(&from) {
             clock.reported = std::mem::take(&mut known.reported);
-            *known = clock;
-        } else {
-            self.0.insert(from, clock);
+            clock.beacons = known.beacons.saturating_add(1);
+        }
+        let changes_crowd = clock.beacons <= 2;
+        self.0.insert(from, clock);
+        if changes_crowd {
+            self.count_crowd(env);
         }
     }
 }

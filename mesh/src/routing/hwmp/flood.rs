@@ -10,9 +10,9 @@ pub(super) const JITTER_SLOTS: u32 = 32;
 /// A station with more peers than this hears many copies of each flood.
 const DENSE_PEERS: u8 = 8;
 
-/// How many times the usual jitter a flood needs here, since every peer will repeat it.
+/// How many times the usual jitter a flood needs here, since every neighbour will repeat it.
 pub(super) fn density(mesh: &PathContext<'_>) -> u32 {
-    (mesh.peer_count() as u32)
+    mesh.neighbour_count()
         .div_ceil(DENSE_PEERS.into())
         .clamp(1, 6)
 }

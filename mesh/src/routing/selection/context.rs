@@ -133,6 +133,11 @@ impl PathContext<'_> {
         self.interfaces.peer_count()
     }
 
+    /// How many stations of the mesh share the medium with this one, peers or not.
+    pub const fn neighbour_count(&self) -> u32 {
+        self.env.crowd().neighbours()
+    }
+
     /// Whether the peering with `neighbour` is established.
     pub fn is_peer(&self, neighbour: NextHop) -> bool {
         self.interfaces[neighbour].is_peer(neighbour.address)
