@@ -8,7 +8,6 @@ use softmesh_phy::TxVector;
 
 use super::Interface;
 use super::sync::Stamp;
-use super::transmit::REPEATS;
 use crate::env::Env;
 use crate::wire::{Beacon, ProbeRequest, Tim};
 
@@ -22,7 +21,7 @@ impl Interface {
         }
         self.probe_answers = PROBE_ANSWERS;
         self.clocks.count_crowd(env);
-        self.repeats = REPEATS >> (env.crowd().neighbours() / 4).min(7);
+        self.egress.handle_tbtt(env);
         let mut beacon = self.description(env);
         let peers = &self.peers;
         let dtim_count = self.egress.mac().dtim_count();

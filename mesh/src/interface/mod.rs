@@ -110,9 +110,8 @@ pub(crate) struct Interface {
     sleep: Option<Sleep>,
     congestion: Option<CongestionMonitor>,
     link_reports: Option<LinkReports>,
-    /// What is left of this beacon interval's Probe Responses, and of its repeated frames.
+    /// What is left of this beacon interval's Probe Responses.
     probe_answers: u8,
-    repeats: u8,
     has_left: bool,
 }
 
@@ -130,7 +129,7 @@ impl Interface {
         let security = SecurityProtocol::new(env, &mut mac);
         let config = env.config();
         Ok(Self {
-            egress: Egress::new(id, mac),
+            egress: Egress::new(env, id, mac),
             peers: Peers::new(security),
             idle: IdleClock::new(now),
             clocks: Clocks::default(),
@@ -142,7 +141,6 @@ impl Interface {
             congestion: config.congestion_control.then(CongestionMonitor::default),
             link_reports: config.paths.link_reports.then(LinkReports::new),
             probe_answers: beacons::PROBE_ANSWERS,
-            repeats: transmit::REPEATS,
             has_left: false,
         })
     }

@@ -3,16 +3,12 @@
 use softmesh_mac::wire::Mpdu;
 use softmesh_mac::{AccessCategory, MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
 
-use super::egress::action_frame;
+use super::egress::{Failure, action_frame};
 use super::link_cost::measured_metric;
 use super::{Interface, TxDone};
 use crate::SendError;
 use crate::env::Env;
 use crate::wire::{self, Action, MeshData};
-
-/// The most frames in a beacon interval that get a second round of retries. It halves with every
-/// four neighbours: in a crowd frames fail by contention, which repeats make worse.
-pub(super) const REPEATS: u8 = 48;
 
 impl Interface {
     pub(crate) fn is_peer(&self, neighbour: MacAddress) -> bool {
@@ -65,6 +61,12 @@ impl Interface {
         self.egress.send(env, action_frame(env, receiver, body));
     }
 
+    /// Whether a routed frame that reached its retry limit gets another round on the same hop.
+    pub(crate) fn grants_retry(&mut self, env: &Env, frame: &Mpdu) -> bool {
+        self.has_room(frame.header.receiver, frame.header.priority().user())
+            && self.egress.grants_retry(env, frame, Failure::Collision)
+    }
+
     /// Takes back the frames for a peer that does not respond.
     pub(crate) fn reclaim(&mut self, env: &Env, peer: MacAddress) -> Vec<Mpdu> {
         self.egress.reclaim(env.now(), peer)
@@ -90,12 +92,13 @@ impl Interface {
         if let Some(sleep) = &mut self.sleep {
             sleep.handle_status(env, &frame.header, outcome);
         }
-        let Some(frame) = self.egress.handle_status(env.now(), frame, outcome) else {
+        let Some(frame) = self.egress.handle_status(env, frame, outcome) else {
             return TxDone::Room;
         };
         if outcome == TxOutcome::RetryLimit {
-            if self.deserves_repeat(env, &frame) {
-                self.repeats -= 1;
+            if self.expects_failure(env, &frame)
+                && self.egress.grants_retry(env, &frame, Failure::Expected)
+            {
                 self.egress.send_now(env, frame);
                 return TxDone::Nothing;
             }
@@ -110,12 +113,11 @@ impl Interface {
         }
     }
 
-    /// Whether a frame that a live peer did not answer is worth another round of retries. The peer
-    /// may have been away scanning; and the frames that lead to a reservation have to get through
-    /// the very interference that it is to end.
-    fn deserves_repeat(&self, env: &Env, Mpdu { header, .. }: &Mpdu) -> bool {
+    /// Whether a live peer had a reason not to answer a frame. It may have been away scanning; and
+    /// the frames that set up a reservation suffer the very interference that it is to end.
+    fn expects_failure(&self, env: &Env, Mpdu { header, .. }: &Mpdu) -> bool {
         let (config, peer) = (env.config(), header.receiver);
-        let has_excuse = config.channel_unification || (config.mda && header.is_management());
+        let has_reason = config.channel_unification || (config.mda && header.is_management());
         let is_alive = || {
             let own = config.mac.effective_beacon_interval().duration();
             let since = env.now() - self.peers.beacon_interval_of(peer).max(own) * 2;
@@ -125,9 +127,6 @@ impl Interface {
                     .link(peer)
                     .is_some_and(|it| it.last_heard > since)
         };
-        has_excuse
-            && self.repeats > 0
-            && is_alive()
-            && self.egress.power_mode_of(peer) == PowerMode::Active
+        has_reason && is_alive() && self.egress.power_mode_of(peer) == PowerMode::Active
     }
 }

@@ -3,6 +3,7 @@
 
 mod deferral;
 mod power_buffers;
+mod retries;
 pub(super) mod service_period;
 mod streams;
 mod throttle;
@@ -13,6 +14,8 @@ use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, PowerMode, Priority, TxOutcome};
 
 use power_buffers::PowerBuffers;
+pub(crate) use retries::Failure;
+use retries::Retries;
 pub(crate) use streams::FRAME_OVERHEAD;
 use streams::Streams;
 use throttle::Throttle;
@@ -37,6 +40,7 @@ pub(crate) struct Egress {
     streams: Streams,
     throttle: Throttle,
     buffers: PowerBuffers,
+    retries: Retries,
     /// The peers that miss our broadcasts, each with the time until which that is assumed.
     flood_copies: BTreeMap<MacAddress, Instant>,
     /// Emptied before the station's entry point returns.
@@ -44,13 +48,14 @@ pub(crate) struct Egress {
 }
 
 impl Egress {
-    pub(crate) fn new(interface: InterfaceId, mac: Mac) -> Self {
+    pub(crate) fn new(env: &Env, interface: InterfaceId, mac: Mac) -> Self {
         Self {
             interface,
             mac,
             streams: Streams::default(),
             throttle: Throttle::default(),
             buffers: PowerBuffers::default(),
+            retries: Retries::new(env),
             flood_copies: BTreeMap::new(),
             multihop: VecDeque::new(),
         }
@@ -139,6 +144,15 @@ impl Egress {
 
     pub(crate) fn poll_multihop(&mut self) -> Option<MultihopMessage> {
         self.multihop.pop_front()
+    }
+
+    /// Whether a frame that reached its retry limit gets another round, which is then counted.
+    pub(crate) fn grants_retry(&mut self, env: &Env, frame: &Mpdu, failure: Failure) -> bool {
+        self.retries.admit(env, frame, failure)
+    }
+
+    pub(crate) fn handle_tbtt(&mut self, env: &Env) {
+        self.retries.handle_tbtt(env);
     }
 
     /// Takes back the frames for a peer that does not respond.
@@ -231,12 +245,13 @@ impl Egress {
 
     pub(crate) fn handle_status(
         &mut self,
-        now: Instant,
+        env: &Env,
         frame: Mpdu,
         outcome: TxOutcome,
     ) -> Option<Mpdu> {
+        let grants_retry = |frame: &Mpdu| self.retries.admit(env, frame, Failure::Doze);
         self.buffers
-            .handle_status(&mut self.mac, now, frame, outcome)
+            .handle_status(&mut self.mac, env.now(), frame, outcome, grants_retry)
     }
 
     pub(crate) fn defer_until(&mut self, env: &Env, end: Instant) -> bool {
@@ -260,5 +275,6 @@ pub(crate) fn action_frame(env: &Env, receiver: MacAddress, body: Vec<u8>) -> Mp
 pub(super) fn for_test(config: crate::StationConfig) -> (Env, Egress) {
     let mac = Mac::new(config.address, config.mac.clone(), 1, Instant::ZERO).unwrap();
     let env = Env::new(config, &1.into(), Instant::ZERO).unwrap();
-    (env, Egress::new(InterfaceId::FIRST, mac))
+    let egress = Egress::new(&env, InterfaceId::FIRST, mac);
+    (env, egress)
 }

@@ -16,8 +16,6 @@ const MAX_FRAMES: usize = 512;
 const MAX_GROUP_FRAMES: usize = 128;
 /// A source that can wait is asked to once this many frames are held for its next hop.
 const AMPLE_FRAMES: usize = 64;
-/// A frame is given up once this many service periods in a row have broken down over it.
-const MAX_BREAKDOWNS: u8 = 3;
 /// How many copies of a flood a sleeper gets, if it has that many peers or more.
 const COPIES: u8 = 4;
 
@@ -38,7 +36,6 @@ struct Sleeper {
     mode: PowerMode,
     frames: VecDeque<Mpdu>,
     service: Service,
-    breakdowns: u8,
     /// Its Awake Window has begun, or does when its group frames have passed.
     has_window: bool,
     /// How many peers it has.
@@ -291,6 +288,7 @@ impl PowerBuffers {
         now: Instant,
         frame: Mpdu,
         outcome: TxOutcome,
+        grants_retry: impl FnOnce(&Mpdu) -> bool,
     ) -> Option<Mpdu> {
         let (header, peer) = (frame.header, frame.header.receiver);
         let Some(sleeper) = self
@@ -309,19 +307,22 @@ impl PowerBuffers {
                 sleeper.service = Service::None
             }
             (Some(_), _) => {}
-            (None, _) if has_arrived => (sleeper.breakdowns, unsettled) = (0, Some(frame)),
             // Only frames of a service period have More Data; others were sent in case it was awake.
-            (None, _) if !header.control.has(FrameControl::MORE_DATA) => unsettled = Some(frame),
+            (None, _) if has_arrived || !header.control.has(FrameControl::MORE_DATA) => {
+                unsettled = Some(frame)
+            }
             (None, service) => {
-                // The peer has most likely gone back to sleep.
-                if service == Service::Open {
-                    (sleeper.service, sleeper.breakdowns) = (Service::None, sleeper.breakdowns + 1);
+                // The peer has most likely gone back to sleep. The frames of one burst fail
+                // together, and only the first of them uses up a round.
+                let ends_service = service == Service::Open;
+                if ends_service {
+                    sleeper.service = Service::None;
                     sleeper.take_back(mac, now, peer);
                 }
-                if sleeper.breakdowns < MAX_BREAKDOWNS {
+                if !ends_service || grants_retry(&frame) {
                     sleeper.frames.push_front(frame);
                 } else {
-                    (sleeper.breakdowns, unsettled) = (0, Some(frame));
+                    unsettled = Some(frame);
                 }
             }
         }

@@ -83,7 +83,7 @@ impl Forwarder {
     /// Follows up a frame that the MAC gave up on.
     ///
     /// It gets another chance if its path has moved, while a way around its next hop is being
-    /// discovered, and a few times in any case.
+    /// discovered, and otherwise if its interface grants that.
     pub(in crate::routing) fn handle_loss(
         &mut self,
         mesh: &mut PathContext<'_>,
@@ -94,9 +94,8 @@ impl Forwarder {
         let destination = frame.header.address3;
         let has_moved = self.protocol.route(mesh, destination, Traffic::Rerouted) != Some(hop);
         let may_move = !mesh.is_responsive(hop) && self.protocol.is_discovering(destination);
-        let has_room = mesh.interfaces[hop].has_room(hop.address, frame.header.priority().user());
         if outcome == TxOutcome::RetryLimit
-            && (has_moved || may_move || (has_room && self.salvage.admit(mesh.env, &frame)))
+            && (has_moved || may_move || mesh.interfaces[hop].grants_retry(mesh.env, &frame))
         {
             self.reroute(mesh, vec![frame]);
         } else {

@@ -7,7 +7,6 @@ mod external;
 mod group;
 mod individual;
 mod multihop;
-mod salvage;
 
 use rand::Rng;
 use softmesh_mac::MacAddress;
@@ -17,7 +16,6 @@ use backlog::Backlog;
 use duplicates::DuplicateCache;
 use external::ExternalAddresses;
 pub(super) use group::Flooder;
-use salvage::Salvage;
 
 use crate::env::Env;
 use crate::wire::{self, MeshControl, MeshData, SequenceNumber};
@@ -30,7 +28,6 @@ pub(super) struct Forwarder {
     sequence: SequenceNumber,
     backlog: Backlog,
     external: ExternalAddresses,
-    salvage: Salvage,
     /// Only the destination looks for duplicates: after a repair, a frame may pass a relay twice.
     delivered: DuplicateCache,
 }
@@ -43,7 +40,6 @@ impl Forwarder {
             sequence: SequenceNumber(env.rng.random()),
             backlog: Backlog::default(),
             external: ExternalAddresses::default(),
-            salvage: Salvage::new(env),
             delivered: DuplicateCache::new(env.timeouts().msdu_lifetime),
         }
     }

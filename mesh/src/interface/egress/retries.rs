@@ -1,0 +1,82 @@
+//! The one layer of retries above the MAC.
+//!
+//! The MAC's attempts are over in a few milliseconds. A hidden station's burst may outlast them, and
+//! so may a peer's doze or its visit to another channel. A frame has often crossed several links by
+//! then, so it gets further rounds of attempts, within a budget.
+
+use std::collections::VecDeque;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use softmesh_mac::wire::Mpdu;
+
+use crate::RateLimit;
+use crate::env::Env;
+
+/// The further rounds of a frame that probably collided.
+const ROUNDS: usize = 2;
+/// One such round in this many hop times, after a burst. Under overload more would add to the load.
+const SPACING_HOPS: u32 = 25;
+const BURST: u32 = 32;
+/// The rounds in a beacon interval for frames that are expected to fail. The number halves with
+/// every four neighbours: in a crowd frames fail by contention, which more rounds make worse.
+const EXPECTED_ROUNDS: u8 = 48;
+/// dot11ShortRetryLimit's default. Whoever sets less wants no more attempts.
+const USUAL_RETRY_LIMIT: u8 = 7;
+
+/// Why a frame most likely reached its retry limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Failure {
+    Collision,
+    /// The peer dozed off during its service period. The frame waits for the next one.
+    Doze,
+    /// The peer scans, or the frame asks for a reservation against the interference that hit it.
+    Expected,
+}
+
+#[derive(Debug)]
+pub(super) struct Retries {
+    collisions: RateLimit,
+    expected_left: u8,
+    /// The fingerprints of the frames of the latest [`BURST`] rounds.
+    latest: VecDeque<u64>,
+}
+
+impl Retries {
+    pub(super) fn new(env: &Env) -> Self {
+        Self {
+            collisions: RateLimit::new(env.timeouts().hop * SPACING_HOPS, BURST),
+            expected_left: EXPECTED_ROUNDS,
+            latest: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn handle_tbtt(&mut self, env: &Env) {
+        self.expected_left = EXPECTED_ROUNDS >> (env.crowd().neighbours() / 4).min(7);
+    }
+
+    /// Whether `frame` gets another round, which is then counted.
+    pub(super) fn admit(&mut self, env: &Env, frame: &Mpdu, failure: Failure) -> bool {
+        let mut hasher = DefaultHasher::new();
+        (frame.header.receiver, &frame.body).hash(&mut hasher);
+        let fingerprint = hasher.finish();
+        let has_rounds = self.latest.iter().filter(|&&it| it == fingerprint).count() < ROUNDS;
+        let is_admitted = match failure {
+            Failure::Expected => {
+                let left = self.expected_left.checked_sub(1);
+                self.expected_left = left.unwrap_or(0);
+                return left.is_some();
+            }
+            Failure::Doze => has_rounds,
+            Failure::Collision => {
+                has_rounds
+                    && env.config().mac.short_retry_limit >= USUAL_RETRY_LIMIT
+                    && self.collisions.admit(env.now())
+            }
+        };
+        if is_admitted {
+            self.latest.truncate(BURST as usize - 1);
+            self.latest.push_front(fingerprint);
+        }
+        is_admitted
+    }
+}
