@@ -1,5 +1,6 @@
 //! The mesh layer as a user of the simulator meets it.
 
+mod cases;
 mod contention;
 mod latency;
 mod paths;

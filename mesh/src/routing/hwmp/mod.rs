@@ -3,6 +3,11 @@
 //! Two rules keep paths free of loops. A station takes an offer only if it is newer or cheaper than
 //! what it holds, and it passes on only what it holds, whatever the element said when it came.
 //!
+//! Every flood ends, by three more. A copy of an element always has a lower TTL than the one that
+//! caused it. A station passes a PREQ on once, and again only for a cheaper path, of which there
+//! are finitely many. And once an originator's number has jumped, no number up to the one that it
+//! left is taken while copies can be in flight, so the floods of two lives cannot renew each other.
+//!
 //! This module uses only the crate's public items. A test compiles it as part of another crate.
 
 mod discovery;
@@ -148,7 +153,7 @@ impl Hwmp {
         tracing::trace!(path = %info, origin = ?offer.origin, "learnt a path");
         path.info = info;
         path.lifetime = lifetime;
-        path.changed = now;
+        path.freshness.renew(now, info.sequence, old.sequence);
         if has_moved || !was_usable {
             path.repair_after = now;
         }

@@ -122,8 +122,9 @@ impl Hwmp {
         destination: MacAddress,
     ) -> bool {
         let path = self.paths.active(mesh.now(), destination);
-        let is_settled =
-            path.is_some_and(|it| mesh.now() >= it.changed + mesh.timeouts().discovery_interval);
+        let is_settled = path.is_some_and(|it| {
+            mesh.now() >= it.freshness.changed + mesh.timeouts().discovery_interval
+        });
         if is_settled {
             self.abandon(mesh, destination);
         }
@@ -159,7 +160,7 @@ impl Hwmp {
         }
         path.info.sequence = unreachable.sequence;
         path.info.expires = mesh.now();
-        path.changed = mesh.now();
+        path.freshness.changed = mesh.now();
         let receivers = std::mem::take(&mut path.precursors);
         let perr = WaitingPerr {
             unreachable,

@@ -3,7 +3,7 @@
 use softmesh_mac::MacAddress;
 
 use super::flood::{self, JITTER_SLOTS, PREQ_PSDU_LEN, density, hears_few_copies, send};
-use super::table::Origin;
+use super::table::{Origin, is_jump};
 use super::{Hwmp, Offer, responsive_link};
 use crate::wire::{HwmpElement, PathRequest, Target};
 use crate::{NextHop, PathContext};
@@ -56,6 +56,10 @@ impl Hwmp {
         let Some(path) = self.paths.active_mut(mesh.now(), originator) else {
             return;
         };
+        // It is from another life of its originator than the path that we hold.
+        if is_jump(offer.sequence, path.info.sequence) {
+            return;
+        }
         // A PREQ that a later element of its originator overtook still has a target to reach.
         if !path.preqs.admit(request.discovery_id) && !is_improvement {
             return;
@@ -110,17 +114,14 @@ impl Hwmp {
         };
         let is_ours = |target: &Target| target.address == mesh.address();
         if mesh.metric().is_better(offered, heard.metric)
+            && heard.ttl > 1
             && !heard.individually_addressed
             && !heard.targets.iter().any(is_ours)
             && !is_still_queued()
         {
-            let ttl = heard
-                .ttl
-                .saturating_add(heard.hop_count)
-                .saturating_sub(hop_count);
             let copy = PathRequest {
                 hop_count,
-                ttl,
+                ttl: heard.ttl - 1,
                 metric,
                 ..heard.clone()
             };

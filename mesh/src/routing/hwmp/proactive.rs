@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress, Tu};
 
+use super::Hwmp;
 use super::flood::{JITTER_SLOTS, broadcast, send};
-use super::{Hwmp, table};
+use super::table::{self, Freshness};
 use crate::wire::{HwmpElement, PathRequest, RootAnnouncement, Target};
 use crate::{AnnouncementTimer, NextHop, PathContext, RootMode, StationEvent};
 
@@ -40,7 +41,7 @@ struct Announced {
     /// With the hops and the metric from here, and the TTL as it came.
     element: RootAnnouncement,
     via: NextHop,
-    at: Instant,
+    freshness: Freshness,
 }
 
 /// The trees that this station is part of, and its own.
@@ -171,7 +172,11 @@ impl Hwmp {
             Some(held) if held.element.sequence == heard.sequence => {
                 mesh.metric().is_better(element.metric, held.element.metric)
             }
-            Some(held) if table::is_late(mesh, heard.sequence, held.element.sequence, held.at) => {
+            Some(held)
+                if held
+                    .freshness
+                    .is_stale(mesh, heard.sequence, held.element.sequence) =>
+            {
                 false
             }
             _ => mesh.admit_flood(from),
@@ -188,10 +193,15 @@ impl Hwmp {
         let Some(root) = self.roots.note(mesh, address, lifetime, relays) else {
             return;
         };
+        let mut freshness = Freshness::new(mesh.now());
+        if let Some(held) = held {
+            freshness = held.freshness;
+            freshness.renew(mesh.now(), heard.sequence, held.element.sequence);
+        }
         root.announced = Some(Announced {
             element,
             via: from,
-            at: mesh.now(),
+            freshness,
         });
         if mesh.config().forwarding && heard.ttl > 1 && root.pass_on_at == Instant::MAX {
             root.pass_on_at = mesh.now() + mesh.jitter(RANN_PSDU_LEN, JITTER_SLOTS);

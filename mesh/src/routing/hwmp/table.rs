@@ -12,7 +12,7 @@ use crate::{NextHop, PathContext, PathInfo};
 const CAPACITY: usize = 4096;
 /// The most precursors listed for a path. With more, its errors are broadcast.
 pub(super) const MAX_PRECURSORS: usize = 3;
-/// A number that is further behind than this is not late: its owner has restarted.
+/// The most by which the numbers of a station's elements in flight can differ.
 const MAX_LAG: i32 = 1024;
 
 /// A lifetime that another station has named, within reason.
@@ -20,17 +20,56 @@ pub(super) fn bounded(lifetime: Duration) -> Duration {
     lifetime.clamp(Duration::from_secs(1), Duration::from_secs(3600))
 }
 
-/// Whether an element numbered `offered` was overtaken by the one numbered `held`, which came `at`.
+/// When a station's sequence number was last taken, and when it last jumped.
 ///
-/// Once no copy can be left, an old number means that its owner has restarted.
-pub(super) fn is_late(
-    mesh: &PathContext<'_>,
-    offered: SequenceNumber,
-    held: SequenceNumber,
-    at: Instant,
-) -> bool {
-    (-MAX_LAG..0).contains(&offered.lead_over(held))
-        && mesh.now() < at + mesh.timeouts().element_lifetime
+/// A number far from the one held means that its owner has restarted. But copies from before the
+/// restart may still be on their way, and they are just as far from the new number. So for an
+/// element's lifetime after a jump, another is believed only if it leads on from the number that
+/// was left: a restarted target takes up its old count when a PREQ asks for that.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Freshness {
+    pub(super) changed: Instant,
+    /// The latest jump, and the number that it left.
+    jumped: Option<(Instant, SequenceNumber)>,
+}
+
+impl Freshness {
+    pub(super) const fn new(now: Instant) -> Self {
+        Self {
+            changed: now,
+            jumped: None,
+        }
+    }
+
+    /// Whether an element numbered `offered` is older than the one numbered `held`. Once no copy
+    /// can be left, an older number too means a restart.
+    pub(super) fn is_stale(
+        &self,
+        mesh: &PathContext<'_>,
+        offered: SequenceNumber,
+        held: SequenceNumber,
+    ) -> bool {
+        let is_recent = |at: Instant| mesh.now() < at + mesh.timeouts().element_lifetime;
+        match is_jump(offered, held) {
+            true => self.jumped.is_some_and(|(at, left)| {
+                is_recent(at) && !(1..=MAX_LAG).contains(&offered.lead_over(left))
+            }),
+            false => held.is_newer_than(offered) && is_recent(self.changed),
+        }
+    }
+
+    /// Notes that `taken` replaces `held`.
+    pub(super) fn renew(&mut self, now: Instant, taken: SequenceNumber, held: SequenceNumber) {
+        self.changed = now;
+        if is_jump(taken, held) {
+            self.jumped = Some((now, held));
+        }
+    }
+}
+
+/// Whether two numbers are too far apart to come from one life of a station.
+pub(super) const fn is_jump(a: SequenceNumber, b: SequenceNumber) -> bool {
+    a.lead_over(b).unsigned_abs() > MAX_LAG.unsigned_abs()
 }
 
 /// The kind of element that an offer of a path comes in.
@@ -49,7 +88,7 @@ pub(super) struct Path {
     /// What use and confirmation extend its life to.
     pub(super) lifetime: Duration,
     /// When it was last learnt or withdrawn.
-    pub(super) changed: Instant,
+    pub(super) freshness: Freshness,
     /// When it last carried data.
     pub(super) used: Option<Instant>,
     /// From when this station, if it is sending along the path, looks for a better one.
@@ -69,7 +108,7 @@ impl Path {
         Self {
             info,
             lifetime: info.expires - now,
-            changed: now,
+            freshness: Freshness::new(now),
             used: None,
             refresh_at: now,
             best: (info.metric, now),
@@ -137,9 +176,13 @@ impl Path {
         let is_active = self.is_active(mesh.now());
         match offer.sequence.lead_over(self.info.sequence) {
             0 => !is_active || mesh.metric().is_better(offer.metric, self.info.metric),
+            // A PREP starts no flood, so its jumps are always believed.
+            _ if origin == Origin::Prep && is_jump(offer.sequence, self.info.sequence) => true,
             // A station that answers for another may hold an old number for any length of time.
-            lead if is_active && origin == Origin::Prep => !(-MAX_LAG..0).contains(&lead),
-            _ => !is_late(mesh, offer.sequence, self.info.sequence, self.changed),
+            lead if (-MAX_LAG..0).contains(&lead) && is_active && origin == Origin::Prep => false,
+            _ => !self
+                .freshness
+                .is_stale(mesh, offer.sequence, self.info.sequence),
         }
     }
 }
@@ -201,7 +244,7 @@ impl PathTable {
         self.0.values().filter(move |path| path.is_active(now))
     }
 
-    /// The entry for the destination of `offer`, made as a expired copy of it if there is none.
+    /// The entry for the destination of `offer`, made as an expired copy of it if there is none.
     pub(super) fn entry(&mut self, mesh: &mut PathContext<'_>, offer: &PathInfo) -> &mut Path {
         if self.0.len() >= CAPACITY && !self.0.contains_key(&offer.destination) {
             self.make_room(mesh);

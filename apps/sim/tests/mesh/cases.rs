@@ -1,0 +1,23 @@
+//! Small scenarios that once failed, each with its right result.
+
+use softmesh_sim::Report;
+
+use crate::{runs, share, total};
+
+/// The reports of a scenario in `cases`, for the seeds from 1 to `seeds`.
+fn case(name: &str, seeds: u64) -> impl Iterator<Item = Report> {
+    let path = format!(
+        "{}/tests/mesh/cases/{name}.toml",
+        env!("CARGO_MANIFEST_DIR")
+    );
+    runs(seeds, &std::fs::read_to_string(path).unwrap(), "")
+}
+
+#[test]
+fn the_floods_of_a_station_that_reboots_among_sleepers_end() {
+    for report in case("immortal-preq-storm", 4) {
+        assert!(total(&report, "requests_forwarded") < 400, "{report:?}");
+        assert!(report.nodes[1..].iter().all(|it| it.awake_fraction < 0.12));
+        assert!(share(&report.flows[1]) >= 0.99, "{report:?}");
+    }
+}
