@@ -52,7 +52,7 @@ impl Env {
         }
         Ok(Self {
             now,
-            timeouts: Timeouts::new(&config),
+            timeouts: Timeouts::new(&config, config.power != PowerMode::Active),
             metric: config.paths.profile.new_metric(&config),
             config,
             crowd: Crowd::default(),
@@ -91,6 +91,14 @@ impl Env {
 
     pub(crate) const fn timeouts(&self) -> &Timeouts {
         &self.timeouts
+    }
+
+    /// Stretches the timers of path selection while this station or a peer sleeps.
+    pub(crate) fn set_sleeping_peers(&mut self, has_any: bool) {
+        let has_sleepers = has_any || self.config.power != PowerMode::Active;
+        if has_sleepers == self.timeouts.sleep.is_zero() {
+            self.timeouts = Timeouts::new(&self.config, has_sleepers);
+        }
     }
 
     pub(crate) const fn crowd(&self) -> Crowd {

@@ -15,6 +15,9 @@ use crate::StationConfig;
 pub struct Timeouts {
     /// One management frame over one hop.
     pub hop: Duration,
+    /// How long a frame may wait for a sleeping next hop: a DTIM interval if this station or one of
+    /// its peers sleeps, and else zero.
+    pub sleep: Duration,
     /// dot11MeshRetryTimeout and dot11MeshHoldingTimeout.
     pub(crate) peering_retry: Duration,
     /// dot11MeshConfirmTimeout. It outlasts several repeats of the neighbour's Open.
@@ -56,11 +59,16 @@ pub struct Timeouts {
 }
 
 impl Timeouts {
-    pub(crate) fn new(StationConfig { mac, paths, .. }: &StationConfig) -> Self {
+    pub(crate) fn new(
+        StationConfig { mac, paths, .. }: &StationConfig,
+        has_sleepers: bool,
+    ) -> Self {
         let hop = mac.exchange_time();
+        let sleep = mac.dtim_interval().duration() * u32::from(has_sleepers);
         let scaled = |fixed_tu, hops| Tu(fixed_tu).duration() + hop * hops;
         Self {
             hop,
+            sleep,
             peering_retry: scaled(100, 2),
             peering_confirm: scaled(500, 10),
             probe_interval: scaled(50, 1),
@@ -68,7 +76,9 @@ impl Timeouts {
             key_transport: scaled(80, 12),
             key_holder_probe: scaled(30_000, 512),
             eap_server: scaled(15_000, 256),
-            path_lifetime: paths.lifetime.map_or(scaled(4968, 32), Tu::duration),
+            path_lifetime: paths
+                .lifetime
+                .map_or(scaled(4968, 32) + sleep * 32, Tu::duration),
             element_interval: paths
                 .element_interval
                 .map_or(scaled(10, 0) + hop / 8, Tu::duration),
@@ -77,8 +87,8 @@ impl Timeouts {
                 .map_or(scaled(1985, 16), Tu::duration),
             reply_delay: scaled(12, 1),
             discovery_interval: scaled(1000, 8),
-            element_lifetime: scaled(2000, 16),
-            msdu_lifetime: scaled(5000, 64),
+            element_lifetime: scaled(2000, 16) + sleep * 16,
+            msdu_lifetime: scaled(5000, 64) + sleep * 32,
             channel_switch: scaled(255, 32) + mac.dtim_interval().duration() * 3,
             reservation_reply: scaled(40, 4),
             beacon_wait: scaled(4, 1),

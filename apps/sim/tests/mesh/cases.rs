@@ -21,3 +21,10 @@ fn the_floods_of_a_station_that_reboots_among_sleepers_end() {
         assert!(share(&report.flows[1]) >= 0.99, "{report:?}");
     }
 }
+
+#[test]
+fn paths_are_found_through_deep_sleepers_with_a_long_dtim_period() {
+    for report in case("deep-sleep-no-path", 4) {
+        assert_eq!(share(&report.flows[0]), 1.0, "{report:?}");
+    }
+}
