@@ -28,3 +28,12 @@ fn paths_are_found_through_deep_sleepers_with_a_long_dtim_period() {
         assert_eq!(share(&report.flows[0]), 1.0, "{report:?}");
     }
 }
+
+#[test]
+fn renewing_a_group_key_among_hidden_peers_costs_no_link() {
+    for report in case("sae-rekey-drops-links", 3) {
+        assert!(report.nodes[0].counters["group_keys_renewed"] >= 4);
+        assert_eq!(total(&report, "peerings_lost"), 0);
+        assert!(share(&report.flows[0]) >= 0.99, "{report:?}");
+    }
+}

@@ -18,6 +18,8 @@ pub(super) const ACKNOWLEDGE: [u8; 2] = [15, 5];
 const MGTK_ID: u8 = 1;
 /// dot11MeshConfigGroupUpdateCount.
 const MAX_INFORMS: u8 = 8;
+/// The first Informs are spread over this many hop times for each peer.
+const STAGGER_HOPS: u32 = 8;
 /// What is announced beyond a key's lifetime, for its renewal.
 const GRACE: Duration = Duration::from_secs(60);
 
@@ -96,6 +98,12 @@ impl Delivery {
         }
     }
 
+    /// Gives the first Inform to one of `peers` a time of its own. Peers that are hidden from each
+    /// other would else answer together, and collide on every attempt.
+    pub(super) fn stagger(&mut self, env: &mut Env, peers: u32) {
+        self.due = env.now() + env.random_below(env.timeouts().hop * STAGGER_HOPS * peers);
+    }
+
     /// Sends an Inform, unless too many have gone unanswered.
     pub(super) fn inform(
         &mut self,
@@ -110,7 +118,8 @@ impl Delivery {
         }
         self.unanswered += 1;
         self.sent += 1;
-        self.due = env.now() + env.timeouts().peering_retry;
+        let wait = env.timeouts().peering_retry;
+        self.due = env.now() + wait - env.random_below(wait / 4);
         if egress.power_mode_of(peer) != PowerMode::Active {
             self.due += env.config().mac.dtim_interval().duration();
         }

@@ -115,6 +115,8 @@ impl Sae {
     fn renew_group_keys(&mut self, env: &mut Env, egress: &mut Egress) {
         if self.keys.is_in_use && self.keys.expires <= env.now() && !self.is_anyone_behind() {
             self.keys = OwnKeys::draw(env, self.keys.generation + 1, self.group_key_lifetime);
+            let peers = self.links.len() as u32;
+            (self.links.values_mut()).for_each(|it| it.delivery.stagger(env, peers));
         }
         self.group_deadline = Instant::MAX;
         for (&link, instance) in self.links.iter_mut().filter(|(_, it)| it.is_installed) {
