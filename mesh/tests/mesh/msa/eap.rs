@@ -70,6 +70,7 @@ fn eap_from(first: usize, trusts_server: bool) -> impl Fn(usize, &mut StationCon
         let msa = settings(config);
         if let Some(distributor) = &mut msa.distributor {
             distributor.eap = true;
+            distributor.psks.retain(|&it, _| it < address(first));
         } else if node >= first {
             msa.credential = Credential::Eap(Arc::new(Counting {
                 round: 0,
