@@ -178,3 +178,15 @@ fn a_silent_server_is_named_as_the_cause() {
     air.serve(17_000, 100, |_| None);
     air.assert_shut_out(2, "the authentication server did not answer");
 }
+
+#[test]
+fn a_certificate_cannot_take_an_address_that_has_its_own_psk() {
+    let mut air = line(1, 3, 0.0, |node, config| {
+        eap_from(2, true)(node, config);
+        if let Some(distributor) = &mut settings(config).distributor {
+            distributor.psks.insert(address(2), super::psk(2));
+        }
+    });
+    assert_eq!(air.serve(2000, 5, accept), []);
+    assert_eq!([1, 2].map(|node| air.peers(node)), [vec![0], vec![]]);
+}

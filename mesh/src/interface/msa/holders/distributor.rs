@@ -328,7 +328,7 @@ impl Mkd {
         mut name: Name,
         token: Nonce,
     ) -> Result<(PmkMa, Nonce), Outcome> {
-        if station == ma {
+        if station == ma || station == self.domain().mkd {
             return Err(Outcome::Unable);
         } else if self.registry.is_revoked(station) {
             self.report(env, station, Reason::REVOKED);
@@ -361,7 +361,7 @@ impl Mkd {
     ) {
         let refusal = match self.registry.is_revoked(station) {
             true => Some(Reason::REVOKED),
-            false => (!self.registry.settings.eap).then_some(Reason::UNKNOWN_STATION),
+            false => (!self.registry.may_use_eap(station)).then_some(Reason::UNKNOWN_STATION),
         };
         let reply = if let Some(reason) = refusal {
             self.report(env, station, reason);

@@ -58,6 +58,13 @@ impl Registry {
         (own.or(self.settings.shared_psk.as_ref())).map(|psk| psk.0.clone())
     }
 
+    /// Nothing ties a certificate to an address, so none may claim one that is known to be taken.
+    pub(super) fn may_use_eap(&self, station: MacAddress) -> bool {
+        self.settings.eap
+            && station != self.domain.mkd
+            && !self.settings.psks.contains_key(&station)
+    }
+
     pub(super) fn is_revoked(&self, station: MacAddress) -> bool {
         self.settings.revoked.contains(&station)
     }
