@@ -70,6 +70,9 @@ keys! {
     /// where `ctl` reaches the node
     control_socket: Custom<PathBuf>("a path", |it| it.text().map(PathBuf::from)),
         else "`softmesh/NAME.sock` in `$XDG_RUNTIME_DIR`, else in `/run`";
+    /// where an MKD keeps what `ctl` has revoked
+    state_file: Custom<PathBuf>("a path", |it| it.text().map(PathBuf::from)),
+        else "this file's path, with `.state` added";
 }
 
 /// The tables beside `[mesh]`, and how a message points to each.
@@ -121,6 +124,8 @@ pub struct InterfaceConfig {
     pub mtu: u16,
     /// Where the control socket goes, if not to the usual folder.
     pub control_socket: Option<PathBuf>,
+    /// Where a key distributor keeps its revocations.
+    pub state_file: PathBuf,
 }
 
 impl NodeConfig {
@@ -159,7 +164,7 @@ fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<N
         (None, None) => return Err(root.fault("lacks the key \"radio\", or \"link\" in its place")),
     };
     Ok(NodeConfig {
-        interface: read_interface(root, &mut station.address)?,
+        interface: read_interface(root, path, &mut station.address)?,
         security: security::read_live(root, path, &mut station)?,
         station,
         medium,
@@ -231,20 +236,30 @@ fn read_radio(table: &Section<'_>, radio: &mut RadioConfig) -> Result<(), Fault>
     Ok(())
 }
 
-fn read_interface(root: &Section<'_>, address: &mut MacAddress) -> Result<InterfaceConfig, Fault> {
+fn read_interface(
+    root: &Section<'_>,
+    path: &Path,
+    address: &mut MacAddress,
+) -> Result<InterfaceConfig, Fault> {
     let table = root.read("interface", |it| {
         it.table("[interface]", &[interface_key::ALL])
     })?;
+    let mut state_file = path.as_os_str().to_owned();
+    state_file.push(".state");
     let mut interface = InterfaceConfig {
         name: interface_key::name.value_in(table.as_ref())?,
         ip: None,
         mtu: interface_key::mtu.value_in(table.as_ref())?,
         control_socket: None,
+        state_file: state_file.into(),
     };
     if let Some(table) = table {
         table.set(&interface_key::address, address)?;
         interface.ip = table.given(&interface_key::ip)?;
         interface.control_socket = table.given(&interface_key::control_socket)?;
+        if let Some(file) = table.given(&interface_key::state_file)? {
+            interface.state_file = path.parent().unwrap_or(path).join(file);
+        }
     }
     Ok(interface)
 }

@@ -37,6 +37,12 @@ pub enum Error {
     /// The frame link's socket cannot be made.
     #[error("cannot listen for frames at {}", .0.display())]
     FrameLink(PathBuf, #[source] io::Error),
+    /// A key distributor's state file is damaged, or cannot be read.
+    #[error(
+        "cannot read the revocations in {}; mend or delete the file, and revoke those stations again",
+        .0.display()
+    )]
+    StateFile(PathBuf, #[source] io::Error),
     /// The system refuses a thread, random numbers, or the way to a RADIUS server.
     #[error(transparent)]
     System(#[from] io::Error),

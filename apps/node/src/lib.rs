@@ -36,6 +36,7 @@ mod radio_timing;
 mod radius;
 pub mod selftest;
 #[cfg(target_os = "linux")]
+mod state;
 mod tap;
 
 pub use self::error::Error;

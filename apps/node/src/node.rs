@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use softmesh_mac::{MacConfig, Secret};
-use softmesh_mesh::Station;
+use softmesh_mesh::{Security, Station};
 use softmesh_radio::{Pipeline, PipelineConfig, Radio};
 
 use crate::control::{self, Report, Server};
@@ -13,6 +13,7 @@ use crate::driver::Driver;
 use crate::frame_link::FrameLink;
 use crate::medium::Medium;
 use crate::radius::Radius;
+use crate::state::StateFile;
 use crate::tap::Tap;
 use crate::{MediumConfig, NodeConfig, Notice, Observer, RadioTiming, Result, radio};
 
@@ -26,6 +27,8 @@ const BRIDGE_POLL: Duration = Duration::from_millis(500);
 pub struct Node<O = ()> {
     driver: Driver<O>,
     control: Server,
+    /// Only a key distributor has one.
+    state: Option<StateFile>,
     next_bridge_poll: Instant,
 }
 
@@ -36,6 +39,13 @@ impl<O: Observer> Node<O> {
         if let MediumConfig::Radio { .. } = config.medium {
             softmesh_radio::check_support()?;
         }
+        let distributor = match &mut config.station.security {
+            Security::Msa(msa) => msa.distributor.as_mut(),
+            _ => None,
+        };
+        let state = distributor
+            .map(|it| StateFile::load(&config.interface.state_file, it))
+            .transpose()?;
         let radius = config
             .security
             .radius
@@ -52,6 +62,7 @@ impl<O: Observer> Node<O> {
         Ok(Self {
             driver: Driver::new(config.station, seed, origin, medium, tap, observer, radius)?,
             control,
+            state,
             next_bridge_poll: Instant::now(),
         })
     }
@@ -68,7 +79,7 @@ impl<O: Observer> Node<O> {
         }
         driver.hear_server();
         self.control
-            .answer(|request| control::obey(driver, request));
+            .answer(|request| control::obey(driver, self.state.as_mut(), request));
         while let Some(notice) = driver.medium.poll_notice() {
             driver.observer.notice(&notice);
         }

@@ -8,8 +8,14 @@ use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Slack, Stat
 use super::{Clock, Request, Reservations, SecurityStatus, Switch, security};
 use crate::Observer;
 use crate::driver::Driver;
+use crate::state::StateFile;
 
-pub(crate) fn obey(driver: &mut Driver<impl Observer>, request: Request) -> Reply {
+pub(crate) fn obey(
+    driver: &mut Driver<impl Observer>,
+    state: Option<&mut StateFile>,
+    request: Request,
+) -> Reply {
+    let changes_state = matches!(request, Request::Revoke { .. } | Request::Reinstate { .. });
     let outcome = driver.command(|station, now| match request {
         Request::Report => Ok(()),
         Request::Revoke { station: other } => station.revoke(now, MacAddress(other)),
@@ -19,6 +25,9 @@ pub(crate) fn obey(driver: &mut Driver<impl Observer>, request: Request) -> Repl
         Request::Close { peer } => station.close_link(now, MacAddress(peer)),
     });
     outcome.map_err(|error| error.to_string())?;
+    if let Some(state) = state.filter(|_| changes_state) {
+        state.store(driver.station.revoked())?;
+    }
     Ok(report(driver))
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rand::Rng;
 use softmesh_mac::{DriverTiming, Instant, MacAddress};
-use softmesh_mesh::{ReservationInfo, Station};
+use softmesh_mesh::{ReservationInfo, Security, Station};
 use softmesh_phy::Channel;
 use softmesh_settings::logs::station_span;
 use softmesh_settings::radius::{Connection, Server};
@@ -44,6 +44,8 @@ pub(super) struct RunningNode<'a> {
     /// When it last lost a peer, or booted.
     pub(super) lost_peers_at: Instant,
     pub(super) was_warned_of: bool,
+    /// What its key distributor had revoked when it last stopped, as a state file would keep it.
+    revoked: Vec<MacAddress>,
     /// Since when the radio has been on, if it is.
     awake_since: Option<Instant>,
     awake: Duration,
@@ -74,6 +76,7 @@ impl<'a> RunningNode<'a> {
                 lan: node.station.hosts.clone(),
                 lost_peers_at: Instant::ZERO,
                 was_warned_of: false,
+                revoked: Vec::new(),
                 awake_since: None,
                 awake: Duration::ZERO,
                 counters: BTreeMap::new(),
@@ -95,6 +98,11 @@ impl<'a> RunningNode<'a> {
         self.stop(now);
         let mut config = self.setup.station.clone();
         config.hosts.clone_from(&self.lan);
+        if let Security::Msa(msa) = &mut config.security
+            && let Some(distributor) = &mut msa.distributor
+        {
+            distributor.revoked.extend(&self.revoked);
+        }
         let seed = seed::derive(seed, Purpose::Station, &[self.id, self.life]);
         let clock = self.clock.read(now);
         let _span = station_span(&self.setup.name, clock).entered();
@@ -141,6 +149,7 @@ impl<'a> RunningNode<'a> {
                 *self.counters.entry(name).or_default() += count;
             }
             self.channel = station.channel();
+            self.revoked = station.revoked();
         }
         self.set_dozing(now, true);
         self.life += 1;

@@ -37,3 +37,14 @@ fn renewing_a_group_key_among_hidden_peers_costs_no_link() {
         assert!(share(&report.flows[0]) >= 0.99, "{report:?}");
     }
 }
+
+#[test]
+fn a_revocation_outlasts_a_reboot_of_the_key_distributor() {
+    for report in case("revoke-lost-on-restart", 3) {
+        assert!(
+            report.flows.iter().all(|it| it.delivered == 0),
+            "{report:?}"
+        );
+        assert_eq!(report.nodes[1].peers, ["n1"]);
+    }
+}
