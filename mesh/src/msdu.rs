@@ -32,7 +32,7 @@ pub enum SendError {
     /// The queue that it would wait in is full.
     #[error("the queue is full")]
     QueueFull,
-    /// There is no path to its destination, and none can be sought now.
+    /// There is no path to its destination, and no discovery can start now.
     #[error("there is no path to the destination")]
     NoPath,
     /// Its payload has this many bytes.

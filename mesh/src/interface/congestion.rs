@@ -135,6 +135,7 @@ impl CongestionMonitor {
             destination: flow.destination,
             durations: AccessCategory::ALL.map(units),
         };
+        tracing::debug!(peer = %flow.peer, ?notification, "signalling congestion");
         env.counters.congestion_notifications += 1;
         // A sleeper with frames to send is awake, and news that waited for it would be stale.
         let body = Action::Congestion(vec![notification]).to_bytes();

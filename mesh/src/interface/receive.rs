@@ -134,6 +134,9 @@ impl Interface {
     /// Whether a frame that only peers may send is taken from `from`. A refusal is counted.
     fn admit(&self, env: &mut Env, from: MacAddress) -> bool {
         let is_peer = self.peers.contains(from);
+        if !is_peer {
+            tracing::debug!(%from, "dropping a frame from a station that is no peer");
+        }
         env.counters.dropped_not_peer += u64::from(!is_peer);
         is_peer
     }

@@ -56,7 +56,7 @@ impl Station {
         self.with_first(now, |interface, _| interface.handle_indication(now, event));
     }
 
-    /// Sends an MSDU. If there is no path to its destination, it waits while one is sought.
+    /// Sends an MSDU. If there is no path to its destination, it waits for a path discovery.
     pub fn send(&mut self, now: Instant, msdu: Msdu) -> Result<(), SendError> {
         self.env.set_now(now);
         if msdu.payload.len() > Msdu::MAX_PAYLOAD_LEN {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
-use softmesh_mac::{Instant, MacAddress, Secret};
+use softmesh_mac::{Backoff, Instant, MacAddress, Secret};
 use zeroize::Zeroizing;
 
 use crate::Msk;
@@ -222,7 +222,8 @@ impl<T: Clone> RadiusClient<T> {
                     return false;
                 }
                 Some(pending) => {
-                    pending.due = now + FIRST_WAIT * (1 << pending.attempts);
+                    pending.due =
+                        now + Backoff::up_to(FIRST_WAIT, Duration::MAX).delay(pending.attempts);
                     pending.attempts += 1;
                     self.datagrams.push_back(pending.datagram.clone());
                 }

@@ -130,6 +130,7 @@ impl Scanner {
             body: probe.to_bytes(),
         });
         (self.turn, self.state) = (turn, State::Leaving(self.channels[turn]));
+        tracing::debug!(channel = self.channels[turn].number(), "scanning");
         env.counters.channels_scanned += 1;
         mac.visit(env.now(), self.channels[turn], probe);
     }

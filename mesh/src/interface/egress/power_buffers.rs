@@ -110,15 +110,15 @@ impl PowerBuffers {
     }
 
     /// The sleepers that are to get a copy of a flooded frame. One with many peers gets it from a
-    /// few of them by chance, unless the frame `seeks` it.
+    /// few of them by chance, unless it is the target.
     pub(super) fn draw_sleepers(
         &self,
         rng: &mut impl Rng,
-        seeks: impl Fn(MacAddress) -> bool,
+        is_target: impl Fn(MacAddress) -> bool,
     ) -> BTreeSet<MacAddress> {
         let drawn = self.sleepers.iter().filter(|&(&peer, it)| {
             it.peerings <= COPIES
-                || seeks(peer)
+                || is_target(peer)
                 || rng.random_ratio(COPIES.into(), it.peerings.into())
         });
         drawn.map(|(&peer, _)| peer).collect()
@@ -175,6 +175,7 @@ impl PowerBuffers {
             // A sleeper wakes for the times that are reserved with it.
             _ if frame.header.priority().is_stream() => mac.enqueue(now, frame),
             Some(sleeper) => {
+                tracing::trace!(%receiver, "holding a frame for a sleeper");
                 sleeper.hold(frame)?;
                 sleeper.serve(mac, now, receiver);
                 Ok(())

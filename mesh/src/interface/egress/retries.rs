@@ -74,6 +74,7 @@ impl Retries {
             }
         };
         if is_admitted {
+            tracing::debug!(receiver = %frame.header.receiver, ?failure, "another round of attempts");
             self.latest.truncate(BURST as usize - 1);
             self.latest.push_front(fingerprint);
         }

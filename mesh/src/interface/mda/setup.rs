@@ -76,6 +76,7 @@ impl Mda {
             };
             self.establish(env, held);
         } else {
+            tracing::debug!(%from, ?code, "refusing a reservation");
             env.counters.reservations_refused += 1;
         }
     }
@@ -214,6 +215,7 @@ impl Mda {
         {
             self.fail(env, partner, &stream, cause);
         } else if let Some(request) = &mut self.request {
+            tracing::debug!(partner = %request.partner, reservation = ?request.reservation, "MDA setup request");
             request.attempts += 1;
             request.deadline = env.now() + env.timeouts().reservation_reply;
             let Request {

@@ -109,6 +109,7 @@ impl Msa {
         if let Some(session) = self.sessions.get_mut(&link) {
             session.ending.get_or_insert(reason);
         }
+        tracing::debug!(peer = %link.peer, %reason, "closing a link");
         let cause = None;
         self.requests.push_back(Request::Close {
             link,

@@ -69,6 +69,7 @@ impl LinkSecurity for Msa {
         secured: &SecuredPeering<'_>,
     ) -> Verdict {
         let verdict = self.vet(env, mac, link, frame, secured);
+        tracing::debug!(peer = %link.peer, ?verdict, "checked a peering frame");
         env.counters.dropped_handshake += u64::from(verdict == Verdict::Ignore);
         verdict
     }

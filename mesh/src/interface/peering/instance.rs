@@ -97,6 +97,7 @@ impl Instance {
         event: Event,
     ) {
         let (state, actions) = machine::step(self.state, event);
+        tracing::debug!(%peer, ?event, from = ?self.state, to = ?state, "peering");
         self.state = state;
         for action in actions {
             match (action, self.peer_id, state) {

@@ -167,6 +167,7 @@ impl Liveness {
             let request = !env.config().mac.acknowledges();
             self.failures += u32::from(request && probing.last_probe.is_some());
             probing.last_probe = Some(now);
+            tracing::debug!(%peer, failures = self.failures, "probing a silent peer");
             env.counters.probes_sent += 1;
             report_metric(env, egress, peer, request);
         }

@@ -52,6 +52,7 @@ impl Verification {
             if egress.power_mode_of(peer) != PowerMode::Active {
                 self.next += env.config().mac.dtim_interval().duration();
             }
+            tracing::debug!(%peer, "asking whether a peer still has the link");
             env.counters.probes_sent += 1;
             report_metric(env, egress, peer, true);
         }

@@ -259,6 +259,7 @@ impl Authenticator {
         self.running.remove(&peer);
         self.neighbours.note_success(peer);
         self.pacing.note_success(env.now(), peer);
+        tracing::debug!(%peer, "SAE accepted");
         env.counters.sae_accepted += 1;
         let accepted = Accepted {
             agreement,
@@ -299,6 +300,7 @@ impl Authenticator {
             origin,
             since: env.now(),
         };
+        tracing::debug!(%peer, ?method, ?origin, "starting SAE");
         env.counters.sae_started += 1;
         env.counters.sae_failed += u64::from(self.running.insert(peer, running).is_some());
     }

@@ -145,6 +145,7 @@ impl Sae {
         if !self.is_anyone_behind() {
             if !self.keys.is_in_use {
                 self.keys.start_using(egress.mac_mut());
+                tracing::debug!("group keys renewed");
                 env.counters.group_keys_renewed += 1;
             }
             self.group_deadline = self.keys.expires;

@@ -60,6 +60,7 @@ impl Stamp {
         };
         let theirs = Duration::from_micros(self.fields.timestamp_us) + offset.duration();
         if let Some(ahead) = theirs.checked_sub(mac.tsf().mesh_time(self.at) + MEASUREMENT_ERROR) {
+            tracing::trace!(?ahead, "adopting a later mesh time");
             mac.advance_mesh_time(env.now(), ahead);
         }
     }

@@ -154,6 +154,7 @@ impl Hwmp {
                 reason,
             });
         }
+        tracing::debug!(%destination, %reason, "withdrawing a path");
         // With the number raised, no offer that rests on this path can bring it back.
         if unreachable.sequence == UNKNOWN {
             unreachable.sequence = path.info.sequence.next();

@@ -163,6 +163,7 @@ impl Hwmp {
             originator,
             originator_sequence: reply.originator_sequence,
         };
+        tracing::debug!(%originator, %next_hop, "answering a PREQ");
         mesh.counters().replies_sent += 1;
         send(mesh, next_hop, HwmpElement::Reply(reply));
         // Where the PREP cannot name the host, a proxy update follows it.

@@ -1,4 +1,4 @@
-//! The MA: it keeps up an association with one MKD, and runs errands over it.
+//! The MA: it keeps up an association with one MKD, and runs transactions over it.
 
 use std::collections::VecDeque;
 
@@ -19,19 +19,19 @@ use crate::msa::{KeyInfo, MsaEvent};
 use crate::wire::Reason;
 use crate::wire::msa::{Control, Encapsulation, HolderMessage, Outcome, Signed};
 
-/// Pushed keys are not fetched while there are this many errands. A link has one at most.
+/// Pushed keys are not fetched while there are this many transactions. A link has one at most.
 const MAX_ERRANDS: usize = StationConfig::PEER_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Purpose {
-    LinkInstance(LinkInstance),
+    Link(LinkInstance),
     Push,
     /// A request for our own key, which an MKD that is there refuses.
     Probe,
 }
 
 #[derive(Debug)]
-struct Errand {
+struct Transaction {
     purpose: Purpose,
     station: MacAddress,
     query: Query,
@@ -46,7 +46,7 @@ pub(in crate::interface::msa) struct Ma {
     pub(super) is_connected: bool,
     channel: Option<Channel>,
     joining: Option<Joining>,
-    errands: Vec<Errand>,
+    transactions: Vec<Transaction>,
     /// When to call on the MKD next, and how soon that may be brought forward.
     next_call: Instant,
     earliest_call: Instant,
@@ -64,12 +64,12 @@ impl Ma {
     }
 
     pub(super) fn ask(&mut self, link: LinkInstance, query: Query) {
-        self.add(Purpose::LinkInstance(link), link.peer, query);
+        self.add(Purpose::Link(link), link.peer, query);
     }
 
     pub(super) fn cancel(&mut self, link: LinkInstance) {
-        self.errands
-            .retain(|it| it.purpose != Purpose::LinkInstance(link));
+        self.transactions
+            .retain(|it| it.purpose != Purpose::Link(link));
     }
 
     pub(super) fn check_connection(&mut self, env: &mut Env) {
@@ -109,8 +109,8 @@ impl Ma {
             self.call(env, egress, store);
             self.run_errands(env, egress, has_links);
         }
-        let errands = self.errands.iter().map(|it| it.retry.deadline);
-        errands
+        let transactions = self.transactions.iter().map(|it| it.retry.deadline);
+        transactions
             .chain(self.joining.as_ref().map(|it| it.retry.deadline))
             .chain(self.channel.as_ref().map(|it| it.expires))
             .chain(Some(self.next_call).filter(|&it| it > env.now()))
@@ -134,11 +134,14 @@ impl Ma {
         };
         if std::mem::replace(&mut self.tried, newest.name) != newest.name {
             (self.joining, self.failures) = (None, 0);
-            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            self.transactions.retain(|it| it.purpose != Purpose::Probe);
             // The authenticator has yet to take in the end of the 4-way handshake.
             self.next_call = env.now() + env.timeouts().hop * 2;
         }
-        let is_probing = self.errands.iter().any(|it| it.purpose == Purpose::Probe);
+        let is_probing = self
+            .transactions
+            .iter()
+            .any(|it| it.purpose == Purpose::Probe);
         if env.now() < self.next_call || is_probing || self.joining.is_some() {
             return;
         }
@@ -160,8 +163,8 @@ impl Ma {
     }
 
     fn add(&mut self, purpose: Purpose, station: MacAddress, query: Query) {
-        (self.errands).retain(|it| (it.purpose, it.station) != (purpose, station));
-        self.errands.push(Errand {
+        (self.transactions).retain(|it| (it.purpose, it.station) != (purpose, station));
+        self.transactions.push(Transaction {
             purpose,
             station,
             query,
@@ -171,20 +174,20 @@ impl Ma {
     }
 
     fn run_errands(&mut self, env: &mut Env, egress: &mut Egress, has_links: bool) {
-        for mut errand in std::mem::take(&mut self.errands) {
-            let due = errand.retry.poll_transport(env, egress);
+        for mut transaction in std::mem::take(&mut self.transactions) {
+            let due = transaction.retry.poll_transport(env, egress);
             match (self.channel.as_mut().filter(|_| has_links), due) {
                 (Some(_), Due::Nothing) => {}
-                (Some(channel), Due::Send) => errand.send(env, egress, channel),
+                (Some(channel), Due::Send) => transaction.send(env, egress, channel),
                 // It may be the server that is slow. The link's own deadline ends this.
-                (Some(_), Due::GiveUp) if matches!(errand.query, Query::Eap(_)) => {
-                    errand.restart();
+                (Some(_), Due::GiveUp) if matches!(transaction.query, Query::Eap(_)) => {
+                    transaction.restart();
                     self.check_connection(env);
                 }
                 _ => {
                     self.set_connected(env, false);
-                    match errand.purpose {
-                        Purpose::LinkInstance(link) => {
+                    match transaction.purpose {
+                        Purpose::Link(link) => {
                             let answer = Answer::Refused(Reason::AUTHENTICATION_IMPOSSIBLE);
                             self.notices.push_back(Notice::Answer(link, answer));
                             self.check_connection(env);
@@ -195,7 +198,7 @@ impl Ma {
                     continue;
                 }
             }
-            self.errands.push(errand);
+            self.transactions.push(transaction);
         }
     }
 
@@ -271,8 +274,8 @@ impl Ma {
         }
         self.home = Some(hierarchy.domain);
         self.set_connected(env, true);
-        for errand in &mut self.errands {
-            errand.restart();
+        for transaction in &mut self.transactions {
+            transaction.restart();
         }
         Some(())
     }
@@ -294,7 +297,7 @@ impl Ma {
             }
         } else {
             (self.channel).take_if(|it| it.mkd == source && it.label() == *label)?;
-            self.errands.retain(|it| it.purpose != Purpose::Probe);
+            self.transactions.retain(|it| it.purpose != Purpose::Probe);
             self.was_forgotten = true;
         }
         self.next_call = env.now() + env.timeouts().hop;
@@ -309,10 +312,10 @@ impl Ma {
         message: HolderMessage,
     ) -> Option<()> {
         let channel = self.channel.as_mut()?;
-        let (errand, answer) = match message {
+        let (transaction, answer) = match message {
             HolderMessage::Notification(control) => {
                 channel.orders.admit(control.counter)?;
-                if self.errands.len() < MAX_ERRANDS {
+                if self.transactions.len() < MAX_ERRANDS {
                     self.add(
                         Purpose::Push,
                         control.station,
@@ -329,12 +332,12 @@ impl Ma {
                     &HolderMessage::Response(Outcome::Deleted, control, Vec::new()),
                 );
                 // A key that is on its way must not outlive the order.
-                for errand in self
-                    .errands
+                for transaction in self
+                    .transactions
                     .iter_mut()
                     .filter(|it| it.station == control.station)
                 {
-                    errand.restart();
+                    transaction.restart();
                 }
                 self.notices
                     .push_back(match control.hierarchy == Name::default() {
@@ -374,10 +377,8 @@ impl Ma {
             }
             _ => return None,
         };
-        match (errand.purpose, answer) {
-            (Purpose::LinkInstance(link), answer) => {
-                self.notices.push_back(Notice::Answer(link, answer))
-            }
+        match (transaction.purpose, answer) {
+            (Purpose::Link(link), answer) => self.notices.push_back(Notice::Answer(link, answer)),
             (Purpose::Push, Answer::Key(key, _)) => store.cache(key),
             _ => {}
         }
@@ -389,16 +390,16 @@ impl Ma {
         station: MacAddress,
         counter: u32,
         fits: impl Fn(&Query) -> bool,
-    ) -> Option<Errand> {
-        let is_answered = |it: &Errand| {
+    ) -> Option<Transaction> {
+        let is_answered = |it: &Transaction| {
             it.station == station && fits(&it.query) && it.counters.contains(&counter)
         };
-        let index = self.errands.iter().position(is_answered)?;
-        Some(self.errands.remove(index))
+        let index = self.transactions.iter().position(is_answered)?;
+        Some(self.transactions.remove(index))
     }
 }
 
-impl Errand {
+impl Transaction {
     fn send(&mut self, env: &mut Env, egress: &mut Egress, channel: &mut Channel) {
         let counter = match self.query {
             Query::Eap(_) => channel.eap.next(),

@@ -67,6 +67,7 @@ impl Channel {
         bytes.extend(self.keys.short_name());
         bytes.extend(mic);
         let other = self.other_than(env.address());
+        tracing::trace!(%other, "sending a message between key holders");
         egress.send_multihop(other, MultihopKind::KeyHolders, bytes);
     }
 

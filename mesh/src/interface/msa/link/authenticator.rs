@@ -145,7 +145,7 @@ impl Authenticator {
                     ..self.transcript.key_data(pmk.name, group)
                 };
                 let frame = KeyFrame::new(KeyMessage::Third, self.counter, *anonce);
-                let packet = eapol::seal(egress.mac(), keys, frame, &data);
+                let packet = eapol::encrypt(egress.mac(), keys, frame, &data);
                 if self.retry.is_repeat() {
                     // If it is message 4 that was lost, the supplicant has finished.
                     eapol::send(env, egress, peer, Peer::MaySleep, &packet);

@@ -57,7 +57,7 @@ pub(super) fn sign(keys: &LinkKeys, frame: &KeyFrame) -> Vec<u8> {
 }
 
 /// The bytes of a frame that delivers our group key in `data`, encrypted.
-pub(super) fn seal(mac: &Mac, keys: &LinkKeys, mut frame: KeyFrame, data: &KeyData) -> Vec<u8> {
+pub(super) fn encrypt(mac: &Mac, keys: &LinkKeys, mut frame: KeyFrame, data: &KeyData) -> Vec<u8> {
     frame.rsc = mac.packet_number();
     frame.data = crypto::wrap(&keys.kek, &[&data.to_bytes()]);
     sign(keys, &frame)

@@ -149,7 +149,7 @@ impl Secured {
                     ..KeyData::default()
                 };
                 let frame = KeyFrame::new(KeyMessage::GroupFirst, self.sent, self.label());
-                let packet = eapol::seal(egress.mac(), &self.keys, frame, &data);
+                let packet = eapol::encrypt(egress.mac(), &self.keys, frame, &data);
                 eapol::send(env, egress, peer, Peer::MaySleep, &packet);
             }
         }

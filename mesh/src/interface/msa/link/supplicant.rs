@@ -110,7 +110,7 @@ impl Supplicant {
         let (keys, pmk, _) = self.derive(env, &first.nonce)?;
         self.generation.get_or_insert(group.current().generation);
         let frame = KeyFrame::new(KeyMessage::Second, first.counter, self.snonce);
-        let packet = eapol::seal(
+        let packet = eapol::encrypt(
             egress.mac(),
             &keys,
             frame,
