@@ -271,7 +271,8 @@ fn wind_up(air: &mut Air, node: usize) {
         3 << 30,
         u32::MAX - 3,
     ] {
-        let mut action = request(address(9), air.now.as_nanos() as u32, 0, address(node));
+        let number = (air.now.as_nanos() / 1_000_000) as u32;
+        let mut action = request(address(9), number, 0, address(node));
         if let Action::PathSelection(elements) = &mut action
             && let [HwmpElement::Request(request)] = &mut elements[..]
         {
