@@ -19,28 +19,32 @@ impl Insider {
     /// Shows `go_between` a management frame decrypted, and encrypts what comes back. Data stays
     /// as it is, so that none can be forged.
     pub(crate) fn pass(&self, frame: &[u8], go_between: GoBetween<'_>) -> Vec<Vec<u8>> {
-        let Some((key, ccmp, plain)) = self.open(frame) else {
+        let Some((key, ccmp, plain)) = self.decrypt(frame) else {
             return go_between(frame);
         };
-        let seal = |frame: Vec<u8>| match Frame::parse(&frame) {
+        let encrypt = |frame: Vec<u8>| match Frame::parse(&frame) {
             Ok(Frame::Management { header, body })
                 if header.control.has(FrameControl::PROTECTED) =>
             {
-                [&frame[..header.wire_len()], &key.seal(&header, ccmp, body)].concat()
+                [
+                    &frame[..header.wire_len()],
+                    &key.encrypt(&header, ccmp, body),
+                ]
+                .concat()
             }
             _ => frame,
         };
-        go_between(&plain).into_iter().map(seal).collect()
+        go_between(&plain).into_iter().map(encrypt).collect()
     }
 
-    fn open(&self, frame: &[u8]) -> Option<(&Ccmp, CcmpHeader, Vec<u8>)> {
+    fn decrypt(&self, frame: &[u8]) -> Option<(&Ccmp, CcmpHeader, Vec<u8>)> {
         let Ok(Frame::Management { header, body }) = Frame::parse(frame) else {
             return None;
         };
         let is_protected = header.control.has(FrameControl::PROTECTED);
         let ccmp = CcmpHeader::parse(body).filter(|_| is_protected)?;
         self.keys.iter().rev().find_map(|key| {
-            let plain = [&frame[..header.wire_len()], &key.open(&header, body)?].concat();
+            let plain = [&frame[..header.wire_len()], &key.decrypt(&header, body)?].concat();
             Some((key, ccmp, plain))
         })
     }

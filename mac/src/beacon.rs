@@ -15,12 +15,12 @@ const HEADER_LEN: usize = 24;
 pub(crate) struct Beaconing {
     interval: Tu,
     dtim_interval: Tu,
-    pub(crate) tsf: Tsf,
+    tsf: Tsf,
     /// The next TBTT, on the TSF timer and on the station's clock.
     next: Option<(Duration, Instant)>,
     waiting: Option<Waiting>,
     /// The schedule has no room for the waiting beacon before this.
-    pub(crate) deferred: Option<Instant>,
+    deferred: Option<Instant>,
 }
 
 /// A beacon that waits for the medium.
@@ -36,7 +36,7 @@ impl Beaconing {
     /// The timer starts at a random phase, so that stations that start together beacon apart.
     pub(crate) fn new(config: &MacConfig, now: Instant, random: &mut Random) -> Self {
         let interval = config.effective_beacon_interval();
-        let soon = config.beacon_interval.duration() + Intervals::new(config).slot * 8;
+        let soon = config.beacon_interval.duration() + config.intervals().slot * 8;
         let first_tbtt = random.random_range(Duration::ZERO..soon.min(interval.duration()));
         Self {
             interval,
@@ -49,6 +49,24 @@ impl Beaconing {
             waiting: None,
             deferred: None,
         }
+    }
+
+    pub(crate) fn tsf(&self) -> &Tsf {
+        &self.tsf
+    }
+
+    /// Keeps the waiting beacon from contending before `until`.
+    pub(crate) fn defer(&mut self, until: Instant) {
+        self.deferred = Some(until);
+    }
+
+    pub(crate) fn deferred_until(&self) -> Option<Instant> {
+        self.deferred
+    }
+
+    /// Ends a deferral that lasts until `until` or less, and says whether there was one.
+    pub(crate) fn release(&mut self, until: Instant) -> bool {
+        self.deferred.take_if(|next| *next <= until).is_some()
     }
 
     pub(crate) fn next_tbtt(&self) -> Option<Instant> {
@@ -84,7 +102,8 @@ impl Beaconing {
         if let Some((reading, _)) = self.next {
             self.aim(reading + leap);
         }
-        // The offset in a waiting beacon would add up with the new timer to a time yet to come.
+        // A waiting beacon states the old offset between the timer and the mesh time. With the
+        // new timer, receivers would calculate a mesh time that is ahead of the true one.
         if !leap.is_zero() {
             self.waiting = None;
         }
@@ -111,14 +130,8 @@ impl Beaconing {
 
     /// The timestamp of a management frame that starts `at`.
     pub(crate) fn timestamp_us(&self, at: Instant, intervals: &Intervals) -> u64 {
-        self.tsf
-            .read(
-                at + timestamp_delay(TxVector::new(
-                    intervals.base_rate,
-                    intervals.phy.bandwidth(),
-                )),
-            )
-            .as_micros() as u64
+        let field_starts = at + timestamp_delay(intervals.base_vector);
+        self.tsf.read(field_starts).as_micros() as u64
     }
 
     /// Makes a beacon wait, and says whether it replaces another.

@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{Bandwidth, Channel, PhyTiming, Rate};
+use softmesh_phy::{Bandwidth, Channel, Mcs, PhyTiming, Rate, TxVector};
 
 use crate::intervals::Intervals;
-use crate::{TimingProfile, Tu};
+use crate::queue::QueueDisciplineFactory;
+use crate::rate::RateControlFactory;
+use crate::{RateSet, Timing, TimingProfile, Tu};
 
 /// How a station contends for the medium.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,50 +23,11 @@ pub enum Access {
 /// How the rate of individually addressed data is chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum RateSelection {
-    /// For each neighbour, by what gets through.
+    /// For each neighbour, by [`MacConfig::rate_control`].
     #[default]
     Auto,
     /// Always this one.
     Fixed(Rate),
-}
-
-/// How the MAC copes with the latency between antenna and host.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Timing {
-    /// The standard's intervals, whatever the latency.
-    #[default]
-    Standard,
-    /// Slot, SIFS, timeouts and NAV grow with the latency, and data goes in bursts.
-    Stretched,
-    /// Every frame is sent once and asks for no acknowledgement.
-    NoAck,
-}
-
-/// A set of rates.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct RateSet(u8);
-
-impl RateSet {
-    /// 6, 12 and 24 Mb/s, which every OFDM station supports.
-    pub const MANDATORY: Self = Self(0b1_0101);
-
-    /// Whether `rate` is in the set.
-    pub const fn contains(self, rate: Rate) -> bool {
-        self.0 >> rate as u8 & 1 == 1
-    }
-
-    /// The rates, slowest first.
-    pub fn iter(self) -> impl DoubleEndedIterator<Item = Rate> {
-        let contained = move |rate: &Rate| self.contains(*rate);
-        Rate::ALL.into_iter().filter(contained)
-    }
-}
-
-impl FromIterator<Rate> for RateSet {
-    fn from_iter<I: IntoIterator<Item = Rate>>(rates: I) -> Self {
-        Self(rates.into_iter().fold(0, |set, rate| set | 1 << rate as u8))
-    }
 }
 
 /// The settings of a MAC. Start from `default()`.
@@ -103,6 +66,10 @@ pub struct MacConfig {
     pub timing: Timing,
     /// The time from a sample at the antenna to the earliest answer at the antenna.
     pub host_latency: Duration,
+    /// Makes the rate control of each link.
+    pub rate_control: RateControlFactory,
+    /// Makes the queue of data frames for each receiver and priority.
+    pub queue_discipline: QueueDisciplineFactory,
 }
 
 impl Default for MacConfig {
@@ -124,6 +91,8 @@ impl Default for MacConfig {
             dtim_period: 2,
             timing: Timing::default(),
             host_latency: Duration::ZERO,
+            rate_control: RateControlFactory::default(),
+            queue_discipline: QueueDisciplineFactory::default(),
         }
     }
 }
@@ -183,7 +152,7 @@ impl MacConfig {
     /// The time between beacons. Under stretched timing each beacon costs several long slots, so
     /// this is the first multiple of `beacon_interval` that spans 100 of them.
     pub fn effective_beacon_interval(&self) -> Tu {
-        let intervals = Intervals::new(self);
+        let intervals = self.intervals();
         if !intervals.stretched {
             return self.beacon_interval;
         }
@@ -196,6 +165,27 @@ impl MacConfig {
     /// The time between DTIM beacons.
     pub fn dtim_interval(&self) -> Tu {
         Tu(self.effective_beacon_interval().0 * u32::from(self.dtim_period))
+    }
+
+    pub(crate) fn intervals(&self) -> Intervals {
+        let latency = self.host_latency.min(Self::MAX_HOST_LATENCY);
+        Intervals::new(self.phy_timing(), self.basic_rates, self.timing, latency)
+    }
+
+    /// The vectors that data can be sent with, slowest first.
+    pub(crate) fn vectors(&self) -> Vec<TxVector> {
+        let vectors = Mcs::all().map(|mcs| TxVector::new(mcs, self.bandwidth));
+        let mut vectors: Vec<_> = vectors.collect();
+        vectors.sort_by_key(|vector| vector.mcs.nominal_kbps());
+        vectors
+    }
+
+    /// The vector of all individually addressed data, if that is fixed.
+    pub(crate) fn fixed_vector(&self) -> Option<TxVector> {
+        match self.rate {
+            RateSelection::Fixed(rate) => Some(TxVector::new(rate, self.bandwidth)),
+            RateSelection::Auto => None,
+        }
     }
 
     pub(crate) fn uses_block_ack(&self) -> bool {

@@ -33,7 +33,7 @@ counters! {
     retry_limit_drops,
     /// Frames given up at the end of their lifetime.
     lifetime_drops,
-    /// Frames refused by a full queue.
+    /// Frames refused by a full queue, or dropped by the queue discipline.
     queue_drops,
     /// Frames that were still queued when their receiver was forgotten.
     forgotten_drops,
@@ -43,9 +43,9 @@ counters! {
     cts_timeouts,
     /// BlockAck frames that did not come.
     block_ack_timeouts,
-    /// Answers that came when none was awaited: the sign of more latency than the timing allows.
+    /// Control responses that came when none was awaited: the sign of more latency than the timing allows.
     late_answers,
-    /// Answers left unsent because the transmitter was already committed.
+    /// Control responses left unsent because the transmitter was already committed.
     answers_skipped,
     /// Times that an access category lost the medium to a more urgent one of this station.
     internal_collisions,

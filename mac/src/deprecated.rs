@@ -1,8 +1,9 @@
-//! What release 0.1.0 offered and the PHY's vectors have superseded.
+//! What release 0.1.0 offered and has been superseded.
 
-use softmesh_phy::{Bandwidth, Indication, Rate, RxPpdu, RxVector, TxRequest, TxVector};
+use softmesh_phy::{Bandwidth, Indication, Rate, RxPpdu, RxVector, TxVector};
 
-use crate::{Instant, Mac, MacOutput};
+use crate::wire::Header;
+use crate::{Ccmp, CcmpHeader, Instant, Mac, MacOutput};
 
 /// Something that the PHY noticed.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,17 +54,6 @@ pub struct Reception<'a> {
     pub snr_db: f32,
 }
 
-/// A frame for the PHY to send. It cannot be taken back, and overlaps no other.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Transmission {
-    /// When the preamble is to start.
-    pub at: Instant,
-    /// The rate to send at.
-    pub rate: Rate,
-    /// The frame with its FCS.
-    pub psdu: Vec<u8>,
-}
-
 impl<'a> PhyEvent<'a> {
     /// The same event for a MAC that works at `bandwidth`.
     pub fn indication(self, bandwidth: Bandwidth) -> Indication<Instant, &'a [u8]> {
@@ -77,16 +67,6 @@ impl<'a> PhyEvent<'a> {
             }
             Self::RxError { end } => Indication::RxError { end, cause: None },
             Self::TxEnd { end } => Indication::TxEnd { end },
-        }
-    }
-}
-
-impl From<TxRequest<Instant>> for Transmission {
-    fn from(request: TxRequest<Instant>) -> Self {
-        Self {
-            at: request.at,
-            rate: request.vector.mcs.reference_rate(),
-            psdu: request.psdu,
         }
     }
 }
@@ -114,5 +94,17 @@ impl Mac {
     /// The moment that the timestamp stands for, in a beacon at `rate` that began at `start`.
     pub fn timestamp_time(&self, start: Instant, rate: Rate) -> Instant {
         Self::timestamp_instant(start, TxVector::new(rate, self.config().bandwidth))
+    }
+}
+
+impl Ccmp {
+    /// The former name of [`encrypt`](Self::encrypt).
+    pub fn seal(&self, header: &Header, ccmp: CcmpHeader, body: &[u8]) -> Vec<u8> {
+        self.encrypt(header, ccmp, body)
+    }
+
+    /// The former name of [`decrypt`](Self::decrypt).
+    pub fn open(&self, header: &Header, sealed: &[u8]) -> Option<Vec<u8>> {
+        self.decrypt(header, sealed)
     }
 }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{PhyTiming, Rate};
+use softmesh_phy::{PhyTiming, Rate, TxVector};
 
 use crate::wire::{ControlFrame, ControlKind, Frame};
-use crate::{MacConfig, RateSet, Timing};
+use crate::{RateSet, Timing};
 
 /// The largest value of the Duration field (7.1.3.2).
 const MAX_DURATION_US: u16 = 32_767;
@@ -18,28 +18,32 @@ pub(crate) struct Intervals {
     pub(crate) phy: PhyTiming,
     basic_rates: RateSet,
     /// The slowest basic rate.
-    pub(crate) base_rate: Rate,
+    pub(crate) base_vector: TxVector,
     pub(crate) stretched: bool,
     /// Half the host latency: how late events come, and how early a transmission must be decided.
     pub(crate) lead: Duration,
     /// The part of the latency that slot and SIFS do not allow for.
     pub(crate) lag: Duration,
-    /// From the end of a frame to the start of the other station's answer.
+    /// From the end of a frame to the start of the other station's response.
     pub(crate) sifs: Duration,
     /// Long enough to notice a transmission that began one slot earlier.
     pub(crate) slot: Duration,
 }
 
 impl Intervals {
-    pub(crate) fn new(config: &MacConfig) -> Self {
-        let phy = config.phy_timing();
-        let latency = config.host_latency.min(MacConfig::MAX_HOST_LATENCY);
-        let stretched = config.timing == Timing::Stretched;
+    pub(crate) fn new(
+        phy: PhyTiming,
+        basic_rates: RateSet,
+        timing: Timing,
+        latency: Duration,
+    ) -> Self {
+        let slowest = basic_rates.iter().next().unwrap_or(Rate::Mbps6);
+        let stretched = timing == Timing::Stretched;
         let stretch = if stretched { latency } else { Duration::ZERO };
         Self {
             phy,
-            basic_rates: config.basic_rates,
-            base_rate: config.basic_rates.iter().next().unwrap_or(Rate::Mbps6),
+            basic_rates,
+            base_vector: TxVector::new(slowest, phy.bandwidth()),
             stretched,
             lead: latency / 2,
             lag: latency - stretch,
@@ -48,22 +52,34 @@ impl Intervals {
         }
     }
 
-    /// The rate of a control frame that goes with a frame at `rate`: the fastest basic rate that
-    /// is no faster, or failing that the fastest such mandatory rate (9.6).
-    pub(crate) fn control_rate(&self, rate: Rate) -> Rate {
-        let fastest = |set: RateSet| set.iter().rfind(|basic| *basic <= rate);
+    /// An OFDM rate at this station's bandwidth.
+    pub(crate) fn ofdm(&self, rate: Rate) -> TxVector {
+        TxVector::new(rate, self.phy.bandwidth())
+    }
+
+    /// A vector that rate control chose, at the only bandwidth that the radio can send.
+    pub(crate) fn fit(&self, mut vector: TxVector) -> TxVector {
+        vector.bandwidth = self.phy.bandwidth();
+        vector
+    }
+
+    /// How to send the control frame that goes with a frame sent with `vector`: at the fastest
+    /// basic rate that is no faster, or failing that the fastest such mandatory rate (9.6).
+    pub(crate) fn response_vector(&self, vector: TxVector) -> TxVector {
+        let limit = vector.mcs.reference_rate();
+        let fastest = |set: RateSet| set.iter().rfind(|basic| *basic <= limit);
         let found = fastest(self.basic_rates).or_else(|| fastest(RateSet::MANDATORY));
-        found.unwrap_or(Rate::Mbps6)
+        self.ofdm(found.unwrap_or(Rate::Mbps6))
     }
 
-    /// From the end of a frame at `rate` to the end of its answer of `len` bytes.
-    pub(crate) fn answer_time(&self, rate: Rate, len: usize) -> Duration {
-        self.sifs + self.phy.tx_time(self.control_rate(rate), len)
+    /// From the end of a frame sent with `vector` to the end of its response of `len` bytes.
+    pub(crate) fn response_time(&self, vector: TxVector, len: usize) -> Duration {
+        self.sifs + self.phy.airtime(self.response_vector(vector), len)
     }
 
-    /// From the end of a frame at `rate` to the end of its ACK or CTS.
-    pub(crate) fn ack_time(&self, rate: Rate) -> Duration {
-        self.answer_time(rate, ControlFrame::ACK_LEN)
+    /// From the end of a frame sent with `vector` to the end of its ACK or CTS.
+    pub(crate) fn ack_time(&self, vector: TxVector) -> Duration {
+        self.response_time(vector, ControlFrame::ACK_LEN)
     }
 
     /// The shortest TXOP of a flow. A burst needs one even where its category has none, and a
@@ -86,14 +102,14 @@ impl Intervals {
         let stated = Duration::from_micros(frame.duration_us().into());
         match frame.duration_us() {
             MAX_DURATION_US if self.stretched => {
-                let answer = self.answer_time(self.base_rate, ControlFrame::BLOCK_ACK_LEN);
+                let response = self.response_time(self.base_vector, ControlFrame::BLOCK_ACK_LEN);
                 let longest = match frame {
                     Frame::Control(control) => match control.kind {
-                        ControlKind::Rts { .. } => answer * 3 + MAX_BURST,
-                        ControlKind::Cts => answer * 2 + MAX_BURST,
-                        _ => answer,
+                        ControlKind::Rts { .. } => response * 3 + MAX_BURST,
+                        ControlKind::Cts => response * 2 + MAX_BURST,
+                        _ => response,
                     },
-                    _ => answer,
+                    _ => response,
                 };
                 stated.max(longest)
             }

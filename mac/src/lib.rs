@@ -1,7 +1,8 @@
 //! An IEEE 802.11 MAC that does no I/O.
 //!
 //! A [`Mac`] takes events with their time and hands back what to do. [`wire`] holds the frame
-//! formats. Clause numbers are those of IEEE 802.11-2007.
+//! formats. [`rate`] control and the [`queue`] discipline can be replaced. Clause numbers
+//! are those of IEEE 802.11-2007.
 //!
 //! ```
 //! use softmesh_mac::wire::{Frame, Header, ManagementSubtype, Mpdu, fcs};
@@ -34,36 +35,42 @@ mod config;
 mod counters;
 mod deprecated;
 mod driver;
+mod factory;
+mod flow;
 mod intervals;
 mod mac;
-mod neighbor;
+mod neighbour;
 mod priority;
-mod profile;
 mod protection;
-mod queue;
-mod rate;
+pub mod queue;
+pub mod rate;
+mod rate_set;
 mod reassembly;
 mod schedule;
 mod secret;
 mod service;
 mod time;
+mod timing;
 mod tsf;
 pub mod wire;
 
 pub use address::{MacAddress, ParseAddressError};
 pub use backoff::Backoff;
-pub use config::{Access, ConfigError, MacConfig, RateSelection, RateSet, Timing};
+pub use config::{Access, ConfigError, MacConfig, RateSelection};
 pub use counters::MacCounters;
-pub use deprecated::{PhyEvent, Reception, Transmission};
+pub use deprecated::{PhyEvent, Reception};
 pub use driver::DriverTiming;
 pub use mac::{Mac, Radio};
 pub use priority::{AccessCategory, Priority};
-pub use profile::{TimingMismatch, TimingProfile};
 pub use protection::{Ccmp, CcmpHeader, GroupKey};
+pub use rate_set::RateSet;
 pub use schedule::{Periods, Usage};
 pub use secret::{Key, Secret};
-pub use service::{EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, TxOutcome, TxStatus};
+pub use service::{
+    EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, Transmission, TxOutcome, TxStatus,
+};
 pub use time::{Instant, Tu};
+pub use timing::{Timing, TimingMismatch, TimingProfile};
 pub use tsf::Tsf;
 pub use wire::PowerMode;
 

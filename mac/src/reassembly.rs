@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softmesh_phy::MAX_PSDU_LEN;
 
-use crate::protection::Stamp;
+use crate::protection::PacketId;
 use crate::wire::{FrameControl, Header, Mpdu};
 use crate::{Instant, MacAddress, MacCounters};
 
@@ -16,18 +16,18 @@ struct Partial {
     frame: Mpdu,
     fragments: u8,
     /// That of the latest fragment.
-    stamp: Option<Stamp>,
+    packet_id: Option<PacketId>,
     expires: Instant,
 }
 
 impl Partial {
     /// A sender has one fragmented frame under way for each priority, and one management frame.
     /// Anyone can send a fragment in the clear, so those are kept apart from the protected ones.
-    fn is_in_stream_of(&self, header: &Header, stamp: Option<Stamp>) -> bool {
+    fn is_in_stream_of(&self, header: &Header, packet_id: Option<PacketId>) -> bool {
         let stream = |header: &Header| (header.transmitter, header.qos.map(|qos| qos.tid()));
         stream(&self.frame.header) == stream(header)
             && self.frame.header.kind() == header.kind()
-            && self.stamp.is_some() == stamp.is_some()
+            && self.packet_id.is_some() == packet_id.is_some()
     }
 }
 
@@ -50,20 +50,20 @@ impl Reassembly {
         now: Instant,
         header: Header,
         body: &[u8],
-        stamp: Option<Stamp>,
+        packet_id: Option<PacketId>,
         counters: &mut MacCounters,
     ) -> Option<Mpdu> {
         let found = self
             .partial
             .iter()
-            .position(|p| p.is_in_stream_of(&header, stamp));
+            .position(|p| p.is_in_stream_of(&header, packet_id));
         let earlier = found.map(|index| self.partial.remove(index));
         let mut partial = match earlier {
             Some(partial)
                 if partial.frame.header.sequence == header.sequence
                     && partial.fragments == header.fragment
                     && partial.frame.body.len() + body.len() <= MAX_PSDU_LEN
-                    && partial.stamp.map(Stamp::next) == stamp
+                    && partial.packet_id.map(PacketId::next) == packet_id
                     && now < partial.expires =>
             {
                 partial
@@ -78,14 +78,14 @@ impl Reassembly {
                 Partial {
                     frame: Mpdu { header, body },
                     fragments: 0,
-                    stamp,
+                    packet_id,
                     expires: now + self.lifetime,
                 }
             }
         };
         partial.frame.body.extend_from_slice(body);
         partial.fragments += 1;
-        partial.stamp = stamp;
+        partial.packet_id = packet_id;
         if !header.control.has(FrameControl::MORE_FRAGMENTS) {
             let control = &mut partial.frame.header.control;
             *control = control.with(FrameControl::MORE_FRAGMENTS, false);

@@ -66,11 +66,11 @@ impl Periods {
 pub enum Usage {
     /// Only its streams for this receiver, which it sends at no other time.
     Own(MacAddress),
-    /// Nothing but answers.
+    /// Nothing but control responses.
     Quiet,
-    /// Only beacons and answers.
+    /// Only beacons and control responses.
     Beacons,
-    /// Nothing that this receiver would have to answer.
+    /// Nothing that this receiver would have to acknowledge.
     Avoid(MacAddress),
 }
 
@@ -104,9 +104,18 @@ impl Opening {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Schedule(pub(crate) Vec<(Periods, Usage)>);
+pub(crate) struct Schedule(Vec<(Periods, Usage)>);
 
 impl Schedule {
+    /// Takes new periods, and says whether they differ from the old ones.
+    pub(crate) fn replace(&mut self, periods: Vec<(Periods, Usage)>) -> bool {
+        std::mem::replace(&mut self.0, periods) != self.0
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// An owner leaves this much of each end of its period to the error between clocks.
     pub(crate) const GUARD: Duration = Duration::from_micros(24);
 

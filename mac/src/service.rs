@@ -3,7 +3,7 @@
 use softmesh_phy::{Channel, Rate, RxVector, TxRequest, TxVector};
 
 use crate::wire::Mpdu;
-use crate::{Instant, Key, Transmission};
+use crate::{Instant, Key};
 
 /// Something that the MAC asks of its driver, or tells the layer above.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,6 +38,27 @@ pub enum MacOutput {
     TxRequest(TxRequest<Instant>),
     /// A data or management frame came for this station or a group: whole, once and in order.
     Frame(ReceivedFrame),
+}
+
+/// A frame for the PHY to send. It cannot be taken back, and overlaps no other.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Transmission {
+    /// When the preamble is to start.
+    pub at: Instant,
+    /// The rate to send at.
+    pub rate: Rate,
+    /// The frame with its FCS.
+    pub psdu: Vec<u8>,
+}
+
+impl From<TxRequest<Instant>> for Transmission {
+    fn from(request: TxRequest<Instant>) -> Self {
+        Self {
+            at: request.at,
+            rate: request.vector.mcs.reference_rate(),
+            psdu: request.psdu,
+        }
+    }
 }
 
 /// A frame that the MAC delivers.
@@ -76,6 +97,8 @@ pub enum TxOutcome {
     RetryLimit,
     /// Its lifetime ended first.
     Expired,
+    /// The queue discipline dropped it before it was sent.
+    Dropped,
 }
 
 /// Why the MAC did not take a frame.

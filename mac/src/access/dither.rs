@@ -1,8 +1,9 @@
-//! Keeps stations apart that can neither sense each other in time nor retry.
+//! A random delay before sending, for no-ack timing.
 //!
-//! Under no-ack timing, two stations whose frames come at the same moments could lose all of them.
-//! So a frame that finds the medium free waits a random time. That time is kept for a while: a
-//! steady flow then stays steady, and its relays go on finding the gaps in it.
+//! Without timely carrier sense or retries, two stations whose frames come at the same moments
+//! could lose all of them. So a frame that finds the medium free waits a random time. The same
+//! delay is used for a while, so that a periodic flow stays periodic and relays can send between
+//! its frames.
 
 use std::time::Duration;
 

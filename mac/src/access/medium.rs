@@ -21,7 +21,7 @@ struct Unconfirmed {
     until: Instant,
 }
 
-/// The room left for the answer to a frame that could not be read (9.2.3.4).
+/// The room left for the response to a frame that could not be read (9.2.3.4).
 #[derive(Clone, Copy, Debug, Default)]
 enum Eifs {
     #[default]

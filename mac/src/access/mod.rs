@@ -1,19 +1,19 @@
 //! Contention for the medium: the DCF (9.2) and EDCA (9.9.1).
 //!
-//! Times are at the antenna. What is sensed is entered as much later as the latency exceeds what
-//! slot and SIFS allow for, so that a backoff is always counted in time that can still be used.
+//! Times are at the antenna. If the host latency exceeds what slot and SIFS allow for, each sensed
+//! event is shifted later by the excess. A backoff then never ends at a time that has passed.
 
-mod backoff;
 mod dither;
+mod function;
 mod medium;
 
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
-use softmesh_phy::Rate;
+use softmesh_phy::{Rate, TxVector};
 
-use self::backoff::Backoff;
 use self::dither::Dither;
+use self::function::AccessFunction;
 use self::medium::Medium;
 use crate::intervals::Intervals;
 use crate::{Access, AccessCategory, Instant, MacConfig, Random};
@@ -27,17 +27,17 @@ pub(crate) type PerFunction<T> = [T; AccessCategory::ALL.len()];
 pub(crate) struct Contention {
     intervals: Intervals,
     medium: Medium,
-    backoffs: Vec<Backoff>,
+    backoffs: Vec<AccessFunction>,
     dither: Option<Dither>,
-    /// No slot is counted while this station waits for an answer.
+    /// No slot is counted while this station waits for a response.
     paused: bool,
     random: Random,
 }
 
 impl Contention {
     pub(crate) fn new(config: &MacConfig, now: Instant, mut random: Random) -> Self {
-        let intervals = Intervals::new(config);
-        let backoff = |category| Backoff::new(category, &intervals);
+        let intervals = config.intervals();
+        let backoff = |category| AccessFunction::new(category, &intervals);
         let mut medium = Medium::default();
         // Stations that start together have heard no frame that would align their slots.
         medium.used(now + random.random_range(Duration::ZERO..intervals.slot));
@@ -75,7 +75,7 @@ impl Contention {
     }
 
     pub(crate) fn txop_limit(&self, function: Function) -> Duration {
-        self.backoffs[function].txop_limit
+        self.backoffs[function].txop_limit()
     }
 
     pub(crate) fn carrier_on(&mut self, since: Instant) {
@@ -99,7 +99,7 @@ impl Contention {
     }
 
     pub(crate) fn frame_was_lost(&mut self, end: Instant) {
-        let room = self.intervals.ack_time(Rate::Mbps6);
+        let room = self.intervals.ack_time(self.intervals.ofdm(Rate::Mbps6));
         self.medium.frame_was_lost(self.sensed_end(end), room);
     }
 
@@ -109,10 +109,10 @@ impl Contention {
     }
 
     /// Sets the NAV for `span` after an RTS, unless the exchange fails to start (9.2.5.4).
-    pub(crate) fn reserve_by_rts(&mut self, end: Instant, rate: Rate, span: Duration) {
+    pub(crate) fn reserve_by_rts(&mut self, end: Instant, vector: TxVector, span: Duration) {
         let Intervals { sifs, slot, .. } = self.intervals;
         let end = self.sensed_end(end);
-        let lapses = end + self.intervals.ack_time(rate) + sifs + slot * 2;
+        let lapses = end + self.intervals.ack_time(vector) + sifs + slot * 2;
         self.medium.reserve_unless_lapsed(end + span, lapses);
     }
 
@@ -141,19 +141,22 @@ impl Contention {
         for (backoff, backlogged) in self.backoffs.iter_mut().zip(backlog) {
             if !backlogged {
                 backoff.narrow();
-            } else if !backoff.backlogged
+            } else if !backoff.is_backlogged()
                 && backoff.wake(free, earliest, &mut self.random)
                 && let Some(dither) = &mut self.dither
             {
                 backoff.wait_until(earliest + dither.delay(now, &mut self.random));
             }
-            backoff.backlogged = backlogged;
+            backoff.set_backlogged(backlogged);
         }
     }
 
     /// When the next transmission must be decided on, if the medium stays as it is.
     pub(crate) fn next_decision(&self) -> Option<Instant> {
-        let mut waiting = self.backoffs.iter().filter(|backoff| backoff.backlogged);
+        let mut waiting = self
+            .backoffs
+            .iter()
+            .filter(|backoff| backoff.is_backlogged());
         let first = waiting.next()?;
         let free = self.free_from()?;
         let expiries = waiting.map(|backoff| backoff.expiry(free));
@@ -162,8 +165,8 @@ impl Contention {
 
     /// The functions that may transmit on a decision made at `now`.
     pub(crate) fn due(&self, now: Instant) -> PerFunction<bool> {
-        let is_due = |backoff: &Backoff, free| {
-            backoff.backlogged && backoff.expiry(free) <= now + self.intervals.lead
+        let is_due = |backoff: &AccessFunction, free| {
+            backoff.is_backlogged() && backoff.expiry(free) <= now + self.intervals.lead
         };
         std::array::from_fn(|function| {
             let state = self.backoffs.get(function).zip(self.free_from());
@@ -186,8 +189,8 @@ impl Contention {
         self.backoffs[function].draw(now + self.intervals.lead, &mut self.random);
     }
 
-    /// Replaces the backoff that was just drawn by a fixed one, with room for `rivals`. Stations
-    /// that do so after each success fall into a round, in which none collides or goes twice.
+    /// Replaces the backoff that was just drawn by a fixed one, long enough for `rivals` other
+    /// stations to go first. If all do so after each success, they take turns without colliding.
     pub(crate) fn take_turns(&mut self, function: Function, rivals: usize) {
         self.backoffs[function].set_to_mean_or(u16::try_from(2 * rivals).unwrap_or(u16::MAX));
     }

@@ -30,23 +30,58 @@ enum Gap {
     None,
     /// A BlockAckReq is to tell it now.
     ToAnnounce,
-    /// It did not answer; the next burst's BlockAckReq will tell it.
+    /// It did not respond; the next burst's BlockAckReq will tell it.
     Unannounced,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Originator {
-    pub(crate) agreement: Agreement,
+    agreement: Agreement,
     /// Requests for an agreement that failed in a row.
-    pub(crate) refusals: u8,
+    refusals: u8,
     /// How many frames, at the front of the queue, were sent and await a BlockAck.
-    pub(crate) unconfirmed: usize,
-    /// BlockAckReq frames in a row that had no answer.
-    pub(crate) unanswered: u8,
+    unconfirmed: usize,
+    /// BlockAckReq frames in a row that had no response.
+    missed_responses: u8,
     gap: Gap,
 }
 
 impl Originator {
+    pub(crate) fn agreement(&self) -> Agreement {
+        self.agreement
+    }
+
+    pub(crate) fn set_agreement(&mut self, agreement: Agreement) {
+        if let Agreement::Active { .. } = agreement {
+            self.refusals = 0;
+        }
+        self.agreement = agreement;
+    }
+
+    /// Counts a failed request for an agreement, and says how many failed in a row before it.
+    pub(crate) fn count_refusal(&mut self) -> u32 {
+        let earlier = self.refusals;
+        self.refusals = earlier.saturating_add(1);
+        earlier.into()
+    }
+
+    pub(crate) fn unconfirmed(&self) -> usize {
+        self.unconfirmed
+    }
+
+    /// The first `frames` frames of the queue have been sent in a burst.
+    pub(crate) fn sent(&mut self, frames: usize) {
+        self.unconfirmed = frames;
+    }
+
+    pub(crate) fn missed_responses(&self) -> u8 {
+        self.missed_responses
+    }
+
+    pub(crate) fn count_missed_response(&mut self) {
+        self.missed_responses += 1;
+    }
+
     pub(crate) fn window(&self) -> Option<u16> {
         match self.agreement {
             Agreement::Active { window, .. } => Some(window),
@@ -83,12 +118,12 @@ impl Originator {
         }
     }
 
-    pub(crate) fn request_was_answered(&mut self) {
-        (self.unconfirmed, self.unanswered, self.gap) = (0, 0, Gap::None);
+    pub(crate) fn block_ack_received(&mut self) {
+        (self.unconfirmed, self.missed_responses, self.gap) = (0, 0, Gap::None);
     }
 
     pub(crate) fn give_up_request(&mut self) {
-        (self.unconfirmed, self.unanswered, self.gap) = (0, 0, Gap::Unannounced);
+        (self.unconfirmed, self.missed_responses, self.gap) = (0, 0, Gap::Unannounced);
     }
 
     /// The agreement was used, so it lasts until `until`.

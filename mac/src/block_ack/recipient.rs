@@ -6,7 +6,7 @@ use std::time::Duration;
 use softmesh_phy::RxVector;
 
 use super::WINDOW;
-use crate::protection::Stamp;
+use crate::protection::PacketId;
 use crate::wire::{Mpdu, SequenceNumber};
 use crate::{Instant, MacOutput, ReceivedFrame};
 
@@ -15,7 +15,7 @@ use crate::{Instant, MacOutput, ReceivedFrame};
 pub(crate) struct Arrival {
     pub(crate) frame: Mpdu,
     /// `None` if it came in the clear.
-    pub(crate) stamp: Option<Stamp>,
+    pub(crate) packet_id: Option<PacketId>,
     pub(crate) vector: RxVector,
     pub(crate) start: Instant,
     pub(crate) at: Instant,
@@ -42,7 +42,7 @@ pub(crate) struct Recipient {
     /// Bit n is set if frame `next - 1 - n` was skipped and not received.
     skipped: u64,
     /// How long a frame waits for those before it.
-    patience: Duration,
+    reorder_timeout: Duration,
     /// How long the agreement outlives its last use.
     timeout: Duration,
     last_used: Instant,
@@ -52,14 +52,14 @@ impl Recipient {
     pub(crate) fn new(
         now: Instant,
         start: SequenceNumber,
-        patience: Duration,
+        reorder_timeout: Duration,
         timeout: Duration,
     ) -> Self {
         Self {
             next: start,
             held: VecDeque::new(),
             skipped: 0,
-            patience,
+            reorder_timeout,
             timeout,
             last_used: now,
         }
@@ -90,7 +90,7 @@ impl Recipient {
         self.skip_to(self.next, out);
     }
 
-    /// Obeys a BlockAckReq, and gives the bitmap for its answer.
+    /// Obeys a BlockAckReq, and gives the bitmap for its response.
     pub(crate) fn request(
         &mut self,
         now: Instant,
@@ -115,7 +115,7 @@ impl Recipient {
             .held
             .iter()
             .flatten()
-            .map(|held| held.at + self.patience);
+            .map(|held| held.at + self.reorder_timeout);
         overdue.fold(self.last_used + self.timeout, Instant::min)
     }
 
@@ -125,8 +125,7 @@ impl Recipient {
 
     /// Stops waiting for frames that their sender must have given up by now.
     pub(crate) fn release_overdue(&mut self, now: Instant, out: &mut Outputs) {
-        let is_overdue =
-            |place: &Option<Arrival>| matches!(place, Some(held) if now >= held.at + self.patience);
+        let is_overdue = |place: &Option<Arrival>| matches!(place, Some(held) if now >= held.at + self.reorder_timeout);
         if let Some(index) = self.held.iter().rposition(is_overdue) {
             self.skip_to(self.next + index as u16, out);
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Mac, Reception};
 use crate::block_ack::{Agreement, Arrival, Recipient, WINDOW};
-use crate::queue::{Flow, FlowId};
+use crate::flow::{Flow, FlowId};
 use crate::wire::{
     BlockAckAction, BlockAckParameters, ControlKind, FrameControl, Header, ManagementSubtype, Mpdu,
     SequenceNumber,
@@ -74,7 +74,7 @@ impl Mac {
                 self.agreement(frame.header.receiver, parameters.tid)
             && token == dialog_token
         {
-            let deadline = self.now + self.response_time();
+            let deadline = self.now + self.addba_timeout();
             self.set_agreement(id, Agreement::Requested { token, deadline });
         }
     }
@@ -124,14 +124,14 @@ impl Mac {
             return self.deny_agreement(peer, tid);
         };
         let mut released = Vec::new();
-        let answer = ControlKind::BlockAck {
+        let response = ControlKind::BlockAck {
             transmitter: self.address,
             tid,
             start,
             bitmap: recipient.request(self.now, start, &mut released),
         };
         self.deliver(released);
-        self.answer(reception, peer, Duration::ZERO, answer);
+        self.respond(reception, peer, Duration::ZERO, response);
     }
 
     /// Whether a frame is covered by an agreement. If not, its sender is told.
@@ -149,7 +149,7 @@ impl Mac {
         let header = arrival.frame.header;
         let tid = header
             .qos
-            .filter(|_| header.carries_data() && arrival.stamp.is_some() == self.is_secured)
+            .filter(|_| header.carries_data() && arrival.packet_id.is_some() == self.is_secured)
             .map(|qos| qos.tid());
         let recipient = tid.and_then(|tid| self.recipients.get_mut(&(header.transmitter, tid)));
         let (Some(tid), Some(recipient)) = (tid, recipient) else {
@@ -177,7 +177,7 @@ impl Mac {
             .queues
             .iter()
             .filter(is_due)
-            .map(|flow| flow.id)
+            .map(|flow| flow.id())
             .collect();
         for id in due {
             self.agreement_timed_out(id);
@@ -204,7 +204,7 @@ impl Mac {
         for flow in self
             .queues
             .iter_mut()
-            .filter(|flow| flow.id.is_data_for(peer))
+            .filter(|flow| flow.id().is_data_for(peer))
         {
             flow.end_agreement();
         }
@@ -214,16 +214,15 @@ impl Mac {
     }
 
     fn wants_agreement(&self, flow: &Flow) -> Option<(MacAddress, Priority)> {
-        let FlowId::Data(receiver, priority) = flow.id else {
+        let FlowId::Data(receiver, priority) = flow.id() else {
             return None;
         };
-        let first = flow.frames.front()?;
-        let wants = flow.block_ack.agreement == Agreement::None
-            && !first.numbered
-            && first.frame.header.qos.is_some()
-            // The request would meet the interference that a stream's periods keep away.
+        let wants = flow.block_ack.agreement() == Agreement::None
+            && !flow.has_begun()
+            // An ADDBA Request goes outside a stream's reserved periods, where it may not get through.
             && (self.intervals.stretched || !priority.is_stream())
-            && self.neighbors.is_peer(receiver);
+            && self.neighbours.is_peer(receiver)
+            && flow.mpdus().next()?.header.qos.is_some();
         wants.then_some((receiver, priority))
     }
 
@@ -237,8 +236,9 @@ impl Mac {
         self.close_recipient(peer, asked.tid);
         let accepts = self.config.acknowledges()
             && asked.immediate
-            && self.neighbors.is_peer(peer)
+            && self.neighbours.is_peer(peer)
             && self.recipients.len() < MAX_RECIPIENTS;
+        tracing::debug!(%peer, tid = asked.tid, accepts, "ADDBA Request received");
         if accepts {
             // The originator is given time to end an idle agreement first.
             let timeout = match asked.timeout {
@@ -283,7 +283,7 @@ impl Mac {
                     self.fail_agreement(id, token);
                 }
             }
-            // The answer to a newer request will follow, or has come.
+            // The response to a newer request will follow, or has come.
             Some((
                 _,
                 Agreement::Requested { .. } | Agreement::Failed { .. } | Agreement::Active { .. },
@@ -298,19 +298,17 @@ impl Mac {
         let idle_at = self.now + self.agreement_timeout().duration();
         self.set_agreement(id, Agreement::Active { window, idle_at });
         self.counters.agreements += 1;
-        let block_ack = &mut self.queues.entry(id).block_ack;
-        block_ack.refusals = 0;
         if !was_held {
             // Frames went on while the response was late, and some may have been given up.
-            block_ack.skip_frame();
+            self.queues.entry(id).block_ack.skip_frame();
         }
     }
 
     fn agreement_timed_out(&mut self, id: FlowId) {
         let flow = self.queues.entry(id);
-        match (flow.block_ack.agreement, id) {
+        match (flow.block_ack.agreement(), id) {
             (Agreement::Requested { token, .. }, _) => self.fail_agreement(id, token),
-            (Agreement::Active { .. }, FlowId::Data(peer, priority)) if flow.frames.is_empty() => {
+            (Agreement::Active { .. }, FlowId::Data(peer, priority)) if flow.is_empty() => {
                 self.end_agreement(id);
                 self.send_delete(peer, priority.get(), true, REASON_TIMEOUT);
             }
@@ -324,30 +322,31 @@ impl Mac {
 
     /// Each failure in a row doubles the time to the next request.
     fn fail_agreement(&mut self, id: FlowId, token: u8) {
-        let refusals = &mut self.queues.entry(id).block_ack.refusals;
-        let earlier = std::mem::replace(refusals, refusals.saturating_add(1));
-        let retry_at = self.now + Backoff::doubling(self.response_time(), 8).delay(earlier.into());
+        let earlier = self.queues.entry(id).block_ack.count_refusal();
+        let retry_at = self.now + Backoff::doubling(self.addba_timeout(), 8).delay(earlier);
         self.set_agreement(id, Agreement::Failed { token, retry_at });
     }
 
     fn end_agreement(&mut self, id: FlowId) {
-        self.disown_exchange(|flow| flow == id);
+        tracing::debug!(flow = %id, "Block Ack agreement ended");
+        self.cancel_exchange(|flow| flow == id);
         self.queues.entry(id).end_agreement();
     }
 
     fn set_agreement(&mut self, id: FlowId, agreement: Agreement) {
+        tracing::debug!(flow = %id, ?agreement, "Block Ack agreement changed");
         let block_ack = &mut self.queues.entry(id).block_ack;
-        block_ack.agreement = agreement;
+        block_ack.set_agreement(agreement);
         self.agreements_due = self.agreements_due.min(block_ack.deadline());
     }
 
     fn agreement(&self, peer: MacAddress, tid: u8) -> Option<(FlowId, Agreement)> {
         let flow = self.queues.get(FlowId::Data(peer, Priority::of_tid(tid)))?;
-        Some((flow.id, flow.block_ack.agreement))
+        Some((flow.id(), flow.block_ack.agreement()))
     }
 
     /// How long a flow waits for an ADDBA Response.
-    fn response_time(&self) -> Duration {
+    fn addba_timeout(&self) -> Duration {
         Duration::from_millis(50) + self.config.exchange_time() * 2
     }
 
@@ -360,7 +359,7 @@ impl Mac {
     /// Tells a station that believes in an agreement that there is none. One such frame waits at
     /// a time for strangers, so that they cannot fill the management queue.
     fn deny_agreement(&mut self, peer: MacAddress, tid: u8) {
-        let is_peer = self.neighbors.is_peer(peer);
+        let is_peer = self.neighbours.is_peer(peer);
         let management = &self.queues.entry(FlowId::Management).frames;
         let is_waiting = management.iter().map(|queued| &queued.frame).any(|frame| {
             frame.header.is_block_ack_action(&frame.body)

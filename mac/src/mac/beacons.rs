@@ -21,6 +21,7 @@ impl Mac {
         self.advance(now);
         let fits = Beaconing::psdu_len_with(elements.len()) <= MAX_PSDU_LEN;
         if !fits || self.beaconing.offer(self.now, elements) {
+            tracing::debug!(fits, "beacon missed");
             self.counters.beacons_missed += 1;
         }
         self.update_backlog();
@@ -28,7 +29,7 @@ impl Mac {
 
     /// The TSF timer.
     pub fn tsf(&self) -> &Tsf {
-        &self.beaconing.tsf
+        self.beaconing.tsf()
     }
 
     /// The next TBTT, once beacons have been started.
@@ -55,7 +56,7 @@ impl Mac {
     pub fn advance_mesh_time(&mut self, now: Instant, step: Duration) {
         self.advance(now);
         self.beaconing.advance(self.now, step);
-        // What waits for a period has aimed at it by the old time.
+        // Deferred frames wait for instants that were calculated from the old mesh time.
         if step > Duration::from_micros(10) {
             self.release(Instant::MAX);
         }

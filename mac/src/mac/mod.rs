@@ -1,15 +1,16 @@
 //! The MAC of one station: its state and its interface.
 //!
-//! A frame's way out is `plan` (what to send, how fast), `transmit` (onto the air) and `outcome`
-//! (the answer or its absence). The way in is `receive`. `agreements` negotiates Block Ack,
-//! `reserved` keeps to the times that are set aside, `radio` retunes and dozes, and `protection`
-//! seals and opens.
+//! A frame's way out is `queueing`, `plan` (what to send, how fast), `transmit` (onto the air) and
+//! `outcome` (the control response or its absence). The way in is `receive`. `agreements`
+//! negotiates Block Ack, `reserved` keeps to the times that are set aside, `radio` retunes and
+//! dozes, and `protection` encrypts and decrypts.
 
 mod agreements;
 mod beacons;
 mod outcome;
 mod plan;
 mod protection;
+mod queueing;
 mod radio;
 mod receive;
 mod reserved;
@@ -19,26 +20,24 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
-use softmesh_phy::{Indication, MAX_PSDU_LEN, TxVector};
+use softmesh_phy::Indication;
 
-use self::plan::Plan;
 pub use self::radio::Radio;
 use self::radio::Tuner;
 use self::transmit::Exchange;
 use crate::access::{Contention, PerFunction};
 use crate::beacon::Beaconing;
 use crate::block_ack::Recipient;
+use crate::flow::{FlowId, Queues};
 use crate::intervals::Intervals;
-use crate::neighbor::Neighbors;
+use crate::neighbour::Neighbours;
 use crate::protection::Keys;
-use crate::queue::{FlowId, Queues};
 use crate::rate::TEST_FRAME_LEN;
 use crate::reassembly::Reassembly;
 use crate::schedule::Schedule;
-use crate::wire::{Mpdu, PowerMode, SequenceNumber};
+use crate::wire::{PowerMode, SequenceNumber};
 use crate::{
-    ConfigError, EnqueueError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters,
-    MacOutput, Priority, Random, RateSelection,
+    ConfigError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, MacOutput, Random,
 };
 
 type Reception<'a> = softmesh_phy::RxPpdu<Instant, &'a [u8]>;
@@ -78,11 +77,11 @@ pub struct Mac {
     release_at: Instant,
     /// No data frame is sent before this.
     data_held_until: Instant,
-    neighbors: Neighbors,
+    neighbours: Neighbours,
     queues: Queues,
     /// For management and group addressed frames.
     next_sequence: SequenceNumber,
-    /// The exchange that awaits an answer.
+    /// The exchange that awaits a response.
     exchange: Option<Exchange>,
     /// The flow whose last exchange failed and is to be tried again.
     retrying: PerFunction<Option<FlowId>>,
@@ -128,7 +127,7 @@ impl Mac {
         let lifetime = config.effective_lifetime();
         Ok(Self {
             address,
-            intervals: Intervals::new(&config),
+            intervals: config.intervals(),
             lifetime,
             now,
             beaconing: Beaconing::new(&config, now, &mut random),
@@ -137,8 +136,8 @@ impl Mac {
             schedule: Schedule::default(),
             release_at: Instant::MAX,
             data_held_until: Instant::ZERO,
-            neighbors: Neighbors::new(SequenceNumber::new(random.random())),
-            queues: Queues::new(&config),
+            neighbours: Neighbours::new(&config, seed, SequenceNumber::new(random.random())),
+            queues: Queues::new(address, &config),
             next_sequence: SequenceNumber::new(random.random()),
             contention: Contention::new(&config, now, random),
             exchange: None,
@@ -181,7 +180,7 @@ impl Mac {
         self.advance(now);
         match event {
             Indication::TxEnd { end } => self.transmission_ended(end),
-            _ if self.now < self.tuner.deaf_until => {}
+            _ if self.tuner.is_stale(self.now) => {}
             Indication::Busy { since } => self.contention.carrier_on(since),
             Indication::Idle { since } => self.contention.carrier_off(since),
             Indication::RxStart { start, end } => self.frame_began(start, end),
@@ -204,7 +203,7 @@ impl Mac {
             self.outputs.push_back(MacOutput::BeaconDue);
         }
         if let Some(exchange) = self.exchange.take_if(|it| it.timeout <= self.now) {
-            self.answer_missed(exchange);
+            self.response_timed_out(exchange);
         }
         if self.agreements_due <= self.now {
             self.review_agreements();
@@ -232,148 +231,36 @@ impl Mac {
         self.outputs.pop_front()
     }
 
-    /// Queues a data or management frame. The MAC fills in its Duration, its sequence and fragment
-    /// numbers, its Retry bit and its acknowledgement policy.
-    pub fn enqueue(&mut self, now: Instant, frame: Mpdu) -> Result<(), EnqueueError> {
-        self.advance(now);
-        let queued = self.push(frame);
-        self.update_backlog();
-        queued
-    }
-
-    /// Whether a source that can wait should queue another frame. This turns false well before the
-    /// queue is full, which keeps delay short and leaves room for frames that cannot wait.
-    pub fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
-        self.queues.wants_more(FlowId::data(receiver, priority))
-    }
-
-    /// Whether any frame for `receiver`, streams apart, is queued or awaits its answer.
-    pub fn has_frames_for(&self, receiver: MacAddress) -> bool {
-        let mut frames = self
-            .queues
-            .iter()
-            .flat_map(|flow| &flow.frames)
-            .map(|it| &it.frame.header);
-        frames.any(|header| header.receiver == receiver && !header.priority().is_stream())
-    }
-
-    /// The data and management frames that are queued or await their answer.
-    pub fn queued(&self) -> impl Iterator<Item = &Mpdu> {
-        let frames = self.queues.iter().flat_map(|flow| &flow.frames);
-        frames.map(|queued| &queued.frame)
-    }
-
-    /// Takes back the data frames that `is_meant` picks among those whose sending has not begun.
-    pub fn withdraw(&mut self, now: Instant, is_meant: impl Fn(&Mpdu) -> bool) -> Vec<Mpdu> {
-        self.advance(now);
-        let mut frames = Vec::new();
-        for flow in self
-            .queues
-            .iter_mut()
-            .filter(|it| it.id != FlowId::Management)
-        {
-            let plan = self.exchange.as_ref().map(|it| &it.plan);
-            let planned = plan
-                .filter(|it| it.flow == flow.id)
-                .map_or(0, Plan::frame_count);
-            for (index, queued) in std::mem::take(&mut flow.frames).into_iter().enumerate() {
-                if index < planned || queued.numbered || !is_meant(&queued.frame) {
-                    flow.frames.push_back(queued);
-                } else {
-                    frames.push(queued.frame);
-                }
-            }
-        }
-        self.update_backlog();
-        frames
-    }
-
     /// Makes `address` a peer: its state is kept however many stations are heard, and it may have
     /// Block Ack agreements.
     pub fn add_peer(&mut self, address: MacAddress) {
-        self.neighbors.add_peer(address, &mut self.counters);
+        self.neighbours.add_peer(address, &mut self.counters);
     }
 
     /// Ends all dealings with a station that has left or restarted. Data that is queued for it is
     /// dropped, so [`reclaim`](Self::reclaim) that first; management frames still go out. Its keys
     /// are removed.
     pub fn forget(&mut self, now: Instant, address: MacAddress) {
+        tracing::debug!(neighbour = %address, "neighbour forgotten");
         self.counters.forgotten_drops += self.reclaim(now, address).len() as u64;
         self.end_agreements_with(address);
         self.reassembly.forget(address, &mut self.counters);
         self.remove_keys(address);
-        self.neighbors.forget(address);
+        self.neighbours.forget(address);
         self.update_backlog();
-    }
-
-    /// Takes back the data frames that are queued for `receiver`, in order within each priority.
-    /// The first few may have arrived without their acknowledgement being heard.
-    pub fn reclaim(&mut self, now: Instant, receiver: MacAddress) -> Vec<Mpdu> {
-        self.advance(now);
-        self.disown_exchange(|flow| flow.is_data_for(receiver));
-        let mut frames = Vec::new();
-        for flow in self.queues.iter_mut() {
-            if flow.id.is_data_for(receiver) {
-                let was_sent = flow.frames.front().is_some_and(|queued| queued.numbered);
-                if was_sent || flow.block_ack.has_gap() {
-                    flow.block_ack.give_up_request();
-                }
-                frames.extend(flow.frames.drain(..).map(|queued| queued.frame));
-            }
-        }
-        // What is sent in their place need not sit out the backoff that their failures earned.
-        for (function, retrying) in self.retrying.iter_mut().enumerate() {
-            if retrying
-                .take_if(|flow| flow.is_data_for(receiver))
-                .is_some()
-            {
-                self.contention.narrow(function);
-                self.contention.back_off(self.now, function);
-            }
-        }
-        self.update_backlog();
-        frames
     }
 
     /// What is known of the link to `address`, if that station has been heard.
     pub fn link(&self, address: MacAddress) -> Option<LinkEstimate> {
-        let neighbor = self.neighbors.get(address)?;
-        let load = self.load(TEST_FRAME_LEN, self.config.uses_block_ack());
-        let rate = match self.config.rate {
-            RateSelection::Fixed(rate) => rate,
-            RateSelection::Auto if self.config.acknowledges() => neighbor.rate.usual(&load),
-            RateSelection::Auto => neighbor.rate.blind(&load),
-        };
-        Some(LinkEstimate {
-            vector: TxVector::new(rate, self.config.bandwidth),
-            rate,
-            error_rate: neighbor.rate.error_rate(rate),
-            snr_db: neighbor.rate.mean_snr_db(),
-            last_heard: neighbor.rate.last_heard()?,
-            consecutive_failures: neighbor.consecutive_failures,
-        })
+        let neighbour = self.neighbours.get(address)?;
+        let in_burst = self.config.uses_block_ack();
+        let load = self.load(TEST_FRAME_LEN, in_burst, self.config.acknowledges());
+        let usual = || self.intervals.fit(neighbour.rate_control().usual(&load));
+        neighbour.estimate(self.config.fixed_vector().unwrap_or_else(usual))
     }
 
     fn advance(&mut self, now: Instant) {
         self.now = self.now.max(now);
-    }
-
-    fn push(&mut self, frame: Mpdu) -> Result<(), EnqueueError> {
-        let (flow, protection) = self.classify(&frame)?;
-        if frame.psdu_len() + protection.overhead() > MAX_PSDU_LEN {
-            return Err(EnqueueError::TooLong);
-        }
-        if self.queues.is_full(flow) {
-            self.expire(flow);
-            if self.queues.is_full(flow) {
-                self.counters.queue_drops += 1;
-                return Err(EnqueueError::QueueFull);
-            }
-        }
-        self.queues
-            .push(flow, frame, protection, self.now + self.lifetime);
-        self.await_own_period(flow);
-        Ok(())
     }
 
     /// Brings contention up to date after any change to the queues.
@@ -382,11 +269,12 @@ impl Mac {
         self.request_agreements();
         let mut backlog = PerFunction::<bool>::default();
         for flow in self.queues.iter() {
-            backlog[self.contention.function(flow.id.category())] |= flow.is_ready();
+            backlog[self.contention.function(flow.id().category())] |= flow.is_ready();
         }
-        // Stretched slots are dear, so a beacon rather rides in a TXOP that is coming anyway.
-        let rides = self.intervals.stretched && backlog.contains(&true);
-        if self.beaconing.is_overdue() || self.beaconing.is_waiting() && !rides {
+        // Contention is expensive under stretched timing, so a beacon waits for this station's
+        // next TXOP if one is coming.
+        let has_txop_coming = self.intervals.stretched && backlog.contains(&true);
+        if self.beaconing.is_overdue() || self.beaconing.is_waiting() && !has_txop_coming {
             backlog[self.contention.function(FlowId::Management.category())] = true;
         }
         if !self.tuner.is_home() {

@@ -1,24 +1,22 @@
-//! What follows from an answer, or from its absence (9.2.5.3, 9.9.1.6, 9.10.3).
-
-use softmesh_phy::Rate;
+//! What follows from a response, or from its absence (9.2.5.3, 9.9.1.6, 9.10.3).
 
 use super::plan::{Frames, Plan};
 use super::transmit::Exchange;
 use super::{Mac, Reception};
 use crate::access::Function;
-use crate::queue::{Flow, FlowId, Queued};
+use crate::flow::{FlowId, Queued};
 use crate::rate::Report;
 use crate::wire::{ControlKind, SequenceNumber};
 use crate::{Instant, MacOutput, TxOutcome, TxStatus};
 
-/// The frames of a burst share their luck, so it counts as this many attempts at most.
+/// Losses within a burst are correlated, so it counts as this many attempts at most.
 const BURST_WEIGHT: f32 = 12.0;
 
 impl Exchange {
-    fn is_answered_by(&self, answer: ControlKind) -> bool {
+    fn expects(&self, response: ControlKind) -> bool {
         let plan = &self.plan;
-        match (answer, &plan.frames, plan.flow) {
-            _ if plan.rts.is_some() => answer == ControlKind::Cts,
+        match (response, &plan.frames, plan.flow) {
+            _ if plan.rts.is_some() => response == ControlKind::Cts,
             (ControlKind::Ack, Frames::Single { .. }, _) => true,
             (
                 ControlKind::BlockAck {
@@ -33,39 +31,44 @@ impl Exchange {
 }
 
 impl Mac {
-    /// Whether a frame that began at `start` is in time to answer `exchange`.
-    pub(super) fn may_answer(&self, exchange: &Exchange, start: Instant) -> bool {
+    /// Whether a frame that began at `start` is in time to be the response in `exchange`.
+    pub(super) fn is_in_time(&self, exchange: &Exchange, start: Instant) -> bool {
         let latest = exchange.sent_until + self.intervals.sifs + self.intervals.slot;
         (exchange.sent_until..=latest).contains(&start)
     }
 
     /// Takes a CTS, an ACK or a BlockAck for this station.
-    pub(super) fn take_answer(&mut self, answer: ControlKind, reception: &Reception) {
+    pub(super) fn receive_control_response(
+        &mut self,
+        response: ControlKind,
+        reception: &Reception,
+    ) {
         let is_awaited = self.exchange.as_ref().is_some_and(|exchange| {
-            self.may_answer(exchange, reception.start) && exchange.is_answered_by(answer)
+            self.is_in_time(exchange, reception.start) && exchange.expects(response)
         });
         let Some(exchange) = self.exchange.take_if(|_| is_awaited) else {
+            tracing::debug!(?response, "control response came when none was awaited");
             self.counters.late_answers += 1;
             return;
         };
         let Exchange { txop, mut plan, .. } = exchange;
         let next = self.after_sifs(reception);
-        match (answer, &plan.frames) {
-            _ if exchange.disowned => self.end_txop(txop),
+        match (response, &plan.frames) {
+            _ if exchange.is_cancelled => self.end_txop(txop),
             (ControlKind::Cts, _) => {
                 // The RTS was counted as the attempt.
                 if let Some(first) = self.queues.entry(plan.flow).frames.front_mut() {
                     first.attempts = first.attempts.saturating_sub(1);
                     first.retries.short = 0;
                 }
-                self.hear_answer(&plan, reception);
+                self.hear_response(&plan, reception);
                 plan.rts = None;
                 self.start_exchange(txop, plan, next);
             }
-            (ControlKind::BlockAck { start, bitmap, .. }, Frames::Burst { rates, .. }) => {
+            (ControlKind::BlockAck { start, bitmap, .. }, Frames::Burst { vectors, .. }) => {
                 let delivered = self.settle_burst(&plan, start, bitmap);
-                self.hear_answer(&plan, reception);
-                if delivered == 0 && !rates.is_empty() {
+                self.hear_response(&plan, reception);
+                if delivered == 0 && !vectors.is_empty() {
                     self.contention.widen(txop.function);
                     self.end_txop(txop);
                 } else {
@@ -75,7 +78,7 @@ impl Mac {
             }
             _ => {
                 self.report_single(&plan, true);
-                self.hear_answer(&plan, reception);
+                self.hear_response(&plan, reception);
                 self.contention.narrow(txop.function);
                 let fits = |mac: &Self, plan: &Plan| {
                     mac.opening(plan.flow, next)
@@ -90,10 +93,11 @@ impl Mac {
         self.update_backlog();
     }
 
-    pub(super) fn answer_missed(&mut self, exchange: Exchange) {
+    pub(super) fn response_timed_out(&mut self, exchange: Exchange) {
         let Exchange { txop, plan, .. } = exchange;
+        tracing::debug!(receiver = %plan.receiver, awaited = plan.awaited(), "response timed out");
         let gave_up = match plan.frames {
-            _ if exchange.disowned => false,
+            _ if exchange.is_cancelled => false,
             _ if plan.rts.is_some() => {
                 self.counters.cts_timeouts += 1;
                 self.count_failure(plan.flow, |first| first.retries.short += 1)
@@ -109,8 +113,8 @@ impl Mac {
             }
         };
         if gave_up {
-            let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
-            neighbor.consecutive_failures = neighbor.consecutive_failures.saturating_add(1);
+            let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
+            neighbour.count_failure();
             self.contention.narrow(txop.function);
         } else {
             self.contention.widen(txop.function);
@@ -122,9 +126,10 @@ impl Mac {
 
     /// A category that yields to a more urgent one acts as if it had collided (9.9.1.5).
     pub(super) fn lose_internal_collision(&mut self, function: Function) {
+        tracing::trace!(function, "internal collision");
         self.counters.internal_collisions += 1;
         let flow = self.next_flow(function);
-        let unsent = flow.filter(|id| self.queues.entry(*id).block_ack.unconfirmed == 0);
+        let unsent = flow.filter(|id| self.queues.entry(*id).block_ack.unconfirmed() == 0);
         if unsent.is_some_and(|id| self.count_failure(id, |first| first.retries.short += 1)) {
             self.contention.narrow(function);
         } else {
@@ -133,30 +138,11 @@ impl Mac {
         self.contention.back_off(self.now, function);
     }
 
-    /// Makes the exchange in progress moot if `concerns` its flow.
-    pub(super) fn disown_exchange(&mut self, concerns: impl Fn(FlowId) -> bool) {
+    /// Has the outcome of the exchange in progress ignored, if `concerns` picks its flow.
+    pub(super) fn cancel_exchange(&mut self, concerns: impl Fn(FlowId) -> bool) {
         if let Some(exchange) = &mut self.exchange {
-            exchange.disowned |= concerns(exchange.plan.flow);
+            exchange.is_cancelled |= concerns(exchange.plan.flow);
         }
-    }
-
-    /// Drops a flow's frames whose lifetime is over, unless an answer about them may yet come.
-    pub(super) fn expire(&mut self, id: FlowId) -> bool {
-        let in_exchange = self.exchange.as_ref().is_some_and(|it| it.plan.flow == id);
-        let settled = |flow: &&Flow| !in_exchange && flow.block_ack.unconfirmed == 0;
-        let frames = self
-            .queues
-            .get(id)
-            .filter(settled)
-            .into_iter()
-            .flat_map(|flow| &flow.frames);
-        let expired = frames
-            .take_while(|queued| queued.expires <= self.now)
-            .count();
-        for _ in 0..expired {
-            self.finish_first(id, TxOutcome::Expired);
-        }
-        expired > 0
     }
 
     pub(super) fn finish_first(&mut self, id: FlowId, outcome: TxOutcome) {
@@ -166,14 +152,21 @@ impl Mac {
         }
     }
 
-    fn finish(&mut self, id: FlowId, queued: Queued, outcome: TxOutcome) {
+    pub(super) fn finish(&mut self, id: FlowId, queued: Queued, outcome: TxOutcome) {
         match outcome {
             TxOutcome::Acknowledged => self.counters.acknowledged += 1,
             TxOutcome::RetryLimit => self.counters.retry_limit_drops += 1,
             TxOutcome::Expired => self.counters.lifetime_drops += 1,
+            TxOutcome::Dropped => self.counters.queue_drops += 1,
             TxOutcome::Sent => {}
         }
         let (frame, attempts) = (queued.frame, queued.attempts);
+        let receiver = frame.header.receiver;
+        if matches!(outcome, TxOutcome::Acknowledged | TxOutcome::Sent) {
+            tracing::trace!(%receiver, ?outcome, attempts, "frame done");
+        } else {
+            tracing::debug!(%receiver, ?outcome, attempts, "frame given up");
+        }
         let block_ack = &mut self.queues.entry(id).block_ack;
         if outcome != TxOutcome::Acknowledged && queued.numbered {
             block_ack.skip_frame();
@@ -190,11 +183,11 @@ impl Mac {
         }
     }
 
-    /// Comes after the report to rate control, which is about the SNR as it was known before.
-    fn hear_answer(&mut self, plan: &Plan, reception: &Reception) {
-        let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
-        neighbor.consecutive_failures = 0;
-        neighbor.rate.hear(self.now, reception.vector.snr_db);
+    /// Call this after the report to rate control, which must be judged by the earlier SNR.
+    fn hear_response(&mut self, plan: &Plan, reception: &Reception) {
+        let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
+        neighbour.responded();
+        neighbour.hear(self.now, &reception.vector);
         let idle_at = self.now + self.agreement_timeout().duration();
         self.queues.entry(plan.flow).block_ack.keep_alive(idle_at);
     }
@@ -218,19 +211,20 @@ impl Mac {
             .queues
             .get(plan.flow)
             .and_then(|flow| flow.frames.front());
-        let (Some(first), &Frames::Single { rate, body_len }) = (first, &plan.frames) else {
+        let (Some(first), &Frames::Single { vector, body_len }) = (first, &plan.frames) else {
             return 0;
         };
         let psdu_len = first.overhead() + body_len;
         if plan.flow != FlowId::Management {
-            let neighbor = self.neighbors.entry(plan.receiver, &mut self.counters);
-            neighbor.rate.report(Report {
-                rate,
+            let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
+            neighbour.rate_control_mut().report(&Report {
+                at: self.now,
+                vector,
                 psdu_len,
                 delivered: f32::from(u8::from(delivered)),
                 weight: 1.0,
                 is_retry: first.retries.losses > 0,
-                contended: self.now < self.contended_until,
+                is_contended: self.now < self.contended_until,
             });
         }
         psdu_len
@@ -238,7 +232,7 @@ impl Mac {
 
     /// Books an acknowledged frame or fragment, and gives the plan for the next fragment.
     fn settle_single(&mut self, plan: Plan) -> Option<Plan> {
-        let Frames::Single { rate, body_len } = plan.frames else {
+        let Frames::Single { vector, body_len } = plan.frames else {
             return None;
         };
         let first = self.queues.get(plan.flow)?.frames.front()?;
@@ -252,7 +246,7 @@ impl Mac {
         first.frame.header.fragment += 1;
         first.retries = Default::default();
         let frames = Frames::Single {
-            rate,
+            vector,
             body_len: next_len,
         };
         Some(Plan { frames, ..plan })
@@ -262,13 +256,13 @@ impl Mac {
     fn settle_burst(&mut self, plan: &Plan, start: SequenceNumber, bitmap: u64) -> usize {
         let flow = self.queues.entry(plan.flow);
         // A burst whose request was lost too has most likely collided, and says little of its rate.
-        let most_weight = if flow.block_ack.unanswered == 0 {
+        let most_weight = if flow.block_ack.missed_responses() == 0 {
             BURST_WEIGHT
         } else {
             1.0
         };
-        let sent: Vec<Queued> = flow.frames.drain(..flow.block_ack.unconfirmed).collect();
-        flow.block_ack.request_was_answered();
+        let sent: Vec<Queued> = flow.frames.drain(..flow.block_ack.unconfirmed()).collect();
+        flow.block_ack.block_ack_received();
         let arrived = |queued: &Queued| {
             let bit = queued.frame.header.sequence.since(start);
             bitmap
@@ -276,18 +270,26 @@ impl Mac {
                 .is_some_and(|bits| bits & 1 == 1)
         };
 
-        let control = &mut self.neighbors.entry(plan.receiver, &mut self.counters).rate;
-        for rate in Rate::ALL {
-            let at_rate = || sent.iter().filter(|queued| queued.burst_rate == Some(rate));
+        let mut vectors: Vec<_> = sent.iter().filter_map(|it| it.burst_vector).collect();
+        vectors.sort_by_key(|vector| vector.mcs.index());
+        vectors.dedup();
+        let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
+        let control = neighbour.rate_control_mut();
+        for vector in vectors {
+            let at_rate = || {
+                sent.iter()
+                    .filter(|queued| queued.burst_vector == Some(vector))
+            };
             if let Some(last) = at_rate().next_back() {
                 let attempts = at_rate().count() as f32;
-                control.report(Report {
-                    rate,
+                control.report(&Report {
+                    at: self.now,
+                    vector,
                     psdu_len: last.psdu_len(),
                     delivered: at_rate().filter(|queued| arrived(queued)).count() as f32 / attempts,
                     weight: attempts.min(most_weight),
                     is_retry: last.retries.losses > 0,
-                    contended: self.now < self.contended_until,
+                    is_contended: self.now < self.contended_until,
                 });
             }
         }
@@ -316,11 +318,11 @@ impl Mac {
     /// Counts an unanswered BlockAckReq, and says whether it was the last to be tried.
     fn request_missed(&mut self, id: FlowId) -> bool {
         let block_ack = &mut self.queues.entry(id).block_ack;
-        block_ack.unanswered += 1;
-        if block_ack.unanswered < self.config.short_retry_limit {
+        block_ack.count_missed_response();
+        if block_ack.missed_responses() < self.config.short_retry_limit {
             return false;
         }
-        for _ in 0..block_ack.unconfirmed {
+        for _ in 0..block_ack.unconfirmed() {
             self.finish_first(id, TxOutcome::RetryLimit);
         }
         self.queues.entry(id).block_ack.give_up_request();

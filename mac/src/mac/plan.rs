@@ -2,21 +2,21 @@
 
 use std::time::Duration;
 
-use softmesh_phy::Rate;
+use softmesh_phy::{Rate, TxVector};
 
 use super::Mac;
+use crate::MacAddress;
 use crate::block_ack::WINDOW;
+use crate::flow::{FlowId, Queued};
 use crate::intervals::MAX_BURST;
-use crate::queue::{FlowId, Queued};
 use crate::rate::Load;
 use crate::wire::{AckPolicy, ControlFrame, Header};
-use crate::{MacAddress, RateSelection};
 
 /// The four bits of the fragment number allow no more.
 const MAX_FRAGMENTS: usize = 16;
 
 /// After this many failures in a row, an RTS or a BlockAckReq falls back to the slowest rate.
-const CONTROL_PATIENCE: u8 = 4;
+const CONTROL_FALLBACK_FAILURES: u8 = 4;
 
 /// One frame exchange.
 #[derive(Debug)]
@@ -24,30 +24,42 @@ pub(super) struct Plan {
     pub(super) flow: FlowId,
     pub(super) receiver: MacAddress,
     pub(super) frames: Frames,
-    /// From the start of the first frame to the end of the answer, without RTS and CTS.
+    /// From the start of the first frame to the end of the response, without RTS and CTS.
     pub(super) span: Duration,
-    /// The rate of the RTS, if one is to go first.
-    pub(super) rts: Option<Rate>,
+    /// How to send the RTS, if one is to go first.
+    pub(super) rts: Option<TxVector>,
 }
 
 impl Plan {
+    /// The name of the control response that its latest frame asks for.
+    pub(super) fn awaited(&self) -> &'static str {
+        match self.frames {
+            _ if self.rts.is_some() => "CTS",
+            Frames::Burst { .. } => "BlockAck",
+            Frames::NoAck(_) | Frames::Single { .. } => "ACK",
+        }
+    }
+
     /// How many frames from the front of its flow it is about.
     pub(super) fn frame_count(&self) -> usize {
         match &self.frames {
-            Frames::Burst { rates, .. } => rates.len(),
-            Frames::Unanswered(_) | Frames::Single { .. } => 1,
+            Frames::Burst { vectors, .. } => vectors.len(),
+            Frames::NoAck(_) | Frames::Single { .. } => 1,
         }
     }
 }
 
 #[derive(Debug)]
 pub(super) enum Frames {
-    /// The flow's first frame, which nobody answers.
-    Unanswered(Rate),
+    /// The flow's first frame, which asks for no acknowledgement.
+    NoAck(TxVector),
     /// The flow's first frame or the next fragment of it, then an ACK.
-    Single { rate: Rate, body_len: usize },
+    Single { vector: TxVector, body_len: usize },
     /// Any number of frames from the front of the flow, a BlockAckReq, then a BlockAck.
-    Burst { rates: Vec<Rate>, request: Rate },
+    Burst {
+        vectors: Vec<TxVector>,
+        request: TxVector,
+    },
 }
 
 impl Mac {
@@ -68,23 +80,23 @@ impl Mac {
         let (header, retries, overhead) = (first.frame.header, first.retries, first.overhead());
         let (body_len, whole_len) = (self.fragment_len(first, 0), first.psdu_len());
         if !self.asks_for_ack(&header) {
-            let rate = self.single_rate(id, &header, whole_len, 0);
+            let vector = self.single_vector(id, &header, whole_len, 0);
             return Some(Plan {
                 flow: id,
                 receiver: header.receiver,
-                frames: Frames::Unanswered(rate),
-                span: self.intervals.phy.tx_time(rate, whole_len),
+                frames: Frames::NoAck(vector),
+                span: self.intervals.phy.airtime(vector, whole_len),
                 rts: None,
             });
         }
         let len = overhead + body_len;
-        let rate = self.single_rate(id, &header, len, retries.losses);
+        let vector = self.single_vector(id, &header, len, retries.losses);
         Some(Plan {
             flow: id,
             receiver: header.receiver,
-            frames: Frames::Single { rate, body_len },
-            span: self.intervals.phy.tx_time(rate, len) + self.intervals.ack_time(rate),
-            rts: self.rts_rate(rate, len, retries.short),
+            frames: Frames::Single { vector, body_len },
+            span: self.intervals.phy.airtime(vector, len) + self.intervals.ack_time(vector),
+            rts: self.rts_vector(vector, len, retries.short),
         })
     }
 
@@ -102,48 +114,52 @@ impl Mac {
         left.min(room.max(least))
     }
 
-    /// A burst takes frames whole. However a frame is first sent, it stays so.
+    /// Frames in a burst are not fragmented, and a frame that was once in a burst stays whole.
     fn is_fragmented(&self, queued: &Queued) -> bool {
-        queued.psdu_len() > self.config.fragmentation_threshold && queued.burst_rate.is_none()
+        queued.psdu_len() > self.config.fragmentation_threshold && queued.burst_vector.is_none()
     }
 
     /// What rate control needs to know of a frame.
-    pub(super) fn load(&self, psdu_len: usize, in_burst: bool) -> Load {
+    pub(super) fn load(&self, psdu_len: usize, in_burst: bool, is_acknowledged: bool) -> Load {
         let intervals = &self.intervals;
         let overhead = if in_burst {
             // A full window shares the two turnarounds of its BlockAck.
             intervals.phy.sifs() + intervals.sifs * 2 / WINDOW.into()
         } else {
             // An AIFS and half the least contention window come to some ten slots.
-            intervals.sifs + intervals.slot * 10 + intervals.ack_time(Rate::Mbps24)
+            intervals.sifs + intervals.slot * 10 + intervals.ack_time(intervals.ofdm(Rate::Mbps24))
         };
         Load {
             phy: intervals.phy,
             psdu_len,
             overhead,
+            is_acknowledged,
         }
     }
 
     /// How long `plan` holds the medium, from its RTS on.
     pub(super) fn whole_span(&self, plan: &Plan) -> Duration {
-        plan.span + plan.rts.map_or(Duration::ZERO, |rate| self.rts_time(rate))
+        plan.span
+            + plan
+                .rts
+                .map_or(Duration::ZERO, |vector| self.rts_time(vector))
     }
 
-    /// The time that an RTS at `rate` and its CTS add to an exchange.
-    pub(super) fn rts_time(&self, rate: Rate) -> Duration {
+    /// The time that an RTS sent with `vector` and its CTS add to an exchange.
+    pub(super) fn rts_time(&self, vector: TxVector) -> Duration {
         let intervals = &self.intervals;
-        intervals.phy.tx_time(rate, ControlFrame::RTS_LEN)
-            + intervals.ack_time(rate)
+        intervals.phy.airtime(vector, ControlFrame::RTS_LEN)
+            + intervals.ack_time(vector)
             + intervals.sifs
     }
 
-    /// From the start of a BlockAckReq at `rate` to the end of its answer.
-    pub(super) fn request_time(&self, rate: Rate) -> Duration {
+    /// From the start of a BlockAckReq sent with `vector` to the end of its response.
+    pub(super) fn request_time(&self, vector: TxVector) -> Duration {
         let intervals = &self.intervals;
         intervals
             .phy
-            .tx_time(rate, ControlFrame::BLOCK_ACK_REQUEST_LEN)
-            + intervals.answer_time(rate, ControlFrame::BLOCK_ACK_LEN)
+            .airtime(vector, ControlFrame::BLOCK_ACK_REQUEST_LEN)
+            + intervals.response_time(vector, ControlFrame::BLOCK_ACK_LEN)
     }
 
     /// A burst, unless it would be one frame that an ACK confirms more cheaply.
@@ -151,45 +167,53 @@ impl Mac {
         let flow = self.queues.get(id)?;
         let first = flow.frames.front();
         let first_len = first.map_or(ControlFrame::BLOCK_ACK_LEN, |it| it.psdu_len());
-        let load = self.load(first_len, true);
-        let control = &mut self.neighbors.entry(receiver, &mut self.counters).rate;
-        let (best, adapts) = match self.config.rate {
-            RateSelection::Fixed(rate) => (rate, false),
-            RateSelection::Auto => (control.best(&load), true),
-        };
-        let control = &self.neighbors.get(receiver)?.rate;
-        let request = self.control_frame_rate(best, flow.block_ack.unanswered);
-        let rts = self.rts_rate(best, first_len, first.map_or(0, |it| it.retries.short));
+        let load = self.load(first_len, true, true);
+        let (intervals, fixed) = (self.intervals, self.config.fixed_vector());
+        let neighbour = self.neighbours.entry(receiver, &mut self.counters);
+        let best = fixed.unwrap_or_else(|| intervals.fit(neighbour.rate_control().select(&load)));
+        let request = self.control_vector(best, flow.block_ack.missed_responses());
+        let rts = self.rts_vector(best, first_len, first.map_or(0, |it| it.retries.short));
         let fixed_cost =
-            self.request_time(request) + rts.map_or(Duration::ZERO, |rate| self.rts_time(rate));
+            self.request_time(request) + rts.map_or(Duration::ZERO, |vector| self.rts_time(vector));
         let budget = time.saturating_sub(fixed_cost).min(MAX_BURST);
 
         let phy = self.intervals.phy;
-        let cost = |queued: &Queued, rate| phy.tx_time(rate, queued.psdu_len()) + phy.sifs();
-        let (mut rates, mut airtime) = (Vec::new(), Duration::ZERO);
-        for queued in flow.frames.iter().take(self.sendable(id)) {
-            let rate = if adapts {
-                control.for_retry(best, queued.retries.losses)
-            } else {
-                best
-            };
-            if !rates.is_empty() && airtime + cost(queued, rate) > budget {
+        let cost = |queued: &Queued, vector| phy.airtime(vector, queued.psdu_len()) + phy.sifs();
+        let (mut vectors, mut airtime) = (Vec::new(), Duration::ZERO);
+        for index in 0..self.sendable(id) {
+            if !self.dequeue(id, index + 1) {
                 break;
             }
-            airtime += cost(queued, rate);
-            rates.push(rate);
+            let queued = &self.queues.get(id)?.frames[index];
+            let vector = match queued.retries.losses {
+                losses @ 1.. if fixed.is_none() => {
+                    let control = self.neighbours.get(receiver)?.rate_control();
+                    intervals.fit(control.retry(best, losses))
+                }
+                _ => best,
+            };
+            if !vectors.is_empty() && airtime + cost(queued, vector) > budget {
+                break;
+            }
+            airtime += cost(queued, vector);
+            vectors.push(vector);
         }
-        if rates.len() == 1 && !flow.block_ack.has_gap() {
+        let flow = self.queues.get(id)?;
+        if vectors.len() == 1 && !flow.block_ack.has_gap() {
             return None;
         }
         // A probe goes last, where its loss holds back no other frame.
-        let frames = rates.len();
-        if let Some(last) = rates.last_mut().filter(|_| adapts) {
+        let frames = vectors.len();
+        if let Some(last) = vectors.last_mut().filter(|_| fixed.is_none()) {
             let queued = &flow.frames[frames - 1];
-            let control = &mut self.neighbors.entry(receiver, &mut self.counters).rate;
+            let control = self
+                .neighbours
+                .entry(receiver, &mut self.counters)
+                .rate_control_mut();
             if !queued.numbered
                 && let Some(probe) = control.probe(best, frames as u16, &load)
             {
+                let probe = intervals.fit(probe);
                 let with_probe = airtime - cost(queued, *last) + cost(queued, probe);
                 if with_probe <= budget {
                     (*last, airtime) = (probe, with_probe);
@@ -201,7 +225,7 @@ impl Mac {
             receiver,
             span: airtime + self.request_time(request),
             rts: rts.filter(|_| frames > 0),
-            frames: Frames::Burst { rates, request },
+            frames: Frames::Burst { vectors, request },
         })
     }
 
@@ -210,7 +234,7 @@ impl Mac {
         let Some(flow) = self
             .queues
             .get(id)
-            .filter(|flow| flow.block_ack.unconfirmed == 0)
+            .filter(|flow| flow.block_ack.unconfirmed() == 0)
         else {
             return 0;
         };
@@ -223,7 +247,7 @@ impl Mac {
         let used = match (flow.frames.front(), id) {
             (Some(first), FlowId::Data(receiver, priority)) if first.numbered => {
                 let next = self
-                    .neighbors
+                    .neighbours
                     .get(receiver)
                     .map(|it| it.next_sequence(priority));
                 next.map_or(window, |next| next.since(first.frame.header.sequence))
@@ -240,37 +264,39 @@ impl Mac {
         self.config.acknowledges() && header.is_acknowledgeable() && !declines
     }
 
-    fn single_rate(&mut self, id: FlowId, header: &Header, psdu_len: usize, losses: u8) -> Rate {
+    fn single_vector(
+        &mut self,
+        id: FlowId,
+        header: &Header,
+        psdu_len: usize,
+        losses: u8,
+    ) -> TxVector {
         if id == FlowId::Management || header.receiver.is_group() {
-            return self.intervals.base_rate;
+            return self.intervals.base_vector;
         }
-        if let RateSelection::Fixed(rate) = self.config.rate {
-            return rate;
+        if let Some(vector) = self.config.fixed_vector() {
+            return vector;
         }
-        let (load, is_blind) = (self.load(psdu_len, false), !self.asks_for_ack(header));
-        let control = &mut self
-            .neighbors
-            .entry(header.receiver, &mut self.counters)
-            .rate;
-        if is_blind {
-            return control.blind(&load);
-        }
-        let best = control.best(&load);
-        match losses {
+        let load = self.load(psdu_len, false, self.asks_for_ack(header));
+        let neighbour = self.neighbours.entry(header.receiver, &mut self.counters);
+        let control = neighbour.rate_control_mut();
+        let best = control.select(&load);
+        self.intervals.fit(match losses {
+            _ if !load.is_acknowledged => best,
             0 => control.probe(best, 1, &load).unwrap_or(best),
-            _ => control.for_retry(best, losses),
-        }
+            _ => control.retry(best, losses),
+        })
     }
 
-    fn rts_rate(&self, rate: Rate, psdu_len: usize, failures: u8) -> Option<Rate> {
-        (psdu_len > self.config.rts_threshold).then(|| self.control_frame_rate(rate, failures))
+    fn rts_vector(&self, vector: TxVector, psdu_len: usize, failures: u8) -> Option<TxVector> {
+        (psdu_len > self.config.rts_threshold).then(|| self.control_vector(vector, failures))
     }
 
-    fn control_frame_rate(&self, data_rate: Rate, failures: u8) -> Rate {
-        if failures < CONTROL_PATIENCE {
-            self.intervals.control_rate(data_rate)
+    fn control_vector(&self, data: TxVector, failures: u8) -> TxVector {
+        if failures < CONTROL_FALLBACK_FAILURES {
+            self.intervals.response_vector(data)
         } else {
-            self.intervals.base_rate
+            self.intervals.base_vector
         }
     }
 }

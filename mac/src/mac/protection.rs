@@ -1,16 +1,16 @@
-//! Setting keys, and the places where frames are sealed and opened (8.7).
+//! Setting keys, and the places where frames are protected and checked (8.7).
 //!
-//! A frame is sealed when it is first sent, so packet numbers rise within each TID however frames
+//! A frame is protected when it is first sent, so packet numbers rise within each TID however frames
 //! were queued, held or rerouted. A retransmission repeats the same ciphertext. A received frame is
-//! opened before it touches any state, and checked for replay again after reordering.
+//! decrypted before it touches any state, and checked for replay again after reordering.
 
 use std::borrow::Cow;
 use std::time::Duration;
 
 use super::Mac;
 use crate::block_ack::Arrival;
-use crate::protection::{Protection, Stamp};
-use crate::queue::FlowId;
+use crate::flow::FlowId;
+use crate::protection::{PacketId, Protection};
 use crate::wire::{FrameControl, Header, Mpdu};
 use crate::{EnqueueError, GroupKey, Instant, Key, MacAddress, MacOutput};
 
@@ -59,12 +59,14 @@ impl Mac {
     /// the peer's first under this one, and for a minute at most.
     pub fn set_pairwise_key(&mut self, now: Instant, peer: MacAddress, key: &Key) {
         self.advance(now);
+        tracing::debug!(%peer, "pairwise key installed");
         self.keys.set_pairwise(self.now, peer, key);
         self.export(Some(key));
     }
 
     /// Sends group addressed frames under `key`.
     pub fn set_group_key(&mut self, key: GroupKey) {
+        tracing::debug!("own group key installed");
         self.keys.set_group(key);
         if self.exports_keys {
             self.export_keys();
@@ -81,6 +83,7 @@ impl Mac {
         counter: u64,
     ) {
         self.advance(now);
+        tracing::debug!(%peer, "peer's group key installed");
         let key = self.keys.set_peer_group(self.now, peer, key, counter);
         self.export(key.as_ref());
     }
@@ -106,19 +109,19 @@ impl Mac {
         }
     }
 
-    /// Seals frame `index` of a flow, which is to go in fragments of `fragment_len` bytes.
-    pub(super) fn seal(&mut self, id: FlowId, index: usize, fragment_len: usize) {
+    /// Protects frame `index` of a flow, which is to go in fragments of `fragment_len` bytes.
+    pub(super) fn protect(&mut self, id: FlowId, index: usize, fragment_len: usize) {
         let queued = &mut self.queues.entry(id).frames[index];
         if queued.protection != Protection::Clear
-            && let Some(sealed) = self
-                .keys
-                .seal(&queued.frame, queued.protection, fragment_len)
+            && let Some(protected) =
+                self.keys
+                    .protect(&queued.frame, queued.protection, fragment_len)
         {
-            queued.sealed = sealed;
+            queued.protected = protected;
         }
     }
 
-    /// The management frames that still wait for `peer` are sealed while there is a key.
+    /// Removes a peer's keys, after protecting the management frames that still wait for it.
     pub(super) fn remove_keys(&mut self, peer: MacAddress) {
         let frames = self.queues.iter().take(1).flat_map(|flow| &flow.frames);
         let waiting: Vec<_> = (frames.enumerate())
@@ -126,41 +129,53 @@ impl Mac {
             .map(|(index, queued)| (index, self.fragment_len(queued, 0)))
             .collect();
         for (index, fragment_len) in waiting {
-            self.seal(FlowId::Management, index, fragment_len);
+            self.protect(FlowId::Management, index, fragment_len);
         }
         self.keys.forget(peer);
     }
 
-    /// The plaintext of a frame or fragment. One that came in the clear has no stamp.
-    pub(super) fn open<'a>(
+    /// The plaintext of a frame or fragment. One that came in the clear has no packet ID.
+    pub(super) fn decrypt<'a>(
         &mut self,
         header: &mut Header,
         body: &'a [u8],
-    ) -> Option<(Cow<'a, [u8]>, Option<Stamp>)> {
+    ) -> Option<(Cow<'a, [u8]>, Option<PacketId>)> {
         if !self.is_secured || !header.control.has(FrameControl::PROTECTED) {
             return Some((body.into(), None));
         }
-        let (plaintext, stamp) = self.verify(header, body)?;
+        let (plaintext, packet_id) = self.verify(header, body)?;
         header.control = header.control.with(FrameControl::PROTECTED, false);
-        Some((plaintext.into(), Some(stamp)))
+        Some((plaintext.into(), Some(packet_id)))
     }
 
     /// Checks and removes the BIP element of a group addressed frame that should have one.
-    pub(super) fn open_signed(&mut self, mut arrival: Arrival) -> Option<Arrival> {
+    pub(super) fn verify_bip(&mut self, mut arrival: Arrival) -> Option<Arrival> {
         let frame = &mut arrival.frame;
-        if self.is_secured && arrival.stamp.is_none() && Protection::of(frame) == Protection::Bip {
-            let (body, stamp) = self.verify(&frame.header, &frame.body)?;
-            (frame.body, arrival.stamp) = (body, Some(stamp));
+        if self.is_secured
+            && arrival.packet_id.is_none()
+            && Protection::of(frame) == Protection::Bip
+        {
+            let (body, packet_id) = self.verify(&frame.header, &frame.body)?;
+            (frame.body, arrival.packet_id) = (body, Some(packet_id));
         }
         Some(arrival)
     }
 
     /// Whether a whole frame is protected as it must be, and new.
-    pub(super) fn admit(&mut self, Arrival { frame, stamp, .. }: &Arrival) -> bool {
-        match *stamp {
-            Some(stamp) => self.keys.admit(&frame.header, stamp, &mut self.counters),
+    pub(super) fn admit(
+        &mut self,
+        Arrival {
+            frame, packet_id, ..
+        }: &Arrival,
+    ) -> bool {
+        match *packet_id {
+            Some(packet_id) => self
+                .keys
+                .admit(&frame.header, packet_id, &mut self.counters),
             None if !self.is_secured || Protection::of(frame) == Protection::Clear => true,
             None => {
+                let transmitter = frame.header.transmitter;
+                tracing::debug!(%transmitter, "unprotected frame dropped");
                 self.counters.unprotected_drops += 1;
                 false
             }
@@ -176,9 +191,9 @@ impl Mac {
         }
     }
 
-    fn verify(&mut self, header: &Header, body: &[u8]) -> Option<(Vec<u8>, Stamp)> {
+    fn verify(&mut self, header: &Header, body: &[u8]) -> Option<(Vec<u8>, PacketId)> {
         // A frame may be retried for one lifetime, and then wait another for those before it.
         let overlap = self.lifetime.saturating_mul(2) + Duration::from_millis(100);
-        (self.keys).open(self.now, overlap, header, body, &mut self.counters)
+        (self.keys).unprotect(self.now, overlap, header, body, &mut self.counters)
     }
 }

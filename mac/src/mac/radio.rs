@@ -3,8 +3,7 @@
 use softmesh_phy::Channel;
 
 use super::Mac;
-use crate::intervals::Intervals;
-use crate::queue::FlowId;
+use crate::flow::FlowId;
 use crate::wire::{Mpdu, PowerMode};
 use crate::{Instant, MacConfig, MacOutput};
 
@@ -14,7 +13,7 @@ use crate::{Instant, MacConfig, MacOutput};
 pub enum Radio {
     /// It works on the station's channel.
     Home,
-    /// It listens on another channel, where it sends only a probe and answers.
+    /// It listens on another channel, where it sends only a probe and control responses.
     Visiting(Channel),
     /// It is off.
     Dozing,
@@ -27,8 +26,8 @@ pub(super) struct Tuner {
     /// What waits for the end of the exchange in progress.
     wanted: Option<Radio>,
     /// Events that come before this stem from before the latest change.
-    pub(super) deaf_until: Instant,
-    pub(super) probe: Option<Mpdu>,
+    stale_until: Instant,
+    probe: Option<Mpdu>,
 }
 
 impl Tuner {
@@ -37,9 +36,14 @@ impl Tuner {
             state: Radio::Home,
             channel,
             wanted: None,
-            deaf_until: Instant::ZERO,
+            stale_until: Instant::ZERO,
             probe: None,
         }
+    }
+
+    /// Whether an event that is reported `now` must be ignored: the radio is off, or was elsewhere.
+    pub(super) fn is_stale(&self, now: Instant) -> bool {
+        now < self.stale_until
     }
 
     /// Whether queued frames may go out.
@@ -87,7 +91,7 @@ impl Mac {
         let has_work = self
             .queues
             .iter()
-            .any(|flow| flow.is_ready() || flow.deferred.is_none() && !flow.frames.is_empty());
+            .any(|flow| flow.is_ready() || flow.deferred.is_none() && !flow.is_empty());
         !has_work && !self.receiving && !self.beaconing.is_waiting() && self.is_between_exchanges()
     }
 
@@ -120,18 +124,19 @@ impl Mac {
             (radio == Radio::Dozing && radio != before).then_some(MacOutput::Doze),
         ];
         if changes.iter().any(Option::is_some) {
+            tracing::debug!(?radio, channel = channel.number(), "radio changed");
             self.outputs.extend(changes.into_iter().flatten());
             // Nothing is known of the medium, and the other band has other intervals.
             let config = MacConfig {
                 channel,
                 ..self.config.clone()
             };
-            self.intervals = Intervals::new(&config);
+            self.intervals = config.intervals();
             self.contention
                 .restart(&config, self.now + self.intervals.lead);
             self.receiving = false;
             self.tuner.channel = channel;
-            self.tuner.deaf_until = match radio {
+            self.tuner.stale_until = match radio {
                 Radio::Dozing => Instant::MAX,
                 _ => self.now + config.host_latency,
             };
@@ -142,7 +147,7 @@ impl Mac {
     pub(super) fn send_probe(&mut self, at: Instant) {
         if let Some(mut probe) = self.tuner.probe.take() {
             probe.header.sequence = self.take_sequence(FlowId::Management);
-            self.transmit(at, self.intervals.base_rate, probe.to_psdu());
+            self.transmit(at, self.intervals.base_vector, probe.to_psdu());
         }
     }
 }

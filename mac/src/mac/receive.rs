@@ -1,32 +1,35 @@
-//! What is heard: the NAV, answers, duplicates and delivery (9.2.5.4, 9.2.7 to 9.2.9).
+//! What is heard: the NAV, control responses, duplicates and delivery (9.2.5.4, 9.2.7 to 9.2.9).
 
 use std::time::Duration;
 
 use super::{Mac, Reception};
 use crate::block_ack::Arrival;
-use crate::protection::Stamp;
-use crate::wire::{AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, fcs};
+use crate::protection::PacketId;
+use crate::wire::{
+    AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, Summary, fcs,
+};
 use crate::{Instant, MacAddress};
 
 /// How long, beside some slots, a sign of other stations' traffic is remembered.
-const RIVALS_REMEMBERED: Duration = Duration::from_millis(100);
+const CONTENTION_MEMORY: Duration = Duration::from_millis(100);
 
 impl Mac {
     pub(super) fn frame_began(&mut self, start: Instant, end: Instant) {
         self.receiving = true;
         self.contention.frame_began(start, end);
-        // If this may be the answer, the verdict waits for its end.
-        let may_answer = self
+        // If this may be the awaited response, the timeout waits for its end.
+        let is_in_time = self
             .exchange
             .as_ref()
-            .is_some_and(|it| self.may_answer(it, start));
-        if let Some(exchange) = self.exchange.as_mut().filter(|_| may_answer) {
+            .is_some_and(|it| self.is_in_time(it, start));
+        if let Some(exchange) = self.exchange.as_mut().filter(|_| is_in_time) {
             let reported_by = end + self.intervals.lead + self.intervals.phy.sifs();
             exchange.timeout = exchange.timeout.max(reported_by);
         }
     }
 
     pub(super) fn receive_error(&mut self, end: Instant) {
+        tracing::trace!(%end, "receive error");
         self.counters.receive_errors += 1;
         // Only a frame whose header was read calls for EIFS (9.2.3.4).
         if std::mem::take(&mut self.receiving) {
@@ -42,8 +45,17 @@ impl Mac {
         self.receiving = false;
         self.contention.frame_was_read();
         self.counters.receptions += 1;
+        tracing::trace!(
+            start = %reception.start,
+            vector = %reception.vector.tx,
+            snr_db = reception.vector.snr_db,
+            len = reception.psdu.len(),
+            frame = %Summary(reception.psdu),
+            "receive"
+        );
         let has_sender = |frame: &Frame| !frame.transmitter().is_some_and(MacAddress::is_group);
         let Some(frame) = Frame::parse(bytes).ok().filter(has_sender) else {
+            tracing::debug!(len = reception.psdu.len(), "malformed frame dropped");
             self.counters.malformed += 1;
             return;
         };
@@ -56,13 +68,13 @@ impl Mac {
         if !is_for_us {
             self.update_nav(&frame, reserved, reception);
         }
-        let is_rivals = match frame {
+        let is_others_traffic = match frame {
             Frame::Data { .. } => true,
             Frame::Control(_) => !is_for_us,
             Frame::Management { .. } => false,
         };
-        if is_rivals {
-            self.contended_until = self.now + RIVALS_REMEMBERED + self.intervals.slot * 100;
+        if is_others_traffic {
+            self.contended_until = self.now + CONTENTION_MEMORY + self.intervals.slot * 100;
         }
         match frame {
             Frame::Control(control) if is_for_us => {
@@ -78,10 +90,10 @@ impl Mac {
             Frame::Control(_) => {}
         }
         if let Some(transmitter) = frame.transmitter() {
-            let neighbor = self.neighbors.entry(transmitter, &mut self.counters);
-            neighbor.rate.hear(self.now, reception.vector.snr_db);
+            let neighbour = self.neighbours.entry(transmitter, &mut self.counters);
+            neighbour.hear(self.now, &reception.vector);
             if matches!(frame, Frame::Data { .. }) {
-                neighbor.last_data = Some(self.now);
+                neighbour.sent_data(self.now);
             }
         }
     }
@@ -93,7 +105,7 @@ impl Mac {
 
     /// Sends a control frame one SIFS after `reception`, or as soon after as the host can. It
     /// reserves what is then left of `reserved`.
-    pub(super) fn answer(
+    pub(super) fn respond(
         &mut self,
         reception: &Reception,
         receiver: MacAddress,
@@ -107,17 +119,13 @@ impl Mac {
             .after_sifs(reception)
             .max(self.now + self.intervals.lead);
         if at < self.committed_until {
+            tracing::debug!(%receiver, ?kind, "control response skipped: the transmitter is busy");
             self.counters.answers_skipped += 1;
             return;
         }
-        let left = reserved.saturating_sub(
-            self.intervals
-                .ack_time(reception.vector.tx.mcs.reference_rate()),
-        );
-        let rate = self
-            .intervals
-            .control_rate(reception.vector.tx.mcs.reference_rate());
-        self.send_control(at, rate, receiver, left, kind);
+        let left = reserved.saturating_sub(self.intervals.ack_time(reception.vector.tx));
+        let vector = self.intervals.response_vector(reception.vector.tx);
+        self.send_control(at, vector, receiver, left, kind);
     }
 
     fn update_nav(&mut self, frame: &Frame, reserved: Duration, reception: &Reception) {
@@ -127,11 +135,8 @@ impl Mac {
                 kind: ControlKind::Rts { .. },
                 ..
             }) => {
-                self.contention.reserve_by_rts(
-                    end,
-                    reception.vector.tx.mcs.reference_rate(),
-                    reserved,
-                );
+                self.contention
+                    .reserve_by_rts(end, reception.vector.tx, reserved);
             }
             Frame::Control(ControlFrame {
                 kind: ControlKind::CfEnd { .. },
@@ -146,16 +151,17 @@ impl Mac {
     fn receive_control(&mut self, kind: ControlKind, reserved: Duration, reception: &Reception) {
         match kind {
             ControlKind::Cts | ControlKind::Ack | ControlKind::BlockAck { .. } => {
-                self.take_answer(kind, reception);
+                self.receive_control_response(kind, reception);
             }
             ControlKind::Rts { transmitter } => {
-                // A stretched SIFS has room for a hidden station's RTS, which must not be cleared too.
+                // A hidden station's RTS can arrive within a stretched SIFS. It gets no CTS while
+                // an earlier CTS is in force.
                 let (holder, until) = self.cleared;
                 let is_promised =
                     self.intervals.stretched && holder != transmitter && reception.end < until;
                 if !is_promised && !self.contention.is_reserved(reception.end) {
                     self.cleared = (transmitter, reception.end + reserved);
-                    self.answer(reception, transmitter, reserved, ControlKind::Cts);
+                    self.respond(reception, transmitter, reserved, ControlKind::Cts);
                 }
             }
             ControlKind::BlockAckRequest {
@@ -175,11 +181,11 @@ impl Mac {
             self.counters.fragment_drops += 1;
             return;
         }
-        let Some((body, stamp)) = self.open(&mut header, body) else {
+        let Some((body, packet_id)) = self.decrypt(&mut header, body) else {
             return;
         };
         let body = body.into_owned();
-        let arrival = self.open_signed(self.arrival(Mpdu { header, body }, stamp, reception));
+        let arrival = self.verify_bip(self.arrival(Mpdu { header, body }, packet_id, reception));
         self.deliver(arrival);
     }
 
@@ -194,9 +200,9 @@ impl Mac {
         if policy == AckPolicy::Normal && header.is_acknowledgeable() {
             let goes_on = header.control.has(FrameControl::MORE_FRAGMENTS);
             let reserved = if goes_on { reserved } else { Duration::ZERO };
-            self.answer(reception, header.transmitter, reserved, ControlKind::Ack);
+            self.respond(reception, header.transmitter, reserved, ControlKind::Ack);
         }
-        let Some((body, stamp)) = self.open(&mut header, body) else {
+        let Some((body, packet_id)) = self.decrypt(&mut header, body) else {
             return;
         };
         if policy == AckPolicy::Block && !self.require_agreement(&header) {
@@ -207,19 +213,24 @@ impl Mac {
         let is_numbered = header.is_management() || header.carries_data();
         // What a secured mesh sends in the clear is numbered as management frames are.
         let mut numbered = header;
-        numbered.qos.take_if(|_| self.is_secured && stamp.is_none());
-        let neighbor = self.neighbors.entry(header.transmitter, &mut self.counters);
-        if is_numbered && neighbor.is_duplicate(&numbered) && policy != AckPolicy::Block {
+        numbered
+            .qos
+            .take_if(|_| self.is_secured && packet_id.is_none());
+        let neighbour = self
+            .neighbours
+            .entry(header.transmitter, &mut self.counters);
+        if is_numbered && neighbour.is_duplicate(&numbered) && policy != AckPolicy::Block {
+            tracing::trace!(transmitter = %header.transmitter, "duplicate dropped");
             self.counters.duplicates += 1;
             return;
         }
-        let Some(frame) = self
-            .reassembly
-            .push(self.now, header, &body, stamp, &mut self.counters)
+        let Some(frame) =
+            self.reassembly
+                .push(self.now, header, &body, packet_id, &mut self.counters)
         else {
             return;
         };
-        let arrival = self.arrival(frame, stamp, reception);
+        let arrival = self.arrival(frame, packet_id, reception);
         if !header.is_block_ack_action(&arrival.frame.body) {
             self.deliver_in_order(arrival);
         } else if self.admit(&arrival) {
@@ -227,10 +238,10 @@ impl Mac {
         }
     }
 
-    fn arrival(&self, frame: Mpdu, stamp: Option<Stamp>, reception: &Reception) -> Arrival {
+    fn arrival(&self, frame: Mpdu, packet_id: Option<PacketId>, reception: &Reception) -> Arrival {
         Arrival {
             frame,
-            stamp,
+            packet_id,
             vector: reception.vector,
             start: reception.start,
             at: self.now,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use softmesh_phy::Rate;
 
 use super::Mac;
-use crate::queue::{Flow, FlowId};
+use crate::flow::{Flow, FlowId};
 use crate::schedule::{Opening, Schedule, Traffic};
 use crate::wire::ControlFrame;
 use crate::{AccessCategory, Instant, MacAddress, Periods, RateSelection, Usage};
@@ -15,8 +15,7 @@ impl Mac {
     /// its [`Usage`] bars.
     pub fn set_schedule(&mut self, now: Instant, schedule: Vec<(Periods, Usage)>) {
         self.advance(now);
-        if self.schedule.0 != schedule {
-            self.schedule.0 = schedule;
+        if self.schedule.replace(schedule) {
             self.release(Instant::MAX);
         }
     }
@@ -38,23 +37,25 @@ impl Mac {
         frames: u32,
     ) -> Duration {
         let intervals = &self.intervals;
-        let rate = self.link(receiver).map_or(Rate::Mbps6, |link| link.rate);
+        let link = self.link(receiver);
+        let vector = link.map_or(intervals.ofdm(Rate::Mbps6), |link| link.vector);
         // Automatic rate control may step down at any time.
-        let slower = Rate::ALL.into_iter().rfind(|&other| other < rate);
-        let rate = slower
+        let vectors = self.config.vectors();
+        let slower = vectors.into_iter().rfind(|it| it.mbps() < vector.mbps());
+        let vector = slower
             .filter(|_| self.config.rate == RateSelection::Auto)
-            .unwrap_or(rate);
-        let airtime = intervals.phy.tx_time(rate, psdu_len);
-        let answer = intervals.ack_time(rate) * u32::from(self.config.acknowledges());
-        let protection = self.rts_time(intervals.control_rate(rate))
+            .unwrap_or(vector);
+        let airtime = intervals.phy.airtime(vector, psdu_len);
+        let response = intervals.ack_time(vector) * u32::from(self.config.acknowledges());
+        let protection = self.rts_time(intervals.response_vector(vector))
             * u32::from(psdu_len > self.config.rts_threshold);
         let (aifs, backoff) = self.contention.waits(self.contention.function(category));
         let fragments = psdu_len.div_ceil(self.config.fragmentation_threshold) as u32;
         let overhead =
-            intervals.sifs + intervals.phy.tx_time(rate, 3 * ControlFrame::ACK_LEN) + answer;
-        let exchange = protection + airtime + answer + overhead * fragments.saturating_sub(1);
+            intervals.sifs + intervals.phy.airtime(vector, 3 * ControlFrame::ACK_LEN) + response;
+        let exchange = protection + airtime + response + overhead * fragments.saturating_sub(1);
         let sending = if intervals.stretched && self.config.uses_block_ack() && frames > 1 {
-            let request = self.request_time(intervals.control_rate(rate));
+            let request = self.request_time(intervals.response_vector(vector));
             protection + (airtime + intervals.phy.sifs()) * frames + request
         } else {
             let between = if intervals.stretched {
@@ -77,7 +78,7 @@ impl Mac {
                 own: None,
             });
         }
-        if self.schedule.0.is_empty() {
+        if self.schedule.is_empty() {
             return None;
         }
         let traffic = match id {
@@ -93,7 +94,7 @@ impl Mac {
     /// Makes a stream's only frame wait for its period without contending first. A backoff that
     /// was drawn just before the period could run too far into it.
     pub(super) fn await_own_period(&mut self, id: FlowId) {
-        let is_alone = |flow: &Flow| flow.frames.len() == 1 && flow.is_ready();
+        let is_alone = |flow: &Flow| flow.len() == 1 && flow.is_ready();
         if let Some(opening) = self.opening(id, self.now + self.intervals.lead)
             && opening.own.is_some()
             && opening.room.is_zero()
@@ -104,24 +105,25 @@ impl Mac {
     }
 
     pub(super) fn defer(&mut self, id: FlowId, opening: Opening) {
+        tracing::trace!(flow = %id, until = %opening.next, "deferred by the schedule");
         self.queues.entry(id).deferred = Some(opening);
         self.release_at = self.release_at.min(opening.next - self.intervals.lead);
     }
 
     /// Makes the waiting beacon wait on if it cannot start `at`, and says whether it did.
     pub(super) fn defer_beacon(&mut self, at: Instant) -> bool {
-        if self.schedule.0.is_empty() {
+        if self.schedule.is_empty() {
             return false;
         }
         let opening = self.schedule.opening(self.tsf(), at, Traffic::Beacon);
         let airtime = self
             .intervals
             .phy
-            .tx_time(self.intervals.base_rate, self.beaconing.psdu_len());
+            .airtime(self.intervals.base_vector, self.beaconing.psdu_len());
         if opening.admits(airtime) {
             return false;
         }
-        self.beaconing.deferred = Some(opening.next);
+        self.beaconing.defer(opening.next);
         self.release_at = self.release_at.min(opening.next - self.intervals.lead);
         true
     }
@@ -129,28 +131,23 @@ impl Mac {
     /// Lets all contend again that waits for `until` or an earlier time.
     pub(super) fn release(&mut self, until: Instant) {
         let mut released = Vec::new();
-        if self
-            .beaconing
-            .deferred
-            .take_if(|next| *next <= until)
-            .is_some()
-        {
+        if self.beaconing.release(until) {
             released.push((FlowId::Management, false));
         }
         for flow in self.queues.iter_mut() {
             if let Some(opening) = flow.deferred.take_if(|it| it.next <= until) {
-                released.push((flow.id, opening.own.is_some()));
+                released.push((flow.id(), opening.own.is_some()));
             }
         }
         let waits = self
             .queues
             .iter()
             .filter_map(|flow| Some(flow.deferred?.next));
-        let next = waits.chain(self.beaconing.deferred).min();
+        let next = waits.chain(self.beaconing.deferred_until()).min();
         self.release_at = next.map_or(Instant::MAX, |next| next - self.intervals.lead);
         self.update_backlog();
-        // All who waited for the end of a period would collide there. An owner has no rivals, and
-        // has counted its backoff down while it waited.
+        // Stations that waited for the same period to end would collide, so they back off. The
+        // owner of a period that starts has it to itself, and needs no backoff.
         released.sort_by_key(|&(_, is_own)| is_own);
         for (id, is_own) in released {
             let function = self.contention.function(id.category());

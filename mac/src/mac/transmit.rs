@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{Rate, TxRequest, TxVector};
+use softmesh_phy::{TxRequest, TxVector};
 
 use super::Mac;
 use super::plan::{Frames, Plan};
 use crate::access::Function;
+use crate::flow::{Flow, FlowId};
 use crate::intervals::duration_field;
 use crate::protection::Protection;
-use crate::queue::{Flow, FlowId};
 use crate::wire::{
     AckPolicy, ControlFrame, ControlKind, FrameControl, FrameKind, ManagementSubtype,
-    SequenceNumber,
+    SequenceNumber, Summary,
 };
 use crate::{Access, Instant, MacAddress, MacOutput, TxOutcome};
 
@@ -24,14 +24,14 @@ pub(super) struct Txop {
     ends: Instant,
 }
 
-/// An exchange whose last frame is out and wants an answer.
+/// An exchange whose last frame is out and wants a response.
 #[derive(Debug)]
 pub(super) struct Exchange {
     pub(super) txop: Txop,
-    /// While it still has an RTS rate, the answer is a CTS.
+    /// While its `rts` is set, the awaited response is a CTS.
     pub(super) plan: Plan,
-    /// The frames that it was about have left the queue, so its outcome concerns nobody.
-    pub(super) disowned: bool,
+    /// The frames that it was about have left the queue, so its outcome is ignored.
+    pub(super) is_cancelled: bool,
     /// The end of that last frame.
     pub(super) sent_until: Instant,
     /// When to stop waiting.
@@ -62,7 +62,7 @@ impl Mac {
         let is_bulk = txop.function != self.contention.function(FlowId::Management.category())
             || self.config.access == Access::Dcf;
         if self.exchange.is_none() && self.intervals.stretched && is_bulk {
-            let rivals = self.neighbors.senders_since(self.now - self.lifetime);
+            let rivals = self.neighbours.senders_since(self.now - self.lifetime);
             self.contention.take_turns(txop.function, rivals);
         }
     }
@@ -72,18 +72,20 @@ impl Mac {
         self.contention.back_off(self.now, txop.function);
     }
 
-    /// Sends the frames of `plan`, or its RTS, and waits for the answer.
+    /// Sends the frames of `plan`, or its RTS, and waits for the response.
     pub(super) fn start_exchange(&mut self, txop: Txop, plan: Plan, at: Instant) {
         let at = self.earliest_start(at);
         match (plan.rts, &plan.frames) {
-            (Some(rate), _) => self.send_rts(&plan, rate, at),
-            (None, &Frames::Single { rate, body_len }) => {
-                self.send_single(plan.flow, rate, body_len, at);
+            (Some(vector), _) => self.send_rts(&plan, vector, at),
+            (None, &Frames::Single { vector, body_len }) => {
+                self.send_single(plan.flow, vector, body_len, at);
             }
-            (None, Frames::Burst { rates, request }) => self.send_burst(&plan, rates, *request, at),
-            (None, &Frames::Unanswered(rate)) => {
+            (None, Frames::Burst { vectors, request }) => {
+                self.send_burst(&plan, vectors, *request, at)
+            }
+            (None, &Frames::NoAck(vector)) => {
                 self.contention.narrow(txop.function);
-                return self.send_unanswered(plan.flow, rate, at);
+                return self.send_without_ack(plan.flow, vector, at);
             }
         }
         self.contention.pause();
@@ -91,19 +93,20 @@ impl Mac {
         self.exchange = Some(Exchange {
             txop,
             plan,
-            disowned: false,
+            is_cancelled: false,
             sent_until: self.committed_until,
-            timeout: self.answer_timeout(self.committed_until),
+            timeout: self.response_timeout(self.committed_until),
         });
     }
 
     /// Hands a frame to the PHY.
-    pub(super) fn transmit(&mut self, at: Instant, rate: Rate, psdu: Vec<u8>) {
-        self.committed_until = at + self.intervals.phy.tx_time(rate, psdu.len());
+    pub(super) fn transmit(&mut self, at: Instant, vector: TxVector, psdu: Vec<u8>) {
+        self.committed_until = at + self.intervals.phy.airtime(vector, psdu.len());
         self.contention.transmitting(at, self.committed_until);
         self.unfinished += 1;
         self.counters.transmissions += 1;
-        let request = TxRequest::new(at, TxVector::new(rate, self.config.bandwidth), psdu);
+        tracing::trace!(%at, %vector, len = psdu.len(), frame = %Summary(&psdu), "transmit");
+        let request = TxRequest::new(at, vector, psdu);
         self.outputs.push_back(MacOutput::TxRequest(request));
     }
 
@@ -114,7 +117,7 @@ impl Mac {
         if self.unfinished > 0 || end <= self.committed_until {
             return;
         }
-        let timeout = self.answer_timeout(end);
+        let timeout = self.response_timeout(end);
         if let Some(exchange) = &mut self.exchange
             && exchange.sent_until == self.committed_until
         {
@@ -133,8 +136,8 @@ impl Mac {
         }
     }
 
-    /// By then the PHY has reported any answer that began in time (9.2.8).
-    fn answer_timeout(&self, sent_until: Instant) -> Instant {
+    /// By then the PHY has reported any response that began in time (9.2.8).
+    fn response_timeout(&self, sent_until: Instant) -> Instant {
         let intervals = &self.intervals;
         sent_until
             + intervals.sifs
@@ -155,7 +158,7 @@ impl Mac {
             self.send_probe(self.earliest_start(self.now));
             return true;
         }
-        // A beacon that retries have held up is of little use, and the medium has no time for it.
+        // Retries show that the medium is crowded, so a beacon that they have delayed is dropped.
         if self.retrying_flow(function).is_some()
             && !self.intervals.stretched
             && function == self.contention.function(FlowId::Management.category())
@@ -163,7 +166,7 @@ impl Mac {
             self.counters.beacons_missed += u64::from(self.beaconing.drop_if_stale(self.now));
         }
         let flow = self.next_flow(function).and_then(|id| self.queues.get(id));
-        let is_data = flow.is_some_and(|flow| flow.id != FlowId::Management);
+        let is_data = flow.is_some_and(|flow| flow.id() != FlowId::Management);
         let has_agreement = match flow {
             Some(flow) => flow.block_ack.window().is_some(),
             None if self.has_beacon_for(function) => false,
@@ -175,6 +178,7 @@ impl Mac {
             at += self.contention.spread();
         }
         let ends = at + self.contention.txop_limit(function).max(least);
+        tracing::trace!(function, %at, %ends, "TXOP won");
         let before = self.counters.transmissions;
         self.use_txop(Txop { function, ends }, at, true);
         self.counters.transmissions > before
@@ -184,7 +188,7 @@ impl Mac {
         while (is_first || at < txop.ends) && self.tuner.is_home() {
             let is_beacon = self.has_beacon_for(txop.function);
             if is_beacon {
-                // A beacon starts a TXOP of its own, except where that is dear.
+                // A beacon needs a TXOP of its own, except under stretched timing.
                 if !is_first && !self.intervals.stretched {
                     break;
                 }
@@ -214,12 +218,12 @@ impl Mac {
             if self.exchange.is_some() {
                 return;
             }
-            // With no answer, nothing shows that the medium is ours.
+            // Without an acknowledgement the frame may have collided, so the TXOP ends.
             if !self.intervals.stretched {
                 break;
             }
             at = self.committed_until + self.intervals.phy.sifs();
-            // A beacon that rides along takes nothing from the TXOP's first exchange.
+            // The exchange after a beacon still counts as the first, which may exceed the limit.
             is_first &= is_beacon;
         }
         self.end_txop(txop);
@@ -231,20 +235,20 @@ impl Mac {
             && (self.intervals.stretched || is_its_own && self.retrying_flow(function).is_none())
     }
 
-    /// A widened backoff belongs to the frame that failed. If beacons could take it over, a
-    /// station in a crowd would spend its rare turns on them and never get to narrow it again.
+    /// The flow whose frame failed, which goes before any beacon. Only its success resets the
+    /// contention window, and in a crowd beacons could otherwise take all of a station's turns.
     fn retrying_flow(&self, function: Function) -> Option<FlowId> {
         let flow = self.queues.get(self.retrying[function]?)?;
-        flow.is_ready().then_some(flow.id)
+        flow.is_ready().then_some(flow.id())
     }
 
     /// The flow whose turn it is, rid of the frames that are too old.
     pub(super) fn next_flow(&mut self, function: Function) -> Option<FlowId> {
         loop {
             let is_ready = |flow: &&Flow| {
-                flow.is_ready() && self.contention.function(flow.id.category()) == function
+                flow.is_ready() && self.contention.function(flow.id().category()) == function
             };
-            let in_turn = || self.queues.iter().find(is_ready).map(|flow| flow.id);
+            let in_turn = || self.queues.iter().find(is_ready).map(|flow| flow.id());
             let id = self.retrying_flow(function).or_else(in_turn)?;
             if !self.expire(id) {
                 return Some(id);
@@ -257,57 +261,63 @@ impl Mac {
             beacon.header.sequence = self.take_sequence(FlowId::Management);
             beacon.header.state_power_mode(self.power_mode);
             self.counters.beacons += 1;
-            self.transmit(at, self.intervals.base_rate, beacon.to_psdu());
+            self.transmit(at, self.intervals.base_vector, beacon.to_psdu());
         }
     }
 
-    fn send_rts(&mut self, plan: &Plan, rate: Rate, at: Instant) {
+    fn send_rts(&mut self, plan: &Plan, vector: TxVector, at: Instant) {
         if let Some(first) = self.queues.entry(plan.flow).frames.front_mut() {
             first.attempts = first.attempts.saturating_add(1);
         }
-        let reserved = self.intervals.ack_time(rate) + self.intervals.sifs + plan.span;
+        let reserved = self.intervals.ack_time(vector) + self.intervals.sifs + plan.span;
         let transmitter = self.address;
         self.send_control(
             at,
-            rate,
+            vector,
             plan.receiver,
             reserved,
             ControlKind::Rts { transmitter },
         );
     }
 
-    fn send_unanswered(&mut self, id: FlowId, rate: Rate, at: Instant) {
-        self.stamp(id, at);
+    fn send_without_ack(&mut self, id: FlowId, vector: TxVector, at: Instant) {
+        self.set_timestamp(id, at);
         let psdu = self.encode(id, 0, usize::MAX, AckPolicy::NoAck, Duration::ZERO);
-        self.transmit(at, rate, psdu);
+        self.transmit(at, vector, psdu);
         self.finish_first(id, TxOutcome::Sent);
     }
 
-    fn send_single(&mut self, id: FlowId, rate: Rate, body_len: usize, at: Instant) {
-        let mut reserved = self.intervals.ack_time(rate);
+    fn send_single(&mut self, id: FlowId, vector: TxVector, body_len: usize, at: Instant) {
+        let mut reserved = self.intervals.ack_time(vector);
         if let Some(first) = self.queues.get(id).and_then(|flow| flow.frames.front())
             && let next_len @ 1.. = self.fragment_len(first, body_len)
         {
             // A fragment reserves the medium for the next one too (9.2.5.6).
             let psdu_len = first.overhead() + next_len;
-            let next = self.intervals.sifs + self.intervals.phy.tx_time(rate, psdu_len);
-            reserved += next + self.intervals.ack_time(rate);
+            let next = self.intervals.sifs + self.intervals.phy.airtime(vector, psdu_len);
+            reserved += next + self.intervals.ack_time(vector);
         }
-        self.stamp(id, at);
+        self.set_timestamp(id, at);
         let psdu = self.encode(id, 0, body_len, AckPolicy::Normal, reserved);
-        self.transmit(at, rate, psdu);
+        self.transmit(at, vector, psdu);
     }
 
     /// The frames follow each other after the PHY's own SIFS: sending needs no reaction time.
-    fn send_burst(&mut self, plan: &Plan, rates: &[Rate], request_rate: Rate, mut at: Instant) {
+    fn send_burst(
+        &mut self,
+        plan: &Plan,
+        vectors: &[TxVector],
+        request_vector: TxVector,
+        mut at: Instant,
+    ) {
         let (phy, ends) = (self.intervals.phy, at + plan.span);
-        for (index, &rate) in rates.iter().enumerate() {
+        for (index, &vector) in vectors.iter().enumerate() {
             let flow = self.queues.entry(plan.flow);
-            flow.block_ack.unconfirmed = index + 1;
-            flow.frames[index].burst_rate = Some(rate);
-            let end = at + phy.tx_time(rate, flow.frames[index].psdu_len());
+            flow.block_ack.sent(index + 1);
+            flow.frames[index].burst_vector = Some(vector);
+            let end = at + phy.airtime(vector, flow.frames[index].psdu_len());
             let psdu = self.encode(plan.flow, index, usize::MAX, AckPolicy::Block, ends - end);
-            self.transmit(at, rate, psdu);
+            self.transmit(at, vector, psdu);
             at = end + phy.sifs();
         }
         let FlowId::Data(_, priority) = plan.flow else {
@@ -320,14 +330,14 @@ impl Mac {
         };
         let reserved = self
             .intervals
-            .answer_time(request_rate, ControlFrame::BLOCK_ACK_LEN);
-        self.send_control(at, request_rate, plan.receiver, reserved, request);
+            .response_time(request_vector, ControlFrame::BLOCK_ACK_LEN);
+        self.send_control(at, request_vector, plan.receiver, reserved, request);
     }
 
     pub(super) fn send_control(
         &mut self,
         at: Instant,
-        rate: Rate,
+        vector: TxVector,
         receiver: MacAddress,
         reserved: Duration,
         kind: ControlKind,
@@ -338,11 +348,11 @@ impl Mac {
             receiver,
             kind,
         };
-        self.transmit(at, rate, frame.to_psdu());
+        self.transmit(at, vector, frame.to_psdu());
     }
 
     /// Fills in the timestamp, if the flow's first frame is a Probe Response that starts `at`.
-    fn stamp(&mut self, id: FlowId, at: Instant) {
+    fn set_timestamp(&mut self, id: FlowId, at: Instant) {
         if id == FlowId::Management
             && let Some(first) = self.queues.entry(id).frames.front_mut()
             && first.frame.header.kind() == FrameKind::Management(ManagementSubtype::ProbeResponse)
@@ -366,7 +376,7 @@ impl Mac {
     ) -> Vec<u8> {
         let is_new = !self.queues.entry(id).frames[index].numbered;
         if is_new {
-            self.seal(id, index, body_len);
+            self.protect(id, index, body_len);
         }
         let sequence = is_new.then(|| self.take_sequence(id));
         let queued = &mut self.queues.entry(id).frames[index];
@@ -391,8 +401,8 @@ impl Mac {
         }
         let is_encrypted = queued.protection == Protection::Ccmp;
         header.control = header.control.with(FrameControl::PROTECTED, is_encrypted);
-        let sealed = queued.sealed.get(usize::from(header.fragment));
-        header.to_psdu(sealed.map_or(&[], Vec::as_slice))
+        let protected = queued.protected.get(usize::from(header.fragment));
+        header.to_psdu(protected.map_or(&[], Vec::as_slice))
     }
 
     pub(super) fn take_sequence(&mut self, id: FlowId) -> SequenceNumber {
@@ -404,8 +414,8 @@ impl Mac {
     fn sequence_counter(&mut self, id: FlowId) -> &mut SequenceNumber {
         match id {
             FlowId::Data(receiver, priority) if !receiver.is_group() => {
-                let neighbor = self.neighbors.entry(receiver, &mut self.counters);
-                neighbor.next_sequence_mut(priority)
+                let neighbour = self.neighbours.entry(receiver, &mut self.counters);
+                neighbour.next_sequence_mut(priority)
             }
             _ => &mut self.next_sequence,
         }

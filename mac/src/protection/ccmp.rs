@@ -60,24 +60,24 @@ impl Ccmp {
     /// # Panics
     ///
     /// If `body` has 65,536 bytes or more.
-    pub fn seal(&self, header: &Header, ccmp: CcmpHeader, body: &[u8]) -> Vec<u8> {
-        let mut sealed = Vec::with_capacity(body.len() + Self::OVERHEAD);
-        sealed.extend(ccmp.to_bytes());
-        sealed.extend_from_slice(body);
+    pub fn encrypt(&self, header: &Header, ccmp: CcmpHeader, body: &[u8]) -> Vec<u8> {
+        let mut protected = Vec::with_capacity(body.len() + Self::OVERHEAD);
+        protected.extend(ccmp.to_bytes());
+        protected.extend_from_slice(body);
         let message = Message {
             nonce: nonce(header, ccmp),
             associated: &associated_data(header),
-            text: &mut sealed[HEADER_LEN..],
+            text: &mut protected[HEADER_LEN..],
         };
         let mic = message.encrypt(&self.0);
-        sealed.extend(mic.expect("a frame is shorter than CCM's limit"));
-        sealed
+        protected.extend(mic.expect("a frame is shorter than CCM's limit"));
+        protected
     }
 
     /// The plaintext of a protected body, if its MIC is right.
-    pub fn open(&self, header: &Header, sealed: &[u8]) -> Option<Vec<u8>> {
-        let nonce = nonce(header, CcmpHeader::parse(sealed)?);
-        let (text, mic) = sealed[HEADER_LEN..].split_last_chunk::<MIC_LEN>()?;
+    pub fn decrypt(&self, header: &Header, protected: &[u8]) -> Option<Vec<u8>> {
+        let nonce = nonce(header, CcmpHeader::parse(protected)?);
+        let (text, mic) = protected[HEADER_LEN..].split_last_chunk::<MIC_LEN>()?;
         let mut body = text.to_vec();
         let message = Message {
             nonce,

@@ -37,12 +37,12 @@ impl Fingerprint {
 
 /// The key and the packet number that a frame came with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Stamp {
+pub(crate) struct PacketId {
     key: Fingerprint,
     packet_number: u64,
 }
 
-impl Stamp {
+impl PacketId {
     /// What the next fragment must come with, or fragments of different frames could be joined.
     pub(crate) const fn next(self) -> Self {
         Self {
@@ -86,7 +86,7 @@ impl ReceiveKey {
     }
 }
 
-/// Why a frame was not opened.
+/// Why a frame was refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Refusal {
     Unprotected,
@@ -144,12 +144,12 @@ impl Keyring {
 
     /// Checks a frame's MIC, and that its number is not known to be old. That its sender has moved
     /// on to a key leaves the older ones `until` then, for the frames that are still being retried.
-    pub(super) fn open(
+    pub(super) fn unprotect(
         &mut self,
         header: &Header,
         body: &[u8],
         until: Instant,
-    ) -> Result<(Vec<u8>, Stamp), Refusal> {
+    ) -> Result<(Vec<u8>, PacketId), Refusal> {
         let (role, (id, packet_number)) = if header.control.has(FrameControl::PROTECTED) {
             let ccmp = CcmpHeader::parse(body).ok_or(Refusal::BadMic)?;
             let is_group = header.receiver.is_group();
@@ -171,7 +171,7 @@ impl Keyring {
                 refusal = Refusal::BadMic;
                 let plaintext = match role {
                     Role::Integrity => bip::verify(&key.key, header, body),
-                    _ => key.cipher.open(header, body),
+                    _ => key.cipher.decrypt(header, body),
                 };
                 Some((index, plaintext?))
             });
@@ -188,17 +188,17 @@ impl Keyring {
                 }
             }
         }
-        Ok((plaintext, Stamp { key, packet_number }))
+        Ok((plaintext, PacketId { key, packet_number }))
     }
 
     /// The replay check proper, for a frame that is whole and has its turn.
-    pub(super) fn advance(&mut self, header: &Header, stamp: Stamp) -> Result<(), Refusal> {
-        let index = self.position(stamp.key).ok_or(Refusal::NoKey)?;
+    pub(super) fn advance(&mut self, header: &Header, packet_id: PacketId) -> Result<(), Refusal> {
+        let index = self.position(packet_id.key).ok_or(Refusal::NoKey)?;
         let counter = &mut self.0[index].counters[counter_of(header)];
-        if stamp.packet_number <= *counter {
+        if packet_id.packet_number <= *counter {
             return Err(Refusal::Replayed);
         }
-        *counter = stamp.packet_number;
+        *counter = packet_id.packet_number;
         Ok(())
     }
 

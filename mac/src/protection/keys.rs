@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use super::keyring::{Fingerprint, Keyring, ReceiveKey, Refusal, Role, Stamp};
+use super::keyring::{Fingerprint, Keyring, PacketId, ReceiveKey, Refusal, Role};
 use super::{Ccmp, CcmpHeader, Protection, bip};
 use crate::wire::{FrameControl, Header, Mpdu};
 use crate::{Instant, Key, MacAddress, MacCounters};
@@ -149,7 +149,7 @@ impl Keys {
     }
 
     /// The protected bodies of a frame's fragments, whose packet numbers must be consecutive.
-    pub(crate) fn seal(
+    pub(crate) fn protect(
         &mut self,
         frame: &Mpdu,
         protection: Protection,
@@ -160,14 +160,14 @@ impl Keys {
             ref body,
         } = *frame;
         let first = self.packet_number + 1;
-        let sealed: Vec<_> = if protection == Protection::Bip {
+        let protected: Vec<_> = if protection == Protection::Bip {
             let GroupKey { id, key } = self.integrity.as_ref()?;
             vec![bip::sign(key, *id, first, &header, body)]
         } else {
             let key = self.transmit_key(header.receiver)?;
             let count = body.len().div_ceil(fragment_len.max(1)).max(1);
             let mut fragments = body.chunks(fragment_len.max(1));
-            let seal = |index| {
+            let encrypt = |index| {
                 let goes_on = index + 1 < count;
                 header.control = header.control.with(FrameControl::MORE_FRAGMENTS, goes_on);
                 header.fragment = index as u8;
@@ -176,43 +176,45 @@ impl Keys {
                     key_id: key.id,
                 };
                 let fragment = fragments.next().unwrap_or_default();
-                key.cipher.seal(&header, ccmp, fragment)
+                key.cipher.encrypt(&header, ccmp, fragment)
             };
-            (0..count).map(seal).collect()
+            (0..count).map(encrypt).collect()
         };
-        self.packet_number += sealed.len() as u64;
-        Some(sealed)
+        self.packet_number += protected.len() as u64;
+        Some(protected)
     }
 
     /// The plaintext of a frame that claims to be protected. Once its sender uses a newer key, an
     /// older one is good for `overlap`.
-    pub(crate) fn open(
+    pub(crate) fn unprotect(
         &mut self,
         now: Instant,
         overlap: Duration,
         header: &Header,
         body: &[u8],
         counters: &mut MacCounters,
-    ) -> Option<(Vec<u8>, Stamp)> {
+    ) -> Option<(Vec<u8>, PacketId)> {
         self.retire(now, header.transmitter);
-        let opened = match self.links.get_mut(&header.transmitter) {
-            Some(link) => link.receive.open(header, body, now + overlap),
-            None => Keyring::default().open(header, body, now),
+        let plaintext = match self.links.get_mut(&header.transmitter) {
+            Some(link) => link.receive.unprotect(header, body, now + overlap),
+            None => Keyring::default().unprotect(header, body, now),
         };
-        opened.map_err(|why| count(why, header, counters)).ok()
+        plaintext.map_err(|why| count(why, header, counters)).ok()
     }
 
     /// Whether a whole frame may be passed up, now that all before it have been.
     pub(crate) fn admit(
         &mut self,
         header: &Header,
-        stamp: Stamp,
+        packet_id: PacketId,
         counters: &mut MacCounters,
     ) -> bool {
         let link = self.links.get_mut(&header.transmitter);
-        link.map_or(Err(Refusal::NoKey), |it| it.receive.advance(header, stamp))
-            .map_err(|why| count(why, header, counters))
-            .is_ok()
+        link.map_or(Err(Refusal::NoKey), |it| {
+            it.receive.advance(header, packet_id)
+        })
+        .map_err(|why| count(why, header, counters))
+        .is_ok()
     }
 
     fn transmit_key(&self, receiver: MacAddress) -> Option<&TransmitKey> {
@@ -266,6 +268,7 @@ impl Keys {
 }
 
 fn count(refusal: Refusal, header: &Header, counters: &mut MacCounters) {
+    tracing::debug!(transmitter = %header.transmitter, ?refusal, "protected frame dropped");
     *match refusal {
         Refusal::Unprotected => &mut counters.unprotected_drops,
         Refusal::NoKey => &mut counters.unknown_key_drops,

@@ -8,7 +8,7 @@ mod keys;
 mod policy;
 
 pub use ccmp::{Ccmp, CcmpHeader};
-pub(crate) use keyring::Stamp;
+pub(crate) use keyring::PacketId;
 pub use keys::GroupKey;
 pub(crate) use keys::Keys;
 pub(crate) use policy::Protection;

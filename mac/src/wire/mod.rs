@@ -13,6 +13,7 @@ mod header;
 mod power;
 mod reader;
 mod sequence;
+mod summary;
 
 pub use beacon::{BeaconFields, basic_rates, write_supported_rates};
 pub use block_ack::{BlockAckAction, BlockAckParameters};
@@ -24,3 +25,4 @@ pub use header::{AckPolicy, Header, QosControl};
 pub use power::{PowerMode, ServiceBits};
 pub use reader::{ParseError, Reader};
 pub use sequence::SequenceNumber;
+pub(crate) use summary::Summary;

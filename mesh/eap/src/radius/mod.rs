@@ -20,7 +20,7 @@ use wire::Reply;
 /// Fewer than there are identifiers. One more displaces the one that has been quiet longest.
 const MAX_CONVERSATIONS: usize = 128;
 /// The wait for the first answer. It doubles with each attempt.
-const FIRST_WAIT: Duration = Duration::from_millis(500);
+const BACKOFF: Backoff = Backoff::doubling(Duration::from_millis(500), ATTEMPTS - 1);
 const ATTEMPTS: u32 = 4;
 
 const SERVICE_FRAMED: [u8; 4] = 2u32.to_be_bytes();
@@ -165,7 +165,7 @@ impl<T: Clone> RadiusClient<T> {
             authenticator,
             datagram,
             attempts: 1,
-            due: now + FIRST_WAIT,
+            due: now + BACKOFF.delay(0),
             failure: RadiusError::Silent,
         });
         true
@@ -222,8 +222,7 @@ impl<T: Clone> RadiusClient<T> {
                     return false;
                 }
                 Some(pending) => {
-                    pending.due =
-                        now + Backoff::up_to(FIRST_WAIT, Duration::MAX).delay(pending.attempts);
+                    pending.due = now + BACKOFF.delay(pending.attempts);
                     pending.attempts += 1;
                     self.datagrams.push_back(pending.datagram.clone());
                 }

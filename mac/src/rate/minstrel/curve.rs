@@ -1,9 +1,6 @@
 //! What the SNR predicts of each rate.
 
-use softmesh_phy::Rate;
-
-/// The SNR at which our receiver loses one 1,000-byte frame in ten, in white noise.
-const THRESHOLD_DB: [f32; 8] = [-0.3, 2.0, 2.5, 5.2, 8.3, 11.5, 15.6, 17.0];
+use softmesh_phy::Mcs;
 
 /// How fast the odds of a loss fall, in nepers per dB.
 const STEEPNESS: f32 = 2.6;
@@ -24,8 +21,8 @@ impl Curve {
         }
     }
 
-    pub(super) fn delivery(self, rate: Rate) -> f32 {
-        let margin_db = self.equivalent_snr_db - THRESHOLD_DB[rate as usize];
+    pub(super) fn delivery(self, mcs: Mcs) -> f32 {
+        let margin_db = self.equivalent_snr_db - mcs.required_snr_db();
         if margin_db > 6.0 {
             return 1.0;
         }

@@ -1,9 +1,20 @@
-//! The timing that a station advertises, and what it means when a neighbour's differs.
+//! The kinds of timing, how a station advertises its own, and what it means when a neighbour's differs.
 
 use std::fmt;
 use std::time::Duration;
 
-use crate::Timing;
+/// How the MAC copes with the latency between antenna and host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timing {
+    /// The standard's intervals, whatever the latency.
+    #[default]
+    Standard,
+    /// Slot, SIFS, timeouts and NAV grow with the latency, and data goes in bursts.
+    Stretched,
+    /// Every frame is sent once and asks for no acknowledgement.
+    NoAck,
+}
 
 /// A station's timing, as it tells its neighbours.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

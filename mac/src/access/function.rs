@@ -1,4 +1,4 @@
-//! One backoff procedure: the DCF's (9.2.5.2), or that of one access category (9.9.1.5).
+//! The backoff of one channel access function: the DCF (9.2.5.2), or an EDCAF (9.9.1.5).
 //!
 //! Slots are never counted one by one. The moment at which the count reaches zero is calculated,
 //! and when the medium turns busy before then, the slots that passed are taken off.
@@ -11,20 +11,20 @@ use crate::intervals::Intervals;
 use crate::{AccessCategory, Instant, Random};
 
 #[derive(Debug)]
-pub(super) struct Backoff {
+pub(super) struct AccessFunction {
     slot: Duration,
     aifs: Duration,
     cw_min: u16,
     cw_max: u16,
-    pub(super) txop_limit: Duration,
+    txop_limit: Duration,
     cw: u16,
     /// Slots left to count, or `None` once the backoff has run out.
     slots: Option<u16>,
     not_before: Instant,
-    pub(super) backlogged: bool,
+    backlogged: bool,
 }
 
-impl Backoff {
+impl AccessFunction {
     /// The backoff of `category` with the defaults of Table 7-37, or for `None` the DCF's.
     pub(super) fn new(category: Option<AccessCategory>, intervals: &Intervals) -> Self {
         let (aifsn, mut cw_min, mut cw_max, txop_us) = match category {
@@ -35,7 +35,7 @@ impl Backoff {
             Some(AccessCategory::Voice) => (2, 3, 7, 1504),
         };
         if intervals.stretched {
-            // An idle slot is no longer cheap beside a collision.
+            // An idle slot costs about as much as a collision here, so small windows waste less.
             (cw_min, cw_max) = (cw_min.min(7), cw_max.min(63));
         }
         Self {
@@ -49,6 +49,19 @@ impl Backoff {
             not_before: Instant::ZERO,
             backlogged: false,
         }
+    }
+
+    pub(super) fn txop_limit(&self) -> Duration {
+        self.txop_limit
+    }
+
+    /// Whether it has something to send.
+    pub(super) fn is_backlogged(&self) -> bool {
+        self.backlogged
+    }
+
+    pub(super) fn set_backlogged(&mut self, backlogged: bool) {
+        self.backlogged = backlogged;
     }
 
     /// When this may transmit, if the medium stays free from `free` on.
@@ -96,6 +109,7 @@ impl Backoff {
         self.not_before = not_before;
     }
 
+    /// Sets the count to half the window, or to `least` slots if that is more.
     pub(super) fn set_to_mean_or(&mut self, least: u16) {
         self.slots = Some(self.cw.div_ceil(2).max(least.min(self.cw_max)));
     }

@@ -1,11 +1,14 @@
-//! The transmit queues: one for management frames, and one for each receiver and priority.
+//! The transmit queues: one flow for management frames, and one for each receiver and priority.
 
 use std::collections::VecDeque;
+use std::fmt;
+use std::panic::AssertUnwindSafe;
 
-use softmesh_phy::Rate;
+use softmesh_phy::TxVector;
 
 use crate::block_ack::{Agreement, Originator, WINDOW};
 use crate::protection::Protection;
+use crate::queue::{Packet, QueueDiscipline, QueueDisciplineFactory, QueueSetup};
 use crate::schedule::Opening;
 use crate::wire::{Header, Mpdu, fcs};
 use crate::{AccessCategory, Instant, MacAddress, MacConfig, Priority};
@@ -51,22 +54,47 @@ impl FlowId {
     }
 }
 
+impl fmt::Display for FlowId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Management => f.write_str("management"),
+            Self::Data(receiver, priority) => write!(f, "{receiver}/{}", priority.get()),
+        }
+    }
+}
+
 /// A frame, and how far its transmission has come.
 #[derive(Debug)]
 pub(crate) struct Queued {
     pub(crate) frame: Mpdu,
-    pub(crate) expires: Instant,
+    pub(crate) queued_at: Instant,
     /// It gets its sequence number when it is first sent.
     pub(crate) numbered: bool,
     /// The bytes of its body that earlier fragments delivered.
     pub(crate) offset: usize,
-    /// The rate that it last had in a burst.
-    pub(crate) burst_rate: Option<Rate>,
+    /// How it was last sent in a burst.
+    pub(crate) burst_vector: Option<TxVector>,
     pub(crate) attempts: u8,
     pub(crate) retries: Retries,
     pub(crate) protection: Protection,
     /// The protected bodies of its fragments, once it has been sent.
-    pub(crate) sealed: Vec<Vec<u8>>,
+    pub(crate) protected: Vec<Vec<u8>>,
+}
+
+impl From<Packet> for Queued {
+    fn from(packet: Packet) -> Self {
+        Self {
+            queued_at: packet.queued_at(),
+            protection: packet.protection(),
+            frame: packet.into_frame(),
+            numbered: false,
+            offset: 0,
+            burst_vector: None,
+            attempts: 0,
+            retries: Retries::default(),
+            protected: Vec::new(),
+        }
+    }
 }
 
 impl Queued {
@@ -105,28 +133,106 @@ impl Retries {
     }
 }
 
-/// Frames that leave in the order in which they came.
+/// The frames that share a sequence counter and a Block Ack agreement.
 #[derive(Debug)]
 pub(crate) struct Flow {
-    pub(crate) id: FlowId,
+    id: FlowId,
+    /// The frames that are being sent or are next. They leave in this order.
     pub(crate) frames: VecDeque<Queued>,
+    /// The data frames behind those. The wrapper keeps `Mac` unwind safe.
+    discipline: Option<AssertUnwindSafe<Box<dyn QueueDiscipline>>>,
     pub(crate) block_ack: Originator,
     /// What the schedule said when it last had no room for this flow.
     pub(crate) deferred: Option<Opening>,
 }
 
 impl Flow {
+    pub(crate) fn id(&self) -> FlowId {
+        self.id
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.frames.len() + self.discipline.as_ref().map_or(0, |it| it.len())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     pub(crate) fn is_ready(&self) -> bool {
         self.deferred.is_none()
             && !self.block_ack.holds_flow()
-            && (!self.frames.is_empty() || self.block_ack.request_is_due())
+            && (!self.is_empty() || self.block_ack.request_is_due())
+    }
+
+    pub(crate) fn mpdus(&self) -> impl Iterator<Item = &Mpdu> {
+        let waiting = self.discipline.iter().flat_map(|it| it.packets());
+        let dequeued = self.frames.iter().map(|queued| &queued.frame);
+        dequeued.chain(waiting.map(Packet::frame))
+    }
+
+    /// Whether its first frame has been sent, and has its sequence number.
+    pub(crate) fn has_begun(&self) -> bool {
+        self.frames.front().is_some_and(|first| first.numbered)
+    }
+
+    /// Moves packets from the discipline to `frames` until that has `count`. Says whether it has.
+    pub(crate) fn dequeue(
+        &mut self,
+        now: Instant,
+        count: usize,
+        dropped: &mut Vec<Packet>,
+    ) -> bool {
+        while self.frames.len() < count {
+            let discipline = self.discipline.as_mut();
+            let Some(packet) = discipline.and_then(|it| it.dequeue(now, dropped)) else {
+                return false;
+            };
+            self.frames.push_back(packet.into());
+        }
+        true
+    }
+
+    pub(crate) fn evict(&mut self, arriving: &Packet) -> Option<Packet> {
+        self.discipline.as_mut()?.evict(arriving)
+    }
+
+    /// Takes out the frames that `is_meant` picks, but not the first `planned` nor any that was sent.
+    pub(crate) fn withdraw(
+        &mut self,
+        planned: usize,
+        is_meant: &dyn Fn(&Mpdu) -> bool,
+    ) -> Vec<Mpdu> {
+        let mut frames = Vec::new();
+        for (index, queued) in std::mem::take(&mut self.frames).into_iter().enumerate() {
+            if index < planned || queued.numbered || !is_meant(&queued.frame) {
+                self.frames.push_back(queued);
+            } else {
+                frames.push(queued.frame);
+            }
+        }
+        if let Some(discipline) = &mut self.discipline {
+            let packets = discipline.remove(&|packet| is_meant(packet.frame()));
+            frames.extend(packets.into_iter().map(Packet::into_frame));
+        }
+        frames
+    }
+
+    /// Takes out every frame.
+    pub(crate) fn reclaim(&mut self) -> Vec<Mpdu> {
+        if self.has_begun() || self.block_ack.has_gap() {
+            self.block_ack.give_up_request();
+        }
+        let mut frames: Vec<_> = self.frames.drain(..).map(|it| it.frame).collect();
+        frames.extend(self.withdraw(0, &|_| true));
+        frames
     }
 
     /// Drops the agreement. What was sent in bursts starts again as new frames.
     pub(crate) fn end_agreement(&mut self) {
         self.block_ack = Originator::default();
         for queued in &mut self.frames {
-            queued.numbered &= queued.burst_rate.take().is_none();
+            queued.numbered &= queued.burst_vector.take().is_none();
         }
     }
 }
@@ -135,13 +241,15 @@ impl Flow {
 pub(crate) struct Queues {
     /// The management flow, then the data flows in the order of their turns.
     flows: Vec<Flow>,
-    flow_limit: usize,
+    factory: QueueDisciplineFactory,
+    /// What the setups of all disciplines have in common.
+    setup: QueueSetup,
     /// The backlog that keeps the medium busy.
     ample: usize,
 }
 
 impl Queues {
-    pub(crate) fn new(config: &MacConfig) -> Self {
+    pub(crate) fn new(station: MacAddress, config: &MacConfig) -> Self {
         let flow_limit = config.effective_queue_limit();
         let ample = if config.uses_block_ack() {
             2 * WINDOW
@@ -150,7 +258,14 @@ impl Queues {
         };
         let mut queues = Self {
             flows: Vec::new(),
-            flow_limit,
+            factory: config.queue_discipline.clone(),
+            setup: QueueSetup {
+                station,
+                receiver: MacAddress::BROADCAST,
+                priority: Priority::default(),
+                limit: flow_limit,
+                exchange_time: config.exchange_time(),
+            },
             ample: usize::from(ample).min(flow_limit.div_ceil(2)),
         };
         queues.entry(FlowId::Management);
@@ -176,6 +291,7 @@ impl Queues {
             self.flows.push(Flow {
                 id,
                 frames: VecDeque::new(),
+                discipline: None,
                 block_ack: Originator::default(),
                 deferred: None,
             });
@@ -190,32 +306,32 @@ impl Queues {
         }
         let data_flows = self.flows[1..].iter();
         let in_category = data_flows.filter(|flow| flow.id.category() == id.category());
-        let category_len: usize = in_category.map(|flow| flow.frames.len()).sum();
-        self.len(id) >= self.flow_limit || category_len >= FULL_FLOWS * self.flow_limit
+        let category_len: usize = in_category.map(Flow::len).sum();
+        self.len(id) >= self.setup.limit || category_len >= FULL_FLOWS * self.setup.limit
     }
 
     pub(crate) fn wants_more(&self, id: FlowId) -> bool {
-        self.len(id) < self.ample && !self.is_full(id)
+        let backlog = |flow: &Flow| {
+            let waiting = flow.discipline.as_ref();
+            flow.frames.len() + waiting.map_or(0, |it| it.backlog(self.setup.station))
+        };
+        self.get(id).map_or(0, backlog) < self.ample && !self.is_full(id)
     }
 
-    pub(crate) fn push(
-        &mut self,
-        id: FlowId,
-        frame: Mpdu,
-        protection: Protection,
-        expires: Instant,
-    ) {
-        self.entry(id).frames.push_back(Queued {
-            frame,
-            expires,
-            numbered: false,
-            offset: 0,
-            burst_rate: None,
-            attempts: 0,
-            retries: Retries::default(),
-            protection,
-            sealed: Vec::new(),
-        });
+    pub(crate) fn push(&mut self, id: FlowId, packet: Packet) {
+        let FlowId::Data(receiver, priority) = id else {
+            return self.entry(id).frames.push_back(packet.into());
+        };
+        let setup = QueueSetup {
+            receiver,
+            priority,
+            ..self.setup
+        };
+        let existing = self.entry(id).discipline.take();
+        let mut discipline =
+            existing.unwrap_or_else(|| AssertUnwindSafe(self.factory.make(&setup)));
+        discipline.enqueue(packet);
+        self.entry(id).discipline = Some(discipline);
     }
 
     /// Sends a data flow to the back of the round.
@@ -228,12 +344,12 @@ impl Queues {
     pub(crate) fn tidy(&mut self) {
         self.flows.retain(|flow| {
             flow.id == FlowId::Management
-                || !flow.frames.is_empty()
-                || flow.block_ack.agreement != Agreement::None
+                || !flow.is_empty()
+                || flow.block_ack.agreement() != Agreement::None
         });
     }
 
     fn len(&self, id: FlowId) -> usize {
-        self.get(id).map_or(0, |flow| flow.frames.len())
+        self.get(id).map_or(0, Flow::len)
     }
 }

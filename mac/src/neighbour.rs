@@ -1,0 +1,203 @@
+//! What is kept about each station in range.
+
+use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
+
+use softmesh_phy::{RxVector, TxVector};
+
+use crate::rate::{RateControl, RateControlFactory, RateSetup, Snr};
+use crate::wire::{FrameControl, Header, SequenceNumber};
+use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority};
+
+/// The most neighbours that are kept beside the peers.
+const MAX_STRANGERS: usize = 256;
+
+/// Eight user priorities, and a traffic stream for each.
+const PRIORITIES: usize = 16;
+
+#[derive(Debug)]
+pub(crate) struct Neighbour {
+    is_peer: bool,
+    /// The wrapper keeps `Mac` unwind safe.
+    rate_control: AssertUnwindSafe<Box<dyn RateControl>>,
+    snr: Snr,
+    last_heard: Option<Instant>,
+    /// Frames given up since it last acknowledged anything.
+    consecutive_failures: u32,
+    /// When it was last heard sending data, to anyone.
+    last_data: Option<Instant>,
+    next_sequence: [SequenceNumber; PRIORITIES],
+    /// The last sequence and fragment number for each priority, then for frames without one.
+    last_received: [Option<(SequenceNumber, u8)>; PRIORITIES + 1],
+}
+
+impl Neighbour {
+    pub(crate) fn rate_control(&self) -> &dyn RateControl {
+        self.rate_control.0.as_ref()
+    }
+
+    pub(crate) fn rate_control_mut(&mut self) -> &mut dyn RateControl {
+        self.rate_control.0.as_mut()
+    }
+
+    /// A frame came from it, for any station.
+    pub(crate) fn hear(&mut self, now: Instant, vector: &RxVector) {
+        let gap = self.last_heard.replace(now).map(|last| now - last);
+        self.snr.update(vector.snr_db, gap);
+        self.rate_control.hear(now, vector, self.snr);
+    }
+
+    pub(crate) fn sent_data(&mut self, now: Instant) {
+        self.last_data = Some(now);
+    }
+
+    pub(crate) fn responded(&mut self) {
+        self.consecutive_failures = 0;
+    }
+
+    /// A frame for it was given up at its retry limit.
+    pub(crate) fn count_failure(&mut self) {
+        self.consecutive_failures = self.consecutive_failures.saturating_add(1);
+    }
+
+    /// The link when data is sent with `vector`, if the neighbour has been heard.
+    pub(crate) fn estimate(&self, vector: TxVector) -> Option<LinkEstimate> {
+        let error_rate = self.rate_control.error_rate(vector);
+        Some(LinkEstimate {
+            vector,
+            rate: vector.mcs.reference_rate(),
+            error_rate: if error_rate.is_nan() {
+                1.0
+            } else {
+                error_rate.clamp(0.0, 1.0)
+            },
+            snr_db: self.snr.mean_db,
+            last_heard: self.last_heard?,
+            consecutive_failures: self.consecutive_failures,
+        })
+    }
+
+    pub(crate) fn next_sequence(&self, priority: Priority) -> SequenceNumber {
+        self.next_sequence[usize::from(priority.get())]
+    }
+
+    pub(crate) fn next_sequence_mut(&mut self, priority: Priority) -> &mut SequenceNumber {
+        &mut self.next_sequence[usize::from(priority.get())]
+    }
+
+    /// Notes a frame for this station, and says whether it has come before (9.2.9).
+    pub(crate) fn is_duplicate(&mut self, header: &Header) -> bool {
+        let tid = header.qos.map(|qos| usize::from(qos.tid()) % PRIORITIES);
+        let numbers = (header.sequence, header.fragment);
+        let last = self.last_received[tid.unwrap_or(PRIORITIES)].replace(numbers);
+        header.control.has(FrameControl::RETRY) && last == Some(numbers)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Neighbours {
+    table: BTreeMap<u64, Box<Neighbour>>,
+    peers: usize,
+    /// Where the next neighbour's sequence numbers start. It moves on, so that a neighbour that
+    /// still remembers this station does not take a new frame for an old one.
+    first_sequence: SequenceNumber,
+    factory: RateControlFactory,
+    vectors: Vec<TxVector>,
+    seed: u64,
+}
+
+impl Neighbours {
+    pub(crate) fn new(config: &MacConfig, seed: u64, first_sequence: SequenceNumber) -> Self {
+        Self {
+            table: BTreeMap::new(),
+            peers: 0,
+            first_sequence,
+            factory: config.rate_control.clone(),
+            vectors: config.vectors(),
+            seed,
+        }
+    }
+
+    pub(crate) fn get(&self, address: MacAddress) -> Option<&Neighbour> {
+        self.table.get(&key(address)).map(Box::as_ref)
+    }
+
+    pub(crate) fn is_peer(&self, address: MacAddress) -> bool {
+        self.get(address).is_some_and(|neighbour| neighbour.is_peer)
+    }
+
+    /// How many neighbours have sent data since `since`.
+    pub(crate) fn senders_since(&self, since: Instant) -> usize {
+        let has_sent = |last_data: &Option<Instant>| *last_data >= Some(since);
+        self.table
+            .values()
+            .map(|it| it.last_data)
+            .filter(has_sent)
+            .count()
+    }
+
+    /// The neighbour at `address`. A new one may displace the stranger that was heard longest ago.
+    pub(crate) fn entry(
+        &mut self,
+        address: MacAddress,
+        counters: &mut MacCounters,
+    ) -> &mut Neighbour {
+        if self.table.len() >= self.peers + MAX_STRANGERS && self.get(address).is_none() {
+            let strangers = self
+                .table
+                .iter()
+                .filter(|(_, neighbour)| !neighbour.is_peer);
+            let stalest = strangers.min_by_key(|(_, neighbour)| neighbour.last_heard);
+            if let Some((&key, _)) = stalest {
+                tracing::debug!(newcomer = %address, "neighbour table full: stalest evicted");
+                self.table.remove(&key);
+                counters.neighbor_evictions += 1;
+            }
+        }
+        self.table.entry(key(address)).or_insert_with(|| {
+            self.first_sequence = self.first_sequence + 1021;
+            let setup = RateSetup {
+                neighbour: address,
+                vectors: self.vectors.clone(),
+                seed: self.seed ^ key(address).rotate_left(16),
+            };
+            Box::new(Neighbour {
+                is_peer: false,
+                rate_control: AssertUnwindSafe(self.factory.make(&setup)),
+                snr: Snr::default(),
+                last_heard: None,
+                consecutive_failures: 0,
+                last_data: None,
+                next_sequence: [self.first_sequence; PRIORITIES],
+                last_received: [None; PRIORITIES + 1],
+            })
+        })
+    }
+
+    pub(crate) fn add_peer(&mut self, address: MacAddress, counters: &mut MacCounters) {
+        let was_peer = std::mem::replace(&mut self.entry(address, counters).is_peer, true);
+        self.peers += usize::from(!was_peer);
+    }
+
+    /// Forgets all but the station's SNR and the number of its last management frame. That frame
+    /// is often the one that ended the peering, and a retry of it must be seen as a duplicate.
+    pub(crate) fn forget(&mut self, address: MacAddress) {
+        let strangers = self.table.len() - self.peers;
+        let Some(neighbour) = self.table.get_mut(&key(address)) else {
+            return;
+        };
+        let was_peer = std::mem::take(&mut neighbour.is_peer);
+        neighbour.consecutive_failures = 0;
+        neighbour.last_received[..PRIORITIES].fill(None);
+        neighbour.rate_control.reset();
+        self.peers -= usize::from(was_peer);
+        if was_peer && strangers >= MAX_STRANGERS {
+            self.table.remove(&key(address));
+        }
+    }
+}
+
+/// Addresses are looked up for every frame heard, and integers compare faster than arrays.
+fn key(MacAddress([a, b, c, d, e, f]): MacAddress) -> u64 {
+    u64::from_be_bytes([0, 0, a, b, c, d, e, f])
+}
