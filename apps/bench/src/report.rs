@@ -167,7 +167,7 @@ fn error_curves(table: &Table) -> Vec<Svg> {
     let panel = |(title, spread_ns): (&str, f64)| {
         let y = Axis::logarithmic("Packet error rate");
         let mut chart = Chart::new(title, Axis::linear("SNR (dB)"), y);
-        for (rate, colour) in Rate::ALL.into_iter().zip(COLOURS) {
+        for (rate, colour) in Rate::ALL.into_iter().zip(COLOURS.into_iter().cycle()) {
             let is_of_curve =
                 |&row: &usize| (spreads[row], rates[row]) == (spread_ns, rate.mbps().into());
             let rows = || (0..snrs.len()).filter(is_of_curve);

@@ -22,7 +22,7 @@ pub(crate) struct Traffic {
 
 /// An SNR at which frames arrive, and each has wrong bits for the Viterbi decoder to correct.
 pub(crate) fn weak_snr_db(rate: Rate) -> f32 {
-    [3.0, 6.0, 6.0, 9.0, 12.0, 15.0, 19.0, 21.0][rate as usize]
+    (softmesh_phy::Mcs::from(rate).required_snr_db() + 3.7).round()
 }
 
 /// White noise, `snr_db` below a frame.

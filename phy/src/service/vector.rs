@@ -74,6 +74,21 @@ impl Mcs {
             Self::Ofdm(Rate::Mbps54) => 17.0,
         }
     }
+
+    /// The β of the exponential effective SNR mapping, which predicts losses in a channel that is
+    /// not flat. It is fitted to our receiver in 50 ns of delay spread.
+    pub const fn effective_snr_beta(self) -> f32 {
+        match self {
+            Self::Ofdm(Rate::Mbps6) => 1.0,
+            Self::Ofdm(Rate::Mbps9) => 0.93,
+            Self::Ofdm(Rate::Mbps12) => 2.0,
+            Self::Ofdm(Rate::Mbps18) => 1.87,
+            Self::Ofdm(Rate::Mbps24) => 6.0,
+            Self::Ofdm(Rate::Mbps36) => 7.3,
+            Self::Ofdm(Rate::Mbps48) => 25.0,
+            Self::Ofdm(Rate::Mbps54) => 28.0,
+        }
+    }
 }
 
 impl From<Rate> for Mcs {

@@ -5,6 +5,8 @@ mod signals;
 mod spectrogram;
 mod waterfall;
 
+use std::collections::BTreeMap;
+
 use softmesh_captures::describe;
 use softmesh_captures::plan::Plan;
 use softmesh_captures::scan::{Batch, Frame, Tally};
@@ -40,7 +42,7 @@ pub struct Survey {
     rows: Vec<Vec<String>>,
     /// How many frames the table would have.
     listed: u64,
-    rates: [RateCounts; Rate::ALL.len()],
+    rates: BTreeMap<Rate, RateCounts>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -88,7 +90,10 @@ impl Survey {
     /// Takes the next frames, which must have their CSI and constellation points.
     pub fn add(&mut self, batch: &Batch) {
         for frame in &batch.frames {
-            self.rates[frame.rate as usize].add(frame, batch.psdu(frame).len());
+            self.rates
+                .entry(frame.rate)
+                .or_default()
+                .add(frame, batch.psdu(frame).len());
             let is_listed = frame.fcs_ok || self.shows_all;
             self.listed += u64::from(is_listed);
             self.waterfall.mark(frame, is_listed.then_some(self.listed));
@@ -149,12 +154,8 @@ impl Survey {
             "mean SNR dB",
             "mean EVM dB",
         ];
-        let rates = Rate::ALL
-            .iter()
-            .zip(&self.rates)
-            .filter(|(_, it)| it.good + it.bad > 0);
-        let rates =
-            rates.map(|(&rate, it)| it.row(self.plan.rate_mbps(rate), self.waterfall.samples()));
+        let rates = (self.rates.iter())
+            .map(|(&rate, it)| it.row(self.plan.rate_mbps(rate), self.waterfall.samples()));
         page.table(&headings, &rates.collect::<Vec<_>>());
         if self.listed > self.rows.len() as u64 {
             page.paragraph(format_args!(

@@ -6,7 +6,7 @@
 
 use std::sync::LazyLock;
 
-use softmesh_phy::Rate;
+use softmesh_phy::{Mcs, Rate};
 
 use super::{Curve, ErrorTables, LENGTHS, STEP_DB};
 
@@ -62,7 +62,7 @@ impl ErrorModel {
 
     fn payload_hazard(&self, rate: Rate, bytes: usize, snr_db: f32) -> f32 {
         let below = LENGTHS[1..LENGTHS.len() - 1].partition_point(|&length| length <= bytes);
-        let curves = &self.payload[rate as usize * LENGTHS.len() + below..];
+        let curves = &self.payload[Mcs::from(rate).index() * LENGTHS.len() + below..];
         let (short, long) = (curves[0].at(snr_db), curves[1].at(snr_db));
         if short.max(long) < 2.0 * NEGLIGIBLE_LN {
             return 0.0;

@@ -1,7 +1,7 @@
 //! What a link's multipath does to one frame.
 
 use softmesh_phy::impairment::{DelayProfile, Fading, Multipath, subcarrier_gains};
-use softmesh_phy::{Bandwidth, Rate, Sample};
+use softmesh_phy::{Bandwidth, Mcs, Rate, Sample};
 
 use crate::medium::AirFrame;
 use crate::topology::Path;
@@ -55,9 +55,7 @@ pub(super) fn level(path: &Path<'_>, frame: &AirFrame, bandwidth: Bandwidth) -> 
 
 /// The exponential effective SNR mapping, in which the weak subcarriers count most.
 fn effective_snr(snrs: &[f32; 52], rate: Rate) -> f32 {
-    // For each rate, fitted to the `iq` medium in 50 ns of delay spread.
-    const SCALES: [f32; 8] = [1.0, 0.93, 2.0, 1.87, 6.0, 7.3, 25.0, 28.0];
-    let scale = SCALES[rate as usize];
+    let scale = Mcs::from(rate).effective_snr_beta();
     // Taking out the weakest keeps the exponentials from vanishing.
     let weakest = snrs.iter().copied().fold(f32::INFINITY, f32::min);
     let sum: f32 = snrs.iter().map(|snr| ((weakest - snr) / scale).exp()).sum();
