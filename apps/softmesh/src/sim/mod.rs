@@ -51,6 +51,9 @@ pub(crate) struct Args {
     /// Change a key of the scenario, such as mesh.rate=54 or node.b.power=light. May be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     set: Vec<(String, String)>,
+    /// Only check the scenario, and show its warnings
+    #[arg(long)]
+    check: bool,
     /// Print the results as one JSON object, or those of a sweep as JSON Lines
     #[arg(long)]
     json: bool,
@@ -93,6 +96,11 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         (None, example) => example.unwrap_or_default().file(),
     };
     output::check_distinct(args.outputs().chain(args.export_keys.clone()))?;
+    if args.check {
+        let scenario = args.scenario(&file)?;
+        scenario.warnings().iter().for_each(terminal::warn);
+        return Ok(());
+    }
     if args.sweep.is_asked_for() {
         return sweep::run(args, &file);
     }
