@@ -64,7 +64,8 @@ pub mod sae {
 }
 
 pub use config::{
-    ConfigError, PathConfig, PathProfile, RootMode, Scanning, Security, StationConfig,
+    ConfigError, Extension, Extensions, PathConfig, PathProfile, RootMode, Scanning, Security,
+    StationConfig,
 };
 pub use counters::Counters;
 #[allow(deprecated)]

@@ -24,6 +24,7 @@
 //! ```
 
 mod error;
+pub mod extensions;
 mod key;
 mod kinds;
 pub mod logs;

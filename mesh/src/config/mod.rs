@@ -1,5 +1,6 @@
 //! The settings of a station.
 
+mod extensions;
 pub(crate) mod msa;
 mod paths;
 pub(crate) mod sae;
@@ -7,6 +8,7 @@ pub(crate) mod sae;
 use softmesh_mac::{MacAddress, MacConfig, PowerMode, Tu};
 use softmesh_phy::{Band, Channel};
 
+pub use extensions::{Extension, Extensions};
 use msa::MsaConfig;
 pub use paths::{PathConfig, PathProfile, RootMode};
 use sae::SaeConfig;
@@ -46,6 +48,8 @@ pub struct StationConfig {
     pub mesh_id: MeshId,
     /// Channel access, rates and timing.
     pub mac: MacConfig,
+    /// Which departures from the drafts to make.
+    pub extensions: Extensions,
     /// How links are protected.
     pub security: Security,
     /// dot11MeshForwarding: whether to carry other stations' traffic.
@@ -97,6 +101,7 @@ impl StationConfig {
             address,
             mesh_id,
             mac: MacConfig::default(),
+            extensions: Extensions::default(),
             security: Security::Open,
             forwarding: true,
             paths: PathConfig::default(),

@@ -69,6 +69,7 @@ impl Retries {
             Failure::Doze => has_rounds,
             Failure::Collision => {
                 has_rounds
+                    && env.config().extensions.has(crate::Extension::ExtraRetries)
                     && env.config().mac.short_retry_limit >= USUAL_RETRY_LIMIT
                     && self.collisions.admit(env.now())
             }

@@ -1,0 +1,28 @@
+//! The keys that switch the departures from the drafts, in `[mesh]` and in each `[[node]]`.
+
+use softmesh_mesh::{Extension, Extensions};
+
+use crate::{Boolean, Fault, Key, Section, keys};
+
+keys! {
+    /// The keys.
+    pub mod key;
+    /// the default of all the keys below. With false a station does plain HWMP and EDCA or DCF
+    extensions: Boolean = true;
+    /// give a data frame that has reached its retry limit further rounds of attempts
+    extra_retries: Boolean, else "as `extensions`";
+}
+
+const SWITCHES: &[(&Key<Boolean>, Extension)] = &[(&key::extra_retries, Extension::ExtraRetries)];
+
+pub(crate) fn read(section: &Section<'_>, extensions: &mut Extensions) -> Result<(), Fault> {
+    if let Some(is_on) = section.given(&key::extensions)? {
+        extensions.set_default(is_on);
+    }
+    for &(key, extension) in SWITCHES {
+        if let Some(is_on) = section.given(key)? {
+            extensions.set(extension, is_on);
+        }
+    }
+    Ok(())
+}
