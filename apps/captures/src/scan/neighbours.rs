@@ -14,8 +14,11 @@ use super::wide::{self, Samples};
 use super::{Batch, Error, Options};
 use crate::plan::{MAX_CHANNELS, Plan, Spot};
 
-/// Spectra lie this many of a channel's samples apart, or further if there would be too many.
-const PROBE_STEP: f64 = 2000.0;
+/// Spectra lie this many of a channel's samples apart: closer than the shortest frame is long while
+/// `FEW_PROBES` suffice for that, then up to `WIDE_STEP`, and further only to keep to `MAX_PROBES`.
+const CLOSE_STEP: u64 = 400;
+const WIDE_STEP: u64 = 2000;
+const FEW_PROBES: u64 = 4 << 10;
 const MAX_PROBES: u64 = 16 << 10;
 /// A channel is busy while its power is this many times its noise floor.
 const BUSY_RATIO: f32 = 2.5;
@@ -50,7 +53,8 @@ pub fn neighbours(recording: &Recording, options: &ReadOptions, plan: &Plan) -> 
     };
 
     let longest = plan.recording_sample(Receiver::HISTORY);
-    let step = ((PROBE_STEP * ratio) as u64).max(len / MAX_PROBES);
+    let [close, wide_step] = [CLOSE_STEP, WIDE_STEP].map(|it| plan.recording_sample(it));
+    let step = ((len / FEW_PROBES).clamp(close, wide_step)).max(len / MAX_PROBES);
     let beginning = 0..retuned.map_or(u64::MAX, |it| it.1.start).min(longest);
     let mut stretches = Vec::from([beginning]);
     for levels in probe(prober, &wide, &others, step, len) {
@@ -147,14 +151,18 @@ fn likeliest_bursts(levels: &[Level]) -> impl Iterator<Item = Range<usize>> {
     let mut sorted: Vec<f32> = levels.iter().map(|level| level.least).collect();
     sorted.sort_by(f32::total_cmp);
     let threshold = BUSY_RATIO * sorted.get(sorted.len() / 10).unwrap_or(&0.0);
-    let is_busy = |level: &Level| level.least > threshold;
-    let (mut bursts, mut start) = (Vec::new(), 0);
-    for run in levels.chunk_by(|a, b| is_busy(a) == is_busy(b)) {
-        let merits = run.iter().map(|it| it.least * (it.least / it.most).powi(2));
-        if is_busy(&run[0]) {
-            bursts.push((merits.fold(0.0, f32::max), start..start + run.len()));
+    let mut bursts: Vec<(f32, Range<usize>)> = Vec::new();
+    for (at, level) in levels
+        .iter()
+        .enumerate()
+        .filter(|it| it.1.least > threshold)
+    {
+        let merit = level.least * (level.least / level.most).powi(2);
+        match bursts.last_mut() {
+            // A weak frame dips below the threshold now and then.
+            Some((best, run)) if at <= run.end + 1 => (*best, run.end) = (best.max(merit), at + 1),
+            _ => bursts.push((merit, at..at + 1)),
         }
-        start += run.len();
     }
     bursts.sort_by(|a, b| b.0.total_cmp(&a.0));
     bursts.into_iter().take(BURSTS_PER_CHANNEL).map(|it| it.1)

@@ -131,16 +131,19 @@ fn a_leak_is_dropped_but_the_same_frames_on_two_channels_are_not() {
 }
 
 #[test]
-fn a_rare_weak_channel_is_named_beside_a_busy_one() {
+fn a_rare_short_frame_is_named_beside_a_busy_one() {
     let desk = Desk::new();
     desk.write("busy.hex", vec![data_frame(1000); 40].join("\n"));
-    desk.write("rare.hex", data_frame(200));
+    desk.write("rare.hex", data_frame(40));
     let shared = "--sample-rate 60M --center-frequency 5200M";
     let busy = "busy.hex --channel 40 --rate 24 --gap-us 40 --snr-db 30";
     mix(
         &desk,
         shared,
-        &[busy, "rare.hex --channel 44 --gap-us 7500 --power-dbfs -34"],
+        &[
+            busy,
+            "rare.hex --channel 44 --rate 24 --gap-us 7530 --power-dbfs -28",
+        ],
     );
     desk.run(&format!("decode a.cf32 -q {shared}"))
         .ok()
