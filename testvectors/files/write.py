@@ -64,7 +64,7 @@ columns = {"Y": np.stack([i, q], 1), "XDelta": 1 / RATE, "InputCenter": CENTRE}
 savemat("scipy-columns.mat", columns)
 savemat("scipy-v4.mat", {"x": iq, "fs": RATE, "fc": CENTRE}, format="4")
 np.savez("numpy-complex.npz", ramp=np.arange(4000, dtype="u2"), iq=iq, fs=RATE, fc=CENTRE, by="a")
-np.savez_compressed("numpy-pair.npz", rx_q=q, rx_i=i, sample_rate=int(RATE), center_freq=CENTRE)
+np.savez_compressed("numpy-pair.npz", rx_q=q, rx_i=i, t_ns=np.arange(len(i)) * 40, center_freq=CENTRE)
 
 # Forty samples, n/64 - j n/128, in each container.
 ramp = (np.arange(40) * (1 / 64 - 1j / 128)).astype(np.complex64)

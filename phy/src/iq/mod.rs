@@ -21,6 +21,7 @@ pub mod sigmf;
 #[cfg(test)]
 mod tests;
 mod text;
+mod times;
 mod wav;
 mod writer;
 

@@ -170,7 +170,7 @@ impl Info {
 }
 
 /// The number that `text` begins with, in any locale's spelling, and what follows it.
-fn leading_number(text: &str) -> Option<(f64, &str)> {
+pub(super) fn leading_number(text: &str) -> Option<(f64, &str)> {
     let is_part = |c: char| c.is_ascii_digit() || "+-.,eE' \u{a0}\u{202f}".contains(c);
     let end = text.find(|c| !is_part(c)).unwrap_or(text.len());
     let number = text[..end].trim_end_matches(|c: char| !c.is_ascii_digit());

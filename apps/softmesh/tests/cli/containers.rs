@@ -229,7 +229,11 @@ fn a_text_gives_its_rate_in_a_header_or_a_column_of_times() {
         table("Frequency;5180000000\nt [\u{b5}s];I;Q\n", &|t| {
             format!("{:.3};", t * 1e6 - 7.0)
         }),
-        table("Frequency;5.18e9\nIndex;time_ms;I;Q\n", &|t| {
+        table("Frequency;5.18 GHz\nTime;I;Q\n", &|t| match t < 1e-6 {
+            true => format!("{:.0} ns;", t * 1e9),
+            false => format!("{:.2}us;", t * 1e6),
+        }),
+        table("Frequency;5.18e9\nIndex;time_ms;I;Q\n-;-;-;-\n", &|t| {
             format!("{:.0};{:e};", t * 25e6, t * 1e3)
         }),
     ] {

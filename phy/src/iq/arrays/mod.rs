@@ -11,10 +11,12 @@ use self::values::{Values, interleave};
 use super::binary::{End, Layout};
 use super::error::invalid;
 use super::input::Input;
-use super::{Info, Problem, SampleFormat};
+use super::{Info, Problem, SampleFormat, times};
 
 /// The most arrays of a file that are looked at.
 const MAX_ARRAYS: usize = 1024;
+/// How much of an array of times tells the rate.
+const MAX_TIMES: u64 = 8192;
 /// How the names of an array of I and an array of Q differ.
 const PAIRS: [(&str, &str); 3] = [("real", "imag"), ("re", "im"), ("i", "q")];
 
@@ -39,14 +41,15 @@ enum Choice {
     Pair(usize, usize),
 }
 
-/// Takes note of the scalars, and finds the array called `wanted`, or else the likeliest.
+/// Takes note of scalars and times, and finds the array called `wanted`, or else the likeliest.
 fn choose(arrays: &[Array<'_>], wanted: Option<&str>, info: &mut Info) -> Result<Choice, Problem> {
     for scalar in arrays.iter().filter(|array| array.axes.is_empty()) {
-        let key = scalar.name.rsplit('.').next().unwrap_or_default();
-        if let Some(value) = (scalar.values)(Part::Real).ok().and_then(Values::first) {
-            info.note_number(key, value);
+        if let [value] = scalar.first(1)[..] {
+            info.note_number(scalar.key(), value);
         }
     }
+    let timed_hz = || arrays.iter().find_map(Array::rate_of_times);
+    info.sample_rate_hz = info.sample_rate_hz.or_else(timed_hz);
     let mut choices: Vec<_> = (arrays.iter().enumerate())
         .filter(|(_, array)| !array.axes.is_empty() && array.len() > 0)
         .map(|(index, array)| {
@@ -117,6 +120,23 @@ fn samples(
 }
 
 impl Array<'_> {
+    /// The name without those of the structures around it.
+    fn key(&self) -> &str {
+        self.name.rsplit('.').next().unwrap_or_default()
+    }
+
+    fn first(&self, most: u64) -> Vec<f64> {
+        (self.values)(Part::Real).map_or(Vec::new(), |values| values.first(most))
+    }
+
+    /// The rate that a vector such as `t` or `time_us` implies.
+    fn rate_of_times(&self) -> Option<f64> {
+        let key = self.key().to_lowercase();
+        let is_named = key.split('_').next() == Some("t") || key.starts_with("time");
+        let unit = times::unit_in(&key).unwrap_or(1.0);
+        (is_named && self.axes.len() == 1).then(|| times::rate_of(&self.first(MAX_TIMES), unit))?
+    }
+
     fn len(&self) -> u64 {
         (self.axes.iter()).fold(1, |len, &axis| len.saturating_mul(axis))
     }

@@ -48,9 +48,15 @@ impl Values {
         }
     }
 
-    /// The first value, unscaled.
-    pub(super) fn first(mut self) -> Option<f64> {
-        self.format.number(&self.input.peek(self.offset, 8).ok()?)
+    /// Up to `most` of the first values, unscaled.
+    pub(super) fn first(mut self, most: u64) -> Vec<f64> {
+        let len = self.count.min(most) * self.step_bytes;
+        let bytes = self
+            .input
+            .peek(self.offset, len as usize)
+            .unwrap_or_default();
+        let numbers = bytes.chunks(self.step_bytes as usize);
+        numbers.map_while(|it| self.format.number(it)).collect()
     }
 
     /// The next values, of which there are `most` unless they end.

@@ -1,10 +1,9 @@
 //! Learns from the beginning of a text how its samples are written.
 
-use super::clock;
 use super::number::Number;
 use super::rows::{MAX_FIELDS, Row, Rows};
 use crate::iq::error::invalid;
-use crate::iq::{Problem, settings};
+use crate::iq::{Problem, settings, times};
 
 /// In the order in which they win a tie.
 const DELIMITERS: [u8; 5] = *b",;\t |";
@@ -200,9 +199,14 @@ fn find_start(rows: &[Parsed], pattern: u64) -> (Option<&Row>, usize) {
     // A line that came in several rows begins with the first of them.
     first = rows.partition_point(|other| other.row.line < rows[first].row.line);
     let width = rows[first].row.len();
+    // A rule or a row of dashes may lie under it.
+    let has_letters = |row: &Row| {
+        (row.filled())
+            .any(|at| String::from_utf8_lossy(row.field(at)).contains(char::is_alphabetic))
+    };
     let Some(heading) = rows[..first]
         .iter()
-        .rposition(|row| row.pattern() == 0 && row.row.len() >= width)
+        .rposition(|row| row.pattern() == 0 && row.row.len() >= width && has_letters(&row.row))
     else {
         return (None, first);
     };
@@ -326,11 +330,16 @@ impl Table<'_> {
             .columns
             .iter()
             .filter(|&&column| self.is_rising(column));
-        rising.into_iter().find_map(|&column| {
-            let mut times = self.reals(column);
+        let plain = rising.map(|&it| (self.reals(it), self.time_unit(it).unwrap_or(1.0)));
+        let with_units = (0..self.rows.first()?.row.len()).map(|column| {
+            let fields = self.rows.iter().map(|it| it.row.field(column));
+            let seconds = fields.map_while(|it| times::with_unit(&String::from_utf8_lossy(it)));
+            (seconds.collect(), 1.0)
+        });
+        plain.chain(with_units).find_map(|(mut times, unit)| {
             // The text that was looked at may end within the last row.
             times.pop();
-            clock::rate_of(&times, self.time_unit(column).unwrap_or(1.0))
+            times::rate_of(&times, unit)
         })
     }
 
@@ -339,6 +348,6 @@ impl Table<'_> {
         // Where spaces part the columns, they also part `Time` from `(ns)`.
         let is_split = heading.len() > self.rows.first()?.row.len();
         let mut fields = column..=column + usize::from(is_split);
-        fields.find_map(|at| clock::unit_in(&String::from_utf8_lossy(heading.field(at))))
+        fields.find_map(|at| times::unit_in(&String::from_utf8_lossy(heading.field(at))))
     }
 }

@@ -1,6 +1,5 @@
 //! Samples as text: columns from spreadsheets, MATLAB, NumPy and test benches.
 
-mod clock;
 mod dialect;
 mod encoding;
 mod number;

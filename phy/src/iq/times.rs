@@ -1,12 +1,18 @@
-//! The sample rate that a column of times implies.
+//! The sample rate that a column or an array of times implies.
 
-use crate::iq::settings::{LOWEST_RATE_HZ, letters, roundest, seconds_in};
+use super::settings::{LOWEST_RATE_HZ, leading_number, letters, roundest, seconds_in};
 
 /// The size of the unit in a heading such as `Time (ns)` or `t_us`.
 pub(super) fn unit_in(heading: &str) -> Option<f64> {
     let is_gap = |c: char| !c.is_alphabetic() && c != char::REPLACEMENT_CHARACTER;
     let unit = |word: String| seconds_in(word.strip_prefix("time").unwrap_or(&word));
     heading.rsplit(is_gap).map(letters).find_map(unit)
+}
+
+/// The seconds in a field that has its own unit, such as `32.55 ns`.
+pub(super) fn with_unit(field: &str) -> Option<f64> {
+    let (value, unit) = leading_number(field)?;
+    Some(value * seconds_in(&letters(unit))?)
 }
 
 /// The rate of evenly spaced `times`, which may be rounded to nearly a whole step.
