@@ -130,6 +130,8 @@ pub struct RadioConfig {
     pub profile: Option<Profile>,
     /// The rate that the radio runs at. Its samples are resampled to the channel's, and back.
     pub sample_rate_hz: Option<f64>,
+    /// Whether all that `sample_rate_hz` spans is received, and left at that rate.
+    pub is_wide: bool,
     /// Arguments for the receive stream.
     pub rx_stream_args: Args,
     /// Arguments for the transmit stream.
@@ -162,6 +164,7 @@ impl RadioConfig {
             clock_source: None,
             profile: None,
             sample_rate_hz: None,
+            is_wide: false,
             rx_stream_args: Args::default(),
             tx_stream_args: Args::default(),
             tune_args: Args::default(),
@@ -177,6 +180,12 @@ impl RadioConfig {
     pub fn set_args(&mut self, text: &str) -> Result<(), &'static str> {
         self.args = text.parse()?;
         Ok(())
+    }
+
+    /// The width of what is received, which is also the rate of the samples that are handed over.
+    pub fn width_hz(&self) -> f64 {
+        let wide_hz = self.sample_rate_hz.filter(|_| self.is_wide);
+        wide_hz.unwrap_or(self.bandwidth.sample_rate_hz())
     }
 
     /// The driver's arguments.

@@ -4,7 +4,7 @@ mod neighbours;
 mod parallel;
 mod scanner;
 mod tally;
-pub(crate) mod wide;
+mod wide;
 
 use softmesh_phy::Sample;
 use softmesh_phy::iq::{self, Baseband, Recording};
@@ -12,6 +12,7 @@ use softmesh_phy::iq::{self, Baseband, Recording};
 pub use self::neighbours::neighbours;
 pub use self::scanner::{Batch, Frame, Keeps, Scanner};
 pub use self::tally::Tally;
+pub use self::wide::{Samples, scan as scan_samples};
 use crate::plan::Plan;
 
 /// How a recording is scanned.

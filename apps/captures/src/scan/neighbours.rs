@@ -4,7 +4,6 @@
 //! The likeliest of those bursts are decoded.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use rustfft::FftPlanner;
 use softmesh_phy::iq::{self, ReadOptions, Recording};
@@ -186,9 +185,5 @@ impl Samples for Excerpts {
             self.stretches.pop();
         }
         Ok(0)
-    }
-
-    fn capture_starts(&self) -> Arc<[u64]> {
-        [0].into()
     }
 }

@@ -68,13 +68,12 @@ pub(super) fn print(
             .map(|part| part.1),
     );
     terminal::note(parts.join("; "));
-    print_channels(tally, plan);
+    print_channels(&tally.good_by_channel, plan);
 }
 
 /// Says how the frames are spread over several channels.
-pub(crate) fn print_channels(tally: &Tally, plan: &Plan) {
-    let counts = tally
-        .good_by_channel
+pub(crate) fn print_channels(good_by_channel: &[u64], plan: &Plan) {
+    let counts = good_by_channel
         .iter()
         .zip(&plan.spots)
         .filter(|it| *it.0 > 0);

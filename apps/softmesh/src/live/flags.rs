@@ -1,10 +1,15 @@
 //! The flags that choose a radio and set it up.
 
-use anyhow::Result;
-use softmesh_phy::{Bandwidth, Channel};
+use anyhow::{Result, bail};
+use softmesh_captures::plan::{Channels, Plan, Request, Spot};
+use softmesh_phy::Bandwidth;
 use softmesh_radio::{Args, Cpus, Driver, Gain, Profile, RadioConfig, Without};
 
 use crate::{UsageError, units};
+
+/// The centre and the rate that `--channel all` begins with: channels 1 to 12.
+const BAND_CENTER_HZ: f64 = 2437e6;
+const BAND_RATE_HZ: f64 = 80e6;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Radio")]
@@ -22,9 +27,9 @@ pub(super) struct RadioArgs {
     )]
     args: String,
 
-    /// The channel, by its number
-    #[arg(long, value_name = "N", value_parser = units::channel, conflicts_with = "frequency")]
-    channel: Option<Channel>,
+    /// The channel, by its number; capture also takes a list such as 1,6,11, or all
+    #[arg(long, value_name = "N", value_parser = units::channels, conflicts_with = "frequency")]
+    channel: Option<Channels>,
 
     /// The channel, by its frequency, such as 2437M
     #[arg(long, value_name = "HZ", value_parser = units::positive_hertz)]
@@ -106,19 +111,57 @@ impl RadioAndRateArgs {
     pub(super) fn config(&self, transmits: bool) -> Result<RadioConfig> {
         self.radio.config(transmits, self.sample_rate)
     }
+
+    /// A radio that only listens, and where the channels lie in its samples. It is wide unless one
+    /// channel is at its centre.
+    pub(super) fn listening(&self, center_hz: Option<f64>) -> Result<(RadioConfig, Plan)> {
+        let mut config = self.radio.untuned(false, self.sample_rate)?;
+        let (channels, width_hz) = (self.radio.channels()?, config.bandwidth.sample_rate_hz());
+        let center_hz = center_hz.or(channels.middle_hz()).unwrap_or(BAND_CENTER_HZ);
+        let spanning_hz = channels.range_hz().map_or(BAND_RATE_HZ, |[low, high]| {
+            let reach_hz = (center_hz - low).max(high - center_hz);
+            (2.0 * reach_hz / width_hz + 1.0).ceil() * width_hz
+        });
+        (config.frequency_hz, config.is_wide) = (center_hz, spanning_hz > width_hz);
+        if config.is_wide {
+            config.sample_rate_hz.get_or_insert(spanning_hz);
+        }
+        let mut request = Request::default();
+        (request.sample_rate_hz, request.clock_hz) = (Some(config.width_hz()), Some(width_hz));
+        (request.center_hz, request.channels) = (Some(center_hz), channels);
+        let plan = Plan::unrecorded(&request).map_err(|error| {
+            UsageError(format!(
+                "{error}; check --channel, --center-frequency and --sample-rate"
+            ))
+        })?;
+        Ok((config, plan))
+    }
 }
 
 impl RadioArgs {
     pub(super) fn config(&self, transmits: bool, rate_hz: Option<f64>) -> Result<RadioConfig> {
+        let mut config = self.untuned(transmits, rate_hz)?;
+        config.frequency_hz = match self.channels()?.range_hz() {
+            Some([lowest, highest]) if lowest == highest => lowest,
+            _ => bail!(UsageError("only capture takes several channels".into())),
+        };
+        Ok(config)
+    }
+
+    fn channels(&self) -> Result<Channels, UsageError> {
+        let by_frequency = (self.frequency).map(|hz| Channels::Listed(vec![Spot::Frequency(hz)]));
+        (self.channel.clone().or(by_frequency)).ok_or_else(|| {
+            UsageError("name the channel, as in --channel 6 or --frequency 2437M".into())
+        })
+    }
+
+    fn untuned(&self, transmits: bool, rate_hz: Option<f64>) -> Result<RadioConfig> {
         softmesh_radio::check_support()?;
         let usage = |message: &str| UsageError(message.to_owned());
         let driver = (self.driver.clone()).ok_or_else(|| {
             usage("name the radio's driver, as in --driver uhd or --driver hackrf")
         })?;
-        let by_number = self.channel.map(|it| f64::from(it.center_mhz()) * 1e6);
-        let frequency_hz = (by_number.or(self.frequency))
-            .ok_or_else(|| usage("name the channel, as in --channel 6 or --frequency 2437M"))?;
-        let mut config = RadioConfig::new(driver, frequency_hz, self.bandwidth);
+        let mut config = RadioConfig::new(driver, 0.0, self.bandwidth);
         (config.set_args(&self.args)).map_err(|what| usage(&format!("--args takes {what}")))?;
         config.transmits = transmits;
         config.rx_gain.clone_from(&self.rx_gain);

@@ -7,9 +7,10 @@ pub(crate) mod radios;
 pub(crate) mod recorder;
 pub(crate) mod replay;
 pub(crate) mod selftest;
+mod wide;
 
 use anyhow::Result;
-use softmesh_node::radio::{NAP, Troubles, duration_of, origin, samples_in};
+use softmesh_node::radio::{NAP, Troubles, duration_of, origin};
 use softmesh_radio::{Counters, Radio, RadioConfig};
 
 use crate::{interrupt, terminal};

@@ -74,7 +74,7 @@ impl Files {
         }
         let spec = RecordingSpec {
             format: args.format,
-            sample_rate_hz: radio.bandwidth.sample_rate_hz(),
+            sample_rate_hz: radio.width_hz(),
             center_hz: Some(radio.frequency_hz),
             description: &format!("Heard by a radio of the driver {}", radio.driver.as_str()),
         };

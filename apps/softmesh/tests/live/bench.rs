@@ -30,12 +30,16 @@ impl Bench {
 
     /// `radio_keys` are those of both radios, each after a comma.
     pub(crate) fn with(model: &str, keys: &str, radio_keys: &str) -> Self {
-        let folder = TempDir::new().unwrap();
-        let air = format!(
+        Self::of(&format!(
             "{keys}\nlink = [{{ between = ['a', 'b'] }}]\n\
              radio = [{{ name = 'a', model = '{model}', clock_ppm = 15{radio_keys} }},\
                       {{ name = 'b', model = '{model}', clock_ppm = -5{radio_keys} }}]"
-        );
+        ))
+    }
+
+    /// `air` is the whole air file.
+    pub(crate) fn of(air: &str) -> Self {
+        let folder = TempDir::new().unwrap();
         fs::write(folder.path().join("air.toml"), air).unwrap();
         let air = Job::start(&folder, "softmesh air run air.toml .");
         air.await_message("the radios are in");

@@ -108,6 +108,50 @@ fn every_replayed_frame_is_captured_and_recorded() {
 }
 
 #[test]
+fn several_channels_are_captured_and_recorded_in_one_pass() {
+    let studio = Bench::new("usrp", "speed = 0.001");
+    let frames = write_frames(&studio);
+    let mut air = "speed = 0.02\nsample_rate_mhz = 60\n\
+        link = [{ between = ['1', 'b'] }, { between = ['6', 'b'] }]\n\
+        [[radio]]\nname = 'b'\nmodel = 'usrp'\n"
+        .to_owned();
+    for (channel, rate) in [(1, 24), (6, 18)] {
+        let signal = format!("--channel {channel} --center-frequency 2424.5M --sample-rate 60M");
+        let encode = format!("softmesh encode frames.hex -o {channel}.cf32 --rate {rate} {signal}");
+        studio.start(&encode).ends(0);
+        let file = studio.path(&format!("{channel}.cf32"));
+        air += &format!("[[radio]]\nname = '{channel}'\nmodel = 'player'\nfile = {file:?}\n");
+    }
+    let bench = Bench::of(&air);
+    let files = "--iq heard.sigmf-data --pcap heard.pcap";
+    let line = format!("capture --driver uhd --json --channel 1,6 --seconds 0.015 {files}");
+    let capture = (bench.on("b", &line).ends(0)).said("900000 samples");
+    let heard = capture.said(" on channel 6").stdout();
+    let rows: Vec<serde_json::Value> = heard.lines().map(|it| it.parse().unwrap()).collect();
+    assert!(rows.is_sorted_by_key(|row| row["sample"].as_u64()));
+    for (channel, rate) in [(1, 24), (6, 18)] {
+        let own: Vec<_> = rows.iter().filter(|it| it["channel"] == channel).collect();
+        assert!(own.iter().all(|row| row["rate_mbps"] == rate));
+        assert!((frames.iter()).all(|frame| own.iter().any(|row| row["psdu"] == **frame)));
+    }
+    let decode = bench.start("softmesh decode heard.sigmf-data --json --channel 1,6");
+    assert_eq!(decode.ends(0).stdout(), heard);
+    let encode = bench.start("softmesh encode heard.pcap -o again.cf32");
+    encode.ends(0).said(&format!("{} frames", rows.len()));
+
+    let all = "--channel all --center-frequency 2424.5M --sample-rate 60M --count 5";
+    let capture = bench.on("b", &format!("capture --driver uhd --json {all}"));
+    assert_eq!(psdus(&capture.ends(0).stdout()).len(), 5);
+    for (line, status, message) in [
+        ("capture --channel 1,6,11", 1, "61.44 MS/s at most"),
+        ("capture --channel 1,6 --sample-rate 25M", 2, "does not fit"),
+        ("calibrate --channel 1,6", 2, "only capture"),
+    ] {
+        (bench.on("b", &format!("{line} --driver uhd")).ends(status)).said(message);
+    }
+}
+
+#[test]
 fn samples_beyond_full_scale_are_clamped_and_do_not_wrap() {
     let bench = Bench::new("hackrf", "speed = 0.2\nnoise_dbfs = -55");
     let frames = write_frames(&bench);

@@ -19,6 +19,7 @@ pub(super) type Event = (Indication<u64, ()>, Instant);
 
 pub(super) struct Decoder {
     receiver: Receiver,
+    only_taps: bool,
     follows_noise_floor: bool,
     /// Where a full-duplex radio hears its own bursts, in order.
     echoes: Consumer<Range<u64>, ()>,
@@ -45,6 +46,7 @@ impl Decoder {
     ) -> Self {
         Self {
             receiver: Receiver::new(config.receiver),
+            only_taps: config.only_taps,
             follows_noise_floor: config.follows_noise_floor,
             echoes,
             echo: 0..0,
@@ -106,7 +108,10 @@ impl Decoder {
                 self.receiver.skip(len, &mut pass);
                 continue;
             }
-            self.receiver.push(run, &mut pass);
+            match self.only_taps {
+                true => self.receiver.skip(len, &mut pass),
+                false => self.receiver.push(run, &mut pass),
+            }
             let Outlet { meter, shared, .. } = &mut self.outlet;
             if let Some(dbfs) = meter.measure(position, run, &shared.gauges)
                 && self.follows_noise_floor

@@ -49,6 +49,9 @@ pub struct PipelineConfig {
     pub receiver: ReceiverConfig,
     /// Whether to offer a [`SampleTap`].
     pub taps_samples: bool,
+    /// Whether to offer the tap and decode nothing, as a [wide](crate::RadioConfig::is_wide) radio
+    /// needs. Positions then count its own samples.
+    pub only_taps: bool,
     /// Whether the receiver's energy threshold follows the noise floor, once that is measured.
     pub follows_noise_floor: bool,
     /// Whether the radio's own timed frames are decoded too. Otherwise their samples are skipped.
@@ -116,7 +119,8 @@ impl Pipeline {
         let (events_in, events) = ring(RING_EVENTS, RING_BYTES);
         let (jobs, jobs_out) = ring(RING_FRAMES, RING_BYTES);
         let (echoes_in, echoes_out) = ring(RING_EVENTS, 1);
-        let tap = (config.taps_samples).then(|| ring(4 * RING_BLOCKS, 4 * RING_SAMPLES));
+        let tap = (config.taps_samples || config.only_taps)
+            .then(|| ring(4 * RING_BLOCKS, 4 * RING_SAMPLES));
         let (tap_in, tap) = tap.unzip();
         let shared = Arc::new(Shared {
             is_stopping: AtomicBool::new(false),
@@ -161,6 +165,7 @@ impl Pipeline {
             sender_thread: pipeline.sender.clone(),
             samples: samples_in,
             tap: tap_in,
+            only_taps: config.only_taps,
             decoder,
             shared,
         };

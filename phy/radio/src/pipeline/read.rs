@@ -29,6 +29,8 @@ pub(super) struct Reader {
     pub(super) sender_thread: Option<Thread>,
     pub(super) samples: Producer<Stamp, Sample>,
     pub(super) tap: Option<Producer<u64, Sample>>,
+    /// The tap is what feeds a decoder.
+    pub(super) only_taps: bool,
     pub(super) decoder: Thread,
     pub(super) shared: Arc<Shared>,
 }
@@ -58,7 +60,10 @@ impl Reader {
             }
             self.decoder.unpark();
             if (self.tap.as_mut()).is_some_and(|tap| !tap.push(stamp.position, block.samples)) {
-                counters.samples_unrecorded.add(len);
+                match self.only_taps {
+                    true => counters.samples_dropped.add(len),
+                    false => counters.samples_unrecorded.add(len),
+                }
             }
 
             let is_clocked = block.position.is_some();

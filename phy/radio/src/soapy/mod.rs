@@ -142,7 +142,7 @@ impl Clock {
         Ok(Self {
             is_hardware,
             radio_hz: side.check_rate()?,
-            oversampling: side.rate_hz / side.config.bandwidth.sample_rate_hz(),
+            oversampling: side.rate_hz / side.config.width_hz(),
         })
     }
 

@@ -140,7 +140,7 @@ impl Side {
     /// cuts off the outer subcarriers.
     fn set_filter(&self) -> Result<(), Error> {
         let (device, direction) = (&self.device, self.direction);
-        let width_hz = self.config.bandwidth.sample_rate_hz();
+        let width_hz = self.config.width_hz();
         let ranges = (device.bandwidth_range(direction, 0)).or_fail("list its filters")?;
         let fitting = ranges.iter().filter(|range| range.maximum >= width_hz);
         let narrowest = (fitting.map(|range| range.minimum.max(width_hz))).reduce(f64::min);

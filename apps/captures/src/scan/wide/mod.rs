@@ -26,13 +26,15 @@ use crate::plan::Plan;
 /// The chunks that may wait for a worker, and for the calling thread.
 const QUEUE_LEN: usize = 4;
 
-/// Where wide samples come from.
-pub(crate) trait Samples: Send + 'static {
+/// Where wide samples come from, such as a radio.
+pub trait Samples: Send + 'static {
     /// Reads some samples and returns their number, which is 0 only at the end.
     fn read(&mut self, out: &mut [Sample]) -> Result<usize, iq::Error>;
 
     /// The first sample of each of the plan's captures.
-    fn capture_starts(&self) -> Arc<[u64]>;
+    fn capture_starts(&self) -> Arc<[u64]> {
+        [0].into()
+    }
 }
 
 impl Samples for iq::Recording {
@@ -128,7 +130,8 @@ impl<R: Samples> Reader<R> {
     }
 }
 
-pub(crate) fn scan<R: Samples, S: Sink>(
+/// Hands `sink` the frames of all channels in order of time, and gives `samples` back at their end.
+pub fn scan<R: Samples, S: Sink>(
     samples: R,
     plan: &Plan,
     options: &Options,
