@@ -30,6 +30,14 @@ impl FadingGain {
         Self { rays }
     }
 
+    /// A path whose rays are all shifted to the side of `doppler_hz`.
+    pub(super) fn one_sided(doppler_hz: f64, seed: u64) -> Self {
+        let rays = Self::new(doppler_hz, seed).rays;
+        Self {
+            rays: rays.map(|(shift_hz, phase)| (shift_hz.copysign(doppler_hz), phase)),
+        }
+    }
+
     /// The gain `seconds` after the start.
     pub fn at(&self, seconds: f64) -> Sample {
         let rays = self.rays.iter().map(|(shift_hz, phase)| {

@@ -16,6 +16,7 @@
 mod clock;
 mod fading;
 mod front_end;
+mod interference;
 mod low_pass;
 mod model;
 mod multipath;
@@ -23,16 +24,19 @@ mod noise;
 mod oscillator;
 #[cfg(test)]
 mod testing;
+mod vehicular;
 mod window;
 
 pub use clock::ClockOffset;
 pub use fading::{Fading, FadingGain};
 pub use front_end::{Clipping, DcOffset, IqImbalance, Quantiser};
+pub use interference::{Bluetooth, GainSteps, Impulses, Spur};
 pub use low_pass::LowPass;
 pub use model::{ChannelModel, ChannelStream, ModelError};
 pub use multipath::{DelayProfile, Multipath, subcarrier_gains};
 pub use noise::GaussianNoise;
 pub use oscillator::{CarrierOffset, PhaseNoise};
+pub use vehicular::{UnknownVehicular, Vehicular};
 
 use crate::Sample;
 

@@ -5,9 +5,11 @@ use std::ops::RangeInclusive;
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
+use super::vehicular::MovingPaths;
 use super::{
-    CarrierOffset, Clipping, ClockOffset, DcOffset, DelayProfile, Fading, GaussianNoise,
-    Impairment, IqImbalance, LowPass, Multipath, PhaseNoise, Quantiser,
+    Bluetooth, CarrierOffset, Clipping, ClockOffset, DcOffset, DelayProfile, Fading, GainSteps,
+    GaussianNoise, Impairment, Impulses, IqImbalance, LowPass, Multipath, PhaseNoise, Quantiser,
+    Spur, Vehicular,
 };
 use crate::Sample;
 
@@ -24,12 +26,22 @@ pub struct ChannelModel {
     pub delay_spread_ns: f64,
     /// The Doppler frequency of Rayleigh fading, which is flat without `delay_spread_ns`.
     pub doppler_hz: f64,
+    /// Paths that move, as between two cars.
+    pub vehicular: Option<Vehicular>,
     /// The carrier offset.
     pub cfo_hz: f64,
     /// The linewidth of the oscillators.
     pub phase_noise_hz: f64,
     /// The power of white noise over the whole sample rate. Full scale is 1.
     pub noise_power: f32,
+    /// Steady tones, 16 at most.
+    pub spurs: Vec<Spur>,
+    /// A narrow transmitter in the same channel.
+    pub bluetooth: Option<Bluetooth>,
+    /// Impulses.
+    pub impulses: Option<Impulses>,
+    /// Steps of the receiver's gain.
+    pub gain_steps: Option<GainSteps>,
     /// The width of the receive filter, both sides together.
     pub filter_hz: Option<f64>,
     /// How much stronger Q is than I.
@@ -79,6 +91,10 @@ impl ChannelModel {
             stream.rayleigh = Some((stream.stages.len(), profile, seeds));
             stream.add(first);
         }
+        if let Some(vehicular) = self.vehicular {
+            stream.add(vehicular.start(sample_rate_hz, !path_seed));
+            stream.add_delay(MovingPaths::DELAY);
+        }
         if self.cfo_hz != 0.0 {
             stream.add(CarrierOffset::new(self.cfo_hz, sample_rate_hz));
         }
@@ -92,14 +108,32 @@ impl ChannelModel {
         if self.noise_power > 0.0 {
             stream.add(GaussianNoise::new(self.noise_power, noise_seed));
         }
+        self.add_interference(&mut stream, sample_rate_hz, !noise_seed);
         self.add_front_end(&mut stream, sample_rate_hz);
         Ok(stream)
+    }
+
+    fn add_interference(&self, stream: &mut ChannelStream, sample_rate_hz: f64, seed: u64) {
+        let mut seeds = SplitMix64::seed_from_u64(seed);
+        let [bluetooth_seed, impulse_seed, step_seed] = [(); 3].map(|()| seeds.next_u64());
+        for spur in &self.spurs {
+            stream.add(spur.start(sample_rate_hz, seeds.next_u64()));
+        }
+        if let Some(bluetooth) = self.bluetooth {
+            stream.add(bluetooth.start(sample_rate_hz, bluetooth_seed));
+        }
+        if let Some(impulses) = self.impulses {
+            stream.add(impulses.start(sample_rate_hz, impulse_seed));
+        }
+        if let Some(steps) = self.gain_steps {
+            stream.add(steps.start(sample_rate_hz, step_seed));
+        }
     }
 
     fn add_front_end(&self, stream: &mut ChannelStream, sample_rate_hz: f64) {
         if let Some(width_hz) = self.filter_hz {
             stream.add(LowPass::new(width_hz, sample_rate_hz));
-            (stream.delay, stream.to_discard) = (LowPass::DELAY, LowPass::DELAY);
+            stream.add_delay(LowPass::DELAY);
         }
         if self.iq_gain_db != 0.0 || self.iq_phase_degrees != 0.0 {
             stream.add(IqImbalance::new(self.iq_gain_db, self.iq_phase_degrees));
@@ -122,7 +156,7 @@ impl ChannelModel {
         let clip_level = self.clip_level.unwrap_or(1.0).into();
         let bits = self.quantiser_bits.unwrap_or(8).into();
         let phase = self.iq_phase_degrees.into();
-        let limits = [
+        let mut limits = vec![
             ("the sample rate in Hz", sample_rate_hz, 1.0..=1e10),
             ("the clock offset in ppm", self.clock_offset_ppm, -1e3..=1e3),
             ("the number of taps", self.taps.len() as f64, 0.0..=1024.0),
@@ -142,7 +176,22 @@ impl ChannelModel {
             ("the DC offset", self.dc.norm().into(), 0.0..=1e6),
             ("the clipping level", clip_level, 1e-9..=1e6),
             ("the number of bits", bits, 1.0..=24.0),
+            ("the number of spurs", self.spurs.len() as f64, 0.0..=16.0),
         ];
+        let spurs = self.spurs.iter().map(|it| (it.offset_hz, it.power));
+        let bluetooth = (self.bluetooth).map(|it| (it.offset_hz.unwrap_or(0.0), it.power));
+        for (hz, power) in spurs.chain(bluetooth) {
+            limits.push(("an interferer's offset in Hz", hz, -nyquist_hz..=nyquist_hz));
+            limits.push(("an interferer's power", power.into(), 0.0..=1e12));
+        }
+        if let Some(Impulses { power, per_second }) = self.impulses {
+            limits.push(("the impulses' power", power.into(), 0.0..=1e12));
+            limits.push(("the impulses in a second", per_second, 0.0..=1e6));
+        }
+        if let Some(steps) = self.gain_steps {
+            limits.push(("the gain step in dB", steps.gain_db.into(), -60.0..=60.0));
+            limits.push(("the gain steps in a second", steps.per_second, 0.0..=1e6));
+        }
         let fault = limits
             .into_iter()
             .find(|(_, value, range)| !range.contains(value));
@@ -156,7 +205,7 @@ impl ChannelModel {
     }
 }
 
-/// A [`ChannelModel`] at work. Its output lines up with its input: the filter's delay is taken out.
+/// A [`ChannelModel`] at work. Its output lines up with its input: the filters' delay is taken out.
 #[derive(Default)]
 pub struct ChannelStream {
     clock: Option<ClockOffset>,
@@ -200,6 +249,11 @@ impl ChannelStream {
         self.stages.push(Box::new(stage));
     }
 
+    fn add_delay(&mut self, samples: usize) {
+        self.delay += samples;
+        self.to_discard += samples;
+    }
+
     fn run_stages(&mut self, output: &mut Vec<Sample>, start: usize) {
         for stage in &mut self.stages {
             stage.apply(&mut output[start..]);
@@ -235,6 +289,11 @@ mod tests {
                 taps: vec![Sample::ONE, Sample::I * 0.3],
                 delay_spread_ns: 50.0,
                 doppler_hz: if fades { 700.0 } else { 0.0 },
+                vehicular: Some(Vehicular::UrbanLos),
+                spurs: vec![Spur::new(1e6, 0.1)],
+                bluetooth: Some(Bluetooth::new(0.1, fades.then_some(-2e6))),
+                impulses: Some(Impulses::new(4.0, 1e5)),
+                gain_steps: Some(GainSteps::new(-6.0, 1e5)),
                 cfo_hz: 123e3,
                 phase_noise_hz: 100.0,
                 noise_power: 0.01,
