@@ -12,6 +12,16 @@ pub(crate) const FFT_SIZE: usize = 64;
 /// 64 complex values in registers.
 pub(crate) type Block<I> = [Complexes<I>; 4];
 
+#[inline(always)]
+pub(crate) fn load<I: Isa>(isa: I, [a, b, c, d]: &[Packed; 4]) -> Block<I> {
+    [a.load(isa), b.load(isa), c.load(isa), d.load(isa)]
+}
+
+#[inline(always)]
+pub(crate) fn pack<I: Isa>([a, b, c, d]: Block<I>) -> [Packed; 4] {
+    [a.pack(), b.pack(), c.pack(), d.pack()]
+}
+
 /// Where a spectrum holds `subcarrier`, from -32 to 31.
 pub(crate) const fn place_of(subcarrier: i32) -> usize {
     swap_low_digits(subcarrier.rem_euclid(FFT_SIZE as i32) as usize)
@@ -31,10 +41,7 @@ const INNER_TWIDDLES: [Packed; 4] = twiddles(16);
 
 /// The factors between the stages of a radix-4 transform of `size` points.
 const fn twiddles(size: usize) -> [Packed; 4] {
-    let mut rows = [Packed {
-        re: [0.0; LANES],
-        im: [0.0; LANES],
-    }; 4];
+    let mut rows = [Packed::ZERO; 4];
     let mut i = 0;
     while i < FFT_SIZE {
         let (row, lane) = (i / LANES, i % LANES);

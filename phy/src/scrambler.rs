@@ -91,6 +91,16 @@ pub(crate) fn descramble(field: &mut [u8]) {
     }
 }
 
+/// Extends a scrambled DATA field, which ends with the byte of its tail, to `length` bytes of pad bits.
+pub(crate) fn continue_padding(field: &mut Vec<u8>, length: usize) {
+    let tail = field.len() - 1;
+    let first_bits = usize::from(field[0] & 0x7f);
+    let sequence = &SEQUENCE.bytes[usize::from(SEQUENCE.offset_of_first_bits[first_bits])..];
+    field.truncate(tail);
+    field.extend((tail..length).map(|i| sequence[i % PERIOD] * u8::from(first_bits != 0)));
+    field[tail] &= 0xff << crate::rate::TAIL_BITS;
+}
+
 #[inline(always)]
 fn apply(field: &mut [u8], offset: u8) {
     let sequence = &SEQUENCE.bytes[usize::from(offset)..];

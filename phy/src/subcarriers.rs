@@ -37,6 +37,23 @@ pub(crate) const SHORT_TRAINING: Bins =
 pub(crate) const LONG_TRAINING: Bins =
     signs(b"++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++");
 
+/// The pilots' values, and ones on the data subcarriers.
+pub(crate) const PILOT_BINS: Bins = signs(b"00000+0000000000000+0000000000000+0000000000000-00000");
+pub(crate) const DATA_BINS: Bins = signs(b"+++++0+++++++++++++0++++++0++++++0+++++++++++++0+++++");
+
+/// Ones on the empty bins beyond subcarriers -26 and 26.
+pub(crate) const EDGE_BINS: usize = FFT_SIZE - USED_SUBCARRIERS - 1;
+pub(crate) const EDGES: Bins = {
+    let mut bins = [[0.0; LANES]; 4];
+    let mut i = 0;
+    while i < EDGE_BINS {
+        let place = place_of(27 + i as i32);
+        bins[place / LANES][place % LANES] = 1.0;
+        i += 1;
+    }
+    bins
+};
+
 const fn signs(from_lowest_subcarrier: &[u8; USED_SUBCARRIERS + 1]) -> Bins {
     let mut bins = [[0.0; LANES]; 4];
     let mut i = 0;

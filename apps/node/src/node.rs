@@ -154,6 +154,9 @@ fn open_medium(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<
                 observer.notice(&Notice::Warning(warning));
             }
             let mut options = PipelineConfig::default();
+            // The rest of the latency is for the radio's transport and for the answer.
+            options.second_effort =
+                Some(config.station.mac.host_latency / 4).filter(|it| !it.is_zero());
             options.taps_samples = observer.wants_samples();
             options.follows_noise_floor = energy_threshold_dbfs.is_none();
             if let Some(dbfs) = *energy_threshold_dbfs {

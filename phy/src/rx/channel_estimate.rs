@@ -6,10 +6,8 @@
 
 use std::sync::LazyLock;
 
-use super::delay_profile::TRAINING_LEAD;
-use super::synchronizer::Training;
 use crate::fft::{Block, FFT_SIZE, place_of};
-use crate::simd::{Complexes, Floats, Isa, LANES, Packed, phasors};
+use crate::simd::{Complexes, Floats, Isa, LANES, Packed, outlined, phasors};
 use crate::subcarriers::{Bins, SUBCARRIERS, USED_SUBCARRIERS, used_subcarrier};
 
 /// The power of a degree is averaged over its neighbours with these weights.
@@ -56,52 +54,62 @@ pub(super) struct ChannelEstimate {
 }
 
 impl ChannelEstimate {
+    /// `raw` has errors of the power `noise`, and was seen through a window at `offset`. `centre` is
+    /// that of the delay profile.
     #[inline(always)]
-    pub(super) fn new<I: Isa>(isa: I, training: &Training) -> Self {
-        let centre = training.profile.centre;
-        let raw = advance(isa, &training.channel, TRAINING_LEAD as f32 + centre);
-        let basis = &BASIS.0;
+    pub(super) fn new<I: Isa>(
+        isa: I,
+        raw: &[Packed; 4],
+        noise: f32,
+        offset: i64,
+        centre: f32,
+    ) -> Self {
+        outlined!(isa, {
+            let raw = advance(isa, raw, centre - offset as f32);
+            let basis = &BASIS.0;
 
-        let mut coefficients = [Packed::default(); 4];
-        let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
-        let reach = NEIGHBOURHOOD.len() / 2;
-        for (row, polynomials) in basis.chunks(LANES).enumerate() {
-            let projected = project(isa, &raw, polynomials);
-            coefficients[row] = projected.pack();
-            powers[reach + row * LANES..][..LANES].copy_from_slice(&projected.power().to_array());
-        }
-        let distortion = powers[reach..][DISTORTION_DEGREES].iter().sum::<f32>()
-            / DISTORTION_DEGREES.len() as f32;
-        let noise = isa.splat((training.noise / 2.0).max(0.6 * distortion));
-
-        let mut smooth = [Complexes::zero(isa); 4];
-        for (row, coefficients) in coefficients.iter().enumerate() {
-            let mut power = isa.splat(0.0);
-            for (offset, &weight) in NEIGHBOURHOOD.iter().enumerate() {
-                power = power + isa.load_at(&powers, row * LANES + offset) * isa.splat(weight);
+            let mut coefficients = [Packed::default(); 4];
+            let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
+            let reach = NEIGHBOURHOOD.len() / 2;
+            for (row, polynomials) in basis.chunks(LANES).enumerate() {
+                let projected = project(isa, &raw, polynomials);
+                coefficients[row] = projected.pack();
+                powers[reach + row * LANES..][..LANES]
+                    .copy_from_slice(&projected.power().to_array());
             }
-            let wiener = coefficients
-                .load(isa)
-                .scale(isa.splat(1.0) - noise / power)
-                .pack();
-            let mut kept = power.above(noise * isa.splat(SIGNIFICANT));
-            while kept != 0 {
-                let lane = kept.trailing_zeros() as usize;
-                kept &= kept - 1;
-                let Some(polynomial) = basis.get(row * LANES + lane) else {
-                    break;
-                };
-                let coefficient = Complexes::splat(isa, wiener.get(lane));
-                for (sum, values) in smooth.iter_mut().zip(polynomial) {
-                    *sum = *sum + coefficient.scale(isa.load(values));
+            let distortion = powers[reach..][DISTORTION_DEGREES].iter().sum::<f32>()
+                / DISTORTION_DEGREES.len() as f32;
+            let noise = isa.splat(noise.max(0.6 * distortion));
+
+            let mut smooth = [Complexes::zero(isa); 4];
+            for (row, coefficients) in coefficients.iter().enumerate() {
+                let mut power = isa.splat(0.0);
+                for (offset, &weight) in NEIGHBOURHOOD.iter().enumerate() {
+                    power = power + isa.load_at(&powers, row * LANES + offset) * isa.splat(weight);
+                }
+                let wiener = coefficients
+                    .load(isa)
+                    .scale(isa.splat(1.0) - noise / power)
+                    .pack();
+                let mut kept = power.above(noise * isa.splat(SIGNIFICANT));
+                while kept != 0 {
+                    let lane = kept.trailing_zeros() as usize;
+                    kept &= kept - 1;
+                    let Some(polynomial) = basis.get(row * LANES + lane) else {
+                        break;
+                    };
+                    let coefficient = Complexes::splat(isa, wiener.get(lane));
+                    for (sum, values) in smooth.iter_mut().zip(polynomial) {
+                        *sum = *sum + coefficient.scale(isa.load(values));
+                    }
                 }
             }
-        }
-        let [a, b, c, d] = smooth;
-        Self {
-            centred: [a.pack(), b.pack(), c.pack(), d.pack()],
-            centre,
-        }
+            let [a, b, c, d] = smooth;
+            Self {
+                centred: [a.pack(), b.pack(), c.pack(), d.pack()],
+                centre,
+            }
+        })
     }
 
     /// The gains through a window that starts `offset` samples after the strongest path's symbol.
@@ -113,7 +121,7 @@ impl ChannelEstimate {
 
 /// The spectrum of the same signal, `samples` earlier.
 #[inline(always)]
-fn advance<I: Isa>(isa: I, spectrum: &[Packed; 4], samples: f32) -> Block<I> {
+pub(super) fn advance<I: Isa>(isa: I, spectrum: &[Packed; 4], samples: f32) -> Block<I> {
     let mut advanced = [Complexes::zero(isa); 4];
     for row in 0..4 {
         let turns = isa.load(&SUBCARRIERS[row]) * isa.splat(samples / FFT_SIZE as f32);

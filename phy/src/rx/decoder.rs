@@ -1,21 +1,19 @@
 //! One frame at a time, from its SIGNAL field to its PSDU (17.3.12).
 
+use std::time::Instant;
+
 use super::demodulator::{Demodulator, MAX_BATCH};
 use super::event::{LossCause, RxEvent, RxFrame};
 use super::history::History;
-use super::synchronizer::Training;
-use crate::code::CodeRate;
-use crate::rate::{HEADER_SAMPLES, Modulation, SERVICE_BITS, TAIL_BITS};
-use crate::scrambler::descramble;
+use super::payload::{Payload, Verdict};
+use super::second_effort::{Failure, SecondEffort};
+use super::synchronizer::{SHORT_FIELD, Training};
+use crate::rate::{HEADER_SAMPLES, Modulation};
 use crate::signal::Signal;
 use crate::simd::{Isa, outlined};
 use crate::subcarriers::DATA_SUBCARRIERS;
-use crate::viterbi::{SOFT_BIT_PADDING, Viterbi};
-use crate::{Bandwidth, MAX_PSDU_LEN, Rate};
-
-/// The longest DATA field at rate 1/2, with a symbol to spare for the pad bits.
-const MAX_SOFT_BITS: usize =
-    2 * (SERVICE_BITS + 8 * MAX_PSDU_LEN + TAIL_BITS) + 6 * DATA_SUBCARRIERS;
+use crate::viterbi::SOFT_BIT_PADDING;
+use crate::{Bandwidth, Rate};
 
 /// 802.11n and 802.11ac frames announce 6 Mb/s, and turn the second symbol after SIGNAL by 90
 /// degrees. Their pilots change from the third on, so these two are a batch of their own.
@@ -45,9 +43,14 @@ pub(super) struct Decoder {
     reception: Option<Reception>,
     /// Where there is next something to do.
     due: i64,
-    demodulator: Demodulator,
-    viterbi: Viterbi,
-    soft: Vec<i8>,
+    demodulator: Box<Demodulator>,
+    /// Reads a header without harm to the frame in progress.
+    candidate: Box<Demodulator>,
+    payload: Payload,
+    second_effort: SecondEffort,
+    /// The first pass's bytes, while a second effort is made.
+    first_psdu: Vec<u8>,
+    pub(super) deadline: Option<Instant>,
 }
 
 impl Decoder {
@@ -56,9 +59,12 @@ impl Decoder {
             bandwidth,
             reception: None,
             due: i64::MAX,
-            demodulator: Demodulator::default(),
-            viterbi: Viterbi::default(),
-            soft: vec![0; MAX_SOFT_BITS + SOFT_BIT_PADDING],
+            demodulator: Box::default(),
+            candidate: Box::default(),
+            payload: Payload::new(),
+            second_effort: SecondEffort::new(),
+            first_psdu: Vec::new(),
+            deadline: None,
         }
     }
 
@@ -67,26 +73,30 @@ impl Decoder {
         self.reception.map(|reception| reception.start)
     }
 
-    /// Turns to the frame that starts at `start`. Returns its end, unless its header is bad.
+    /// Reads the SIGNAL field that follows `training`. The frame in progress goes on.
     #[inline(always)]
-    pub(super) fn begin<I: Isa>(
+    pub(super) fn read_header<I: Isa>(
         &mut self,
         isa: I,
         history: &History,
         training: &Training,
+    ) -> Option<Signal> {
+        let mut soft = [0; DATA_SUBCARRIERS + SOFT_BIT_PADDING];
+        self.candidate.train(isa, training);
+        (self.candidate).demodulate(isa, history, Modulation::Bpsk, 1, &mut soft);
+        self.payload.signal(isa, &soft)
+    }
+
+    /// Turns to the frame at `start`, whose header was read last. Returns its end, unless that was bad.
+    pub(super) fn begin(
+        &mut self,
+        header: Option<Signal>,
         start: i64,
         on_event: &mut dyn FnMut(RxEvent<'_>),
     ) -> Option<i64> {
         self.abandon(start, LossCause::Preempted, on_event);
-        outlined!(isa, self.demodulator.train(isa, training));
-        self.demodulator
-            .demodulate(isa, history, Modulation::Bpsk, 1, &mut self.soft);
-        let field = self
-            .viterbi
-            .decode(isa, &self.soft, CodeRate::Half, Signal::BITS);
-        let Some(signal @ Signal { rate, length }) =
-            field.first_chunk().copied().and_then(Signal::parse)
-        else {
+        std::mem::swap(&mut self.demodulator, &mut self.candidate);
+        let Some(signal @ Signal { rate, length }) = header else {
             on_event(lost(
                 start,
                 start + HEADER_SAMPLES as i64,
@@ -170,7 +180,7 @@ impl Decoder {
             return self.abandon(self.due, LossCause::HighThroughput, on_event);
         };
         let (modulation, count) = (signal.rate.modulation(), next_batch(signal, symbols_read));
-        let soft = &mut self.soft[symbols_read * DATA_SUBCARRIERS * modulation.bits()..];
+        let soft = &mut self.payload.soft[symbols_read * DATA_SUBCARRIERS * modulation.bits()..];
         self.demodulator
             .demodulate(isa, history, modulation, count, soft);
 
@@ -191,7 +201,7 @@ impl Decoder {
             });
         } else {
             (self.reception, self.due) = (None, i64::MAX);
-            self.deliver(isa, reception, signal, on_event);
+            self.deliver(isa, history, reception, signal, on_event);
         }
     }
 
@@ -199,23 +209,33 @@ impl Decoder {
     fn deliver<I: Isa>(
         &mut self,
         isa: I,
+        history: &History,
         reception: Reception,
-        Signal { rate, length }: Signal,
+        signal: Signal,
         on_event: &mut dyn FnMut(RxEvent<'_>),
     ) {
-        let field = self.viterbi.decode(
-            isa,
-            &self.soft,
-            rate.code_rate(),
-            SERVICE_BITS + 8 * length + TAIL_BITS,
-        );
-        descramble(field);
+        let mut kept = None;
+        if self.payload.decode(isa, signal) == Verdict::Wrong {
+            self.first_psdu.clear();
+            self.first_psdu.extend_from_slice(self.payload.psdu(signal));
+            let mut failure = Failure {
+                signal,
+                span: reception.start + SHORT_FIELD..reception.end + self.demodulator.slip(),
+                demodulator: &mut self.demodulator,
+                payload: &mut self.payload,
+                deadline: self.deadline,
+            };
+            if !outlined!(isa, self.second_effort.run(isa, history, &mut failure)) {
+                kept = Some(&self.first_psdu[..]);
+            }
+        }
+        let (rate, psdu) = (signal.rate, kept.unwrap_or(self.payload.psdu(signal)));
         let measured = self.demodulator.measure(isa);
         on_event(RxEvent::Frame(RxFrame {
             start: position(reception.start),
             end: position(reception.end + self.demodulator.slip()),
             rate,
-            psdu: &field[SERVICE_BITS / 8..][..length],
+            psdu,
             snr_db: decibels(measured.signal / measured.noise, MAX_RATIO_DB),
             cfo_hz: measured.turns_per_sample * self.bandwidth.sample_rate_hz() as f32,
             clock_offset_ppm: measured.clock_offset_ppm,

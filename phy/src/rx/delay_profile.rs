@@ -38,11 +38,11 @@ const TAPER: Bins = {
 const TAPER_ENERGY: f32 = 20.75;
 
 /// Delays are in samples after the strongest path.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct DelayProfile {
     /// The first and the last delay that carry power, with the margin that the taper adds.
-    first: i64,
-    last: i64,
+    pub(super) first: i64,
+    pub(super) last: i64,
     /// The window offset for a channel that fills the guard interval.
     least_interfered: Option<i64>,
     pub(super) first_strong: i64,

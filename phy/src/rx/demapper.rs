@@ -1,12 +1,12 @@
 //! From equalised subcarriers to soft bits in the decoder's order (17.3.5.6-7).
 
 use crate::rate::Modulation;
-use crate::simd::{Floats, Isa, LANES, Packed};
+use crate::simd::{Floats, Isa, LANES, Packed, outlined};
 use crate::subcarriers::columns_with;
 use crate::viterbi::MAX_SOFT_BIT;
 
 /// Writes the soft bits of `symbols`, whose points lie near the odd integers, scaled by each
-/// subcarrier's weight. Returns the summed squared distance from the nearest points.
+/// subcarrier's weight. Returns each one's summed squared distance from the nearest points.
 #[inline(always)]
 pub(super) fn demap<I: Isa>(
     isa: I,
@@ -14,13 +14,15 @@ pub(super) fn demap<I: Isa>(
     symbols: &[[Packed; 3]],
     weights: &[[f32; LANES]; 3],
     soft: &mut [i8],
-) -> f32 {
-    match modulation {
-        Modulation::Bpsk => demap_as::<I, 1, 1>(isa, symbols, weights, soft),
-        Modulation::Qpsk => demap_as::<I, 2, 1>(isa, symbols, weights, soft),
-        Modulation::Qam16 => demap_as::<I, 2, 2>(isa, symbols, weights, soft),
-        Modulation::Qam64 => demap_as::<I, 2, 3>(isa, symbols, weights, soft),
-    }
+) -> [[f32; LANES]; 3] {
+    outlined!(isa, {
+        match modulation {
+            Modulation::Bpsk => demap_as::<I, 1, 1>(isa, symbols, weights, soft),
+            Modulation::Qpsk => demap_as::<I, 2, 1>(isa, symbols, weights, soft),
+            Modulation::Qam16 => demap_as::<I, 2, 2>(isa, symbols, weights, soft),
+            Modulation::Qam64 => demap_as::<I, 2, 3>(isa, symbols, weights, soft),
+        }
+    })
 }
 
 #[inline(always)]
@@ -29,8 +31,8 @@ fn demap_as<I: Isa, const AXES: usize, const BITS: usize>(
     symbols: &[[Packed; 3]],
     weights: &[[f32; LANES]; 3],
     soft: &mut [i8],
-) -> f32 {
-    let mut errors = [isa.splat(0.0); 2];
+) -> [[f32; LANES]; 3] {
+    let mut errors = [isa.splat(0.0); 3];
     let rows = soft
         .as_chunks_mut::<LANES>()
         .0
@@ -45,12 +47,14 @@ fn demap_as<I: Isa, const AXES: usize, const BITS: usize>(
             for (miss, rows) in misses.iter_mut().zip(&mut rows[group]) {
                 *miss = demap_axis(isa, *miss, weights, rows);
             }
-            for (error, miss) in errors.iter_mut().zip(misses) {
-                *error = *error + miss * miss;
-            }
+            errors[group] = errors[group] + (misses[0] * misses[0] + misses[1] * misses[1]);
         }
     }
-    (errors[0] + errors[1]).sum()
+    [
+        errors[0].to_array(),
+        errors[1].to_array(),
+        errors[2].to_array(),
+    ]
 }
 
 /// A soft bit is the distance from that bit's nearest decision boundary, and folding the axis about

@@ -5,12 +5,12 @@ use super::channel_estimate::ChannelEstimate;
 use super::delay_profile::{TRAINING_LEAD, Window};
 use super::demapper::demap;
 use super::downconverter::{Downconverter, noise_gain};
-use super::equalizer::{Equalizer, data_subcarriers};
+use super::equalizer::{Equalizer, data_subcarriers, remove_image};
 use super::history::History;
 use super::pilots::{PilotBatch, PilotTracker};
 use super::synchronizer::Training;
 use crate::Sample;
-use crate::fft::{Block, FFT_SIZE, place_of};
+use crate::fft::{FFT_SIZE, pack, place_of};
 use crate::rate::{Modulation, SYMBOL_SAMPLES};
 use crate::simd::{Floats, Isa, LANES, Packed, RAMP, outlined};
 use crate::subcarriers::{
@@ -20,7 +20,7 @@ use crate::subcarriers::{
 pub(super) const MAX_BATCH: usize = LANES;
 
 /// From the start of the first long symbol to the end of the SIGNAL symbol's guard interval.
-const SIGNAL_OFFSET: i64 = (2 * FFT_SIZE + GUARD_SAMPLES) as i64;
+pub(super) const SIGNAL_OFFSET: i64 = (2 * FFT_SIZE + GUARD_SAMPLES) as i64;
 
 /// What was measured on a frame. Powers are per sample, as shares of full scale.
 pub(super) struct Measurements {
@@ -38,11 +38,10 @@ pub(super) struct Demodulator {
     downconverter: Downconverter,
     equalizer: Equalizer,
     tracker: PilotTracker,
-    anchor: i64,
-    first_path: i64,
+    training: Training,
     window: Window,
-    turns_per_sample: f32,
-    training_noise: f32,
+    /// What each pilot is multiplied by: its sign, and less where there is interference.
+    pilot_scales: [f32; PILOTS.len()],
     /// Symbols read, SIGNAL included.
     symbols: usize,
     slip: i64,
@@ -58,18 +57,26 @@ impl Demodulator {
     /// Starts on a new frame.
     #[inline(always)]
     pub(super) fn train<I: Isa>(&mut self, isa: I, training: &Training) {
-        let signal = (training.power - training.noise).max(0.1 * training.power);
-        self.anchor = training.anchor;
-        self.first_path = training.profile.first_strong;
-        self.window = training.profile.window(signal / training.noise);
-        self.turns_per_sample = training.turns_per_sample;
-        self.training_noise = training.noise;
+        outlined!(isa, self.start(isa, training));
+    }
+
+    #[inline(always)]
+    fn start<I: Isa>(&mut self, isa: I, training: &Training) {
+        let signal = training.signal();
+        self.training.clone_from(training);
+        self.window = training.window();
         self.energy = 2.0
             * (training.power * USED_SUBCARRIERS as f32
                 + training.noise * (FFT_SIZE - USED_SUBCARRIERS) as f32);
         (self.symbols, self.slip, self.squared_error) = (0, 0, 0.0);
 
-        self.channel = ChannelEstimate::new(isa, training);
+        self.channel = ChannelEstimate::new(
+            isa,
+            &training.channel,
+            training.noise / 2.0,
+            -TRAINING_LEAD,
+            training.profile.centre,
+        );
         self.downconverter = Downconverter::new(
             isa,
             training.dc,
@@ -79,8 +86,41 @@ impl Demodulator {
         let gains = self.channel.seen_from(isa, self.window.offset);
         self.equalizer = Equalizer::new(isa, &gains, signal);
         let gains = pack(gains);
-        let pilots = PILOTS.map(|(subcarrier, _)| bin(&gains, subcarrier));
+        let mut pilots = PILOTS.map(|(subcarrier, _)| bin(&gains, subcarrier));
+        self.pilot_scales = PILOTS.map(|(_, sign)| sign);
+        if let Some(image) = training.image {
+            self.equalizer.allow_for(image);
+            for (i, pilot) in pilots.iter_mut().enumerate() {
+                *pilot *= 1.0 + image * PILOTS[i].1 * PILOTS[PILOTS.len() - 1 - i].1;
+            }
+        }
+        if let Some(trust) = &training.trust {
+            self.equalizer.discount(isa, trust);
+            for (i, (subcarrier, _)) in PILOTS.into_iter().enumerate() {
+                let scale = trust.as_flattened()[place_of(subcarrier)].sqrt();
+                (pilots[i], self.pilot_scales[i]) =
+                    (pilots[i] * scale, self.pilot_scales[i] * scale);
+            }
+        }
         self.tracker = PilotTracker::new(pilots, signal, training.noise, self.time());
+    }
+
+    pub(super) fn training(&self) -> &Training {
+        &self.training
+    }
+
+    pub(super) fn channel(&self) -> &ChannelEstimate {
+        &self.channel
+    }
+
+    /// Whether the pilots have shown phase noise, or something like it.
+    pub(super) fn is_restless(&self) -> bool {
+        self.tracker.is_restless()
+    }
+
+    /// The clock's drift in samples a symbol, and the carrier's residual offset in turns a symbol.
+    pub(super) fn drifts(&self) -> (f32, f32) {
+        (self.tracker.clock().drift(), self.tracker.frequency())
     }
 
     /// Where the next `count` symbols will all have arrived.
@@ -106,12 +146,23 @@ impl Demodulator {
     ) {
         outlined!(isa, self.transform(isa, history, count));
         let correction = outlined!(isa, self.tracker.track(isa, &self.pilots));
-        let error = outlined!(isa, {
-            let batch = &mut self.batch[..count];
+        let batch = &mut self.batch[..count];
+        outlined!(
+            isa,
             self.equalizer
-                .apply(isa, batch, &correction, modulation.power().sqrt());
-            demap(isa, modulation, batch, &self.equalizer.weights, soft)
-        });
+                .apply(isa, batch, &correction, modulation.power().sqrt())
+        );
+        if let Some(image) = self.training.image {
+            outlined!(isa, remove_image(isa, batch, image));
+        }
+        let errors @ [a, b, c] = demap(isa, modulation, batch, &self.equalizer.weights, soft);
+        if let Some(weights) = self
+            .equalizer
+            .weights_by_errors(isa, &errors, count, modulation)
+        {
+            demap(isa, modulation, batch, &weights, soft);
+        }
+        let error = (isa.load(&a) + isa.load(&b) + isa.load(&c)).sum();
         if self.symbols > 0 {
             self.squared_error += error / modulation.power();
         }
@@ -132,16 +183,19 @@ impl Demodulator {
         let noise_gain = noise_gain(self.window.overlap);
         let (residual, residual_count) = self.tracker.residual();
         let training_count = 2 * USED_SUBCARRIERS;
-        let bin_noise = (self.training_noise * training_count as f32 + 2.0 * residual / noise_gain)
+        let bin_noise = (self.training.noise * training_count as f32 + 2.0 * residual / noise_gain)
             / (training_count + residual_count) as f32;
         let power = self.energy / ((self.symbols + 2) as f32 * size * size);
 
-        let gains = pack(self.channel.seen_from(isa, self.first_path));
+        let gains = pack(
+            self.channel
+                .seen_from(isa, self.training.profile.first_strong),
+        );
         let to_sample_scale = (USED_SUBCARRIERS as f32).sqrt() / size;
         Measurements {
             signal: (power - noise_gain * bin_noise / size).max(0.01 * power),
             noise: bin_noise / size,
-            turns_per_sample: self.turns_per_sample
+            turns_per_sample: self.training.turns_per_sample
                 + self.tracker.frequency() / SYMBOL_SAMPLES as f32,
             clock_offset_ppm: self.tracker.clock().offset_ppm(),
             squared_error: self.squared_error / ((self.symbols - 1) * DATA_SUBCARRIERS) as f32,
@@ -176,15 +230,17 @@ impl Demodulator {
             energy = energy + ((a.power() + b.power()) + (c.power() + d.power()));
             self.batch[i] = data_subcarriers(isa, &spectrum);
             let (spectrum, polarity) = (pack(spectrum), pilot_polarity(self.symbols + i));
-            for (values, (subcarrier, sign)) in self.pilots.values.iter_mut().zip(PILOTS) {
-                values.set(i, bin(&spectrum, subcarrier) * (sign * polarity));
+            for (pilot, (subcarrier, _)) in PILOTS.into_iter().enumerate() {
+                let scale = self.pilot_scales[pilot] * polarity;
+                self.pilots.values[pilot].set(i, bin(&spectrum, subcarrier) * scale);
             }
         }
         self.energy += energy.sum();
 
-        let turns_after =
-            |samples: i64| (f64::from(self.turns_per_sample) * samples as f64).fract() as f32;
-        let first_turns = isa.splat(turns_after(start - (self.anchor - TRAINING_LEAD)));
+        let turns_after = |samples: i64| {
+            (f64::from(self.training.turns_per_sample) * samples as f64).fract() as f32
+        };
+        let first_turns = isa.splat(turns_after(start - (self.training.anchor - TRAINING_LEAD)));
         let turns = first_turns + isa.load(&RAMP) * isa.splat(turns_after(SYMBOL_SAMPLES as i64));
         self.pilots.carrier_turns = turns.to_array();
         self.pilots.count = count;
@@ -194,7 +250,7 @@ impl Demodulator {
 
     #[inline(always)]
     fn window_start(&self) -> i64 {
-        self.anchor
+        self.training.anchor
             + SIGNAL_OFFSET
             + self.window.offset
             + self.slip
@@ -207,11 +263,6 @@ impl Demodulator {
         let lead = SIGNAL_OFFSET + self.window.offset + TRAINING_LEAD - FFT_SIZE as i64 / 2;
         lead as f32 / SYMBOL_SAMPLES as f32 + self.symbols as f32
     }
-}
-
-#[inline(always)]
-fn pack<I: Isa>([a, b, c, d]: Block<I>) -> [Packed; 4] {
-    [a.pack(), b.pack(), c.pack(), d.pack()]
 }
 
 #[inline(always)]

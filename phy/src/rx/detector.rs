@@ -35,6 +35,9 @@ const PEAK_RADIUS: usize = 6;
 /// Blocks from a peak until the SIGNAL symbol has arrived, however early the peak was.
 pub(super) const PEAK_DELAY: usize = 18;
 
+/// A field that correlates this well is sure to be synchronised on.
+const CLEAR_THRESHOLD: f32 = 0.6;
+
 const RECENT: usize = 32;
 
 /// The end of a short training field, to within three blocks.
@@ -50,7 +53,7 @@ pub(super) struct Scan {
     correlations: Packed,
     /// The squared correlations over the quick window.
     quick: [f32; LANES],
-    periodic: u16,
+    pub(super) periodic: u16,
     /// The mean power of each block and the one before it.
     pub(super) powers: [f32; LANES],
 }
@@ -65,6 +68,7 @@ pub(super) struct Detector {
     /// A bit for each block, the latest lowest.
     triggered: u32,
     sensed: u32,
+    clear: u32,
 }
 
 impl Detector {
@@ -138,7 +142,12 @@ impl Detector {
     /// Whether [`Self::advance`] would find nothing in any block of `scan`, and can be left out.
     #[inline(always)]
     pub(super) fn is_quiet(&self, scan: &Scan) -> bool {
-        self.triggered | self.sensed == 0 && scan.periodic == 0
+        self.is_idle() && scan.periodic == 0
+    }
+
+    /// Whether no peak can come from the blocks so far.
+    pub(super) fn is_idle(&self) -> bool {
+        self.triggered | self.sensed == 0
     }
 
     /// Takes in the block `lane` of `scan`, which ends at `now`. Returns a peak that is due.
@@ -158,6 +167,7 @@ impl Detector {
             let strength = (correlation.norm_sqr() - penalty).max(0.0).sqrt();
             self.recent[slot(now, 0)] = (strength, correlation);
             self.triggered |= u32::from(strength > SEARCH_THRESHOLD);
+            self.clear |= u32::from(strength > CLEAR_THRESHOLD);
             self.sensed |= u32::from(
                 strength > SENSE_THRESHOLD || scan.quick[lane] - penalty > QUICK_THRESHOLD.powi(2),
             );
@@ -170,6 +180,7 @@ impl Detector {
     pub(super) fn coast(&mut self, now: i64) -> Option<Peak> {
         self.triggered = self.triggered << 1 & ((2 << (PEAK_DELAY + PEAK_RADIUS)) - 1);
         self.sensed = self.sensed << 1 & ((1 << PEAK_DELAY) - 1);
+        self.clear = self.clear << 1 & ((1 << (PEAK_DELAY - 2)) - 1);
         let strength =
             |age: usize| (self.triggered >> age & 1 == 1).then(|| self.recent[slot(now, age)].0);
         let fall = |age: usize| Some(strength(age)? - strength(age - WINDOW).unwrap_or(0.0));
@@ -187,6 +198,11 @@ impl Detector {
     /// Whether a preamble has been sensed whose SIGNAL symbol may still come.
     pub(super) fn senses_preamble(&self) -> bool {
         self.sensed != 0
+    }
+
+    /// Whether a peak is about to be due that leaves no doubt.
+    pub(super) fn has_clear_field(&self) -> bool {
+        self.clear != 0
     }
 
     /// What was sensed belongs to a frame that is already known.

@@ -1,13 +1,19 @@
 //! Divides the channel out of the data subcarriers, and says how much each can be trusted.
 
+use super::interference::median;
 use super::pilots::Correction;
+use crate::Sample;
 use crate::fft::{Block, FFT_SIZE, subcarrier_at};
+use crate::rate::Modulation;
 use crate::simd::{Complexes, Floats, Isa, LANES, Packed, phasors};
-use crate::subcarriers::{DATA_PLACES, DATA_SUBCARRIERS};
+use crate::subcarriers::{Bins, DATA_PLACES, DATA_SUBCARRIERS};
 
 /// The soft bit of a point that lies one unit from a boundary, on a subcarrier of mean strength.
 /// It leaves room above for strong subcarriers, and resolution below for faded ones.
-const SOFT_BIT_UNIT: f32 = 20.0;
+pub(super) const SOFT_BIT_UNIT: f32 = 20.0;
+
+/// A mean squared error below this, with points two units apart, gives no wrong bits to speak of.
+const HARMFUL_ERROR: f32 = 0.2;
 
 /// The subcarrier in each lane of the three data vectors.
 const DATA_SUBCARRIER_NUMBERS: [[f32; LANES]; 3] = {
@@ -44,6 +50,63 @@ impl Equalizer {
             equalizer.weights[group] = (power * isa.splat(SOFT_BIT_UNIT / signal)).to_array();
         }
         equalizer
+    }
+
+    /// Scales each subcarrier's weight by its `trust`.
+    #[inline(always)]
+    pub(super) fn discount<I: Isa>(&mut self, isa: I, [a, b, c, d]: &Bins) {
+        let trust = data_values(isa, [isa.load(a), isa.load(b), isa.load(c), isa.load(d)]);
+        for (weights, trust) in self.weights.iter_mut().zip(&trust) {
+            *weights = (isa.load(weights) * isa.load(trust)).to_array();
+        }
+    }
+
+    /// [`remove_image`] brings each subcarrier a share of its mirror's noise.
+    pub(super) fn allow_for(&mut self, image: Sample) {
+        let before = self.weights;
+        let mirrors = before.as_flattened().iter().rev();
+        for (weight, mirror) in self.weights.as_flattened_mut().iter_mut().zip(mirrors) {
+            *weight *= mirror / (mirror + image.norm_sqr() * *weight);
+        }
+    }
+
+    /// Lower weights for `count` symbols, if their summed squared `errors` show narrow interference.
+    #[inline(always)]
+    pub(super) fn weights_by_errors<I: Isa>(
+        &self,
+        isa: I,
+        errors: &[[f32; LANES]; 3],
+        count: usize,
+        modulation: Modulation,
+    ) -> Option<[[f32; LANES]; 3]> {
+        let mut noises = [isa.splat(0.0); 3];
+        let mut harmful = 0;
+        for group in 0..3 {
+            noises[group] = isa.load(&errors[group]) * isa.load(&self.weights[group]);
+            harmful |= isa
+                .load(&errors[group])
+                .above(isa.splat(HARMFUL_ERROR * count as f32));
+        }
+        let [a, b, c] = noises;
+        let mean = (a + b + c).sum() / DATA_SUBCARRIERS as f32;
+        // The mean of a few symbols scatters more.
+        let level = isa.splat(mean * (2.2 + 10.0 / count as f32));
+        if harmful == 0 || a.max(b).max(c).above(level) == 0 {
+            return None;
+        }
+        let floor =
+            median::<DATA_SUBCARRIERS>(bytemuck::cast([a.to_array(), b.to_array(), c.to_array()]));
+        let floor = isa.splat(floor.max(1e-3));
+        let mut weights = self.weights;
+        for group in 0..3 {
+            let mut trust = floor / (noises[group] - floor).max(floor);
+            if modulation.bits() > 2 {
+                // No point is far from its nearest, so an error near that limit may be any size.
+                trust = trust * trust.max(isa.splat(0.3));
+            }
+            weights[group] = (isa.load(&weights[group]) * trust).to_array();
+        }
+        Some(weights)
     }
 
     /// Equalises a batch in place, so that its points have the RMS value `scale`.
@@ -85,11 +148,40 @@ impl Equalizer {
     }
 }
 
+/// Takes out of equalised `symbols` the share `image` of each point's conjugate that its mirror has.
+#[inline(always)]
+pub(super) fn remove_image<I: Isa>(isa: I, symbols: &mut [[Packed; 3]], image: Sample) {
+    const REVERSED: [u32; LANES] = [15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0];
+    let (share, scale) = (
+        Complexes::splat(isa, image),
+        isa.splat(1.0 / (1.0 - image.norm_sqr())),
+    );
+    for symbol in symbols {
+        let points = *symbol;
+        for (points, mirrors) in symbol.iter_mut().zip(points.iter().rev()) {
+            let mirrors = Complexes::pick(isa, &[mirrors.load(isa); 4], &REVERSED);
+            *points = (points.load(isa) - share.mul_conj(mirrors))
+                .scale(scale)
+                .pack();
+        }
+    }
+}
+
 #[inline(always)]
 pub(super) fn data_subcarriers<I: Isa>(isa: I, spectrum: &Block<I>) -> [Packed; 3] {
     [
         Complexes::pick(isa, spectrum, &DATA_PLACES[0]).pack(),
         Complexes::pick(isa, spectrum, &DATA_PLACES[1]).pack(),
         Complexes::pick(isa, spectrum, &DATA_PLACES[2]).pack(),
+    ]
+}
+
+/// [`data_subcarriers`] for real values.
+#[inline(always)]
+pub(super) fn data_values<I: Isa>(isa: I, bins: [I::Floats; 4]) -> [[f32; LANES]; 3] {
+    [
+        isa.pick(bins, &DATA_PLACES[0]).to_array(),
+        isa.pick(bins, &DATA_PLACES[1]).to_array(),
+        isa.pick(bins, &DATA_PLACES[2]).to_array(),
     ]
 }

@@ -68,7 +68,7 @@ pub enum LossCause {
     Truncated,
 }
 
-/// A PSDU, whose FCS has not been checked, and what was measured on it. All values are finite.
+/// A PSDU, whose FCS may be wrong, and what was measured on it. All values are finite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct RxFrame<'a> {

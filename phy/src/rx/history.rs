@@ -1,38 +1,54 @@
 //! The latest samples, addressed by their position in the stream.
 
+use std::ops::Range;
+
 use crate::Sample;
+use crate::fft::Block;
 use crate::simd::{Complexes, Floats, Isa, LANES};
 
-/// Holds a batch of symbols and the detector's lead, and still fits the first-level cache.
-const CAPACITY: usize = 2048;
+/// Holds the longest frame, which a second effort reads again.
+const CAPACITY: usize = 1 << 17;
+
+/// A ring, its first vector again so that no load wraps, and room to align it.
+const PART: usize = CAPACITY + 2 * LANES;
 
 /// Larger values would overflow when squared and summed. Like NaN, they are read as zero.
 const MAX_MAGNITUDE: f32 = 1e12;
 
-/// A ring. Its first vector is repeated after its end, so that no load wraps.
 #[derive(Clone, Debug)]
-#[repr(align(64))]
 pub(super) struct History {
-    re: [f32; CAPACITY + LANES],
-    im: [f32; CAPACITY + LANES],
+    /// The real and the imaginary parts. Memory that is asked for as plain zeros costs nothing
+    /// until it is used, but comes unaligned: the rings start at `skew`.
+    parts: Box<[[f32; PART]; 2]>,
+    skew: usize,
 }
 
 impl History {
-    pub(super) const SILENT: Self = Self {
-        re: [0.0; CAPACITY + LANES],
-        im: [0.0; CAPACITY + LANES],
-    };
+    pub(super) fn silent() -> Self {
+        let parts: Box<[[f32; PART]; 2]> = bytemuck::zeroed_box();
+        let skew = parts.as_ptr().addr().wrapping_neg() / size_of::<f32>();
+        Self { parts, skew }
+    }
+
+    /// `block` as it is stored.
+    #[inline(always)]
+    pub(super) fn admit<I: Isa>(isa: I, block: &[Sample; LANES]) -> Complexes<I> {
+        let Complexes::<I> { re, im } = Complexes::from_samples(isa, block);
+        Complexes {
+            re: re.zero_beyond(isa.splat(MAX_MAGNITUDE)),
+            im: im.zero_beyond(isa.splat(MAX_MAGNITUDE)),
+        }
+    }
 
     /// `position` is a multiple of the block's length.
     #[inline(always)]
-    pub(super) fn store<I: Isa>(&mut self, isa: I, position: i64, block: &[Sample; LANES]) {
-        let samples = Complexes::from_samples(isa, block);
-        let index = position as usize % CAPACITY;
-        for (ring, part) in [(&mut self.re, samples.re), (&mut self.im, samples.im)] {
-            let part = part.zero_beyond(isa.splat(MAX_MAGNITUDE)).to_array();
-            ring[index..][..LANES].copy_from_slice(&part);
+    pub(super) fn store<I: Isa>(&mut self, position: i64, samples: Complexes<I>) {
+        let (index, skew) = (position as usize % CAPACITY, self.skew % LANES);
+        for (ring, part) in self.parts.iter_mut().zip([samples.re, samples.im]) {
+            let part = part.to_array();
+            ring[skew + index..][..LANES].copy_from_slice(&part);
             if index == 0 {
-                ring[CAPACITY..].copy_from_slice(&part);
+                ring[skew + CAPACITY..][..LANES].copy_from_slice(&part);
             }
         }
     }
@@ -40,10 +56,35 @@ impl History {
     /// The sixteen samples from `position` on.
     #[inline(always)]
     pub(super) fn load<I: Isa>(&self, isa: I, position: i64) -> Complexes<I> {
-        let index = position as usize % CAPACITY;
+        let index = position as usize % CAPACITY + self.skew % LANES;
         Complexes {
-            re: isa.load_at(&self.re, index),
-            im: isa.load_at(&self.im, index),
+            re: isa.load_at(&self.parts[0], index),
+            im: isa.load_at(&self.parts[1], index),
         }
     }
+
+    /// The 64 samples from `start` on.
+    #[inline(always)]
+    pub(super) fn window<I: Isa>(&self, isa: I, start: i64) -> Block<I> {
+        let mut rows = [Complexes::zero(isa); 4];
+        for (i, row) in rows.iter_mut().enumerate() {
+            *row = self.load(isa, start + (LANES * i) as i64);
+        }
+        rows
+    }
+
+    /// Copies the blocks that touch `span`.
+    #[inline(always)]
+    pub(super) fn copy_from<I: Isa>(&mut self, isa: I, other: &Self, span: Range<i64>) {
+        for position in blocks(span) {
+            self.store(position, other.load(isa, position));
+        }
+    }
+}
+
+/// Where the blocks start that touch `span`.
+#[inline(always)]
+pub(super) fn blocks(span: Range<i64>) -> impl Iterator<Item = i64> {
+    const BLOCK: i64 = LANES as i64;
+    (span.start.div_euclid(BLOCK)..(span.end + BLOCK - 1).div_euclid(BLOCK)).map(|i| i * BLOCK)
 }

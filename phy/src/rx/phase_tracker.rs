@@ -121,6 +121,11 @@ impl PhaseTracker {
         phases
     }
 
+    /// Whether the phase has lately moved much more than a good oscillator's.
+    pub(super) fn is_restless(&self) -> bool {
+        self.wander > 40.0 * MIN_WANDER
+    }
+
     /// The residual carrier offset, in turns a symbol.
     pub(super) fn frequency(&self) -> f32 {
         self.next.frequency

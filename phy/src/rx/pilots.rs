@@ -112,6 +112,13 @@ impl PilotTracker {
                 * phasors(isa, turns);
             combined = combined + pilots[i].scale(isa.splat(magnitude / self.power));
         }
+        if let Some(hit) = self.hit_pilot(isa, &pilots, count) {
+            // The others stand in for it.
+            let magnitude = self.channel[hit].0;
+            let others = combined - pilots[hit].scale(isa.splat(magnitude / self.power));
+            combined = others.scale(isa.splat(self.power / (self.power - magnitude * magnitude)));
+            pilots[hit] = combined.scale(isa.splat(magnitude));
+        }
         let phases = isa.load(&self.follow_phase(isa, combined, count));
 
         let rotation = phasors(isa, phases);
@@ -137,6 +144,10 @@ impl PilotTracker {
         }
     }
 
+    pub(super) fn is_restless(&self) -> bool {
+        self.phase.is_restless()
+    }
+
     pub(super) fn clock(&self) -> &ClockTracker {
         &self.clock
     }
@@ -153,6 +164,32 @@ impl PilotTracker {
 
     fn arm(&self, pilot: usize) -> f32 {
         PILOTS[pilot].0 as f32 - self.pivot
+    }
+
+    /// The pilot whose magnitude is far less steady than the others', as under narrow interference.
+    #[inline(always)]
+    fn hit_pilot<I: Isa>(
+        &self,
+        isa: I,
+        pilots: &[Complexes<I>; PILOTS.len()],
+        count: usize,
+    ) -> Option<usize> {
+        let (mut worst, mut hit, mut total) = (0.0, 0, 0.0);
+        for (i, pilot) in pilots.iter().enumerate() {
+            let (heard, due) = (
+                pilot.power(),
+                isa.splat((self.channel[i].0 * self.gain).powi(2)),
+            );
+            let misfits = (heard - due) * (heard - due) / (heard + due);
+            let misfit = Floats::select(first_lanes(count), misfits, isa.splat(0.0)).sum();
+            total += misfit;
+            if misfit > worst {
+                (worst, hit) = (misfit, i);
+            }
+        }
+        let usual = (total - worst).max(3.0 * self.noise * count as f32);
+        let is_spare = self.channel[hit].0.powi(2) < 0.8 * self.power;
+        (worst > (1.5 + 4.0 / count as f32) * usual && is_spare).then_some(hit)
     }
 
     /// The longer a symbol's phasor is, the more its angle is worth.

@@ -21,6 +21,11 @@ pub(crate) struct Packed {
 }
 
 impl Packed {
+    pub(crate) const ZERO: Self = Self {
+        re: [0.0; LANES],
+        im: [0.0; LANES],
+    };
+
     #[inline(always)]
     pub(crate) fn load<I: Isa>(&self, isa: I) -> Complexes<I> {
         Complexes {
@@ -82,6 +87,15 @@ impl<I: Isa> Complexes<I> {
         Self {
             re: isa.pick([a.re, b.re, c.re, d.re], index),
             im: isa.pick([a.im, b.im, c.im, d.im], index),
+        }
+    }
+
+    /// The lanes of `set` that are in `mask`, and the others of `clear`.
+    #[inline(always)]
+    pub(crate) fn select(mask: u16, set: Self, clear: Self) -> Self {
+        Self {
+            re: Floats::select(mask, set.re, clear.re),
+            im: Floats::select(mask, set.im, clear.im),
         }
     }
 

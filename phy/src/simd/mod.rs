@@ -36,7 +36,7 @@ pub(crate) const RAMP: [f32; LANES] = [
 ];
 
 /// Adding and then subtracting this rounds a small `f32` to the nearest integer.
-const ROUNDER: f32 = 12_582_912.0;
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
 
 /// Proof that the processor has an instruction set, and the only maker of its vectors.
 pub(crate) trait Isa: Copy {

@@ -34,7 +34,7 @@ const SOURCES: [[u32; LANES]; 4] = {
 /// The spectrum of the `symbol`th symbol, whose subcarriers have the RMS value `amplitude`.
 /// `rows` are its coded bits, sixteen to a row.
 #[inline(always)]
-pub(super) fn map<I: Isa>(
+pub(crate) fn map<I: Isa>(
     isa: I,
     modulation: Modulation,
     rows: &[[u8; 2]],

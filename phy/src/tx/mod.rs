@@ -1,7 +1,7 @@
 //! The transmitter: scrambler, encoder, mapper, inverse FFT, guard interval and window (17.3.2.1).
 
 pub(crate) mod encoder;
-mod mapper;
+pub(crate) mod mapper;
 
 use crate::fft::{self, Block};
 use crate::rate::{SERVICE_BITS, TAIL_BITS};

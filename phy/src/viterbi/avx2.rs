@@ -90,10 +90,14 @@ pub(super) fn least(bytes: __m256i) -> __m128i {
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], costs: u32, crossed: &mut [u32; 2]) {
+fn step<const PHASE: usize>(
+    metrics: &mut [__m256i; 2],
+    costs: u32,
+    crossed: &mut [u32; 2],
+) -> [__m256i; 2] {
     let costs = _mm256_set1_epi32(costs as i32);
     let [stay_labels, cross_labels]: [[__m256i; 2]; 2] = cast(LABELS[PHASE]);
-    let old = *metrics;
+    let (old, mut margins) = (*metrics, *metrics);
     for half in 0..2 {
         let partners = match PHASE {
             0 | 1 => _mm256_shuffle_epi8(old[half], cast([NEIGHBOURS[PHASE % 2]; 2])),
@@ -106,7 +110,9 @@ fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], costs: u32, crossed: &mu
         let crossing = _mm256_adds_epu8(partners, _mm256_shuffle_epi8(costs, cross_labels[half]));
         metrics[half] = _mm256_min_epu8(staying, crossing);
         crossed[half] = _mm256_movemask_epi8(_mm256_cmpeq_epi8(metrics[half], crossing)) as u32;
+        margins[half] = _mm256_sub_epi8(_mm256_max_epu8(staying, crossing), metrics[half]);
     }
+    margins
 }
 
 impl Kernel for Avx2 {
@@ -124,7 +130,12 @@ impl Kernel for Avx2 {
     }
 
     #[inline(always)]
-    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, crossed: &mut u64) {
+    fn step<const PHASE: usize>(
+        self,
+        metrics: &mut Self::Metrics,
+        costs: &u32,
+        crossed: &mut u64,
+    ) -> Self::Metrics {
         // SAFETY: `self` proves that the processor has AVX2.
         unsafe { step::<PHASE>(metrics, *costs, cast_mut(crossed)) }
     }

@@ -25,7 +25,12 @@ impl Kernel for Avx512 {
     }
 
     #[inline(always)]
-    fn step<const PHASE: usize>(self, metrics: &mut __m512i, costs: &u32, crossed: &mut u64) {
+    fn step<const PHASE: usize>(
+        self,
+        metrics: &mut __m512i,
+        costs: &u32,
+        crossed: &mut u64,
+    ) -> __m512i {
         let [stay_labels, cross_labels]: [__m512i; 2] = cast(LABELS[PHASE]);
         let old = *metrics;
         // SAFETY: `self` proves that the processor has AVX-512 F and BW.
@@ -43,6 +48,7 @@ impl Kernel for Avx512 {
             let crossing = _mm512_adds_epu8(partners, _mm512_shuffle_epi8(costs, cross_labels));
             *metrics = _mm512_min_epu8(staying, crossing);
             *crossed = _mm512_cmple_epu8_mask(crossing, staying);
+            _mm512_sub_epi8(_mm512_max_epu8(staying, crossing), *metrics)
         }
     }
 

@@ -1,103 +1,313 @@
-//! A field whose hard decisions already form a codeword needs no search: no path costs less than
-//! nothing. The first wrong bit ends the attempt, so a noisy field pays next to nothing for it.
+//! Reads a field that has few wrong signs, or none, without walking the trellis.
+//!
+//! The code has one parity check for each period of its puncturing. Checks fail only near a wrong
+//! bit, and a wrong bit is a weak one, so a few trials find the flips that satisfy them all.
 
-use super::trellis::{PHASES, STATES};
-use crate::code::{CodeRate, ENCODING, linear_table};
-use crate::simd::Isa;
+use wide::i8x16;
 
-/// Every step sends an output that holds its new bit, so six data bits follow from their coded
-/// bits and the six before; the other outputs check them. An entry has the data in its low six
-/// bits and the failed checks above. The code is linear, so each source adds its own share.
-struct Inverse {
-    of_coded: [u16; 4096],
-    of_previous: [u16; STATES],
-    /// The share of the sextet before the previous one. With it, one look-up leads over two.
-    of_earlier: [u16; STATES],
+use super::parity::{Algebra, SPAN};
+use crate::code::CodeRate;
+use crate::simd::{Isa, LANES};
+
+/// Coded bits that one word adds: whole periods at every code rate.
+const CHUNK: usize = 36;
+
+/// Only soft bits up to this magnitude are flipped.
+const WEAK: i8 = 14;
+
+/// Most flips among checks that overlap.
+const MAX_FLIPS: usize = 4;
+
+/// Where more than one check in this many fails, the trellis is quicker and surer.
+const SPARSE: usize = 18;
+
+/// The search gives up after this many trials for each check that failed.
+const TRIALS_PER_FAILURE: usize = 2;
+
+/// Checks before the first failing one that the search may look at.
+const MARGIN: usize = 2 * SPAN;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Codeword {
+    /// The signs were one. No path costs less than nothing, so it is the likeliest.
+    Intact,
+    /// Some were flipped. It need not be the likeliest, and must be checked by other means.
+    Mended,
 }
 
-static INVERSES: [Inverse; 3] = [
-    inverse(CodeRate::ALL[0]),
-    inverse(CodeRate::ALL[1]),
-    inverse(CodeRate::ALL[2]),
-];
+#[derive(Clone, Debug, Default)]
+pub(crate) struct CodewordReader {
+    /// The signs of each chunk, after those of the six periods before it.
+    words: Vec<u64>,
+    /// For each chunk, a bit at the start of each period whose check fails.
+    failed: Vec<u64>,
+}
 
-const fn inverse(code_rate: CodeRate) -> Inverse {
-    let encoding = &ENCODING[code_rate as usize];
-    let mut of_bit = [0; 12];
-    let mut i = 0;
-    while i < 12 * PHASES {
-        let (bit, step) = (i / PHASES, i % PHASES);
-        let (mut data, first) = (of_bit[bit] % STATES as u16, code_rate.coded_bits(step));
-        data |= ((1 << bit ^ encoding[(data as usize) << PHASES]) >> first & 1) << step;
-        let has_check = code_rate.coded_bits(step + 1) - first - 1;
-        let failed =
-            (1 << bit ^ encoding[(data as usize) << PHASES]) >> (first + 1) & has_check as u16;
-        of_bit[bit] |= data | failed << (PHASES + step);
-        i += 1;
-    }
-    let of_coded = linear_table(of_bit);
-    let (mut of_previous, mut of_earlier) = ([0; STATES], [0; STATES]);
-    let mut state = 0;
-    while state < STATES {
-        of_previous[state] = of_coded[encoding[state] as usize];
-        of_earlier[state] = of_coded[encoding[of_previous[state] as usize % STATES] as usize];
-        state += 1;
-    }
-    Inverse {
-        of_coded,
-        of_previous,
-        of_earlier,
+impl CodewordReader {
+    /// Fills `bytes` with `steps` data bits, if the signs of `soft` are their code or nearly so.
+    #[inline(always)]
+    pub(crate) fn read<I: Isa>(
+        &mut self,
+        isa: I,
+        soft: &[i8],
+        code_rate: CodeRate,
+        steps: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Option<Codeword> {
+        let bits = code_rate.coded_bits(steps);
+        let found = match code_rate {
+            CodeRate::Half => Code::<2>::read(isa, self, soft, bits, bytes),
+            CodeRate::TwoThirds => Code::<3>::read(isa, self, soft, bits, bytes),
+            CodeRate::ThreeQuarters => Code::<4>::read(isa, self, soft, bits, bytes),
+        };
+        bytes.truncate(steps.div_ceil(8));
+        found
     }
 }
 
-/// Fills `sextets` with `steps` data bits, if the signs of `soft` are their code and they end in
-/// state zero.
-#[inline(always)]
-pub(super) fn read<I: Isa>(
-    isa: I,
-    soft: &[i8],
-    code_rate: CodeRate,
-    steps: usize,
-    sextets: &mut [u8],
-) -> bool {
-    let Inverse {
-        of_coded,
-        of_previous,
-        of_earlier,
-    } = &INVERSES[code_rate as usize];
-    let width = code_rate.coded_bits(PHASES);
-    let signs = |index: usize| {
-        let soft = soft[index * width..]
-            .first_chunk()
-            .expect("soft bits are padded");
-        usize::from(isa.signs(soft)) & ((1 << width) - 1) & (of_coded.len() - 1)
-    };
+/// The code that has `N` coded bits in a period.
+struct Code<const N: usize>;
 
-    let Some((last, whole)) = sextets.split_last_mut() else {
-        return true;
-    };
-    let count = whole.len();
-    let (pairs, odd) = whole.as_chunks_mut::<2>();
-    let mut state = 0;
-    for (index, pair) in pairs.iter_mut().enumerate() {
-        let share = of_coded[signs(2 * index)];
-        let first = share ^ of_previous[state];
-        let second = (of_coded[signs(2 * index + 1)] ^ of_previous[usize::from(share) % STATES])
-            ^ of_earlier[state];
-        state = usize::from(second);
-        if state >= STATES || usize::from(first) >= STATES {
-            return false;
+/// Some flips, by their places in the field, and their summed magnitude.
+#[derive(Clone, Copy, Default)]
+struct Flips {
+    places: [u32; MAX_FLIPS],
+    count: usize,
+    cost: u32,
+}
+
+/// The search for the flips around one failed check.
+struct Search<'a> {
+    soft: &'a [i8],
+    /// The period of the lowest bit in a set of failed checks.
+    base: usize,
+    depth: usize,
+    trials_left: usize,
+    path: Flips,
+    best: Option<Flips>,
+}
+
+impl<const N: usize> Code<N> {
+    const ALGEBRA: Algebra = Algebra::of(CodeRate::ALL[N - 2]);
+    const PERIODS: usize = CHUNK / N;
+    const BEFORE: usize = (SPAN - 1) * N;
+    /// The first bit of each period of a chunk.
+    const STARTS: u64 = ((1 << CHUNK) - 1) / ((1 << N) - 1);
+
+    /// For each bit of a period, the checks that it is in, from its own period's on.
+    const SIGNATURES: [u64; N] = {
+        let mut signatures = [0; N];
+        let mut i = 0;
+        while i < SPAN * N {
+            signatures[i % N] |= (Self::ALGEBRA.check as u64 >> i & 1) << (SPAN - 1 - i / N);
+            i += 1;
         }
-        *pair = [first as u8, second as u8];
-    }
-    if let [sextet] = odd {
-        state = usize::from(of_coded[signs(count - 1)] ^ of_previous[state]);
-        *sextet = state as u8;
+        signatures
+    };
+
+    /// Period `p` moves down by `p` places, to close the gaps between the data bits. For each binary
+    /// digit of `p`, these are the bits that then move.
+    const MOVES: [u64; 5] = {
+        let mut moves = [0; 5];
+        let mut i = 0;
+        while i < 5 * Self::PERIODS {
+            let (digit, period) = (i % 5, i / 5);
+            let place = period * N - period % (1 << digit);
+            moves[digit] |= ((period as u64 >> digit & 1) * ((1 << (N - 1)) - 1)) << place;
+            i += 1;
+        }
+        moves
+    };
+
+    #[inline(always)]
+    fn read<I: Isa>(
+        isa: I,
+        reader: &mut CodewordReader,
+        soft: &[i8],
+        bits: usize,
+        bytes: &mut Vec<u8>,
+    ) -> Option<Codeword> {
+        // A hopeless field shows in its first part.
+        const SAMPLE_BITS: usize = 24 * CHUNK;
+        let mut failures = 0;
+        for bits in [SAMPLE_BITS, bits]
+            .into_iter()
+            .skip(usize::from(bits < 4 * SAMPLE_BITS))
+        {
+            failures = Self::check(isa, reader, soft, bits);
+            if failures > bits / N / SPARSE + 2 * SPAN {
+                return None;
+            }
+        }
+        if failures > 0 {
+            Self::mend(reader, &soft[..bits], failures)?;
+        }
+        Self::extract(&mut reader.words, bytes);
+        Some(if failures > 0 {
+            Codeword::Mended
+        } else {
+            Codeword::Intact
+        })
     }
 
-    // The tail is the last six steps, and what follows it is not looked at.
-    *last = 0;
-    let last_steps = steps - PHASES * count;
-    let wrong = usize::from(ENCODING[code_rate as usize][state]) ^ signs(count);
-    state >> last_steps == 0 && wrong & ((1 << code_rate.coded_bits(last_steps)) - 1) == 0
+    /// Computes the checks on the first `bits`, which zeros surround. Returns how many fail.
+    #[inline(always)]
+    fn check<I: Isa>(isa: I, reader: &mut CodewordReader, soft: &[i8], bits: usize) -> usize {
+        let CodewordReader { words, failed } = reader;
+        let whole = bits / CHUNK;
+        words.resize(whole + 3, 0);
+        failed.resize(whole + 3, 0);
+        let mut window = 0;
+        for (word, soft) in words[..=whole]
+            .iter_mut()
+            .zip(soft.windows(3 * LANES).step_by(CHUNK))
+        {
+            let mut signs = 0;
+            for (i, sixteen) in soft.as_chunks().0.iter().enumerate() {
+                signs |= u64::from(isa.signs(sixteen)) << (LANES * i);
+            }
+            window = window >> CHUNK | (signs & ((1 << CHUNK) - 1)) << Self::BEFORE;
+            *word = window;
+        }
+        words[whole] &= (1 << (Self::BEFORE + bits % CHUNK)) - 1;
+        (words[whole + 1], words[whole + 2]) = (words[whole] >> CHUNK, 0);
+        let mut any = 0;
+        for (failed, &word) in failed.iter_mut().zip(&*words) {
+            *failed = sums(word, Self::ALGEBRA.check) & Self::STARTS;
+            any |= *failed;
+        }
+        match any {
+            0 => 0,
+            _ => failed.iter().map(|word| word.count_ones() as usize).sum(),
+        }
+    }
+
+    /// The data bits of the codeword in `words`.
+    #[inline(always)]
+    fn extract(words: &mut [u64], bytes: &mut Vec<u8>) {
+        for word in words.iter_mut() {
+            let [first, second, third] = Self::ALGEBRA.inverse;
+            let mut data = sums(*word, first) & Self::STARTS
+                | (sums(*word, second) & Self::STARTS) << 1
+                | (sums(*word, third) & Self::STARTS) << 2;
+            for (digit, moves) in Self::MOVES.into_iter().enumerate() {
+                data = data & !moves | (data & moves) >> (1 << digit);
+            }
+            *word = data;
+        }
+        let (width, delay) = (Self::PERIODS * (N - 1), Self::ALGEBRA.delay);
+        bytes.resize(words.len() * width / 8 + 8, 0);
+        let (mut pending, mut count, mut written) = (words[0] >> delay, width - delay, 0);
+        for word in &words[1..] {
+            (pending, count) = (pending | word << count, count + width);
+            bytes[written..][..8].copy_from_slice(&pending.to_le_bytes());
+            (pending, written, count) =
+                (pending >> (count / 8 * 8), written + count / 8, count % 8);
+        }
+    }
+
+    fn mend(reader: &mut CodewordReader, soft: &[i8], failures: usize) -> Option<()> {
+        let CodewordReader { words, failed } = reader;
+        let mut trials_left = TRIALS_PER_FAILURE * failures + 40;
+        let mut chunk = 0;
+        while let Some(ahead) = failed[chunk..].iter().position(|&word| word != 0) {
+            chunk += ahead;
+            let first = chunk * Self::PERIODS + failed[chunk].trailing_zeros() as usize / N;
+            let base = first.saturating_sub(MARGIN);
+            let mut near = 0u64;
+            for (i, mut word) in failed[chunk..].iter().copied().take(4).enumerate() {
+                while word != 0 {
+                    let period = (chunk + i) * Self::PERIODS + word.trailing_zeros() as usize / N;
+                    near |= 1u64.unbounded_shl((period - base) as u32);
+                    word &= word - 1;
+                }
+            }
+            let mut search = Search {
+                soft,
+                base,
+                depth: 0,
+                trials_left,
+                path: Flips::default(),
+                best: None,
+            };
+            while search.best.is_none() && search.depth < MAX_FLIPS {
+                search.depth += 1;
+                Self::descend(&mut search, near, 0);
+            }
+            let flips = search.best?;
+            trials_left = search.trials_left;
+            for place in flips.places[..flips.count]
+                .iter()
+                .map(|&place| place as usize)
+            {
+                let bit = place % CHUNK + Self::BEFORE;
+                words[place / CHUNK] ^= 1 << bit;
+                words[place / CHUNK + 1] ^= 1 << bit >> CHUNK;
+                for chunk in [place / CHUNK, place / CHUNK + 1] {
+                    failed[chunk] = sums(words[chunk], Self::ALGEBRA.check) & Self::STARTS;
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Tries each weak bit of the first of the `failed` checks. A path of flips is complete when no
+    /// check fails before `reach`, the end of those that it has touched.
+    fn descend(search: &mut Search<'_>, failed: u64, reach: usize) {
+        let Some(trials_left) = search.trials_left.checked_sub(1) else {
+            return;
+        };
+        search.trials_left = trials_left;
+        let start =
+            ((search.base + failed.trailing_zeros() as usize) * N).wrapping_sub(Self::BEFORE);
+        let mut taps = Self::ALGEBRA.check & weak_bits(search.soft, start);
+        let Flips { count, cost, .. } = search.path;
+        while taps != 0 {
+            let place = start.wrapping_add(taps.trailing_zeros() as usize);
+            taps &= taps - 1;
+            let Some(period @ ..50) = (place / N).checked_sub(search.base) else {
+                continue;
+            };
+            let left = failed ^ Self::SIGNATURES[place % N] << period;
+            let reach = reach.max(period + SPAN);
+            let is_complete = left.trailing_zeros() as usize >= reach;
+            let cost = cost + u32::from(search.soft[place].unsigned_abs());
+            if (!is_complete && count + 1 == search.depth)
+                || search.best.is_some_and(|best| best.cost <= cost)
+                || search.path.places[..count].contains(&(place as u32))
+            {
+                continue;
+            }
+            search.path.places[count] = place as u32;
+            (search.path.count, search.path.cost) = (count + 1, cost);
+            match is_complete {
+                true => search.best = Some(search.path),
+                false => Self::descend(search, left, reach),
+            }
+        }
+    }
+}
+
+/// Bit `i` becomes the sum of the bits that `taps` selects from `i` on.
+#[inline(always)]
+fn sums(word: u64, taps: u32) -> u64 {
+    let mut sums = 0;
+    for tap in 0..u32::BITS {
+        if taps >> tap & 1 == 1 {
+            sums ^= word >> tap;
+        }
+    }
+    sums
+}
+
+/// A mask of the weak ones among the 32 soft bits from `start` on, which may lie before the first.
+#[inline(always)]
+fn weak_bits(soft: &[i8], start: usize) -> u32 {
+    let whole = soft.get(start..).and_then(<[i8]>::first_chunk::<32>);
+    let bits = whole.copied().unwrap_or_else(|| {
+        std::array::from_fn(|i| soft.get(start.wrapping_add(i)).copied().unwrap_or(i8::MAX))
+    });
+    let [low, high]: [i8x16; 2] = bytemuck::cast(bits);
+    let weak = |bits: i8x16| bits.abs().simd_lt(i8x16::splat(WEAK + 1)).to_bitmask();
+    weak(low) | weak(high) << 16
 }

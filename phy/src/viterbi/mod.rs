@@ -9,6 +9,8 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod codeword;
+mod list;
+mod parity;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -17,7 +19,10 @@ mod trellis;
 
 use crate::code::CodeRate;
 use crate::simd::{Isa, Simd, outlined};
-use trellis::{CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES};
+use trellis::{CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics};
+
+pub(crate) use codeword::{Codeword, CodewordReader};
+pub(crate) use list::ListDecoder;
 
 /// The largest magnitude of a soft bit. A positive soft bit says that a one was sent.
 pub(crate) const MAX_SOFT_BIT: f32 = 63.0;
@@ -34,11 +39,11 @@ const WARM_UP_CHUNKS: usize = 3;
 pub(crate) struct Viterbi {
     decisions: Vec<Decisions>,
     sextets: Vec<u8>,
-    bytes: Vec<u8>,
 }
 
 impl Viterbi {
-    /// The `steps` data bits, lowest first, that start and end in state zero and best explain `soft`.
+    /// Fills `bytes` with the `steps` data bits, lowest first, that start and end in state zero and
+    /// best explain `soft`.
     #[inline(always)]
     pub(crate) fn decode<I: Isa>(
         &mut self,
@@ -46,20 +51,9 @@ impl Viterbi {
         soft: &[i8],
         code_rate: CodeRate,
         steps: usize,
-    ) -> &mut [u8] {
+        bytes: &mut Vec<u8>,
+    ) {
         self.sextets.resize(steps.div_ceil(PHASES), 0);
-        if !outlined!(
-            isa,
-            codeword::read(isa, soft, code_rate, steps, &mut self.sextets)
-        ) {
-            self.search(isa, soft, code_rate, steps);
-        }
-        traceback::pack(&mut self.sextets, &mut self.bytes);
-        &mut self.bytes[..steps.div_ceil(8)]
-    }
-
-    #[inline(always)]
-    fn search<I: Isa>(&mut self, isa: I, soft: &[i8], code_rate: CodeRate, steps: usize) {
         let chunks = steps.div_ceil(CHUNK_STEPS);
         if self.decisions.len() < chunks {
             self.decisions.resize(chunks, [0; CHUNK_STEPS]);
@@ -79,6 +73,8 @@ impl Viterbi {
             isa,
             traceback::trace(decisions.as_chunks().0, &mut self.sextets)
         );
+        traceback::pack(&mut self.sextets, bytes);
+        bytes.truncate(steps.div_ceil(8));
     }
 }
 
@@ -106,10 +102,8 @@ fn run_chains<K: Kernel, const N: usize>(
     });
     let soft_bits_per_chunk = code_rate.coded_bits(CHUNK_STEPS);
 
-    let mut from_zero = [u8::MAX; STATES];
-    from_zero[0] = 0;
     let mut metrics = [kernel.metrics([0; STATES]); N];
-    metrics[0] = kernel.metrics(from_zero);
+    metrics[0] = kernel.metrics(first_metrics());
     let mut costs = [[0; CHUNK_STEPS]; N];
 
     for offset in 0..length {

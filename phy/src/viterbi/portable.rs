@@ -36,7 +36,12 @@ impl Kernel for Portable {
     }
 
     #[inline(always)]
-    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, crossed: &mut u64) {
+    fn step<const PHASE: usize>(
+        self,
+        metrics: &mut Self::Metrics,
+        costs: &u32,
+        crossed: &mut u64,
+    ) -> Self::Metrics {
         let [neither, only_a, only_b, both] = costs.to_le_bytes();
         let [for_a, for_b, total] = [
             only_a.wrapping_sub(neither),
@@ -45,14 +50,17 @@ impl Kernel for Portable {
         ]
         .map(u8x16::splat);
         let [a, b]: [[u8x16; 4]; 2] = cast(OUTPUT_MASKS[PHASE]);
-        let old = *metrics;
+        let (old, mut margins) = (*metrics, *metrics);
         *crossed = 0;
         for i in 0..4 {
             let cost = u8x16::splat(neither) + (for_a & a[i]) + (for_b & b[i]);
             let crossing = partners::<PHASE>(&old, i).saturating_add(total - cost);
-            metrics[i] = old[i].saturating_add(cost).min(crossing);
+            let staying = old[i].saturating_add(cost);
+            metrics[i] = staying.min(crossing);
+            margins[i] = staying.max(crossing) - metrics[i];
             *crossed |= u64::from(metrics[i].simd_eq(crossing).to_bitmask()) << (16 * i);
         }
+        margins
     }
 
     #[inline]

@@ -33,16 +33,29 @@ pub(super) const LABELS: [[[u8; STATES]; 2]; PHASES] = {
     labels
 };
 
+/// The metrics of a path that starts in state zero.
+pub(super) fn first_metrics() -> [u8; STATES] {
+    let mut metrics = [u8::MAX; STATES];
+    metrics[0] = 0;
+    metrics
+}
+
 pub(super) trait Kernel: Copy {
-    type Metrics: Copy;
+    /// A byte for each state, in order.
+    type Metrics: bytemuck::Pod;
 
     fn metrics(self, by_state: [u8; STATES]) -> Self::Metrics;
 
     /// Depunctures one chunk.
     fn branch_costs(self, soft: &[i8; CHUNK_SOFT_BITS], code_rate: CodeRate, costs: &mut Costs);
 
-    /// Add, compare and select. A tie crosses.
-    fn step<const PHASE: usize>(self, metrics: &mut Self::Metrics, costs: &u32, crossed: &mut u64);
+    /// Add, compare and select. A tie crosses. Returns by how much each survivor won.
+    fn step<const PHASE: usize>(
+        self,
+        metrics: &mut Self::Metrics,
+        costs: &u32,
+        crossed: &mut u64,
+    ) -> Self::Metrics;
 
     /// Brings the best metric back to zero.
     fn renormalize(self, metrics: &mut Self::Metrics);

@@ -7,7 +7,7 @@ use softmesh_phy::{LossCause, Rate, RxEvent, Sample, ScramblerSeed, Transmitter}
 
 use crate::rig::{listen, psdus};
 
-fn read_samples(path: &Path) -> Vec<Sample> {
+pub(crate) fn read_samples(path: &Path) -> Vec<Sample> {
     let bytes = fs::read(path).unwrap();
     let parts: Vec<f32> = if path.extension().unwrap() == "cs16" {
         bytes

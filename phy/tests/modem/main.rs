@@ -5,6 +5,7 @@ mod corpus;
 mod crowding;
 mod front_ends;
 mod measurements;
+mod real_air;
 mod rig;
 mod sensitivity;
 mod streaming;

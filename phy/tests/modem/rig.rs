@@ -15,11 +15,14 @@ pub(crate) fn ratio(db: f32) -> f32 {
     10f32.powf(db / 10.0)
 }
 
-/// A random PSDU and its frame.
+/// A random PSDU, with an FCS if it has room for one, and its frame.
 pub(crate) fn frame(rate: Rate, length: usize, seed: u64) -> (Vec<u8>, Vec<Sample>) {
     let mut rng = rng(seed);
     let mut psdu = vec![0; length];
     rng.fill(&mut psdu[..]);
+    if let Some((body @ [_, ..], fcs)) = psdu.split_last_chunk_mut() {
+        *fcs = crc32fast::hash(body).to_le_bytes();
+    }
     let mut samples = Vec::new();
     let scrambler_seed = ScramblerSeed::new(rng.random_range(1..=127)).unwrap();
     Transmitter::new()

@@ -2,9 +2,10 @@
 
 use proptest::prelude::*;
 use rand::Rng;
+use softmesh_phy::impairment::{Bluetooth, Spur};
 use softmesh_phy::{InstructionSet, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
 
-use crate::rig::{add_noise, frame, mix, rng};
+use crate::rig::{channel, frame, mix, ratio, rng, through};
 
 /// Frames of all levels that overlap, collide and are cut short, with bursts of absurd values.
 fn crowded_air(seed: u64, length: usize) -> Vec<Sample> {
@@ -26,7 +27,15 @@ fn crowded_air(seed: u64, length: usize) -> Vec<Sample> {
         );
     }
     air.truncate(length);
-    add_noise(&mut air, 30.0, seed);
+    let model = channel(30.0, |model| {
+        let mut level = || model.noise_power * ratio(rng.random_range(0.0..30.0));
+        let spurs = [Spur::new(3.1e6, level()), Spur::new(-7e6, level())];
+        model.bluetooth = seed
+            .is_multiple_of(4)
+            .then(|| Bluetooth::new(level(), None));
+        model.spurs = spurs[..(seed % 3) as usize].to_vec();
+    });
+    let mut air = through(&model, &air, seed);
     for _ in 0..length / 10_000 {
         let at = rng.random_range(0..length - 40);
         air[at..][..rng.random_range(1..40)]
@@ -145,7 +154,7 @@ proptest! {
 
     #[test]
     fn a_receiver_that_joins_late_catches_up(seed: u64, from in 1..60_000usize) {
-        let air = crowded_air(seed, 240_000);
+        let air = crowded_air(seed, 300_000);
         let settled = |from_sample| {
             let mut lines = transcript(&air, from_sample, &[4096], InstructionSet::best());
             lines.retain(|(start, _)| *start >= Some(from as u64 + Receiver::HISTORY));

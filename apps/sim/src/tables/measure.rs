@@ -2,6 +2,7 @@
 
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::SplitMix64;
+use softmesh_mac::wire::fcs;
 use softmesh_phy::impairment::{GaussianNoise, Impairment};
 use softmesh_phy::{
     Bandwidth, CarrierSense, Rate, Receiver, RxEvent, Sample, ScramblerSeed, Transmitter,
@@ -114,8 +115,9 @@ impl Bench {
     }
 
     pub(super) fn send(&mut self, rate: Rate, bytes: usize, snr_db: f32) -> Stage {
-        let mut psdu = vec![0; bytes];
+        let mut psdu = vec![0; bytes - fcs::LEN];
         self.rng.fill_bytes(&mut psdu);
+        fcs::append(&mut psdu);
         self.scrambler = self.scrambler.next();
         self.samples.clear();
         self.samples.resize(LEAD_IN as usize, Sample::ZERO);

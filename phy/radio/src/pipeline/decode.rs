@@ -74,6 +74,8 @@ impl Decoder {
         if origin.load(SeqCst) == 0 {
             origin.store(stamp.position + 1, SeqCst);
         }
+        let deadline = stamp.read_at.checked_add(self.outlet.shared.second_effort);
+        self.receiver.set_deadline(deadline);
         let gap = stamp.position.saturating_sub(self.receiver.position());
         (self.receiver).skip(gap, &mut |event| self.outlet.pass(event, stamp.read_at));
         for run in runs {

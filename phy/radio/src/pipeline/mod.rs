@@ -19,7 +19,7 @@ mod tests;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::SeqCst};
 use std::thread::{self, JoinHandle, Thread};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use softmesh_phy::{Indication, ReceiverConfig, Sample, TxRequest};
 
@@ -37,6 +37,9 @@ const RING_BLOCKS: usize = 1 << 14;
 const RING_EVENTS: usize = 1 << 14;
 const RING_FRAMES: usize = 512;
 const RING_BYTES: usize = 1 << 21;
+
+/// A tenth of what the ring of samples holds.
+const SECOND_EFFORT: Duration = Duration::from_millis(20);
 
 /// A copy of the received samples. Each entry's header is the position of its first.
 pub type SampleTap = Consumer<u64, Sample>;
@@ -56,6 +59,9 @@ pub struct PipelineConfig {
     pub follows_noise_floor: bool,
     /// Whether the radio's own timed frames are decoded too. Otherwise their samples are skipped.
     pub hears_itself: bool,
+    /// How long after a block was read the receiver may still work on a frame whose FCS is wrong.
+    /// A receiver that lags by more spends nothing on such frames. The default is 20 ms.
+    pub second_effort: Option<Duration>,
 }
 
 struct Shared {
@@ -76,6 +82,7 @@ struct Shared {
     jobs_released: AtomicU64,
     gauges: Gauges,
     caller: Thread,
+    second_effort: Duration,
     counters: Arc<Counters>,
 }
 
@@ -133,6 +140,7 @@ impl Pipeline {
             jobs_released: AtomicU64::new(0),
             gauges: Gauges::default(),
             caller: thread::current(),
+            second_effort: config.second_effort.unwrap_or(SECOND_EFFORT),
             counters: radio.counters,
         });
         let setup = radio.source.setup();

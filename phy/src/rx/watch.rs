@@ -1,0 +1,52 @@
+//! Stands in for the detector during a strong frame, at a quarter of its cost.
+//!
+//! Only a preamble that is clear of that frame could take the receiver over. It either changes the
+//! power much, or is almost perfectly periodic. Two blocks in four show both.
+
+use super::detector::BLOCK;
+use super::history::History;
+use super::synchronizer::Training;
+use crate::Sample;
+use crate::simd::{Complexes, Floats, Isa};
+
+/// The least SNR of a frame that is watched.
+const MIN_SNR: f32 = 16.0;
+
+/// A frame's own power keeps within these multiples of its mean over two blocks.
+const USUAL_POWER: std::ops::Range<f32> = 0.25..2.5;
+
+/// Its blocks do not correlate this well.
+const PERIODIC: f32 = 0.8;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Watch {
+    /// Where the detector must take over at the latest.
+    pub(super) until: i64,
+    dc: Sample,
+    /// That of two blocks.
+    energy: f32,
+}
+
+impl Watch {
+    pub(super) fn new(training: &Training, until: i64) -> Option<Self> {
+        (training.power > MIN_SNR * training.noise && training.trust.is_none()).then(|| Self {
+            until,
+            dc: training.dc,
+            energy: training.sample_power() * (2 * BLOCK) as f32,
+        })
+    }
+
+    /// Whether the two blocks before `now` look like more of the frame.
+    #[inline(always)]
+    pub(super) fn is_calm<I: Isa>(&self, isa: I, history: &History, now: i64) -> bool {
+        let dc = Complexes::splat(isa, self.dc);
+        let early = history.load(isa, now - 2 * BLOCK) - dc;
+        let late = history.load(isa, now - BLOCK) - dc;
+        let (product, energy) = (
+            late.mul_conj(early).sum(),
+            (early.power() + late.power()).sum(),
+        );
+        USUAL_POWER.contains(&(energy / self.energy))
+            && (product * (2.0 / energy)).norm_sqr() < PERIODIC * PERIODIC
+    }
+}
