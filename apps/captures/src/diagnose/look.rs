@@ -16,6 +16,8 @@ pub(super) struct Look {
     pub(super) is_real: bool,
     /// Where the most power is, as a fraction of the file.
     pub(super) loudest: f64,
+    /// The stretches that were looked at.
+    pub(super) samples: Vec<Sample>,
 }
 
 impl Look {
@@ -57,6 +59,7 @@ impl Look {
             is_plausible: absurd < 0.05 && kurtosis > 1.6 && (0.3..0.7).contains(&share_of_i),
             is_real: absurd == 0.0 && (share_of_i - 0.5).abs() > 0.499_999,
             loudest: loudest as f64 / spots as f64,
+            samples,
         })
     }
 }

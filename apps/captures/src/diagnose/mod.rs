@@ -1,11 +1,13 @@
 //! Explains a scan without frames, by decoding an excerpt in the other ways it could be meant.
 
 mod guess;
+mod interference;
 mod look;
 
 use softmesh_phy::iq::{Container, ReadOptions, Recording, SampleFormat};
 
 use self::guess::{Guess, best};
+pub use self::interference::Interference;
 use self::look::Look;
 use crate::plan::{Plan, Request};
 use crate::scan::Tally;
@@ -55,6 +57,9 @@ pub enum Finding {
     /// One of I and Q is missing.
     #[error("its I or its Q never changes, so the signal is real; save it again with both")]
     OnlyReal,
+    /// Something else is on the air, or in the radio.
+    #[error("it holds interference: {0}; any frames in it are too weak to be decoded beside that")]
+    Interference(Interference),
     /// There is more than noise, but nothing like a frame.
     #[error("it holds a signal, but no OFDM preamble; check --format, --sample-rate and --offset")]
     NoPreamble,
@@ -81,7 +86,9 @@ pub fn explain(
     let has_wrong_sign = is_bytes && look.near_full_scale > 0.5;
     let samples = recording.known_len().unwrap_or(recording.position());
     let troubles = tally.bad_fcs + tally.bad_header;
-    let is_plain_noise = look.is_noise && troubles <= samples / SHORT_RECORDING;
+    let interference = interference::find(&look.samples, plan.sample_rate_hz);
+    let is_plain_noise =
+        look.is_noise && interference.is_none() && troubles <= samples / SHORT_RECORDING;
     if (tally.good > 0 && !has_wrong_sign) || (is_plain_noise && samples > SHORT_RECORDING) {
         return None;
     }
@@ -124,6 +131,7 @@ pub fn explain(
         None if look.is_real => Some(Finding::OnlyReal),
         None if has_wrong_sign => Some(Finding::WrongSign),
         None if look.absurd > 0.05 => Some(Finding::AbsurdValues),
+        None if interference.is_some() => interference.map(Finding::Interference),
         None if troubles + tally.high_throughput == 0 && !look.is_noise => {
             Some(Finding::NoPreamble)
         }

@@ -218,3 +218,38 @@ fn wrong_usage_exits_with_2() {
         desk.run(line).exits(2).says(message);
     }
 }
+
+#[test]
+fn interference_that_leaves_no_frame_is_named_and_the_format_is_not_blamed() {
+    let desk = Desk::new();
+    for (flags, named) in [
+        (
+            "--spur -3.2M,20 --spur 5M,15 --snr-db -15",
+            "a steady tone at -3.2 MHz",
+        ),
+        (
+            "--bluetooth-db 30 --bluetooth-offset-hz 4M",
+            "a narrow signal at +4.0 MHz",
+        ),
+        (
+            "--bluetooth-db 30 --snr-db 0 --gap-us 1000",
+            "a narrow signal that hops",
+        ),
+        (
+            "--impulse-db 30 --impulses-per-s 3e5 --snr-db 5",
+            "impulses",
+        ),
+    ] {
+        desk.run(&format!(
+            "encode frames.hex -o a.cf32 --rate 54 --power-dbfs -50 {flags}"
+        ))
+        .ok();
+        let run = desk.run("decode a.cf32").ok();
+        let said = &run.stderr;
+        assert!(
+            said.contains(&format!("it holds interference: {named}")),
+            "{said}"
+        );
+        assert!(!said.contains("--format"), "{said}");
+    }
+}
