@@ -1,7 +1,7 @@
 //! The keys that put a channel model on a link.
 
 use softmesh_phy::Sample;
-use softmesh_phy::impairment::ChannelModel;
+use softmesh_phy::impairment::{ChannelModel, Vehicular};
 use softmesh_settings::{Fault, Keys, Section, Value, keys};
 
 use super::{Context, MediumKind};
@@ -20,6 +20,8 @@ keys! {
 
 keys! {
     pub(super) mod waveform;
+    /// the moving paths between two cars, drawn anew for each frame
+    vehicular: Choice<Vehicular>(&VEHICULAR), else "none";
     /// carrier offset from the first node to the second; the way back has the opposite
     cfo_hz: Number(-1e6, 1e6) = 0;
     /// sample-clock offset, likewise
@@ -44,6 +46,16 @@ keys! {
 pub(super) const TABLE: &[Keys] = &[both::ALL, waveform::ALL];
 const MAX_TAPS: usize = 256;
 
+const VEHICULAR: [(&str, Vehicular); Vehicular::ALL.len()] = {
+    let mut choices = [("", Vehicular::RuralLos); Vehicular::ALL.len()];
+    let mut i = 0;
+    while i < choices.len() {
+        choices[i] = (Vehicular::ALL[i].name(), Vehicular::ALL[i]);
+        i += 1;
+    }
+    choices
+};
+
 pub(super) fn read(section: &Section<'_>, context: &mut Context) -> Result<ChannelModel, Fault> {
     // Levels are relative to the RMS amplitude of a frame.
     let level = |db: f64| (softmesh_phy::Transmitter::POWER * 10f32.powf(db as f32 / 10.0)).sqrt();
@@ -51,6 +63,7 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context) -> Result<Chann
     model.delay_spread_ns = section.value(&both::delay_spread_ns)?;
     model.doppler_hz = section.value(&both::doppler_hz)?;
     section.set(&both::taps, &mut model.taps)?;
+    model.vehicular = section.given(&waveform::vehicular)?;
     model.cfo_hz = section.value(&waveform::cfo_hz)?;
     model.clock_offset_ppm = section.value(&waveform::clock_offset_ppm)?;
     model.phase_noise_hz = section.value(&waveform::phase_noise_hz)?;
@@ -60,14 +73,18 @@ pub(super) fn read(section: &Section<'_>, context: &mut Context) -> Result<Chann
     model.dc = section.given(&waveform::dc_db)?.map_or(0.0, level).into();
     model.clip_level = section.given(&waveform::clip_db)?.map(level);
     model.quantiser_bits = section.given(&waveform::quantiser_bits)?;
+    warn_if_unmodelled(section, waveform::ALL, context);
+    Ok(model)
+}
+
+pub(super) fn warn_if_unmodelled(section: &Section<'_>, keys: Keys, context: &mut Context) {
     if context.medium == MediumKind::Frame {
-        let unmodelled = waveform::ALL.iter().filter_map(|key| section.get(key));
+        let unmodelled = keys.iter().filter_map(|key| section.get(key));
         let cause = "acts on waveforms, so it has an effect only with medium = \"iq\"";
         context
             .warnings
             .extend(unmodelled.map(|value| value.fault(cause)));
     }
-    Ok(model)
 }
 
 fn impulse_response(value: Value<'_>) -> Result<Vec<Sample>, Fault> {

@@ -5,6 +5,7 @@ mod conflicts;
 mod event;
 mod file;
 mod flow;
+mod interference;
 mod lan;
 mod layout;
 mod link;
@@ -141,6 +142,7 @@ impl Scenario {
             link::propagation::ALL,
             channel::both::ALL,
             channel::waveform::ALL,
+            interference::key::ALL,
             flow::key::ALL,
             event::key::ALL,
         ];

@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 
 use softmesh_mac::MacAddress;
 use softmesh_mesh::{Security, StationConfig};
+use softmesh_phy::impairment::ChannelModel;
 use softmesh_settings::radius::Server;
 use softmesh_settings::security::{self, Member};
 use softmesh_settings::station::{self, simulated};
@@ -12,7 +13,7 @@ use softmesh_settings::{Fault, Section, Value, keys, nearest, quoted};
 
 use super::lan::Lans;
 use super::layout::{self, Place, Position};
-use super::{Context, Link};
+use super::{Context, Link, interference};
 
 keys! {
     pub(super) mod key;
@@ -44,6 +45,8 @@ pub(crate) struct Node {
     pub(crate) clock_ppm: f64,
     /// How far a run's own draw may take it from `clock_ppm`.
     pub(crate) clock_tolerance_ppm: f64,
+    /// What its receiver meets beside frames and noise. Powers are multiples of the noise.
+    pub(crate) interference: ChannelModel,
     pub(crate) place: Option<Place>,
     /// Where it is at later times, in order.
     pub(crate) waypoints: Vec<layout::Waypoint>,
@@ -152,12 +155,14 @@ pub(super) fn read(
         radius: None,
         clock_ppm: 0.0,
         clock_tolerance_ppm: 0.0,
+        interference: ChannelModel::default(),
         place: None,
         waypoints: Vec::new(),
     };
-    let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
+    let keys = [station::MESH_TABLE, &[interference::key::ALL]].concat();
+    let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", &keys))?;
     if let Some(mesh) = &mesh {
-        configure(mesh, &mut defaults)?;
+        configure(mesh, &mut defaults, context)?;
         if let Some(hosts) = mesh
             .get(station::key::hosts)
             .filter(|it| it.list(0..=0, "").is_err())
@@ -170,7 +175,7 @@ pub(super) fn read(
         layout::read(layout, &defaults, &mut nodes, links, context)?;
     }
     let (mut listed, mut hosts) = (BTreeMap::new(), Vec::new());
-    let keys = [&[key::ALL], station::NODE_TABLE].concat();
+    let keys = [&[key::ALL], station::NODE_TABLE, &[interference::key::ALL]].concat();
     for section in root.tables("node", "[[node]]", &keys, MAX_NODES)? {
         let value = section.require(key::name)?;
         let name = read_name(value)?;
@@ -186,7 +191,7 @@ pub(super) fn read(
         }
         let node = &mut nodes.list[id];
         section.set(&key::address, &mut node.station.address)?;
-        configure(&section, node)?;
+        configure(&section, node, context)?;
         layout::read_course(&section, node)?;
         hosts.extend(section.get(station::key::hosts).map(|value| (id, value)));
     }
@@ -234,13 +239,15 @@ fn complete_scan_lists(nodes: &mut [Node]) {
     }
 }
 
-fn configure(section: &Section<'_>, node: &mut Node) -> Result<(), Fault> {
+fn configure(section: &Section<'_>, node: &mut Node, context: &mut Context) -> Result<(), Fault> {
     section.set(&simulated::clock_ppm, &mut node.clock_ppm)?;
     section.set(
         &simulated::clock_tolerance_ppm,
         &mut node.clock_tolerance_ppm,
     )?;
-    station::read(section, &mut node.station)
+    station::read(section, &mut node.station)?;
+    let bandwidth = node.station.mac.bandwidth;
+    interference::read(section, bandwidth, &mut node.interference, context)
 }
 
 pub(super) fn read_name(value: Value<'_>) -> Result<&str, Fault> {

@@ -90,6 +90,20 @@ fn a_link_with_every_impairment_still_carries_traffic() {
     );
 }
 
+#[test]
+fn interference_at_the_antennas_costs_little_until_it_is_overwhelming() {
+    let goodput_with = |keys: &str, link: &str| {
+        let scenario = line(1, 0.05, &format!("rate = 12, {keys}"), link);
+        let scenario = scenario.replace("0.55", "0.3").replace("= 0.5", "= 0.25");
+        goodput(&run("iq", &scenario))
+    };
+    // Each spur alone is over the threshold of energy detection.
+    let mild = "spurs = [[2.1875e6, 35], [-5e6, 35]], impulse_db = 40, gain_step_db = 6";
+    assert!(goodput_with(mild, "snr_db = 20, vehicular = 'urban-los'") > 8.0);
+    let harsh = "bluetooth_db = 60, bluetooth_offset_hz = 3e6";
+    assert_eq!(goodput_with(harsh, "snr_db = 20"), 0.0);
+}
+
 #[derive(Default)]
 struct Meter {
     samples: u64,

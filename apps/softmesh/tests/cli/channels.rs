@@ -163,3 +163,21 @@ fn one_gap_lies_before_between_and_after_the_frames() {
         starts.map(|start| start as f64)
     );
 }
+
+#[test]
+fn each_kind_of_interference_reaches_the_recording_and_is_overcome() {
+    let desk = Desk::new();
+    let plain = "--rate 12 --snr-db 25 --gap-us 200";
+    for flags in [
+        "--spur -3.2M,5 --spur 1M,0",
+        "--bluetooth-db -3 --bluetooth-offset-hz -4M",
+        "--impulse-db 25 --impulses-per-s 2e4",
+        "--gain-step-db -6 --gain-steps-per-s 1e4",
+        "--vehicular highway-nlos",
+    ] {
+        assert!(desk.values(&format!("{plain} {flags}")) != desk.values(plain));
+        desk.run(&format!("encode frames.hex -o a.cf32 {plain} {flags}"))
+            .ok();
+        desk.decodes("a.cf32");
+    }
+}

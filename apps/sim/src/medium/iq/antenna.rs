@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use softmesh_mac::Instant;
-use softmesh_phy::impairment::{GaussianNoise, Impairment};
+use softmesh_phy::impairment::{ChannelModel, ChannelStream, GaussianNoise, Impairment};
 use softmesh_phy::{Bandwidth, Indication, Receiver, RxEvent, Sample};
 
 use super::{NOISE_POWER, receiver};
 use crate::medium::Outlet;
-use crate::scenario::NodeId;
+use crate::scenario::{NodeId, Scenario};
 use crate::seed::{self, Purpose};
 
 /// Samples of noise that a receiver hears before a signal that follows idle air.
@@ -43,9 +43,38 @@ pub(super) struct Antenna {
     arrivals: Vec<Arrival>,
     is_dozing: bool,
     noise: GaussianNoise,
+    /// An antenna that has any is never idle, as it may make the medium busy.
+    interference: Option<Interference>,
     buffer: Vec<Sample>,
     reporter: Reporter,
     recording: Option<Recording>,
+}
+
+struct Interference {
+    stream: ChannelStream,
+    spare: Vec<Sample>,
+}
+
+impl Interference {
+    /// The powers of `model` are multiples of the noise.
+    fn new(model: &ChannelModel, bandwidth: Bandwidth, seed: u64) -> Option<Self> {
+        let mut model = Some(model.clone()).filter(|it| *it != ChannelModel::default())?;
+        let spurs = model.spurs.iter_mut().map(|it| &mut it.power);
+        (spurs.chain(model.bluetooth.as_mut().map(|it| &mut it.power)))
+            .chain(model.impulses.as_mut().map(|it| &mut it.power))
+            .for_each(|power| *power *= NOISE_POWER);
+        let stream = model.stream(bandwidth.sample_rate_hz(), seed);
+        Some(Self {
+            stream: stream.expect("the scenario has checked the model"),
+            spare: Vec::new(),
+        })
+    }
+
+    fn apply(&mut self, samples: &mut Vec<Sample>) {
+        self.spare.clear();
+        self.stream.process(samples, &mut self.spare);
+        std::mem::swap(samples, &mut self.spare);
+    }
 }
 
 /// Turns the receiver's events into the station's.
@@ -66,12 +95,9 @@ struct Recording {
 
 impl Antenna {
     /// `recorded` is the number of samples to give to the observer, if it wants them.
-    pub(super) fn new(
-        node: NodeId,
-        bandwidth: Bandwidth,
-        seed: u64,
-        recorded: Option<u64>,
-    ) -> Self {
+    pub(super) fn new(node: NodeId, scenario: &Scenario, recorded: Option<u64>) -> Self {
+        let (bandwidth, seed) = (scenario.bandwidth(), scenario.seed);
+        let interference_seed = !seed::derive(seed, Purpose::Receiver, &[node]);
         let noise = |purpose| GaussianNoise::new(NOISE_POWER, seed::derive(seed, purpose, &[node]));
         Self {
             receiver: receiver(bandwidth),
@@ -79,6 +105,11 @@ impl Antenna {
             arrivals: Vec::new(),
             is_dozing: false,
             noise: noise(Purpose::Receiver),
+            interference: Interference::new(
+                &scenario.nodes[node].interference,
+                bandwidth,
+                interference_seed,
+            ),
             buffer: Vec::new(),
             reporter: Reporter {
                 node,
@@ -176,6 +207,9 @@ impl Antenna {
                 *sum += sample * signal.gain;
             }
         }
+        if let Some(interference) = &mut self.interference {
+            interference.apply(&mut self.buffer);
+        }
         (self.receiver).push(&self.buffer, &mut |event| {
             self.reporter.report(event, now, out)
         });
@@ -187,7 +221,8 @@ impl Antenna {
     }
 
     fn is_idle(&self) -> bool {
-        self.is_dozing || (self.arrivals.is_empty() && !self.reporter.is_busy)
+        let is_quiet = self.arrivals.is_empty() && self.interference.is_none();
+        self.is_dozing || (is_quiet && !self.reporter.is_busy)
     }
 
     fn skip_to(&mut self, end: u64, out: &mut Outlet<'_>) -> io::Result<()> {
@@ -199,12 +234,19 @@ impl Antenna {
             self.reporter.report(event, now, out)
         });
         self.arrive_at(end);
-        if let Some(recording) = &mut self.recording {
-            for first in (now..end).step_by(RECORDING_CHUNK as usize) {
-                self.buffer.clear();
-                self.buffer
-                    .resize(RECORDING_CHUNK.min(end - first) as usize, Sample::ZERO);
+        if self.recording.is_none() && self.interference.is_none() {
+            return Ok(());
+        }
+        for first in (now..end).step_by(RECORDING_CHUNK as usize) {
+            self.buffer.clear();
+            (self.buffer).resize(RECORDING_CHUNK.min(end - first) as usize, Sample::ZERO);
+            if let Some(recording) = &mut self.recording {
                 recording.idle_noise.apply(&mut self.buffer);
+            }
+            if let Some(interference) = &mut self.interference {
+                interference.apply(&mut self.buffer);
+            }
+            if let Some(recording) = &mut self.recording {
                 recording.write(self.reporter.node, &self.buffer, out)?;
             }
         }

@@ -64,7 +64,7 @@ impl IqMedium {
             let recorded = observer.records_antenna(node).then_some(total);
             let mut rng = seed::rng(scenario.seed, Purpose::Transmitter, &[node]);
             Radio {
-                antenna: Antenna::new(node, bandwidth, scenario.seed, recorded),
+                antenna: Antenna::new(node, scenario, recorded),
                 is_on: false,
                 clock_ppm,
                 scrambler: ScramblerSeed::new(rng.random_range(1..=127)).unwrap_or_default(),
