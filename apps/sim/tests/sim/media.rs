@@ -41,7 +41,7 @@ fn goodput_agrees_on_a_clean_link() {
 #[test]
 fn goodput_agrees_on_a_marginal_link() {
     let clean = goodput(&run("frame", &line(1, 1.0, "rate = 54", "snr_db = 30")));
-    let marginal = assert_media_agree(&line(1, 3.0, "rate = 54", "snr_db = 16.5"));
+    let marginal = assert_media_agree(&line(1, 3.0, "rate = 54", "snr_db = 15.2"));
     assert!(
         (0.4..0.9).contains(&(marginal / clean)),
         "{marginal} of {clean} is not marginal"
