@@ -19,6 +19,8 @@ const ENOUGH_LOST: f64 = 0.2;
 const TARGET_LOSS: f64 = 0.1;
 pub(crate) const MULTIPATH_NS: f64 = 50.0;
 const LOWEST_SNR_DB: f32 = -4.0;
+/// Our curve starts this far below the ideal one, which the second effort beats.
+const HEAD_START_DB: f32 = 2.0;
 const HIGHEST_SNR_DB: f32 = 40.0;
 /// Two crystals that are 20 ppm off in opposite directions, at 5.8 GHz.
 const CFO_HZ: f64 = 233e3;
@@ -58,8 +60,8 @@ pub(crate) fn measure(cx: &Context<'_>) -> Result<Vec<Table>> {
         "The SNR in dB, over the whole 20 MHz, at which a tenth of 1,000-byte frames is lost, from \
          up to {frames} frames at each SNR. Our receiver also meets a carrier offset of 233 kHz and \
          a clock offset of 40 ppm. The ideal one knows the timing and the channel, but drops the \
-         guard interval; ours uses a part of that, and so can come out ahead. Multipath is Rayleigh \
-         with a 50 ns exponential profile and unit power, drawn anew for each frame."
+         guard interval; ours uses a part of that, and tries further paths when the FCS is wrong. \
+         Multipath is Rayleigh with a 50 ns exponential profile and unit power, drawn anew for each frame."
     );
     let thresholds = Table::new("sensitivity", "Sensitivity", method)
         .with(
@@ -140,7 +142,9 @@ impl Case {
         })?;
 
         let start_db = ideal.0.first().map_or(LOWEST_SNR_DB, |point| point.snr_db);
-        let snrs = self.snrs().skip_while(|&snr_db| snr_db < start_db);
+        let snrs = self
+            .snrs()
+            .skip_while(|&snr_db| snr_db < start_db - HEAD_START_DB);
         let mut receiver = Receiver::new(ReceiverConfig::default());
         let ours = Curve::trace(snrs, frames, |snr_db| {
             let mut model = white_noise(snr_db);

@@ -45,7 +45,7 @@ fn the_phy_is_measured_on_frames_that_arrive() {
     // Ten frames at each SNR place a threshold to a decibel or so.
     let thresholds = &results["sensitivity"];
     assert_near(&column(thresholds, "white_noise_ideal_db")[7..], 17.1, 1.2);
-    assert_near(&column(thresholds, "white_noise_gap_db"), 0.7, 2.0);
+    assert_near(&column(thresholds, "white_noise_gap_db"), -1.2, 1.6);
     let page = desk.text("b.html");
     assert!(page.contains("Packet error rate") && !page.contains("NaN"));
 }
