@@ -173,7 +173,7 @@ fn tshark_reads_every_kind_of_frame_as_it_was_meant() {
         let keys = "category = 'vi'\npackets_per_s = 'saturate'\nstart_s = 1\nstop_s = 1.1";
         let setup = Setup::new(2, 12.0, format!("rate = 54, {mesh}"));
         setup
-            .link(1, 2, "snr_db = 17")
+            .link(1, 2, "snr_db = 15.5")
             .flow(1, 2, keys)
             .observe(&mut capture);
     }

@@ -37,7 +37,7 @@ fn at_one_millisecond_standard_timing_collapses() {
 
 #[test]
 fn stretched_bursts_stay_whole_and_in_order_on_lossy_waveforms() {
-    let setup = Setup::new(2, 0.9, mesh("stretched", 1000)).link(1, 2, "snr_db = 17.5");
+    let setup = Setup::new(2, 0.9, mesh("stretched", 1000)).link(1, 2, "snr_db = 15.7");
     let report = setup.with("medium", "'iq'").all_saturate(1500, 0.4).run();
     let flow = &report.flows[0];
     assert!(count(&report, "retransmissions") > 5);
