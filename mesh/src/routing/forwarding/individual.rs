@@ -60,6 +60,9 @@ impl Forwarder {
             return;
         }
         let next_hop = (self.protocol).route(mesh, destination, Traffic::Transit(precursor));
+        if let (Some(source), Some(next_hop)) = (frame.header.address4, next_hop) {
+            self.protocol.handle_relayed(mesh.now(), source, next_hop);
+        }
         if self.dispatch(mesh, frame, next_hop).is_ok() {
             mesh.counters().forwarded += 1;
         }

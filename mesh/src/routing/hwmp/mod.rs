@@ -13,6 +13,7 @@
 mod discovery;
 mod flood;
 mod perr;
+mod precursors;
 mod prep;
 mod preq;
 mod proactive;

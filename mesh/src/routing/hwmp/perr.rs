@@ -6,10 +6,11 @@ use softmesh_mac::{Instant, MacAddress};
 
 use super::Hwmp;
 use super::flood::{broadcast, send};
-use super::table::MAX_PRECURSORS;
 use crate::wire::{HwmpElement, PathError, Reason, SequenceNumber, Unreachable};
 use crate::{Dialect, NextHop, PathContext, StationEvent};
 
+/// A PERR for more precursors than this is broadcast.
+const MAX_RECEIVERS: usize = 3;
 /// The most errors that wait for the rate limit.
 const MAX_WAITING: usize = 128;
 /// Those that merely answer a frame may fill this much of the queue, as anybody can cause them.
@@ -65,7 +66,7 @@ impl Hwmp {
             if let Some(host) = unreachable.external {
                 // The path to the proxy stays, and the PERR follows it back to its sources.
                 mesh.forget_host(host, unreachable.address);
-                let receivers = path.precursors.clone();
+                let receivers = path.precursors.all(mesh.now()).collect();
                 let perr = WaitingPerr {
                     unreachable,
                     ttl,
@@ -162,7 +163,8 @@ impl Hwmp {
         path.info.sequence = unreachable.sequence;
         path.info.expires = mesh.now();
         path.freshness.changed = mesh.now();
-        let receivers = std::mem::take(&mut path.precursors);
+        let precursors = std::mem::take(&mut path.precursors);
+        let receivers = precursors.all(mesh.now()).collect();
         let perr = WaitingPerr {
             unreachable,
             ttl,
@@ -226,7 +228,7 @@ impl Hwmp {
             receivers.dedup();
             let perr = HwmpElement::Error(PathError { ttl, destinations });
             let mut sent = 1;
-            if receivers.len() > MAX_PRECURSORS {
+            if receivers.len() > MAX_RECEIVERS {
                 broadcast(mesh, perr, false);
             } else {
                 receivers.retain(|&receiver| mesh.is_peer(receiver));

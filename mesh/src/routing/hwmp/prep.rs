@@ -221,10 +221,10 @@ impl Hwmp {
         let Some(forward) = forward.filter(|path| path.info.via() != back) else {
             return;
         };
-        forward.add_precursor(back);
+        forward.add_precursor(mesh.now(), back);
         let held = forward.info;
         if let Some(reverse) = self.paths.get_mut(reply.originator) {
-            reverse.add_precursor(held.via());
+            reverse.add_precursor(mesh.now(), held.via());
         }
         let reply = PathReply {
             hop_count: held.hops,

@@ -29,7 +29,7 @@ impl PathSelection for Hwmp {
             Traffic::Local => return self.route_own(mesh, destination, None),
             Traffic::Proxied(host) => return self.route_own(mesh, destination, Some(host)),
             Traffic::Transit(precursor) => match self.paths.active_mut(mesh.now(), destination) {
-                Some(path) => path.add_precursor(precursor),
+                Some(path) => (path.precursors).add_sender(mesh.now(), precursor, path.lifetime),
                 None => self.report_no_path(mesh, precursor, destination),
             },
             _ => {}
@@ -69,6 +69,12 @@ impl PathSelection for Hwmp {
             && path.info.via() == via
         {
             path.keep_alive(now);
+        }
+    }
+
+    fn handle_relayed(&mut self, now: Instant, source: MacAddress, next_hop: NextHop) {
+        if let Some(path) = self.paths.active_mut(now, source) {
+            path.add_precursor(now, next_hop);
         }
     }
 

@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress};
 
+use super::precursors::Precursors;
 use crate::wire::SequenceNumber;
 use crate::{NextHop, PathContext, PathInfo};
 
 /// The most destinations. When it is reached, the eighth that matters least is forgotten.
 const CAPACITY: usize = 4096;
-/// The most precursors listed for a path. With more, its errors are broadcast.
-pub(super) const MAX_PRECURSORS: usize = 3;
 /// The most by which the numbers of a station's elements in flight can differ.
 const MAX_LAG: i32 = 1024;
 
@@ -97,8 +96,7 @@ pub(super) struct Path {
     best: (u32, Instant),
     /// No way around a failing next hop is sought before this.
     pub(super) repair_after: Instant,
-    /// The peers that reach the destination through us, up to one more than [`MAX_PRECURSORS`].
-    pub(super) precursors: Vec<NextHop>,
+    pub(super) precursors: Precursors,
     /// The destination's own discoveries that have passed here.
     pub(super) preqs: PreqWindow,
 }
@@ -113,7 +111,7 @@ impl Path {
             refresh_at: now,
             best: (info.metric, now),
             repair_after: now,
-            precursors: Vec::new(),
+            precursors: Precursors::default(),
             preqs: PreqWindow::default(),
         }
     }
@@ -150,10 +148,8 @@ impl Path {
         self.info.expires = self.info.expires.max(now + self.lifetime);
     }
 
-    pub(super) fn add_precursor(&mut self, peer: NextHop) {
-        if self.precursors.len() <= MAX_PRECURSORS && !self.precursors.contains(&peer) {
-            self.precursors.push(peer);
-        }
+    pub(super) fn add_precursor(&mut self, now: Instant, peer: NextHop) {
+        self.precursors.add(now, peer, self.lifetime);
     }
 
     /// The least number that a PREP needs. One from a station on the way must be newer than what

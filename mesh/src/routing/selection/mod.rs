@@ -82,6 +82,9 @@ pub trait PathSelection: Send {
     /// A frame of the mesh station `source` has come through the peer `via`.
     fn handle_traffic(&mut self, _now: Instant, _source: MacAddress, _via: NextHop) {}
 
+    /// A frame of the mesh station `source` is being passed on to `next_hop`.
+    fn handle_relayed(&mut self, _now: Instant, _source: MacAddress, _next_hop: NextHop) {}
+
     /// A frame from `precursor` cannot go on. Returns whether the protocol tells its source.
     fn handle_obstacle(
         &mut self,
