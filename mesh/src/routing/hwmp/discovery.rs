@@ -263,7 +263,11 @@ impl Hwmp {
             let target_only = mesh.config().paths.target_only
                 || is_repeat
                 || path.is_some_and(|it| it.is_active(mesh.now()));
-            let sequence = path.map(|path| path.wanted_sequence(target_only));
+            // A repair asks for a newer number, so that no station keeps a path over the failing hop.
+            let sequence = path.map(|path| {
+                let is_repair = path.is_active(mesh.now()) && !mesh.is_responsive(path.info.via());
+                path.wanted_sequence(target_only && !is_repair)
+            });
             targets.push(Target {
                 target_only,
                 address,

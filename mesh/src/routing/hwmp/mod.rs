@@ -12,6 +12,7 @@
 
 mod discovery;
 mod flood;
+mod hysteresis;
 mod perr;
 mod precursors;
 mod prep;
@@ -23,6 +24,7 @@ mod table;
 use softmesh_mac::{Instant, MacAddress, Tu};
 
 use discovery::Discoveries;
+use hysteresis::WaitingPreqs;
 use perr::PerrQueue;
 use prep::DelayedPreps;
 use proactive::Roots;
@@ -50,6 +52,7 @@ pub(super) struct Hwmp {
     discoveries: Discoveries,
     /// Others' PREQs that wait out their jitter.
     rebroadcasts: Vec<(Instant, PathRequest)>,
+    waiting: WaitingPreqs,
     preps: DelayedPreps,
     roots: Roots,
     perrs: PerrQueue,
@@ -67,6 +70,7 @@ impl Hwmp {
             paths: PathTable::default(),
             discoveries: Discoveries::new(mesh.timeouts()),
             rebroadcasts: Vec::new(),
+            waiting: WaitingPreqs::default(),
             preps: DelayedPreps::new(),
             roots: Roots::new(),
             perrs: PerrQueue::default(),
@@ -154,6 +158,7 @@ impl Hwmp {
         tracing::trace!(path = %info, origin = ?offer.origin, "learnt a path");
         path.info = info;
         path.lifetime = lifetime;
+        path.trusted_until = now + lifetime * 2;
         path.freshness.renew(now, info.sequence, old.sequence);
         if has_moved || !was_usable {
             path.repair_after = now;

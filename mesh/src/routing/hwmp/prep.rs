@@ -192,7 +192,13 @@ impl Hwmp {
             lifetime: reply.lifetime,
             origin: Origin::Prep,
         };
-        self.learn(mesh, from, &offer);
+        let is_passed_over = self.paths.get(reply.target).is_some_and(|path| {
+            mesh.now() < path.trusted_until
+                && path.resists(mesh, from, offer.sequence, offer.metric)
+        });
+        if (is_passed_over || !self.learn(mesh, from, &offer)) && for_us {
+            self.keep_path(mesh, reply.target);
+        }
         if let Some(host) = reply.target_external.filter(|_| for_us) {
             mesh.learn_host(host, reply.target);
         }
@@ -211,6 +217,20 @@ impl Hwmp {
                     ..reply
                 },
             );
+        }
+    }
+
+    /// Ends a discovery whose answer was no better than the path in use.
+    fn keep_path(&mut self, mesh: &mut PathContext<'_>, target: MacAddress) {
+        if mesh.config().paths.hysteresis
+            && self.hop_in_use(mesh, target).is_some()
+            && self
+                .paths
+                .get(target)
+                .is_some_and(|it| it.can_originate(mesh.now()))
+            && self.discoveries.finish(target)
+        {
+            mesh.end_discovery(target);
         }
     }
 

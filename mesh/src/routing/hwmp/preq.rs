@@ -3,6 +3,7 @@
 use softmesh_mac::MacAddress;
 
 use super::flood::{self, JITTER_SLOTS, PREQ_PSDU_LEN, density, hears_few_copies, send};
+use super::hysteresis::ReceivedPreq;
 use super::table::{Origin, is_jump};
 use super::{Hwmp, Offer, responsive_link};
 use crate::wire::{HwmpElement, PathRequest, Target};
@@ -12,18 +13,39 @@ use crate::{NextHop, PathContext};
 const MAX_REBROADCASTS: usize = 128;
 
 impl Hwmp {
-    /// `relays` is what the frame says of a root whose proactive PREQ this is.
-    pub(super) fn handle_preq(
-        &mut self,
-        mesh: &mut PathContext<'_>,
-        from: NextHop,
-        mut request: PathRequest,
-        relays: bool,
-    ) {
-        let (own, originator) = (mesh.address(), request.originator);
+    pub(super) fn handle_preq(&mut self, mesh: &mut PathContext<'_>, preq: ReceivedPreq) {
+        let (from, request) = (preq.from, &preq.request);
         if hears_few_copies(mesh, from) {
-            self.resend_missed_preq(mesh, from, &request, relays);
+            self.resend_missed_preq(mesh, from, request, preq.relays);
         }
+        let must_wait = !request.individually_addressed
+            && (self.paths.get(request.originator)).is_some_and(|it| {
+                it.resists(mesh, from, request.originator_sequence, request.metric)
+            });
+        if !must_wait {
+            self.take_preq(mesh, preq);
+        } else if let Some(preq) = self.waiting.hold(mesh, preq) {
+            self.take_preq(mesh, preq);
+        }
+        self.wake_by(self.waiting.deadline());
+    }
+
+    pub(super) fn take_waiting_preqs(&mut self, mesh: &mut PathContext<'_>) {
+        while let Some(preq) = self.waiting.pop_due(mesh.now()) {
+            if mesh.is_peer(preq.from) {
+                self.take_preq(mesh, preq);
+            }
+        }
+        self.wake_by(self.waiting.deadline());
+    }
+
+    fn take_preq(&mut self, mesh: &mut PathContext<'_>, preq: ReceivedPreq) {
+        let ReceivedPreq {
+            from,
+            mut request,
+            relays,
+        } = preq;
+        let (own, originator) = (mesh.address(), request.originator);
         let is_ours = |it: &mut Target| it.address == own || mesh.proxy_of(it.address) == Some(own);
         let ours: Vec<_> = request.targets.extract_if(.., is_ours).collect();
         let origin = match request.targets[..] {
@@ -154,9 +176,13 @@ impl Hwmp {
     ) {
         for index in 0..request.targets.len() {
             let target = request.targets[index];
-            let Some(path) = self.paths.get(target.address) else {
+            let Some(path) = self.paths.get_mut(target.address) else {
                 continue;
             };
+            // The stations behind us need a newer number than we have, so the PREP must be taken.
+            if (target.sequence).is_some_and(|it| it.is_newer_than(path.info.sequence)) {
+                path.trusted_until = mesh.now();
+            }
             // Whoever answers must beat what any station on the way holds.
             let target_only = target.target_only || path.is_active(mesh.now());
             let wanted = path.wanted_sequence(target_only);
@@ -173,17 +199,26 @@ impl Hwmp {
             }
         }
         let next_hop = |target: &Target| match request.individually_addressed {
-            true => (self.roots.parent(mesh.now(), target.address))
-                .or_else(|| self.active_hop(mesh.now(), target.address)),
+            true => self.hop_to_root(mesh, target.address),
             false => self.hop_in_use(mesh, target.address),
         };
         let mut next_hops: Vec<_> = request.targets.iter().filter_map(next_hop).collect();
+        // Those who send to the originator through us wait for our copy, so they get their own.
+        if let Some(path) = self.paths.get(request.originator)
+            && mesh.config().paths.hysteresis
+            && !request.individually_addressed
+        {
+            next_hops.extend(path.precursors.senders(mesh.now()));
+        }
         next_hops.retain(|&hop| hop != from && mesh.is_peer(hop));
         next_hops.sort_unstable();
         next_hops.dedup();
+        let relays = request.proactive_reply && self.is_relay(mesh.now(), request.originator);
         for next_hop in next_hops {
             mesh.counters().requests_forwarded += u64::from(request.individually_addressed);
-            send(mesh, next_hop, HwmpElement::Request(request.clone()));
+            let elements =
+                flood::with_relay_flag(mesh, HwmpElement::Request(request.clone()), relays);
+            mesh.send_elements(next_hop, elements);
         }
         if !request.individually_addressed {
             self.schedule_rebroadcast(mesh, request);

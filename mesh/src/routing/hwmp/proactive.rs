@@ -59,12 +59,6 @@ impl Roots {
         }
     }
 
-    /// The peer through which the latest RANN of `root` came best.
-    pub(super) fn parent(&self, now: Instant, root: MacAddress) -> Option<NextHop> {
-        let root = self.known.get(&root).filter(|it| now < it.expires)?;
-        Some(root.announced?.via)
-    }
-
     /// The roots that will pass on a frame for any station.
     pub(super) fn relays(&self, now: Instant) -> impl Iterator<Item = MacAddress> {
         let relays = self
@@ -253,9 +247,30 @@ impl Hwmp {
             }
         }
         for (element, via) in to_confirm {
+            let via = self.hop_to_root(mesh, element.root).unwrap_or(via);
             self.confirm(mesh, &element, via);
         }
         self.wake_by(wake);
+    }
+
+    /// The next hop of a PREQ that goes up the tree of `root`: the peer through which its latest RANN
+    /// came best, unless the present path is as good.
+    pub(super) fn hop_to_root(&self, mesh: &PathContext<'_>, root: MacAddress) -> Option<NextHop> {
+        let tree = self
+            .roots
+            .known
+            .get(&root)
+            .filter(|it| mesh.now() < it.expires);
+        let path = self.paths.active(mesh.now(), root).map(|it| it.info);
+        let Some(Announced { element, via, .. }) = tree.and_then(|it| it.announced) else {
+            return path.map(|it| it.via());
+        };
+        let kept = path.filter(|it| {
+            mesh.config().paths.hysteresis
+                && mesh.is_responsive(it.via())
+                && !mesh.metric().is_better(element.metric, it.metric)
+        });
+        Some(kept.map_or(via, |it| it.via()))
     }
 
     /// Whether the root at `address` said that it passes on frames.

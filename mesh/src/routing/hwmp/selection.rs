@@ -3,6 +3,7 @@
 use softmesh_mac::{Instant, MacAddress};
 
 use super::Hwmp;
+use super::hysteresis::ReceivedPreq;
 use crate::wire::HwmpElement;
 use crate::{Dialect, NextHop, Obstacle, PathContext, PathInfo, PathSelection, Traffic};
 
@@ -116,7 +117,14 @@ impl PathSelection for Hwmp {
             || elements.contains(&HwmpElement::RootRelays);
         for element in elements {
             match element {
-                HwmpElement::Request(request) => self.handle_preq(mesh, from, request, relays),
+                HwmpElement::Request(request) => self.handle_preq(
+                    mesh,
+                    ReceivedPreq {
+                        from,
+                        request,
+                        relays,
+                    },
+                ),
                 HwmpElement::Reply(reply) => self.handle_prep(mesh, from, reply),
                 HwmpElement::Error(error) => self.handle_perr(mesh, from, &error),
                 HwmpElement::Root(root) => self.handle_rann(mesh, from, root, relays),
@@ -132,6 +140,7 @@ impl PathSelection for Hwmp {
     fn handle_timeout(&mut self, mesh: &mut PathContext<'_>) {
         self.deadline = Instant::MAX;
         self.send_due_perrs(mesh);
+        self.take_waiting_preqs(mesh);
         self.send_due_preps(mesh);
         self.send_due_rebroadcasts(mesh);
         self.maintain_trees(mesh);

@@ -88,6 +88,8 @@ pub(super) struct Path {
     pub(super) lifetime: Duration,
     /// When it was last learnt or withdrawn.
     pub(super) freshness: Freshness,
+    /// Until then its metric and its number are current enough to pass over a PREP.
+    pub(super) trusted_until: Instant,
     /// When it last carried data.
     pub(super) used: Option<Instant>,
     /// From when this station, if it is sending along the path, looks for a better one.
@@ -107,6 +109,7 @@ impl Path {
             info,
             lifetime: info.expires - now,
             freshness: Freshness::new(now),
+            trusted_until: now,
             used: None,
             refresh_at: now,
             best: (info.metric, now),
