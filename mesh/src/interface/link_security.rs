@@ -34,6 +34,15 @@ pub(crate) enum Verdict {
     Reject(Reason),
 }
 
+/// How a handshake begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FirstStep {
+    /// Peering sends its Open.
+    Open,
+    /// The protocol has started an exchange of its own, which a [`Request::Open`] may follow.
+    Authentication,
+}
+
 /// What a protocol asks of peering.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Request {
@@ -70,9 +79,9 @@ pub(crate) trait LinkSecurity {
     /// Takes in the beacon of a station with our profile.
     fn handle_beacon(&mut self, _env: &mut Env, _from: MacAddress, _elements: &Elements<'_>) {}
 
-    /// Whether peering may open a link now. If not, a [`Request::Open`] may follow.
-    fn may_open(&mut self, _env: &mut Env, _peer: MacAddress) -> bool {
-        true
+    /// How a handshake with `peer` begins `at` that time, if one can.
+    fn begin(&mut self, _env: &mut Env, _peer: MacAddress, _at: Instant) -> Option<FirstStep> {
+        Some(FirstStep::Open)
     }
 
     /// Vets a frame before it changes anything. For an Open, `link` may be new; and one that is

@@ -127,10 +127,11 @@ impl Interface {
         mac.set_power_mode(env.config().power);
         mac.start_beacons(now);
         let security = SecurityProtocol::new(env, &mut mac);
+        let peers = Peers::new(env, security);
         let config = env.config();
         Ok(Self {
             egress: Egress::new(env, id, mac),
-            peers: Peers::new(security),
+            peers,
             idle: IdleClock::new(now),
             clocks: Clocks::default(),
             avoidance: CollisionAvoidance::default(),

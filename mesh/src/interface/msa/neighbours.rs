@@ -47,10 +47,6 @@ impl Neighbours {
         self.0.get_mut(&address)
     }
 
-    pub(super) fn heard_since(&self, time: Instant) -> impl Iterator<Item = MacAddress> {
-        (self.0.iter()).filter_map(move |(&address, it)| (it.last_heard >= time).then_some(address))
-    }
-
     /// Returns what it advertised before.
     pub(super) fn note(&mut self, now: Instant, address: MacAddress, capability: Mscie) -> Mscie {
         if self.0.len() == MAX_NEIGHBOURS && !self.0.contains_key(&address) {

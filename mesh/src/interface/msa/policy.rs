@@ -1,6 +1,5 @@
 //! When to open or renew a link, and what to offer for it.
 
-use rand::Rng;
 use softmesh_mac::MacAddress;
 
 use super::Msa;
@@ -12,10 +11,6 @@ use crate::wire::msa::{Mscie, Suite};
 
 /// The most handshakes with stations that are not peers. Each peer may have one more.
 const MAX_HALF_OPEN: usize = 32;
-/// A neighbourhood begins one handshake in this many times the time of one hop, but no fewer than
-/// this many in a beacon interval.
-const HOPS_PER_HANDSHAKE: u32 = 10;
-const FEWEST_HANDSHAKES: f64 = 4.0;
 /// The most renewals that we begin at once.
 const MAX_RENEWALS: usize = 2;
 /// The most keys of our own that an Open lists.
@@ -100,17 +95,6 @@ impl Msa {
         // One hierarchy will serve for all neighbours.
         let must_wait = offer.requests_authentication && self.is_authenticating(env);
         self.link_with(peer).is_some() || (half_open < MAX_HALF_OPEN && !must_wait)
-    }
-
-    /// Whether to answer this beacon with an Open. In a crowd that starts together each station
-    /// lets most beacons pass, or the handshakes would choke each other.
-    pub(super) fn has_turn(&self, env: &mut Env) -> bool {
-        let interval = env.config().mac.effective_beacon_interval().duration();
-        let heard = self.neighbours.heard_since(env.now() - interval * 8);
-        let is_unlinked = |&it: &MacAddress| self.link_with(it).is_none() && self.has_prospects(it);
-        let pairs = env.crowd().neighbours() as usize * heard.filter(is_unlinked).count();
-        let handshakes = interval.div_duration_f64(env.timeouts().hop * HOPS_PER_HANDSHAKE);
-        env.rng.random::<f64>() * pairs as f64 <= handshakes.max(FEWEST_HANDSHAKES)
     }
 
     /// Whether a link could come about, for all that we know.

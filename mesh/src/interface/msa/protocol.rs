@@ -7,7 +7,7 @@ use super::link::{Outcome, Session};
 use super::{Msa, retry};
 use crate::env::Env;
 use crate::interface::egress::Egress;
-use crate::interface::link_security::{LinkInstance, LinkSecurity, Request, Verdict};
+use crate::interface::link_security::{FirstStep, LinkInstance, LinkSecurity, Request, Verdict};
 use crate::msa::MsaEvent;
 use crate::wire::msa::{Eapol, Mscie};
 use crate::wire::{PeeringFrame, PeeringKind, Reason, SecuredPeering};
@@ -54,10 +54,9 @@ impl LinkSecurity for Msa {
         }
     }
 
-    fn may_open(&mut self, env: &mut Env, peer: MacAddress) -> bool {
-        self.has_prospects(peer)
-            && self.has_turn(env)
-            && self.may_begin(env, peer, &self.offer(env, peer))
+    fn begin(&mut self, env: &mut Env, peer: MacAddress, _at: Instant) -> Option<FirstStep> {
+        (self.has_prospects(peer) && self.may_begin(env, peer, &self.offer(env, peer)))
+            .then_some(FirstStep::Open)
     }
 
     fn check(

@@ -21,10 +21,7 @@ impl Peers {
             _ if !has_room => Err(CommandError::Refused(address, Refusal::TooManyPeers)),
             Some(refusal) => Err(CommandError::Refused(address, refusal)),
             None => {
-                if self.security.may_open(env, address) {
-                    let link = self.new_link(env, address);
-                    self.create_instance(env, link, env.now());
-                }
+                self.begin_handshake(env, address, env.now());
                 Ok(())
             }
         }

@@ -10,7 +10,7 @@ use super::verification::{self, Verification};
 use super::{PeerChange, Peers};
 use crate::env::Env;
 use crate::interface::egress::Egress;
-use crate::interface::link_security::{LinkInstance, Request};
+use crate::interface::link_security::{FirstStep, LinkInstance, Request};
 use crate::wire::LinkId;
 use crate::{PeerLoss, StationEvent};
 
@@ -59,6 +59,27 @@ impl Peers {
                 .verification
                 .get_or_insert_with(|| Verification::new(env));
             self.deadline = self.deadline.min(verification.next);
+        }
+    }
+
+    /// Starts a handshake with `peer` `at` that time, if the security protocol is ready for one.
+    pub(super) fn begin_handshake(&mut self, env: &mut Env, peer: MacAddress, at: Instant) {
+        let Some(step) = self.security.begin(env, peer, at) else {
+            return;
+        };
+        self.pacing.note_start(env);
+        self.entry(env, peer).handshake_start = Some(at);
+        if step == FirstStep::Open {
+            let link = self.new_link(env, peer);
+            self.create_instance(env, link, at);
+        }
+    }
+
+    /// Times the handshake with `peer` that has just ended, if we began it.
+    fn end_handshake(&mut self, env: &mut Env, peer: MacAddress) {
+        let start = self.entry(env, peer).handshake_start.take();
+        if let Some(start) = start.filter(|&it| it < env.now()) {
+            self.pacing.note_end(env.now() - start);
         }
     }
 
@@ -180,6 +201,7 @@ impl Peers {
                     }
                 } else if !is_peer {
                     neighbour.note_failed_attempt(env, cause);
+                    self.end_handshake(env, link.peer);
                 }
             }
             _ => {}
@@ -215,6 +237,7 @@ impl Peers {
         if former.is_none() {
             neighbour.liveness = Liveness::new(env.now());
             let first_check = env.now() + neighbour.beacon_interval;
+            self.end_handshake(env, peer);
             self.established += 1;
             self.deadline = self.deadline.min(first_check);
             self.changes.push_back(PeerChange::Up(peer));

@@ -7,6 +7,7 @@ mod lifecycle;
 mod liveness;
 mod machine;
 mod neighbour;
+mod pacing;
 mod profile;
 mod queries;
 mod verification;
@@ -20,6 +21,7 @@ use softmesh_phy::Rate;
 pub(crate) use liveness::IdleClock;
 use machine::Event;
 use neighbour::Neighbour;
+use pacing::Pacing;
 
 use crate::env::Env;
 use crate::interface::egress::Egress;
@@ -61,6 +63,7 @@ pub(crate) enum PeerChange {
 pub(crate) struct Peers {
     neighbours: BTreeMap<MacAddress, Neighbour>,
     security: SecurityProtocol,
+    pacing: Pacing,
     /// Neighbours with an instance, those with a second one, and those that are peers.
     instances: usize,
     successors: usize,
@@ -77,9 +80,10 @@ pub(crate) struct Peers {
 }
 
 impl Peers {
-    pub(crate) fn new(security: SecurityProtocol) -> Self {
+    pub(crate) fn new(env: &mut Env, security: SecurityProtocol) -> Self {
         Self {
             neighbours: BTreeMap::new(),
+            pacing: Pacing::new(env, security.is_secured()),
             security,
             instances: 0,
             successors: 0,
@@ -171,7 +175,7 @@ impl Peers {
         neighbour.note(env, theirs, refusal);
         let link = neighbour.link();
         if self.is_candidate(env.now(), from) && !awake_for.is_zero() {
-            if !self.security.may_open(env, from) {
+            if !self.pacing.allows(env, self.established > 0) {
                 return;
             }
             // All who heard this beacon are about to answer it, and may not hear each other.
@@ -179,8 +183,7 @@ impl Peers {
             if wait > awake_for / 2 {
                 wait = env.random_below(awake_for / 2);
             }
-            let link = self.new_link(env, from);
-            self.create_instance(env, link, env.now() + wait);
+            self.begin_handshake(env, from, env.now() + wait);
         } else if self.security.is_secured() && self.contains(from) {
             if difference.is_some() || theirs.configuration.peerings() == 0 {
                 self.verify(env, from);

@@ -34,6 +34,8 @@ pub(super) struct Neighbour {
     pub(super) configuration: MeshConfiguration,
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
+    /// When the handshake began that we have started with it.
+    pub(super) handshake_start: Option<Instant>,
     pub(super) failed_attempts: u32,
     reported: Vec<PeerLoss>,
     /// The user has closed the link, and it stays closed.
@@ -55,6 +57,7 @@ impl Neighbour {
             beacon_interval: env.config().mac.effective_beacon_interval().duration(),
             configuration: MeshConfiguration::open(0, false, false),
             open_after: env.now(),
+            handshake_start: None,
             failed_attempts: 0,
             reported: Vec::new(),
             is_barred: false,

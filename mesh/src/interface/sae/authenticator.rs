@@ -11,7 +11,6 @@ use super::element::{self, Element};
 use super::exchange::{Accepted, Exchange, send};
 use super::message::{Commit, Message, wrap_token};
 use super::neighbours::Neighbours;
-use super::pacing::Pacing;
 use crate::config::sae::Password;
 use crate::env::Env;
 use crate::interface::egress::Egress;
@@ -29,8 +28,6 @@ const MAX_KEYS: usize = 2 * StationConfig::PEER_LIMIT;
 const KEY_LIFETIME: Duration = Duration::from_secs(43_200);
 /// One bad Confirm may belong to an earlier Commit. This many mean another password.
 const TELLING_CONFIRMS: u8 = 2;
-/// A frame of this length lasts as long as two Commits, two Confirms and their ACKs.
-const EXCHANGE_LEN: usize = 560;
 
 /// Who started an exchange. Each has limits of its own, so a flood of one kind spares the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +54,6 @@ pub(super) struct Authenticator {
     /// No key in `accepted` expires before this.
     next_expiry: Instant,
     tokens: Tokens,
-    pacing: Pacing,
     /// By [`Origin`]: exchanges that may fail, each of which lets its other end guess the password.
     starts: [RateLimit; 3],
     /// By [`Origin`]: refusals that may be sent.
@@ -74,7 +70,6 @@ impl Authenticator {
             accepted: BTreeMap::new(),
             next_expiry: env.now() + KEY_LIFETIME,
             tokens: Tokens(env.secrets.secret()),
-            pacing: Pacing::default(),
             starts: [allowance(env.timeouts().peering_retry); 3],
             refusals: [allowance(env.timeouts().hop * 32); 3],
         }
@@ -106,19 +101,17 @@ impl Authenticator {
         }
     }
 
-    /// Starts an exchange, unless one runs or it is too early.
-    pub(super) fn start(&mut self, env: &mut Env, peer: MacAddress) {
+    /// Starts an exchange `at` that time, unless one runs or it is too early. Says whether it does.
+    pub(super) fn start(&mut self, env: &mut Env, peer: MacAddress, at: Instant) -> bool {
         if let Some(method) = self.neighbours.method_of(peer)
             && !self.running.contains_key(&peer)
             && self.neighbours.is_ready(env.now(), peer)
-            && self.pacing.allows(env.now(), env.crowd().neighbours())
             && self.starts[Origin::Us as usize].admit(env.now())
         {
-            // All who heard this beacon are about to answer it, and its sender may soon doze.
-            let start = env.now() + env.jitter(EXCHANGE_LEN, 8);
-            self.pacing.note_start(env, peer, start);
-            self.create(env, peer, method, Origin::Us, start);
+            self.create(env, peer, method, Origin::Us, at);
+            return true;
         }
+        false
     }
 
     /// Says whether the message has given us a new key with `peer`.
@@ -258,7 +251,6 @@ impl Authenticator {
         self.starts[*origin as usize].refund();
         self.running.remove(&peer);
         self.neighbours.note_success(peer);
-        self.pacing.note_success(env.now(), peer);
         tracing::debug!(%peer, "SAE accepted");
         env.counters.sae_accepted += 1;
         let accepted = Accepted {

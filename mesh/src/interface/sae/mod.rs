@@ -12,7 +12,6 @@ mod exchange;
 mod group;
 mod message;
 mod neighbours;
-mod pacing;
 mod protocol;
 mod rsn;
 mod sealed;

@@ -15,7 +15,7 @@ use super::rsn;
 use crate::PeerLoss;
 use crate::env::Env;
 use crate::interface::egress::Egress;
-use crate::interface::link_security::{LinkInstance, LinkSecurity, Request, Verdict};
+use crate::interface::link_security::{FirstStep, LinkInstance, LinkSecurity, Request, Verdict};
 use crate::msa::KeyInfo;
 use crate::sae::{Method, SaeConfig};
 use crate::wire::{LinkId, PeeringFrame, PeeringKind, Reason, SecuredPeering};
@@ -177,12 +177,11 @@ impl LinkSecurity for Sae {
         (self.authenticator.neighbours).handle_beacon(env, from, elements);
     }
 
-    fn may_open(&mut self, env: &mut Env, peer: MacAddress) -> bool {
-        let has_key = self.authenticator.key_of(env.now(), peer).is_some();
-        if !has_key {
-            self.authenticator.start(env, peer);
+    fn begin(&mut self, env: &mut Env, peer: MacAddress, at: Instant) -> Option<FirstStep> {
+        if self.authenticator.key_of(env.now(), peer).is_some() {
+            return Some(FirstStep::Open);
         }
-        has_key
+        (self.authenticator.start(env, peer, at)).then_some(FirstStep::Authentication)
     }
 
     fn check(
