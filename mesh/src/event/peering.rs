@@ -121,6 +121,8 @@ pub enum PeerLoss {
     Unauthenticated,
     /// The peer did not acknowledge our new group keys. Peering again gives them to it.
     StaleGroupKey,
+    /// Few of the peer's beacons arrive, and both stations have other peers.
+    Weak,
 }
 
 impl fmt::Display for PeerLoss {
@@ -129,6 +131,7 @@ impl fmt::Display for PeerLoss {
             Self::ClosedByPeer(reason) => write!(f, "it closed the link ({reason})"),
             Self::Closed(reason) => reason.fmt(f),
             Self::Silent => f.write_str("it fell silent"),
+            Self::Weak => f.write_str("it is heard too seldom"),
             Self::Restarted => f.write_str("it started over"),
             Self::Unauthenticated => f.write_str("it did not complete SAE"),
             Self::StaleGroupKey => f.write_str("it did not acknowledge our new group keys"),

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use softmesh_mac::wire::{BeaconFields, FrameControl, Header, ManagementSubtype, Mpdu, ParseError};
 use softmesh_mac::{Instant, Mac, MacAddress, PowerMode, Radio};
-use softmesh_phy::TxVector;
+use softmesh_phy::RxVector;
 
 use super::Interface;
+use super::peering::Sighting;
 use super::sync::Stamp;
 use crate::env::Env;
 use crate::wire::{Beacon, ProbeRequest, Tim};
@@ -143,7 +144,7 @@ impl Interface {
         &mut self,
         env: &mut Env,
         frame: &Mpdu,
-        vector: TxVector,
+        vector: RxVector,
         start: Instant,
     ) -> Result<(), ParseError> {
         let (fields, elements) = BeaconFields::parse(&frame.body)?;
@@ -173,14 +174,14 @@ impl Interface {
                 .security_mut()
                 .handle_beacon(env, from, &elements);
         }
-        self.peers.handle_beacon(
-            env,
-            &mut self.egress,
+        let sighting = Sighting {
             from,
-            fields.interval,
+            interval: fields.interval,
             theirs,
             awake_for,
-        );
+            snr_db: frame.header.receiver.is_group().then_some(vector.snr_db),
+        };
+        self.peers.handle_beacon(env, &mut self.egress, &sighting);
         if theirs.mesh_id != env.config().mesh_id {
             return Ok(());
         }
@@ -198,7 +199,7 @@ impl Interface {
             self.switcher
                 .handle_announcement(env, &mut self.egress, &self.peers, from, &switch);
         }
-        let at = Mac::timestamp_instant(start, vector);
+        let at = Mac::timestamp_instant(start, vector.tx);
         let stamp = Stamp {
             fields,
             at,
@@ -214,7 +215,7 @@ impl Interface {
                 .config()
                 .mac
                 .phy_timing()
-                .airtime(vector, frame.psdu_len());
+                .airtime(vector.tx, frame.psdu_len());
             let tim = beacon.tim.map(Tim::parse).transpose()?;
             self.clocks
                 .handle_beacon(env, self.egress.mac(), from, &stamp, tim, airtime);
@@ -249,7 +250,7 @@ impl Interface {
             if let Some(clock) = self
                 .clocks
                 .get(from)
-                .filter(|_| self.peers.is_candidate(env.now(), from))
+                .filter(|_| self.peers.is_candidate(env, from))
             {
                 sleep.await_candidate(env, clock);
             }

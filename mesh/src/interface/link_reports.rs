@@ -1,18 +1,23 @@
 //! What peers say that their links to us cost (11A.5.4).
+//!
+//! A station rates a link by what it hears, which misleads if the peer hears it much worse. So a peer
+//! that frames fail to reach is asked for its side, until the two sides agree.
 
 use std::collections::BTreeMap;
 
 use softmesh_mac::{Instant, MacAddress};
 
 use super::egress::Egress;
-use super::link_cost::report_metric;
-use super::peering::Peers;
+use super::link_cost::{lossless_metric, report_metric};
 use crate::env::Env;
 
-/// The latest report of each peer, in a station that asks for reports.
+/// A link is uneven if the peer's side costs this many times as much as ours would without losses.
+const UNEVEN: u32 = 2;
+
 #[derive(Debug)]
 pub(super) struct LinkReports {
-    reported: BTreeMap<MacAddress, u32>,
+    /// The peers that are asked, each with its latest report.
+    reported: BTreeMap<MacAddress, Option<u32>>,
     /// The peer that was asked last.
     asked: MacAddress,
     deadline: Instant,
@@ -32,7 +37,7 @@ impl LinkReports {
     }
 
     pub(super) fn of(&self, peer: MacAddress) -> Option<u32> {
-        self.reported.get(&peer).copied()
+        *self.reported.get(&peer)?
     }
 
     pub(super) fn forget(&mut self, peer: MacAddress) {
@@ -40,23 +45,48 @@ impl LinkReports {
     }
 
     pub(super) fn handle_peer_up(&mut self, env: &mut Env, egress: &mut Egress, peer: MacAddress) {
-        report_metric(env, egress, peer, true);
-        self.deadline = (self.deadline).min(env.now() + env.timeouts().discovery_interval);
+        if env.config().paths.link_reports {
+            report_metric(env, egress, peer, true);
+            self.reported.insert(peer, None);
+            self.deadline = (self.deadline).min(env.now() + env.timeouts().discovery_interval);
+        }
     }
 
-    pub(super) fn handle_report(&mut self, from: MacAddress, metric: u32) {
-        self.reported.insert(from, metric);
+    /// Starts to ask a peer that a frame has failed to reach.
+    pub(super) fn suspect(&mut self, env: &Env, peer: MacAddress) {
+        self.reported.entry(peer).or_default();
+        if self.deadline == Instant::MAX {
+            self.deadline = env.now();
+        }
     }
 
-    /// Asks the peers in turn, each about once in a second.
-    pub(super) fn handle_timeout(&mut self, env: &mut Env, egress: &mut Egress, peers: &Peers) {
-        let next = peers.addresses().find(|&peer| peer > self.asked);
-        let Some(peer) = next.or_else(|| peers.addresses().next()) else {
+    pub(super) fn handle_report(
+        &mut self,
+        env: &Env,
+        egress: &Egress,
+        from: MacAddress,
+        metric: u32,
+    ) {
+        let is_even = || metric / UNEVEN < lossless_metric(env, egress, from);
+        if !env.config().paths.link_reports && is_even() {
+            self.reported.remove(&from);
+        } else if let Some(reported) = self.reported.get_mut(&from) {
+            *reported = Some(metric);
+        }
+    }
+
+    /// Asks the peers in turn: with `link_reports` each about once in a second, and else one of them.
+    pub(super) fn handle_timeout(&mut self, env: &mut Env, egress: &mut Egress) {
+        let next = self.reported.keys().find(|&&peer| peer > self.asked);
+        let Some(&peer) = next.or_else(|| self.reported.keys().next()) else {
             self.deadline = Instant::MAX;
             return;
         };
         report_metric(env, egress, peer, true);
-        let gap = env.timeouts().discovery_interval / peers.len() as u32;
+        let mut gap = env.timeouts().discovery_interval;
+        if env.config().paths.link_reports {
+            gap /= self.reported.len() as u32;
+        }
         self.asked = peer;
         self.deadline = env.now() + gap + env.random_below(gap / 8);
     }

@@ -109,7 +109,7 @@ pub(crate) struct Interface {
     mda: Option<Box<Mda>>,
     sleep: Option<Sleep>,
     congestion: Option<CongestionMonitor>,
-    link_reports: Option<LinkReports>,
+    link_reports: LinkReports,
     /// What is left of this beacon interval's Probe Responses.
     probe_answers: u8,
     has_left: bool,
@@ -140,7 +140,7 @@ impl Interface {
             mda: config.mda.then(|| Box::new(Mda::new(env))),
             sleep: (config.power != PowerMode::Active).then(|| Sleep::new(now)),
             congestion: config.congestion_control.then(CongestionMonitor::default),
-            link_reports: config.paths.link_reports.then(LinkReports::new),
+            link_reports: LinkReports::new(),
             probe_answers: beacons::PROBE_ANSWERS,
             has_left: false,
         })
@@ -165,7 +165,7 @@ impl Interface {
             InterfaceTimer::Mac => self.mac().poll_timeout(),
             InterfaceTimer::Peering => Some(self.peers.deadline()),
             InterfaceTimer::Security => Some(self.peers.security().deadline()),
-            InterfaceTimer::LinkReport => self.link_reports.as_ref().map(LinkReports::deadline),
+            InterfaceTimer::LinkReport => Some(self.link_reports.deadline()),
             InterfaceTimer::ChannelSwitch => Some(self.switcher.deadline()),
             InterfaceTimer::Congestion => Some(self.egress.throttle().deadline()),
             InterfaceTimer::Mda => self.mda.as_deref().map(Mda::deadline),
@@ -187,11 +187,7 @@ impl Interface {
                 .peers
                 .security_mut()
                 .handle_timeout(env, &mut self.egress),
-            InterfaceTimer::LinkReport => {
-                if let Some(reports) = &mut self.link_reports {
-                    reports.handle_timeout(env, &mut self.egress, &self.peers);
-                }
-            }
+            InterfaceTimer::LinkReport => self.link_reports.handle_timeout(env, &mut self.egress),
             InterfaceTimer::ChannelSwitch => {
                 self.switcher.handle_timeout(env, self.egress.mac_mut())
             }
@@ -231,7 +227,7 @@ impl Interface {
                 ..
             }) if !self.has_left => {
                 let from = frame.header.transmitter;
-                match self.receive(env, frame, vector.tx, start) {
+                match self.receive(env, frame, vector, start) {
                     Ok(Some(frame)) => return InterfaceEvent::Received { from, frame },
                     Ok(None) => {}
                     Err(error) => env.count_malformed(from, &error),
@@ -248,9 +244,8 @@ impl Interface {
     }
 
     pub(crate) fn handle_peer_up(&mut self, env: &mut Env, peer: MacAddress) {
-        if let Some(reports) = &mut self.link_reports {
-            reports.handle_peer_up(env, &mut self.egress, peer);
-        }
+        self.link_reports
+            .handle_peer_up(env, &mut self.egress, peer);
         if let Some(sleep) = &mut self.sleep {
             sleep.state_mode(env, self.egress.mac_mut(), peer, &self.clocks);
         }
@@ -267,9 +262,7 @@ impl Interface {
 
     /// Forgets a former peer, and gives the frames for it that could take another way.
     pub(crate) fn forget_peer(&mut self, env: &mut Env, peer: MacAddress) -> Vec<Mpdu> {
-        if let Some(reports) = &mut self.link_reports {
-            reports.forget(peer);
-        }
+        self.link_reports.forget(peer);
         if let Some(mda) = &mut self.mda {
             mda.handle_peer_down(env, &mut self.egress, peer);
         }

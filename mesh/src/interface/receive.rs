@@ -2,7 +2,7 @@
 
 use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu, ParseError};
 use softmesh_mac::{Instant, MacAddress, Radio};
-use softmesh_phy::TxVector;
+use softmesh_phy::RxVector;
 
 use super::link_cost::report_metric;
 use super::{Interface, MeshFrame};
@@ -17,7 +17,7 @@ impl Interface {
         &mut self,
         env: &mut Env,
         frame: Mpdu,
-        vector: TxVector,
+        vector: RxVector,
         start: Instant,
     ) -> Received {
         use ManagementSubtype::{Authentication, Beacon, ProbeRequest, ProbeResponse};
@@ -151,9 +151,7 @@ impl Interface {
             Action::PathSelection(elements) => return Some(MeshFrame::PathSelection(elements)),
             Action::GateAnnouncement(gann) => return Some(MeshFrame::GateAnnouncement(gann)),
             Action::LinkMetric(report) => {
-                if let Some(reports) = &mut self.link_reports {
-                    reports.handle_report(from, report.metric);
-                }
+                (self.link_reports).handle_report(env, &self.egress, from, report.metric);
                 if report.request {
                     report_metric(env, &mut self.egress, from, false);
                 }

@@ -27,9 +27,8 @@ impl Interface {
 
     /// What the link to `peer` costs: as measured, unless the peer reports that its side is worse.
     pub(crate) fn link_metric(&self, env: &Env, peer: MacAddress) -> u32 {
-        let measured = measured_metric(env, &self.egress, peer);
-        let reported = self.link_reports.as_ref().and_then(|it| it.of(peer));
-        reported
+        let measured = measured_metric(env, &self.egress, peer, self.peers.availability_of(peer));
+        (self.link_reports.of(peer))
             .filter(|&it| env.metric().is_better(measured, it))
             .unwrap_or(measured)
     }
@@ -102,8 +101,14 @@ impl Interface {
                 self.egress.send_now(env, frame);
                 return TxDone::Nothing;
             }
-            self.peers
-                .handle_failure(env, self.egress.mac(), frame.header.receiver);
+            let peer = frame.header.receiver;
+            self.peers.handle_failure(env, self.egress.mac(), peer);
+            if env.config().link_quality
+                && frame.header.carries_data()
+                && self.peers.answers_link_reports(peer)
+            {
+                self.link_reports.suspect(env, peer);
+            }
         }
         let is_data = frame.header.carries_data() && !self.egress.is_handshake(&frame);
         match outcome {

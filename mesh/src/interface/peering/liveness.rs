@@ -124,17 +124,18 @@ impl Liveness {
         self.failures >= FAILING_FRAMES && unheard()
     }
 
-    /// Probes the peer if that is due. Returns when to look again, or `None` if the peer is gone.
+    /// Probes a peer that is failing, or has been silent for longer than `patience`. Returns when to
+    /// look again, or `None` if the peer is gone.
     pub(super) fn check(
         &mut self,
         env: &mut Env,
         egress: &mut Egress,
         peer: MacAddress,
-        beacon_interval: Duration,
+        patience: Duration,
         quiet: Duration,
     ) -> Option<Instant> {
         self.catch_up(egress.mac(), peer);
-        let overdue = self.last_heard + beacon_interval * 5 / 2;
+        let overdue = self.last_heard + patience;
         if env.now() < overdue && self.failures < FAILING_FRAMES {
             return Some(overdue);
         }

@@ -9,7 +9,9 @@ mod machine;
 mod neighbour;
 mod pacing;
 mod profile;
+mod quality;
 mod queries;
+mod selection;
 mod verification;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -51,6 +53,18 @@ pub struct PeerInfo {
     pub snr_db: Option<f32>,
 }
 
+/// What a Beacon or a Probe Response tells peering.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sighting<'a> {
+    pub(crate) from: MacAddress,
+    pub(crate) interval: Tu,
+    pub(crate) theirs: &'a Advertisement,
+    /// For how long its sender can now be reached.
+    pub(crate) awake_for: Duration,
+    /// The SNR of a Beacon. A Probe Response is repeated until it arrives, so it rates no link.
+    pub(crate) snr_db: Option<f32>,
+}
+
 /// A change that the rest of the station has to follow.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum PeerChange {
@@ -70,6 +84,7 @@ pub(crate) struct Peers {
     established: usize,
     /// An authorisation that waits until the station has forgotten the link that it replaces.
     replacement: Option<Request>,
+    started: Instant,
     has_left: bool,
     /// Nothing is due before this.
     deadline: Instant,
@@ -89,6 +104,7 @@ impl Peers {
             successors: 0,
             established: 0,
             replacement: None,
+            started: env.now(),
             has_left: false,
             deadline: Instant::MAX,
             changes: VecDeque::new(),
@@ -150,16 +166,19 @@ impl Peers {
         self.instances < env.config().max_peers
     }
 
-    /// `awake_for` is how long after this beacon its sender can be reached.
     pub(crate) fn handle_beacon(
         &mut self,
         env: &mut Env,
         egress: &mut Egress,
-        from: MacAddress,
-        interval: Tu,
-        theirs: &Advertisement,
-        awake_for: Duration,
+        beacon: &Sighting<'_>,
     ) {
+        let Sighting {
+            from,
+            interval,
+            theirs,
+            awake_for,
+            snr_db,
+        } = *beacon;
         let difference = profile::compare(&self.advertisement(env), theirs);
         let has_room = self.has_room(env);
         let neighbour = self.entry(env, from);
@@ -171,10 +190,13 @@ impl Peers {
             None if is_idle && !has_room => Some(Refusal::TooManyPeers),
             _ => difference,
         };
-        neighbour.beacon_interval = interval.duration();
+        neighbour.beacon_interval = interval.duration().max(Tu(1).duration());
         neighbour.note(env, theirs, refusal);
         let link = neighbour.link();
-        if self.is_candidate(env.now(), from) && !awake_for.is_zero() {
+        if let Some(snr_db) = snr_db {
+            self.rate(env, egress, from, snr_db);
+        }
+        if self.is_candidate(env, from) && !awake_for.is_zero() {
             if !self.pacing.allows(env, self.established > 0) {
                 return;
             }
@@ -220,8 +242,9 @@ impl Peers {
             for instance in neighbour.instance.iter().chain(&neighbour.successor) {
                 let id = instance.local_id;
                 let next = if instance.is_authorised {
-                    let interval = neighbour.beacon_interval * stride;
-                    let heard = neighbour.liveness.check(env, egress, peer, interval, quiet);
+                    let patience =
+                        (neighbour.beacon_interval * stride).mul_f32(neighbour.quality.patience());
+                    let heard = neighbour.liveness.check(env, egress, peer, patience, quiet);
                     let verification = neighbour.verification.as_mut();
                     match (
                         heard,

@@ -6,6 +6,7 @@ use softmesh_mac::{Backoff, Instant, MacAddress, TimingMismatch};
 
 use super::instance::Instance;
 use super::liveness::Liveness;
+use super::quality::Quality;
 use super::verification::Verification;
 use crate::env::Env;
 use crate::interface::link_security::LinkInstance;
@@ -25,6 +26,7 @@ pub(super) struct Neighbour {
     /// In a secured mesh, the instance that is to replace an authorised one.
     pub(super) successor: Option<Instance>,
     pub(super) liveness: Liveness,
+    pub(super) quality: Quality,
     pub(super) verification: Option<Verification>,
     /// When a full station last made sure that this peer has kept the link.
     pub(super) last_audit: Instant,
@@ -51,6 +53,7 @@ impl Neighbour {
             instance: None,
             successor: None,
             liveness: Liveness::default(),
+            quality: Quality::default(),
             verification: None,
             last_audit: env.now(),
             last_advertised: env.now(),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_mac::{Instant, Mac, MacAddress};
+use softmesh_mac::{Mac, MacAddress};
 
 use super::machine::State;
 use super::neighbour::Neighbour;
@@ -51,11 +51,14 @@ impl Peers {
     }
 
     /// Whether we would open a link to `address` if it could be reached.
-    pub(crate) fn is_candidate(&self, now: Instant, address: MacAddress) -> bool {
+    pub(crate) fn is_candidate(&self, env: &Env, address: MacAddress) -> bool {
         let neighbour = self.neighbours.get(&address);
         neighbour.is_some_and(|it| {
-            it.instance.is_none() && it.refusal.is_none() && !it.is_barred && now >= it.open_after
-        })
+            it.instance.is_none()
+                && it.refusal.is_none()
+                && !it.is_barred
+                && env.now() >= it.open_after
+        }) && self.is_worth_a_link(env, address)
     }
 
     /// Whether a station that advertises this has our profile.
@@ -77,6 +80,12 @@ impl Peers {
     pub(crate) fn beacon_interval_of(&self, address: MacAddress) -> Duration {
         self.peer(address)
             .map_or(Duration::ZERO, |peer| peer.beacon_interval)
+    }
+
+    /// Whether `address` is a peer that answers a request for a Link Metric Report.
+    pub(crate) fn answers_link_reports(&self, address: MacAddress) -> bool {
+        self.peer(address)
+            .is_some_and(|peer| peer.instances().any(|it| it.answers_link_reports))
     }
 
     pub(crate) fn avoids_collisions(&self, address: MacAddress) -> bool {

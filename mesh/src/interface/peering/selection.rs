@@ -1,0 +1,64 @@
+//! Choosing peers by how well they are heard. The drafts leave that to each station (11A.1.4).
+
+use softmesh_mac::{MacAddress, PowerMode};
+
+use super::Peers;
+use super::machine::Event;
+use super::neighbour::Neighbour;
+use crate::PeerLoss;
+use crate::env::Env;
+use crate::interface::egress::Egress;
+
+/// A station with fewer peers than this takes any that it can get.
+const ENOUGH_PEERS: usize = 3;
+/// A new neighbour is taken to have sent up to this many beacons before the first that was heard.
+const UNHEARD_BEACONS: u32 = 8;
+
+impl Peers {
+    /// Rates a neighbour by a beacon that has just come, and gives up a peer that has proved poor.
+    pub(super) fn rate(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        from: MacAddress,
+        snr_db: f32,
+    ) {
+        let is_enabled = env.config().link_quality;
+        let Some(neighbour) = self.neighbours.get_mut(&from).filter(|_| is_enabled) else {
+            return;
+        };
+        let (now, interval) = (env.now(), neighbour.beacon_interval);
+        let missed = match neighbour.quality.intervals_since_beacon(now, interval) {
+            // A sleeper does not listen for every beacon.
+            _ if env.config().power != PowerMode::Active => 0,
+            Some(intervals) => intervals.saturating_sub(1),
+            None => ((now - self.started).div_duration_f32(interval) as u32).min(UNHEARD_BEACONS),
+        };
+        neighbour.quality.note(now, missed, snr_db);
+        if neighbour.is_peer()
+            && neighbour.quality.is_poor()
+            && fewest_peers(self.established, neighbour) > ENOUGH_PEERS
+            && let Some(link) = neighbour.link()
+        {
+            self.run(env, egress, link, Event::CANCEL, Some(PeerLoss::Weak));
+        }
+    }
+
+    /// Whether `address` is heard well enough for a link, or one of us is short of peers.
+    pub(super) fn is_worth_a_link(&self, env: &Env, address: MacAddress) -> bool {
+        self.neighbours.get(&address).is_some_and(|it| {
+            !env.config().link_quality
+                || it.quality.is_good()
+                || fewest_peers(self.established, it) < ENOUGH_PEERS
+        })
+    }
+
+    /// The share of the time for which the link to `address` is not in a fade.
+    pub(crate) fn availability_of(&self, address: MacAddress) -> f32 {
+        (self.neighbours.get(&address)).map_or(1.0, |it| it.quality.availability())
+    }
+}
+
+fn fewest_peers(ours: usize, neighbour: &Neighbour) -> usize {
+    ours.min(neighbour.configuration.peerings().into())
+}
