@@ -22,6 +22,7 @@ impl Interface {
         }
         self.probe_answers = PROBE_ANSWERS;
         self.clocks.count_crowd(env);
+        self.review_scanning(env);
         env.set_sleeping_peers(self.egress.sleepers().next().is_some());
         self.egress.handle_tbtt(env);
         let mut beacon = self.description(env);

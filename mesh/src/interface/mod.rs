@@ -106,6 +106,8 @@ pub(crate) struct Interface {
     avoidance: CollisionAvoidance,
     switcher: ChannelSwitcher,
     scanner: Option<Scanner>,
+    /// The TBTTs since the station last had a peer, up to a limit.
+    beacons_alone: u8,
     mda: Option<Box<Mda>>,
     sleep: Option<Sleep>,
     congestion: Option<CongestionMonitor>,
@@ -137,6 +139,7 @@ impl Interface {
             avoidance: CollisionAvoidance::default(),
             switcher: ChannelSwitcher::default(),
             scanner: None,
+            beacons_alone: 0,
             mda: config.mda.then(|| Box::new(Mda::new(env))),
             sleep: (config.power != PowerMode::Active).then(|| Sleep::new(now)),
             congestion: config.congestion_control.then(CongestionMonitor::default),

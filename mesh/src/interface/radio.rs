@@ -10,6 +10,9 @@ use super::sleep::Sleep;
 use crate::Output;
 use crate::env::Env;
 
+/// A station without a peer starts to scan after this many of its beacons.
+const BEACONS_BEFORE_SCANNING: u8 = 20;
+
 impl Interface {
     pub(crate) fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         match event {
@@ -48,14 +51,33 @@ impl Interface {
         env.command_radio(command);
     }
 
+    /// At each TBTT. A station that has long had no peer scans, since its mesh may have moved (11A.3.2).
+    pub(super) fn review_scanning(&mut self, env: &mut Env) {
+        if env.config().channel_unification {
+            return;
+        }
+        if self.peers.len() > 0 {
+            self.beacons_alone = 0;
+            self.scanner.take_if(|it| it.channel().is_none());
+        } else if self.beacons_alone < BEACONS_BEFORE_SCANNING {
+            self.beacons_alone += 1;
+        } else if self.scanner.is_none() {
+            self.scanner = Some(Scanner::new(env));
+        }
+    }
+
     pub(super) fn scan(&mut self, env: &mut Env) {
         let probe = self.probe_request(env);
         let reserved = self
             .mda
             .as_ref()
             .and_then(|it| it.next_period(env, self.egress.mac()));
+        let is_joining =
+            !env.config().channel_unification && (self.peers.len() > 0 || self.peers.is_settling());
         match &mut self.scanner {
-            Some(scanner) if self.switcher.pending().is_some() => scanner.stay_home(env),
+            Some(scanner) if self.switcher.pending().is_some() || is_joining => {
+                scanner.stay_home(env)
+            }
             Some(scanner) => scanner.handle_timeout(env, self.egress.mac_mut(), &probe, reserved),
             None => {}
         }

@@ -48,3 +48,12 @@ fn a_revocation_outlasts_a_reboot_of_the_key_distributor() {
         assert_eq!(report.nodes[1].peers, ["n1"]);
     }
 }
+
+#[test]
+fn a_relay_that_reboots_after_a_channel_switch_rejoins() {
+    for report in case("reboot-after-switch", 6) {
+        assert!(report.nodes.iter().all(|it| it.channel == 40), "{report:?}");
+        assert_eq!(report.nodes[2].peers, ["n2", "n4"]);
+        assert!(report.flows[0].longest_gap_ms.unwrap() < 12e3, "{report:?}");
+    }
+}

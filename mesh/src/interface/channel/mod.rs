@@ -129,10 +129,16 @@ impl ChannelSwitcher {
             precedence,
             Reverse(from),
         );
-        if env.config().channel_unification
-            && their_rank > our_rank
-            && peers.could_peer(env, theirs)
-        {
+        let moves = match env.config().channel_unification {
+            true => their_rank > our_rank,
+            // Stations that were put on different channels stay there. Only a switch has a precedence.
+            false => {
+                !has_peers
+                    && (precedence > self.precedence
+                        || (self.precedence > 0 && theirs.configuration.peerings() > 0))
+            }
+        };
+        if moves && peers.could_peer(env, theirs) {
             let least = if has_peers {
                 self.precedence.saturating_add(1)
             } else {

@@ -125,7 +125,7 @@ impl Scanner {
             env.address(),
         );
         header.address3 = MacAddress::BROADCAST;
-        let probe = (env.config().scanning == Scanning::Active).then(|| Mpdu {
+        let probe = probes(env).then(|| Mpdu {
             header,
             body: probe.to_bytes(),
         });
@@ -137,10 +137,10 @@ impl Scanner {
 
     /// The pause is random, so that two stations are not always away at the same time.
     fn rest(env: &mut Env) -> State {
-        let visits = if env.config().power == PowerMode::Active {
-            10
-        } else {
-            16
+        let visits = match env.config().power {
+            PowerMode::Active if env.config().channel_unification => 10,
+            PowerMode::Active => 4,
+            _ => 16,
         };
         let mean = Tu(500).duration().max(dwell(env) * visits);
         State::Home {
@@ -150,9 +150,14 @@ impl Scanner {
     }
 }
 
+/// A station that scans only because it has no peer sends nothing on other channels.
+fn probes(env: &Env) -> bool {
+    env.config().channel_unification && env.config().scanning == Scanning::Active
+}
+
 /// A sleeper may be looking for other sleepers, who hear no probe (annex T.4).
 fn awaits_beacons(env: &Env) -> bool {
-    env.config().scanning == Scanning::Passive || env.config().power != PowerMode::Active
+    !probes(env) || env.config().power != PowerMode::Active
 }
 
 /// How long a visit lasts: for a probe and its answer, or for a beacon to come.
