@@ -109,6 +109,13 @@ impl Beaconing {
         }
     }
 
+    /// Takes the intervals of `config` from now on.
+    pub(crate) fn set_intervals(&mut self, now: Instant, config: &MacConfig) {
+        (self.interval, self.dtim_interval) =
+            (config.effective_beacon_interval(), config.dtim_interval());
+        self.postpone(now, Tu(0));
+    }
+
     pub(crate) fn postpone(&mut self, now: Instant, delay: Tu) {
         self.tsf.suspend(now, delay, self.dtim_interval);
         self.waiting = None;

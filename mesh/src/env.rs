@@ -7,7 +7,7 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::ParseError;
-use softmesh_mac::{Instant, MacAddress, PowerMode, Timing};
+use softmesh_mac::{Instant, MacAddress, PowerMode, Timing, Tu};
 use softmesh_phy::{Channel, Rate};
 
 use crate::crowd::Crowd;
@@ -83,6 +83,12 @@ impl Env {
 
     pub(crate) const fn set_power_mode(&mut self, mode: PowerMode) {
         self.config.power = mode;
+    }
+
+    /// So are the beacon interval and the DTIM period, which a station may adopt from a neighbour.
+    pub(crate) fn set_beacon_timing(&mut self, interval: Tu, dtim_period: u8) {
+        (self.config.mac.beacon_interval, self.config.mac.dtim_period) = (interval, dtim_period);
+        self.timeouts = Timeouts::new(&self.config, !self.timeouts.sleep.is_zero());
     }
 
     pub(crate) const fn address(&self) -> MacAddress {

@@ -6,7 +6,7 @@ use softmesh_phy::{MAX_PSDU_LEN, TxVector};
 
 use super::Mac;
 use crate::beacon::{Beaconing, timestamp_delay};
-use crate::{Instant, Tsf, Tu};
+use crate::{ConfigError, Instant, Tsf, Tu};
 
 impl Mac {
     /// Asks for [`BeaconDue`](crate::MacOutput::BeaconDue) at every TBTT from now on.
@@ -25,6 +25,23 @@ impl Mac {
             self.counters.beacons_missed += 1;
         }
         self.update_backlog();
+    }
+
+    /// Changes the beacon interval and the DTIM period, unless either is out of range.
+    pub fn set_beacon_timing(
+        &mut self,
+        now: Instant,
+        interval: Tu,
+        dtim_period: u8,
+    ) -> Result<(), ConfigError> {
+        self.advance(now);
+        let mut config = self.config.clone();
+        (config.beacon_interval, config.dtim_period) = (interval, dtim_period);
+        config.validate()?;
+        self.beaconing.set_intervals(self.now, &config);
+        self.config = config;
+        self.update_backlog();
+        Ok(())
     }
 
     /// The TSF timer.

@@ -10,7 +10,7 @@ use super::Interface;
 use super::peering::Sighting;
 use super::sync::Stamp;
 use crate::env::Env;
-use crate::wire::{Beacon, ProbeRequest, Tim};
+use crate::wire::{Advertisement, Beacon, ProbeRequest, Tim};
 
 /// The most Probe Requests answered in a beacon interval.
 pub(super) const PROBE_ANSWERS: u8 = 16;
@@ -220,9 +220,23 @@ impl Interface {
             let tim = beacon.tim.map(Tim::parse).transpose()?;
             self.clocks
                 .handle_beacon(env, self.egress.mac(), from, &stamp, tim, airtime);
+            self.adopt_dtim_interval(env, from, theirs);
             self.follow_beacon(env, from, beacon, tim);
         }
         Ok(())
+    }
+
+    /// Reservations are laid out in the DTIM interval, so it stays while there is any.
+    fn adopt_dtim_interval(&mut self, env: &mut Env, from: MacAddress, theirs: &Advertisement) {
+        let peerings = [self.peers.len(), theirs.configuration.peerings().into()];
+        if env.config().is_synchronising()
+            && self.mda.as_ref().is_none_or(|it| it.is_idle())
+            && self.peers.contains(from)
+            && (self.clocks).adopt_dtim_interval(env, self.egress.mac_mut(), from, peerings)
+            && let Some(mda) = &mut self.mda
+        {
+            mda.handle_dtim_interval(env);
+        }
     }
 
     fn follow_beacon(

@@ -158,3 +158,20 @@ fn a_crowd_of_hidden_stations_sorts_its_beacons_out() {
         assert!(seconds.len() > 5 && late <= 3, "seed {seed}: {seconds:?}");
     }
 }
+
+#[test]
+fn a_synchronising_station_that_joins_adopts_the_dtim_interval_and_can_reserve_time() {
+    let settings = "duration_s = 8\nmesh = { mda = true, dtim_period = 3 }
+        flow = [{ from = 'a', to = 'c', packets_per_s = 20, reserve = true, start_s = 4 }]
+        event = [{ at_s = 0, stop = 'a' }, { at_s = 2, start = 'a' }]";
+    for own in ["dtim_period = 1", "beacon_interval_tu = 70"] {
+        let (report, air) = run(1, settings, &topology("ab bc", &[("a", own)]));
+        for node in 0..3 {
+            let (_, fields, beacon) = air.beacons(node).next_back().unwrap();
+            let period = Tim::parse(beacon.tim.unwrap()).unwrap().dtim_period;
+            assert_eq!((fields.interval.0, period), (100, 3), "{own}");
+        }
+        assert_eq!(report.nodes[1].reservations.as_ref().unwrap().len(), 2);
+        assert!(worst_on_a_chain(&air, 3, 5.0) <= 10.0);
+    }
+}

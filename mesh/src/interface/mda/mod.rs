@@ -108,6 +108,19 @@ impl Mda {
         }
     }
 
+    /// Whether the station neither holds a reservation nor is asking for one.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.held.is_empty() && self.request.is_none()
+    }
+
+    /// Starts over, while idle, with a DTIM interval that has changed.
+    pub(crate) fn handle_dtim_interval(&mut self, env: &Env) {
+        *self = Self {
+            demands: std::mem::take(&mut self.demands),
+            ..Self::new(env)
+        };
+    }
+
     pub(crate) const fn deadline(&self) -> Instant {
         self.deadline
     }

@@ -1,5 +1,6 @@
 //! The neighbours' clocks and the common mesh time (11A.11.2).
 
+mod adoption;
 mod avoidance;
 
 use std::collections::BTreeMap;
