@@ -1,0 +1,49 @@
+//! Generates whole scenarios, and checks that each mesh recovers from its trouble.
+//!
+//! `stress FIRST LAST` runs the scenarios with those seeds and names the ones that fail.
+//! `stress SEED` prints a scenario, shrunk to what makes it fail if it does.
+
+mod judge;
+mod plan;
+
+use std::error::Error;
+use std::process::ExitCode;
+
+use judge::{judge, shrink};
+use plan::Plan;
+
+fn main() -> Result<ExitCode, Box<dyn Error>> {
+    let seeds: Result<Vec<u64>, _> = std::env::args().skip(1).map(|it| it.parse()).collect();
+    match seeds.as_deref() {
+        Ok(&[seed]) => {
+            let mut plan = Plan::generate(seed);
+            if let Some((fault, _)) = judge(&plan)? {
+                plan = shrink(plan, fault);
+            }
+            if let Some((_, figures)) = judge(&plan)? {
+                println!("# {figures}");
+            }
+            print!("{}", plan.to_toml());
+            Ok(ExitCode::SUCCESS)
+        }
+        Ok(&[first, last]) => {
+            let mut failed = 0;
+            for seed in first..=last {
+                if let Some((_, figures)) = judge(&Plan::generate(seed))? {
+                    println!("seed {seed}: {figures}");
+                    failed += 1;
+                }
+            }
+            println!("{failed} of {} failed", (first..=last).count());
+            Ok(ExitCode::from(u8::from(failed > 0)))
+        }
+        _ => Err("give one seed, or the first and the last".into()),
+    }
+}
+
+#[test]
+fn generated_meshes_recover() {
+    for seed in 1..=24 {
+        assert_eq!(judge(&Plan::generate(seed)).unwrap(), None, "seed {seed}");
+    }
+}
