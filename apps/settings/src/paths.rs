@@ -18,8 +18,6 @@ keys! {
     target_only: Boolean = true;
     /// ask each peer once a second what the link costs from its side, and count the worse direction
     link_reports: Boolean = false;
-    /// a path in use gives way only to a better one. By the drafts any newer one replaces it
-    path_hysteresis: Boolean = true;
     /// between the announcements of a root or a gate
     announcement_interval_tu: TimeUnits(100, 600_000), else "2,000";
     /// how long an unused path lasts
@@ -56,6 +54,5 @@ pub(crate) fn read(section: &Section<'_>, paths: &mut PathConfig) -> Result<(), 
     section.set(&key::hwmp_interval_tu, &mut paths.element_interval)?;
     section.set(&key::preq_retries, &mut paths.request_retries)?;
     section.set(&key::target_only, &mut paths.target_only)?;
-    section.set(&key::path_hysteresis, &mut paths.hysteresis)?;
     section.set(&key::link_reports, &mut paths.link_reports)
 }

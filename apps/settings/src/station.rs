@@ -47,8 +47,6 @@ keys! {
     ttl: Integer<u8>(1, 255) = 31;
     /// the most peer links
     max_peers: Integer<usize>(1, StationConfig::PEER_LIMIT) = 128;
-    /// choose peers and rate links by the beacons that arrive
-    link_quality: Boolean = true;
     /// one beacon in this many is a DTIM
     dtim_period: Integer<u8>(1, 255) = 2;
     /// keep the common mesh time. `mda = true` implies it
@@ -136,7 +134,6 @@ pub fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fau
     section.set(&key::id, &mut config.mesh_id)?;
     section.set(&key::forwarding, &mut config.forwarding)?;
     section.set(&key::ttl, &mut config.ttl)?;
-    section.set(&key::link_quality, &mut config.link_quality)?;
     section.set(&key::max_peers, &mut config.max_peers)?;
     section.set(&key::gate, &mut config.gate)?;
     read_mac(section, &mut config.mac)?;

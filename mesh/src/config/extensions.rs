@@ -4,6 +4,10 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Extension {
+    /// Peers are chosen and links rated by the beacons that arrive, and by the peers' reports.
+    LinkQuality,
+    /// A path in use gives way only to a better one, and not to any newer one.
+    PathHysteresis,
     /// A data frame that reaches its retry limit gets further rounds of attempts.
     ExtraRetries,
 }

@@ -64,9 +64,6 @@ pub struct StationConfig {
     pub ttl: u8,
     /// The most peerings, counting those that are being opened or closed.
     pub max_peers: usize,
-    /// Whether to choose peers and rate links by the beacons that arrive, and to ask a peer that frames
-    /// fail to reach for its side of the link.
-    pub link_quality: bool,
     /// Whether to keep a common time with the neighbours that do. MDA implies it.
     pub synchronise: bool,
     /// Whether to report the neighbours' beacon times, and move our own out of a hidden station's way.
@@ -112,7 +109,6 @@ impl StationConfig {
             hosts: Vec::new(),
             ttl: 31,
             max_peers: 128,
-            link_quality: true,
             synchronise: false,
             beacon_collision_avoidance: true,
             mda: false,

@@ -43,8 +43,6 @@ pub struct PathConfig {
     pub target_only: bool,
     /// Whether to ask the peers what a link costs from their side, and count the worse direction.
     pub link_reports: bool,
-    /// Whether a path in use gives way only to a better one. By the drafts any newer one replaces it.
-    pub hysteresis: bool,
 }
 
 impl Default for PathConfig {
@@ -59,7 +57,6 @@ impl Default for PathConfig {
             request_retries: 5,
             target_only: true,
             link_reports: false,
-            hysteresis: true,
         }
     }
 }

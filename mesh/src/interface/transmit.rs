@@ -6,9 +6,9 @@ use softmesh_mac::{AccessCategory, MacAddress, PowerMode, Priority, TxOutcome, T
 use super::egress::{Failure, action_frame};
 use super::link_cost::measured_metric;
 use super::{Interface, TxDone};
-use crate::SendError;
 use crate::env::Env;
 use crate::wire::{self, Action, MeshData};
+use crate::{Extension, SendError};
 
 impl Interface {
     pub(crate) fn is_peer(&self, neighbour: MacAddress) -> bool {
@@ -103,7 +103,7 @@ impl Interface {
             }
             let peer = frame.header.receiver;
             self.peers.handle_failure(env, self.egress.mac(), peer);
-            if env.config().link_quality
+            if env.config().extensions.has(Extension::LinkQuality)
                 && frame.header.carries_data()
                 && self.peers.answers_link_reports(peer)
             {

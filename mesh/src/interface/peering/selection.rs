@@ -5,9 +5,9 @@ use softmesh_mac::{MacAddress, PowerMode};
 use super::Peers;
 use super::machine::Event;
 use super::neighbour::Neighbour;
-use crate::PeerLoss;
 use crate::env::Env;
 use crate::interface::egress::Egress;
+use crate::{Extension, PeerLoss};
 
 /// A station with fewer peers than this takes any that it can get.
 const ENOUGH_PEERS: usize = 3;
@@ -23,7 +23,7 @@ impl Peers {
         from: MacAddress,
         snr_db: f32,
     ) {
-        let is_enabled = env.config().link_quality;
+        let is_enabled = env.config().extensions.has(Extension::LinkQuality);
         let Some(neighbour) = self.neighbours.get_mut(&from).filter(|_| is_enabled) else {
             return;
         };
@@ -47,7 +47,7 @@ impl Peers {
     /// Whether `address` is heard well enough for a link, or one of us is short of peers.
     pub(super) fn is_worth_a_link(&self, env: &Env, address: MacAddress) -> bool {
         self.neighbours.get(&address).is_some_and(|it| {
-            !env.config().link_quality
+            !env.config().extensions.has(Extension::LinkQuality)
                 || it.quality.is_good()
                 || fewest_peers(self.established, it) < ENOUGH_PEERS
         })

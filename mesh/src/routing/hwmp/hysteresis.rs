@@ -9,7 +9,7 @@ use softmesh_mac::{Instant, MacAddress};
 
 use super::table::{Path, is_jump};
 use crate::wire::{PathRequest, SequenceNumber};
-use crate::{NextHop, PathContext};
+use crate::{Extension, NextHop, PathContext};
 
 /// The most PREQs that wait. Any more are taken at once.
 const MAX_WAITING: usize = 32;
@@ -26,7 +26,7 @@ impl Path {
     ) -> bool {
         let held = &self.info;
         let offered = || mesh.metric().extend(metric, mesh.link_metric(from));
-        mesh.config().paths.hysteresis
+        mesh.config().extensions.has(Extension::PathHysteresis)
             && self.is_in_use(mesh.now())
             && self.can_originate(mesh.now())
             && held.via() != from

@@ -9,7 +9,7 @@ use super::flood::send;
 use super::table::Origin;
 use super::{Hwmp, Offer};
 use crate::wire::{HwmpElement, PathReply, PathRequest, SequenceNumber, Target};
-use crate::{Dialect, NextHop, PathContext};
+use crate::{Dialect, Extension, NextHop, PathContext};
 
 /// The most PREPs held back. Any more are sent at once.
 const MAX_DELAYED: usize = 128;
@@ -222,7 +222,7 @@ impl Hwmp {
 
     /// Ends a discovery whose answer was no better than the path in use.
     fn keep_path(&mut self, mesh: &mut PathContext<'_>, target: MacAddress) {
-        if mesh.config().paths.hysteresis
+        if mesh.config().extensions.has(Extension::PathHysteresis)
             && self.hop_in_use(mesh, target).is_some()
             && self
                 .paths

@@ -7,7 +7,7 @@ use super::hysteresis::ReceivedPreq;
 use super::table::{Origin, is_jump};
 use super::{Hwmp, Offer, responsive_link};
 use crate::wire::{HwmpElement, PathRequest, Target};
-use crate::{NextHop, PathContext};
+use crate::{Extension, NextHop, PathContext};
 
 /// The most PREQs that wait out their jitter.
 const MAX_REBROADCASTS: usize = 128;
@@ -205,7 +205,7 @@ impl Hwmp {
         let mut next_hops: Vec<_> = request.targets.iter().filter_map(next_hop).collect();
         // Those who send to the originator through us wait for our copy, so they get their own.
         if let Some(path) = self.paths.get(request.originator)
-            && mesh.config().paths.hysteresis
+            && mesh.config().extensions.has(Extension::PathHysteresis)
             && !request.individually_addressed
         {
             next_hops.extend(path.precursors.senders(mesh.now()));

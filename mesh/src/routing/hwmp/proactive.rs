@@ -9,7 +9,7 @@ use super::Hwmp;
 use super::flood::{JITTER_SLOTS, broadcast, send};
 use super::table::{self, Freshness};
 use crate::wire::{HwmpElement, PathRequest, RootAnnouncement, Target};
-use crate::{AnnouncementTimer, NextHop, PathContext, RootMode, StationEvent};
+use crate::{AnnouncementTimer, Extension, NextHop, PathContext, RootMode, StationEvent};
 
 /// The most roots known. Only one that has expired, or was heard just once, makes room for another.
 const MAX_ROOTS: usize = 32;
@@ -266,7 +266,7 @@ impl Hwmp {
             return path.map(|it| it.via());
         };
         let kept = path.filter(|it| {
-            mesh.config().paths.hysteresis
+            mesh.config().extensions.has(Extension::PathHysteresis)
                 && mesh.is_responsive(it.via())
                 && !mesh.metric().is_better(element.metric, it.metric)
         });
