@@ -92,7 +92,13 @@ impl Reassembly {
             return Some(partial.frame);
         }
         if self.partial.len() == MAX_PARTIAL {
-            counters.fragment_drops += u64::from(self.partial.remove(0).fragments);
+            // Anyone can send fragments in the clear, so those never displace a protected one.
+            let oldest_clear = self.partial.iter().position(|it| it.packet_id.is_none());
+            let Some(index) = oldest_clear.or(packet_id.map(|_| 0)) else {
+                counters.fragment_drops += u64::from(partial.fragments);
+                return None;
+            };
+            counters.fragment_drops += u64::from(self.partial.remove(index).fragments);
         }
         self.partial.push(partial);
         None

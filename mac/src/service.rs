@@ -71,6 +71,8 @@ pub struct ReceivedFrame {
     pub vector: RxVector,
     /// When it, or its last fragment, began.
     pub start: Instant,
+    /// Whether it had a right MIC under a key of its transmitter.
+    pub is_authentic: bool,
 }
 
 /// What became of an individually addressed frame.

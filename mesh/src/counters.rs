@@ -91,6 +91,8 @@ counters! {
     dropped_malformed,
     /// Data and path selection frames from a station that is not a peer.
     dropped_not_peer,
+    /// Beacons under the address of a peer that signs its own, without a right and new MIC.
+    dropped_forged,
     /// MSDUs that had been here before.
     dropped_duplicate,
     /// MSDUs whose TTL ran out.

@@ -21,13 +21,20 @@ pub(crate) struct Arrival {
     pub(crate) at: Instant,
 }
 
-impl From<Arrival> for MacOutput {
+impl From<Arrival> for ReceivedFrame {
     fn from(arrival: Arrival) -> Self {
-        Self::Frame(ReceivedFrame {
+        Self {
             frame: arrival.frame,
             vector: arrival.vector,
             start: arrival.start,
-        })
+            is_authentic: arrival.packet_id.is_some(),
+        }
+    }
+}
+
+impl From<Arrival> for MacOutput {
+    fn from(arrival: Arrival) -> Self {
+        Self::Frame(arrival.into())
     }
 }
 

@@ -102,6 +102,7 @@ pub struct Mac {
     /// No agreement needs attention before this.
     agreements_due: Instant,
     is_secured: bool,
+    signs_beacons: bool,
     exports_keys: bool,
     keys: Keys,
     outputs: VecDeque<MacOutput>,
@@ -152,6 +153,7 @@ impl Mac {
             dialog_token: 0,
             agreements_due: Instant::MAX,
             is_secured: false,
+            signs_beacons: false,
             exports_keys: false,
             keys: Keys::default(),
             outputs: VecDeque::new(),

@@ -26,6 +26,21 @@ impl Mac {
         self.is_secured
     }
 
+    /// The length of the trailer that [`Self::sign_beacons`] fills in.
+    pub const BEACON_TRAILER_LEN: usize = crate::protection::beacon::TRAILER_LEN;
+
+    /// From now on, overwrites the end of each beacon with a packet number and a MIC under the
+    /// group key. The elements that are given to [`Self::send_beacon`] must leave room for that.
+    pub const fn sign_beacons(&mut self) {
+        self.signs_beacons = true;
+    }
+
+    /// Whether a signed beacon has come from `peer` since its keys were set. Any of its beacons that
+    /// is not [authentic](crate::ReceivedFrame::is_authentic) is then forged, or from after a reboot.
+    pub fn peer_signs_beacons(&self, peer: MacAddress) -> bool {
+        self.keys.signs_beacons(peer)
+    }
+
     /// Hands out each key of CCMP as [`MacOutput::Key`], for an analyser to decrypt with.
     pub fn export_keys(&mut self) {
         self.exports_keys = true;

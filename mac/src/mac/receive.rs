@@ -6,9 +6,10 @@ use super::{Mac, Reception};
 use crate::block_ack::Arrival;
 use crate::protection::PacketId;
 use crate::wire::{
-    AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, Header, Mpdu, Summary, fcs,
+    AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, FrameKind, Header,
+    ManagementSubtype, Mpdu, Summary, fcs,
 };
-use crate::{Instant, MacAddress};
+use crate::{Instant, MacAddress, MacOutput, ReceivedFrame};
 
 /// How long, beside some slots, a sign of other stations' traffic is remembered.
 const CONTENTION_MEMORY: Duration = Duration::from_millis(100);
@@ -76,6 +77,7 @@ impl Mac {
         if is_others_traffic {
             self.contended_until = self.now + CONTENTION_MEMORY + self.intervals.slot * 100;
         }
+        let verified = self.keys.verified();
         match frame {
             Frame::Control(control) if is_for_us => {
                 self.receive_control(control.kind, reserved, reception);
@@ -91,7 +93,10 @@ impl Mac {
         }
         if let Some(transmitter) = frame.transmitter() {
             let neighbour = self.neighbours.entry(transmitter, &mut self.counters);
-            neighbour.hear(self.now, &reception.vector);
+            // Anyone can send under a peer's address, so only what it has signed shows that it is there.
+            if self.keys.verified() > verified || !self.keys.signs_beacons(transmitter) {
+                neighbour.hear(self.now, &reception.vector);
+            }
             if matches!(frame, Frame::Data { .. }) {
                 neighbour.sent_data(self.now);
             }
@@ -185,7 +190,16 @@ impl Mac {
             return;
         };
         let body = body.into_owned();
-        let arrival = self.verify_bip(self.arrival(Mpdu { header, body }, packet_id, reception));
+        let arrival = self.arrival(Mpdu { header, body }, packet_id, reception);
+        if self.is_secured && header.kind() == FrameKind::Management(ManagementSubtype::Beacon) {
+            let is_authentic = self.keys.admit_beacon(self.now, &arrival.frame);
+            let received = ReceivedFrame {
+                is_authentic,
+                ..arrival.into()
+            };
+            return self.outputs.push_back(MacOutput::Frame(received));
+        }
+        let arrival = self.verify_bip(arrival);
         self.deliver(arrival);
     }
 

@@ -260,6 +260,9 @@ impl Mac {
         if let Some(mut beacon) = self.beaconing.take(at, self.address, &self.intervals) {
             beacon.header.sequence = self.take_sequence(FlowId::Management);
             beacon.header.state_power_mode(self.power_mode);
+            if self.signs_beacons {
+                self.keys.sign_beacon(&mut beacon);
+            }
             self.counters.beacons += 1;
             self.transmit(at, self.intervals.base_vector, beacon.to_psdu());
         }

@@ -5,15 +5,17 @@ use std::time::Duration;
 use aes::Aes128Enc;
 use cmac::{Cmac, KeyInit, Mac};
 
-use super::{Ccmp, CcmpHeader, bip};
+use super::{Ccmp, CcmpHeader, beacon, bip};
 use crate::wire::{FrameControl, Header};
 use crate::{Instant, Key};
 
 /// A key outlives its replacement by this much at most.
 const LONGEST_OVERLAP: Duration = Duration::from_secs(60);
 
-/// One for each TID, then one for management frames.
-const COUNTERS: usize = 17;
+/// There is a replay counter for each TID, then one for management frames and one for beacons.
+const MANAGEMENT: usize = 16;
+const BEACONS: usize = 17;
+const COUNTERS: usize = 18;
 
 /// What a key protects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -191,6 +193,16 @@ impl Keyring {
         Ok((plaintext, PacketId { key, packet_number }))
     }
 
+    /// Whether a beacon is signed with a group key, and new.
+    pub(super) fn admit_beacon(&mut self, header: &Header, body: &[u8]) -> bool {
+        let mut keys = self.0.iter_mut().rev().filter(|it| it.role == Role::Group);
+        keys.any(|key| {
+            let number = beacon::verify(&key.key, header, body);
+            let number = number.filter(|&it| it > key.counters[BEACONS]);
+            number.inspect(|&it| key.counters[BEACONS] = it).is_some()
+        })
+    }
+
     /// The replay check proper, for a frame that is whole and has its turn.
     pub(super) fn advance(&mut self, header: &Header, packet_id: PacketId) -> Result<(), Refusal> {
         let index = self.position(packet_id.key).ok_or(Refusal::NoKey)?;
@@ -210,7 +222,7 @@ impl Keyring {
 /// Frames of different priorities overtake each other, so each has a counter of its own.
 fn counter_of(header: &Header) -> usize {
     match header.qos {
-        _ if header.is_management() => COUNTERS - 1,
+        _ if header.is_management() => MANAGEMENT,
         qos => qos.map_or(0, |qos| qos.tid().into()),
     }
 }

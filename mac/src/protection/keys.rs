@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::keyring::{Fingerprint, Keyring, PacketId, ReceiveKey, Refusal, Role};
-use super::{Ccmp, CcmpHeader, Protection, bip};
+use super::{Ccmp, CcmpHeader, Protection, beacon, bip};
 use crate::wire::{FrameControl, Header, Mpdu};
 use crate::{Instant, Key, MacAddress, MacCounters};
 
@@ -59,12 +59,16 @@ impl TransmitKey {
 struct PeerKeys {
     transmit: Option<TransmitKey>,
     receive: Keyring,
+    /// A signed beacon has come on this link.
+    signs_beacons: bool,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Keys {
     /// The last that was used.
     packet_number: u64,
+    /// How many frames have passed their MIC and were new.
+    verified: u64,
     group: Option<TransmitKey>,
     integrity: Option<GroupKey>,
     links: BTreeMap<MacAddress, PeerKeys>,
@@ -199,7 +203,40 @@ impl Keys {
             Some(link) => link.receive.unprotect(header, body, now + overlap),
             None => Keyring::default().unprotect(header, body, now),
         };
+        self.verified += u64::from(plaintext.is_ok());
         plaintext.map_err(|why| count(why, header, counters)).ok()
+    }
+
+    pub(crate) const fn verified(&self) -> u64 {
+        self.verified
+    }
+
+    /// Fills in the trailer that ends a beacon.
+    pub(crate) fn sign_beacon(&mut self, Mpdu { header, body }: &mut Mpdu) {
+        if let Some(group) = self
+            .group
+            .as_ref()
+            .filter(|_| self.packet_number <= LAST_PACKET_NUMBER)
+        {
+            self.packet_number += 1;
+            beacon::sign(&group.key, self.packet_number, header, body);
+        }
+    }
+
+    /// Whether a beacon is signed by its transmitter, and new.
+    pub(crate) fn admit_beacon(&mut self, now: Instant, Mpdu { header, body }: &Mpdu) -> bool {
+        self.retire(now, header.transmitter);
+        let Some(link) = self.links.get_mut(&header.transmitter) else {
+            return false;
+        };
+        let is_authentic = link.receive.admit_beacon(header, body);
+        link.signs_beacons |= is_authentic;
+        self.verified += u64::from(is_authentic);
+        is_authentic
+    }
+
+    pub(crate) fn signs_beacons(&self, peer: MacAddress) -> bool {
+        self.links.get(&peer).is_some_and(|it| it.signs_beacons)
     }
 
     /// Whether a whole frame may be passed up, now that all before it have been.

@@ -1,5 +1,6 @@
 //! Link protection: the ciphers, the keys, and which frames need which.
 
+pub(crate) mod beacon;
 mod bip;
 mod ccm;
 mod ccmp;

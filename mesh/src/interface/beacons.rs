@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use softmesh_mac::wire::{BeaconFields, FrameControl, Header, ManagementSubtype, Mpdu, ParseError};
-use softmesh_mac::{Instant, Mac, MacAddress, PowerMode, Radio};
-use softmesh_phy::RxVector;
+use softmesh_mac::{Mac, MacAddress, PowerMode, Radio, ReceivedFrame};
 
 use super::Interface;
+use super::channel::Whereabouts;
 use super::peering::Sighting;
 use super::sync::Stamp;
+use super::trust::Trust;
 use crate::env::Env;
-use crate::wire::{Advertisement, Beacon, ProbeRequest, Tim};
+use crate::wire::{Advertisement, Beacon, Precedence, ProbeRequest, Tim};
 
 /// The most Probe Requests answered in a beacon interval.
 pub(super) const PROBE_ANSWERS: u8 = 16;
@@ -51,6 +52,9 @@ impl Interface {
         beacon.reservations = self.mda.as_ref().map(|mda| mda.advertisement().clone());
         let mut elements = Vec::with_capacity(128);
         self.emit_beacon(beacon, &mut elements);
+        if self.mac().is_secured() {
+            Beacon::emit_blank_mic(&mut elements);
+        }
         self.egress.mac_mut().send_beacon(env.now(), &elements);
     }
 
@@ -128,42 +132,60 @@ impl Interface {
             env.counters.dropped_management += 1;
         }
         if let Some((theirs, home)) = request.home {
-            (self.switcher).handle_sighting(
+            self.note_whereabouts(
                 env,
-                &mut self.egress,
-                &self.peers,
                 (from, &theirs),
                 home.channel,
                 Some(home),
+                self.trust(from, false),
             );
         }
         Ok(())
     }
 
-    /// Takes in a Beacon or a Probe Response that began at `start`.
+    fn note_whereabouts(
+        &mut self,
+        env: &mut Env,
+        (from, theirs): (MacAddress, &Advertisement),
+        channel: u8,
+        claim: Option<Precedence>,
+        trust: Trust,
+    ) {
+        let is_proven = trust == Trust::Full;
+        let whereabouts = Whereabouts {
+            from,
+            theirs,
+            channel,
+            claim,
+            is_proven,
+        };
+        (self.switcher).handle_sighting(env, &mut self.egress, &self.peers, &whereabouts);
+    }
+
+    /// Takes in a Beacon or a Probe Response.
     pub(super) fn receive_beacon(
         &mut self,
         env: &mut Env,
-        frame: &Mpdu,
-        vector: RxVector,
-        start: Instant,
+        received: &ReceivedFrame,
     ) -> Result<(), ParseError> {
+        let (frame, vector, start) = (&received.frame, received.vector, received.start);
         let (fields, elements) = BeaconFields::parse(&frame.body)?;
         let Some(beacon) = Beacon::parse(&elements)? else {
             return Ok(());
         };
         let (from, theirs) = (frame.header.transmitter, &beacon.advertisement);
-        let precedence = beacon.precedence;
+        let (precedence, trust) = (beacon.precedence, self.trust(from, received.is_authentic));
         if let Radio::Visiting(visited) = self.egress.mac().radio() {
             let channel = beacon.channel.unwrap_or(visited.number());
-            self.switcher.handle_sighting(
-                env,
-                &mut self.egress,
-                &self.peers,
-                (from, theirs),
-                channel,
-                precedence,
-            );
+            self.note_whereabouts(env, (from, theirs), channel, precedence, trust);
+            return Ok(());
+        }
+        if trust == Trust::Forged {
+            // A peer that has rebooted signs with a key that we lack. Probe Responses are never signed.
+            if frame.header.receiver.is_group() {
+                env.counters.dropped_forged += 1;
+                self.peers.verify(env, from);
+            }
             return Ok(());
         }
         let awake_for = match beacon.awake_window_tu {
@@ -187,16 +209,12 @@ impl Interface {
             return Ok(());
         }
         if let Some(channel) = beacon.precedence.map(|it| it.channel) {
-            self.switcher.handle_sighting(
-                env,
-                &mut self.egress,
-                &self.peers,
-                (from, theirs),
-                channel,
-                precedence,
-            );
+            self.note_whereabouts(env, (from, theirs), channel, precedence, trust);
         }
-        if let Some(switch) = beacon.channel_switch.filter(|_| self.peers.contains(from)) {
+        if let Some(switch) = beacon
+            .channel_switch
+            .filter(|_| trust == Trust::Full && self.peers.contains(from))
+        {
             self.switcher
                 .handle_announcement(env, &mut self.egress, &self.peers, from, &switch);
         }
@@ -209,7 +227,9 @@ impl Interface {
         if !stamp.is_plausible() {
             return Err(ParseError::Invalid("timestamp or beacon interval"));
         }
-        stamp.synchronise(env, self.egress.mac_mut());
+        if trust > Trust::Stranger {
+            stamp.synchronise(env, self.egress.mac_mut());
+        }
         // A Probe Response says nothing of when beacons come.
         if frame.header.receiver.is_group() {
             let airtime = env
@@ -220,8 +240,11 @@ impl Interface {
             let tim = beacon.tim.map(Tim::parse).transpose()?;
             self.clocks
                 .handle_beacon(env, self.egress.mac(), from, &stamp, tim, airtime);
-            self.adopt_dtim_interval(env, from, theirs);
-            self.follow_beacon(env, from, beacon, tim);
+            if trust > Trust::Stranger {
+                self.adopt_dtim_interval(env, from, theirs);
+                self.follow_reports(env, from, &beacon);
+            }
+            self.follow_beacon(env, from, &beacon, tim);
         }
         Ok(())
     }
@@ -239,20 +262,24 @@ impl Interface {
         }
     }
 
-    fn follow_beacon(
-        &mut self,
-        env: &mut Env,
-        from: MacAddress,
-        beacon: Beacon<'_>,
-        tim: Option<Tim<'_>>,
-    ) {
+    /// Takes in what a beacon says of the beacons and the reservations around its sender.
+    fn follow_reports(&mut self, env: &mut Env, from: MacAddress, beacon: &Beacon<'_>) {
         if let Some(timing) = &beacon.timing {
             self.avoidance
                 .handle_report(env, self.egress.mac(), &mut self.clocks, from, timing);
         }
-        if let (Some(mda), Some(advertisement)) = (&mut self.mda, beacon.reservations) {
+        if let (Some(mda), Some(advertisement)) = (&mut self.mda, beacon.reservations.clone()) {
             mda.handle_advertisement(env, &mut self.egress, &self.clocks, from, advertisement);
         }
+    }
+
+    fn follow_beacon(
+        &mut self,
+        env: &mut Env,
+        from: MacAddress,
+        beacon: &Beacon<'_>,
+        tim: Option<Tim<'_>>,
+    ) {
         let has_window = beacon.awake_window_tu.is_some();
         let peerings = beacon.advertisement.configuration.peerings();
         self.egress.handle_beacon(from, has_window, peerings);

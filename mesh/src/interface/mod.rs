@@ -20,10 +20,11 @@ mod set;
 mod sleep;
 mod sync;
 mod transmit;
+mod trust;
 
 use rand::Rng;
 use softmesh_mac::wire::Mpdu;
-use softmesh_mac::{Instant, Mac, MacAddress, MacOutput, PowerMode, ReceivedFrame, TxOutcome};
+use softmesh_mac::{Instant, Mac, MacAddress, MacOutput, PowerMode, TxOutcome};
 
 use channel::{ChannelSwitcher, Scanner};
 use congestion::CongestionMonitor;
@@ -129,6 +130,9 @@ impl Interface {
         mac.set_power_mode(env.config().power);
         mac.start_beacons(now);
         let security = SecurityProtocol::new(env, &mut mac);
+        if security.is_secured() {
+            mac.sign_beacons();
+        }
         let peers = Peers::new(env, security);
         let config = env.config();
         Ok(Self {
@@ -223,14 +227,9 @@ impl Interface {
 
     fn follow_mac(&mut self, env: &mut Env, output: MacOutput) -> InterfaceEvent {
         match output {
-            MacOutput::Frame(ReceivedFrame {
-                frame,
-                vector,
-                start,
-                ..
-            }) if !self.has_left => {
-                let from = frame.header.transmitter;
-                match self.receive(env, frame, vector, start) {
+            MacOutput::Frame(received) if !self.has_left => {
+                let from = received.frame.header.transmitter;
+                match self.receive(env, received) {
                     Ok(Some(frame)) => return InterfaceEvent::Received { from, frame },
                     Ok(None) => {}
                     Err(error) => env.count_malformed(from, &error),
@@ -247,6 +246,7 @@ impl Interface {
     }
 
     pub(crate) fn handle_peer_up(&mut self, env: &mut Env, peer: MacAddress) {
+        (self.switcher).handle_peer_up(env, &mut self.egress, &self.peers);
         self.link_reports
             .handle_peer_up(env, &mut self.egress, peer);
         if let Some(sleep) = &mut self.sleep {

@@ -75,9 +75,7 @@ impl Interface {
         let is_joining =
             !env.config().channel_unification && (self.peers.len() > 0 || self.peers.is_settling());
         match &mut self.scanner {
-            Some(scanner) if self.switcher.pending().is_some() || is_joining => {
-                scanner.stay_home(env)
-            }
+            Some(scanner) if self.switcher.is_busy() || is_joining => scanner.stay_home(env),
             Some(scanner) => scanner.handle_timeout(env, self.egress.mac_mut(), &probe, reserved),
             None => {}
         }

@@ -1,8 +1,7 @@
 //! Handing each received frame to the mechanism that it concerns.
 
 use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu, ParseError};
-use softmesh_mac::{Instant, MacAddress, Radio};
-use softmesh_phy::RxVector;
+use softmesh_mac::{MacAddress, Radio, ReceivedFrame};
 
 use super::link_cost::report_metric;
 use super::{Interface, MeshFrame};
@@ -13,15 +12,9 @@ use crate::wire::{self, Action, MdaAction, MeshData, MultihopAction, SecuredPeer
 type Received = Result<Option<MeshFrame>, ParseError>;
 
 impl Interface {
-    pub(super) fn receive(
-        &mut self,
-        env: &mut Env,
-        frame: Mpdu,
-        vector: RxVector,
-        start: Instant,
-    ) -> Received {
+    pub(super) fn receive(&mut self, env: &mut Env, received: ReceivedFrame) -> Received {
         use ManagementSubtype::{Authentication, Beacon, ProbeRequest, ProbeResponse};
-        let (header, from) = (frame.header, frame.header.transmitter);
+        let (header, from) = (received.frame.header, received.frame.header.transmitter);
         if from.is_group() || from == env.address() {
             return Err(ParseError::Invalid("transmitter address"));
         }
@@ -29,21 +22,21 @@ impl Interface {
         match header.kind() {
             _ if header.control.has(FrameControl::PROTECTED) => {}
             FrameKind::Management(Beacon | ProbeResponse) => {
-                self.receive_beacon(env, &frame, vector, start)?;
+                self.receive_beacon(env, &received)?;
                 return Ok(None);
             }
             _ if matches!(self.mac().radio(), Radio::Visiting(_)) => return Ok(None),
             FrameKind::Management(ProbeRequest) => {
-                self.receive_probe_request(env, from, &frame.body)?
+                self.receive_probe_request(env, from, &received.frame.body)?
             }
             FrameKind::Management(Authentication) if !header.receiver.is_group() => self
                 .peers
                 .security_mut()
-                .handle_authentication(env, &mut self.egress, from, &frame.body)?,
+                .handle_authentication(env, &mut self.egress, from, &received.frame.body)?,
             FrameKind::Management(ManagementSubtype::Action) => {
-                above = self.receive_action(env, frame)?
+                above = self.receive_action(env, received.frame, received.is_authentic)?
             }
-            FrameKind::Data(_) => above = self.receive_data(env, frame)?,
+            FrameKind::Data(_) => above = self.receive_data(env, received.frame)?,
             _ => {}
         }
         if let Some(sleep) = &mut self.sleep {
@@ -92,7 +85,7 @@ impl Interface {
         Ok(is_taken.then_some(MeshFrame::Data(frame)))
     }
 
-    fn receive_action(&mut self, env: &mut Env, frame: Mpdu) -> Received {
+    fn receive_action(&mut self, env: &mut Env, frame: Mpdu, is_authentic: bool) -> Received {
         let (Mpdu { header, body }, from) = (&frame, frame.header.transmitter);
         if wire::is_multihop(&frame) {
             let is_taken = MultihopAction::parse(header, body)?.is_some() && self.admit(env, from);
@@ -126,7 +119,9 @@ impl Interface {
                         .security_mut()
                         .handle_action(env, &mut self.egress, from, body)?;
                 }
-                Ok((self.peers.contains(from)).then_some(MeshFrame::UnknownAction(frame.body)))
+                let is_from_peer =
+                    self.peers.contains(from) && (is_authentic || !self.mac().is_secured());
+                Ok(is_from_peer.then_some(MeshFrame::UnknownAction(frame.body)))
             }
         }
     }

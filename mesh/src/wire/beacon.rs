@@ -69,6 +69,11 @@ impl<'a> Beacon<'a> {
         }))
     }
 
+    /// Appends the element in which the MAC signs a beacon. It must be the last.
+    pub(crate) fn emit_blank_mic(out: &mut Vec<u8>) {
+        ElementType::BeaconMic.write(&[0; softmesh_mac::Mac::BEACON_TRAILER_LEN], out);
+    }
+
     /// Appends the elements to `out`.
     pub fn emit(&self, out: &mut Vec<u8>) {
         // The wildcard SSID keeps ordinary stations from trying to associate (11A.1.2).

@@ -34,6 +34,8 @@ pub enum ElementType {
     Msaie = 17,
     /// Signs a peering frame with the keys of the link that it is to renew.
     Renewal = 18,
+    /// Ends a beacon in a secured mesh, with the trailer that the MAC fills in.
+    BeaconMic = 19,
 }
 
 /// What a vendor-specific action under [`IDENTIFIER`] is.

@@ -4,13 +4,15 @@ use softmesh_sim::Report;
 
 use crate::{runs, share, total};
 
-/// The reports of a scenario in `cases`, for the seeds from 1 to `seeds`.
+/// A scenario in `cases`.
+fn text(name: &str) -> String {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/mesh/cases");
+    std::fs::read_to_string(format!("{folder}/{name}.toml")).unwrap()
+}
+
+/// Its reports for the seeds from 1 to `seeds`.
 fn case(name: &str, seeds: u64) -> impl Iterator<Item = Report> {
-    let path = format!(
-        "{}/tests/mesh/cases/{name}.toml",
-        env!("CARGO_MANIFEST_DIR")
-    );
-    runs(seeds, &std::fs::read_to_string(path).unwrap(), "")
+    runs(seeds, &text(name), "")
 }
 
 #[test]
@@ -55,5 +57,36 @@ fn a_relay_that_reboots_after_a_channel_switch_rejoins() {
         assert!(report.nodes.iter().all(|it| it.channel == 40), "{report:?}");
         assert_eq!(report.nodes[2].peers, ["n2", "n4"]);
         assert!(report.flows[0].longest_gap_ms.unwrap() < 12e3, "{report:?}");
+    }
+}
+
+#[test]
+fn strangers_on_another_channel_do_not_move_a_secured_mesh() {
+    let flow = "[[flow]]\nfrom = 'a'\nto = 'c'\npackets_per_s = 20\nstop_s = 29";
+    for report in runs(3, &text("stranger-moves-channel"), flow) {
+        assert!(report.nodes[..3].iter().all(|it| it.channel == 36));
+        assert!(
+            report.nodes[..3]
+                .iter()
+                .all(|it| it.counters["peerings_lost"] == 0)
+        );
+        assert!(share(&report.flows[0]) >= 0.99, "{report:?}");
+    }
+}
+
+#[test]
+fn members_on_another_channel_do() {
+    let text =
+        text("stranger-moves-channel").replace("another password", "correct horse battery staple");
+    for report in runs(3, &text, "") {
+        assert!(report.nodes.iter().all(|it| it.channel == 44), "{report:?}");
+        assert_eq!(report.nodes[2].peers, ["b", "x"]);
+    }
+}
+
+#[test]
+fn a_stranger_blocks_no_reservation() {
+    for report in case("stranger-blocks-mda", 3) {
+        assert_eq!(report.nodes[1].reservations.as_ref().unwrap().len(), 1);
     }
 }

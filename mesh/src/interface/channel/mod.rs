@@ -1,6 +1,7 @@
 //! Channel precedence and the mesh channel switch (11A.3, 11.9.7.2a).
 
 mod scan;
+mod unification;
 
 use std::cmp::Reverse;
 use std::time::Duration;
@@ -10,11 +11,13 @@ use softmesh_mac::{Instant, Mac, MacAddress, Tu};
 use softmesh_phy::Channel;
 
 pub(crate) use scan::Scanner;
+use unification::Trials;
+pub(crate) use unification::Whereabouts;
 
 use crate::env::Env;
 use crate::interface::egress::Egress;
 use crate::interface::peering::Peers;
-use crate::wire::{Action, Advertisement, ChannelSwitch, Precedence, Reason, SwitchOrigin};
+use crate::wire::{Action, ChannelSwitch, Precedence, Reason, SwitchOrigin};
 use crate::{CommandError, StationEvent};
 
 /// A commanded switch raises the precedence by up to this much.
@@ -49,6 +52,7 @@ pub(crate) struct ChannelSwitcher {
     pending: Option<Switch>,
     /// The channel of the latest switch that this station could not follow, and when that is over.
     refused: Option<(Channel, Instant)>,
+    trials: Trials,
 }
 
 impl ChannelSwitcher {
@@ -58,7 +62,8 @@ impl ChannelSwitcher {
     }
 
     pub(crate) fn deadline(&self) -> Instant {
-        self.pending.map_or(Instant::MAX, |switch| switch.at)
+        let switch = self.pending.map_or(Instant::MAX, |switch| switch.at);
+        switch.min(self.trials.deadline())
     }
 
     pub(crate) fn pending(&self) -> Option<(Channel, Instant)> {
@@ -85,6 +90,7 @@ impl ChannelSwitcher {
         if let Some(switch) = self.pending {
             return Err(CommandError::Switching(switch.channel));
         }
+        self.trials.end(env, egress.mac_mut());
         if !env.config().allows(channel) {
             return Err(CommandError::ChannelNotAllowed(channel.number()));
         }
@@ -95,57 +101,6 @@ impl ChannelSwitcher {
             self.initiate(env, egress, peers, channel, precedence);
         }
         Ok(())
-    }
-
-    /// Takes in where a station of our mesh is. A mesh moves to another that outranks it (11A.3.2).
-    pub(crate) fn handle_sighting(
-        &mut self,
-        env: &mut Env,
-        egress: &mut Egress,
-        peers: &Peers,
-        (from, theirs): (MacAddress, &Advertisement),
-        channel: u8,
-        claim: Option<Precedence>,
-    ) {
-        let channel = Channel::new(channel.into()).ok();
-        let Some(channel) = channel.filter(|&it| self.pending.is_none() && env.config().allows(it))
-        else {
-            return;
-        };
-        let (precedence, stays) = claim.map_or((0, true), |it| (it.value, !it.would_move));
-        if channel == env.config().mac.channel {
-            if peers.contains(from) {
-                self.precedence = self.precedence.max(precedence);
-            }
-            return;
-        }
-        // A lone station, such as one that has rebooted, does not drag a mesh away; and one that
-        // does not unify channels will never come to us.
-        let has_peers = peers.len() > 0;
-        let our_rank = (has_peers, false, self.precedence, Reverse(env.address()));
-        let their_rank = (
-            theirs.configuration.peerings() > 0,
-            stays,
-            precedence,
-            Reverse(from),
-        );
-        let moves = match env.config().channel_unification {
-            true => their_rank > our_rank,
-            // Stations that were put on different channels stay there. Only a switch has a precedence.
-            false => {
-                !has_peers
-                    && (precedence > self.precedence
-                        || (self.precedence > 0 && theirs.configuration.peerings() > 0))
-            }
-        };
-        if moves && peers.could_peer(env, theirs) {
-            let least = if has_peers {
-                self.precedence.saturating_add(1)
-            } else {
-                1
-            };
-            self.initiate(env, egress, peers, channel, precedence.max(least));
-        }
     }
 
     /// Follows the announcement of the peer `from`, unless one that outranks it came before.
@@ -232,6 +187,9 @@ impl ChannelSwitcher {
     }
 
     pub(crate) fn handle_timeout(&mut self, env: &mut Env, mac: &mut Mac) {
+        if self.trials.deadline() <= env.now() {
+            self.trials.end(env, mac);
+        }
         if let Some(Switch {
             channel,
             precedence,
@@ -278,6 +236,7 @@ impl ChannelSwitcher {
         switch: Switch,
         informant: MacAddress,
     ) {
+        self.trials.end(env, egress.mac_mut());
         self.pending = Some(switch);
         let Switch {
             channel,

@@ -50,7 +50,8 @@ impl Peers {
         }
     }
 
-    pub(super) fn verify(&mut self, env: &Env, peer: MacAddress) {
+    /// Makes sure, by protected questions, that `peer` still has the link.
+    pub(crate) fn verify(&mut self, env: &Env, peer: MacAddress) {
         if let Some(neighbour) = self.neighbours.get_mut(&peer)
             && neighbour.is_peer()
             && neighbour.instances().any(|it| it.answers_link_reports)

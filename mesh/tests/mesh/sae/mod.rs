@@ -1,5 +1,6 @@
 //! SAE and AMPE between whole stations.
 
+mod forgery;
 mod hostile;
 
 use std::time::Duration;
@@ -204,12 +205,10 @@ fn a_peer_that_takes_no_new_group_key_loses_its_link_and_peers_again() {
     air.run_ms(360);
     air.deafen(0, 1);
     // It hears beacons and nothing else.
-    let beacon = air
-        .log
-        .iter()
-        .find(|it| it.from == 0 && it.receiver().is_group());
-    let beacon = beacon.unwrap().mpdu().unwrap();
     for _ in 0..10 {
+        let mut sent = air.log.iter();
+        let beacon = sent.rfind(|it| it.from == 0 && it.receiver().is_group());
+        let beacon = beacon.unwrap().mpdu().unwrap();
         air.inject(1, &beacon);
         air.run_ms(100);
     }
