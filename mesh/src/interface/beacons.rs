@@ -197,6 +197,9 @@ impl Interface {
                 .security_mut()
                 .handle_beacon(env, from, &elements);
         }
+        if received.is_authentic && !awake_for.is_zero() {
+            self.peers.security_mut().renew_if_due(env, from);
+        }
         let sighting = Sighting {
             from,
             interval: fields.interval,

@@ -79,6 +79,9 @@ pub(crate) trait LinkSecurity {
     /// Takes in the beacon of a station with our profile.
     fn handle_beacon(&mut self, _env: &mut Env, _from: MacAddress, _elements: &Elements<'_>) {}
 
+    /// `peer` is awake, and has shown by a signed beacon that it can renew a link under traffic.
+    fn renew_if_due(&mut self, _env: &mut Env, _peer: MacAddress) {}
+
     /// How a handshake with `peer` begins `at` that time, if one can.
     fn begin(&mut self, _env: &mut Env, _peer: MacAddress, _at: Instant) -> Option<FirstStep> {
         Some(FirstStep::Open)

@@ -88,6 +88,17 @@ impl<'a> SecuredPeering<'a> {
             sealed,
         })
     }
+
+    /// Appends the element by which a frame of AMPE says that its sender still has the older link.
+    pub(crate) fn mark_renewal(body: &mut Vec<u8>) {
+        super::vendor::ElementType::Renewal.write(&[], body);
+    }
+
+    pub(crate) fn is_renewal(&self) -> bool {
+        super::vendor::ElementType::Renewal
+            .find(&self.elements)
+            .is_some()
+    }
 }
 
 fn split_at_mic(bytes: &[u8]) -> Result<(Elements<'_>, &[u8]), ParseError> {

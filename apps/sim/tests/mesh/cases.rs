@@ -90,3 +90,26 @@ fn a_stranger_blocks_no_reservation() {
         assert_eq!(report.nodes[1].reservations.as_ref().unwrap().len(), 1);
     }
 }
+
+#[test]
+fn a_live_link_of_sae_gets_a_new_pmk_without_losing_a_packet() {
+    // The first renewal is due after 10.5 h.
+    let flows = ["from = 'n1'\nto = 'n2'", "from = 'n2'\nto = 'n1'"].map(|ends| {
+        format!(
+            "[[flow]]\n{ends}\npackets_per_s = 500\nbytes = 99\nstart_s = 37799\nstop_s = 37808\n"
+        )
+    });
+    for report in runs(1, &text("sae-no-pmk-renewal"), &flows.concat()) {
+        assert_eq!(
+            (
+                total(&report, "sae_accepted"),
+                total(&report, "peerings_lost")
+            ),
+            (6, 0)
+        );
+        assert!(
+            report.flows.iter().all(|it| it.delivered == it.sent),
+            "{report:?}"
+        );
+    }
+}

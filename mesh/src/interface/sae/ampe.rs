@@ -48,9 +48,17 @@ impl Handshake {
         Some(self.master.mtk([self.ours, self.theirs?]))
     }
 
-    /// `keys` are ours, for an Open.
-    pub(super) fn protect(&self, frame: &PeeringFrame, keys: Option<GroupKeys>) -> Vec<u8> {
-        let body = frame.to_secured(&rsn::OURS, Some(self.master.id));
+    /// `keys` are ours, for an Open. With `renews` the frame says that we still have the older link.
+    pub(super) fn protect(
+        &self,
+        frame: &PeeringFrame,
+        keys: Option<GroupKeys>,
+        renews: bool,
+    ) -> Vec<u8> {
+        let mut body = frame.to_secured(&rsn::OURS, Some(self.master.id));
+        if renews {
+            SecuredPeering::mark_renewal(&mut body);
+        }
         self.seal(&body, CCMP, None, keys)
     }
 

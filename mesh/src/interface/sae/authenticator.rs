@@ -85,6 +85,13 @@ impl Authenticator {
         (now < accepted.since + KEY_LIFETIME).then_some(&accepted.agreement.master)
     }
 
+    /// When a link under the present key with `peer` is due for a new one. The lower address begins.
+    pub(super) fn renewal_time(&self, env: &Env, peer: MacAddress) -> Instant {
+        let sixteenths = if env.address() < peer { 14 } else { 15 };
+        let since = self.accepted.get(&peer).map_or(env.now(), |it| it.since);
+        since + KEY_LIFETIME / 16 * sixteenths
+    }
+
     pub(super) fn keys(&self, now: Instant) -> impl Iterator<Item = KeyInfo> {
         self.accepted.iter().map(move |(&station, it)| KeyInfo {
             kind: KeyKind::Pmk,

@@ -27,6 +27,11 @@ struct Instance {
     has_opened: bool,
     /// It carries data.
     is_installed: bool,
+    /// Both ends still have the link that it is to replace.
+    continues: bool,
+    /// When to replace it, or to try that again, and whether that has begun.
+    renew_at: Instant,
+    is_renewing: bool,
 }
 
 pub(crate) struct Sae {
@@ -94,6 +99,9 @@ impl Sae {
                 delivery: Delivery::new(self.keys.generation),
                 has_opened: false,
                 is_installed: false,
+                continues: false,
+                renew_at: Instant::MAX,
+                is_renewing: false,
             },
         };
         self.links.entry(link).or_insert(instance)
@@ -177,6 +185,21 @@ impl LinkSecurity for Sae {
         (self.authenticator.neighbours).handle_beacon(env, from, elements);
     }
 
+    fn renew_if_due(&mut self, env: &mut Env, peer: MacAddress) {
+        let instance = Self::installed(&mut self.links, peer);
+        let Some(instance) = instance.filter(|it| it.renew_at <= env.now()) else {
+            return;
+        };
+        (instance.renew_at, instance.is_renewing) =
+            (env.now() + env.timeouts().peering_confirm * 8, true);
+        let newest = self.authenticator.key_of(env.now(), peer);
+        if newest.is_some_and(|it| it.id != instance.handshake.master.id) {
+            self.requests.push_back(Request::Open(peer));
+        } else {
+            self.authenticator.start(env, peer, env.now());
+        }
+    }
+
     fn begin(&mut self, env: &mut Env, peer: MacAddress, at: Instant) -> Option<FirstStep> {
         if self.authenticator.key_of(env.now(), peer).is_some() {
             return Some(FirstStep::Open);
@@ -187,7 +210,7 @@ impl LinkSecurity for Sae {
     fn check(
         &mut self,
         env: &mut Env,
-        _mac: &mut Mac,
+        mac: &mut Mac,
         link: LinkInstance,
         frame: &PeeringFrame,
         secured: &SecuredPeering<'_>,
@@ -197,7 +220,15 @@ impl LinkSecurity for Sae {
         match (verdict, handshake) {
             // An Open that comes again must not bring back keys that have been replaced.
             (Verdict::Accept, _) if self.links.get(&link).is_some_and(|it| it.is_installed) => {}
-            (Verdict::Accept, Some(handshake)) => _ = self.keep(link, handshake),
+            (Verdict::Accept, Some(handshake)) => {
+                let continues =
+                    secured.is_renewal() && Self::installed(&mut self.links, link.peer).is_some();
+                // The peer may be the first to change over.
+                if let Some(mtk) = handshake.mtk().filter(|_| continues) {
+                    mac.expect_pairwise_key(link.peer, &mtk);
+                }
+                self.keep(link, handshake).continues = continues;
+            }
             (Verdict::Ignore, _) => env.counters.dropped_handshake += 1,
             _ => {}
         }
@@ -225,7 +256,10 @@ impl LinkSecurity for Sae {
     ) -> Option<Vec<u8>> {
         let handshake = self.handshake(env, link, None)?;
         let is_open = matches!(frame.kind, PeeringKind::Open { .. });
-        let body = handshake.protect(frame, is_open.then(|| self.keys.announce(env, mac)));
+        let in_use = Self::installed(&mut self.links, link.peer).map(|it| it.is_renewing);
+        let renews = in_use == Some(true) || self.links.get(&link).is_some_and(|it| it.continues);
+        let keys = is_open.then(|| self.keys.announce(env, mac));
+        let body = handshake.protect(frame, keys, renews);
         let instance = self.keep(link, handshake);
         instance.has_opened |= is_open;
         if instance.is_installed && matches!(frame.kind, PeeringKind::Close { .. }) {
@@ -236,7 +270,7 @@ impl LinkSecurity for Sae {
     }
 
     fn handle_established(&mut self, _env: &mut Env, _egress: &mut Egress, link: LinkInstance) {
-        let continues = false;
+        let continues = self.links.get(&link).is_some_and(|it| it.continues);
         self.requests
             .push_back(Request::Authorise { link, continues });
     }
@@ -247,6 +281,7 @@ impl LinkSecurity for Sae {
             && let Some(keys) = instance.handshake.their_keys.take()
         {
             instance.is_installed = true;
+            instance.renew_at = self.authenticator.renewal_time(env, link.peer);
             egress
                 .mac_mut()
                 .set_pairwise_key(env.now(), link.peer, &mtk);
@@ -255,11 +290,12 @@ impl LinkSecurity for Sae {
         }
     }
 
-    fn handle_end(&mut self, env: &mut Env, _mac: &mut Mac, link: LinkInstance) {
+    fn handle_end(&mut self, env: &mut Env, mac: &mut Mac, link: LinkInstance) {
         match self.links.remove(&link) {
             Some(instance) if instance.is_installed => self.group_deadline = env.now(),
             // The next attempt starts with SAE, in case the neighbour has lost the key.
             Some(instance) if instance.has_opened => {
+                mac.abandon_expected_key(link.peer);
                 (self.authenticator).forget(link.peer, instance.handshake.master.id);
             }
             _ => {}
@@ -275,8 +311,9 @@ impl LinkSecurity for Sae {
     ) -> Result<(), ParseError> {
         let has_new_key = Message::parse(body)?
             .is_some_and(|it| self.authenticator.handle(env, egress, from, it));
-        // One forged Commit can make two peers authenticate anew. Only one that has lost its link opens.
-        if has_new_key && Self::installed(&mut self.links, from).is_none() {
+        // One forged Commit can make two peers authenticate anew. Only one that has lost its link
+        // opens, or one that is renewing it.
+        if has_new_key && Self::installed(&mut self.links, from).is_none_or(|it| it.is_renewing) {
             self.requests.push_back(Request::Open(from));
         }
         Ok(())
