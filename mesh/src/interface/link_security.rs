@@ -181,6 +181,11 @@ pub(crate) trait LinkSecurity {
         Ok(())
     }
 
+    /// Whether the data of `peer` is taken just now.
+    fn takes_data_from(&self, _env: &Env, _peer: MacAddress) -> bool {
+        true
+    }
+
     /// Whether it awaits an answer, which keeps a sleeper awake.
     fn is_busy(&self) -> bool {
         false

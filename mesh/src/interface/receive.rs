@@ -81,6 +81,10 @@ impl Interface {
         if header.receiver.is_group() && !header.control.has(FrameControl::MORE_DATA) {
             self.egress.use_window(env.now(), from);
         }
+        if !self.peers.security().takes_data_from(env, from) {
+            env.counters.dropped_not_peer += 1;
+            return Ok(None);
+        }
         let is_taken = MeshData::parse(header, body)?.is_some() && self.admit(env, from);
         Ok(is_taken.then_some(MeshFrame::Data(frame)))
     }

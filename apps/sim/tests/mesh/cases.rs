@@ -113,3 +113,11 @@ fn a_live_link_of_sae_gets_a_new_pmk_without_losing_a_packet() {
         );
     }
 }
+
+#[test]
+fn a_station_that_returns_carries_nothing_of_one_that_was_revoked_meanwhile() {
+    for report in case("revoked-reaches-mkd", 8) {
+        assert_eq!(report.flows[0].delivered, 0, "seed {}", report.seed);
+        assert_eq!(report.nodes[2].peers, ["x"]);
+    }
+}

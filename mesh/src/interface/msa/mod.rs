@@ -15,7 +15,7 @@ mod protocol;
 mod retry;
 mod store;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::RangeInclusive;
 
 use softmesh_mac::{Instant, Mac, MacAddress};
@@ -45,6 +45,9 @@ pub(crate) struct Msa {
     holder: Holder,
     group: GroupKeys,
     neighbours: Neighbours,
+    /// The peers that were cut off from the MKD with us, and until when it is waited for. Their data
+    /// is refused until it has told us who is revoked.
+    quarantine: (BTreeSet<MacAddress>, Instant),
     /// One for each link instance that has sent or taken an Open.
     sessions: BTreeMap<LinkInstance, Session>,
     /// The peer through which the MKD was last heard.
@@ -69,6 +72,7 @@ impl Msa {
             holder: Holder::new(env, config.distributor.as_ref()),
             group: GroupKeys::new(env, mac, config.group_key_lifetime),
             neighbours: Neighbours::default(),
+            quarantine: Default::default(),
             sessions: BTreeMap::new(),
             upstream: None,
             eap_failure: None,

@@ -12,6 +12,9 @@ use crate::msa::MsaEvent;
 use crate::wire::msa::{Eapol, Mscie};
 use crate::wire::{PeeringFrame, PeeringKind, Reason, SecuredPeering};
 
+/// A station that comes back waits this many timeouts of the key transport for the MKD.
+const QUARANTINE_TIMEOUTS: u32 = 24;
+
 impl LinkSecurity for Msa {
     /// Vendor-specific: the standard has no number for MSA.
     fn identifier(&self) -> u8 {
@@ -142,6 +145,16 @@ impl LinkSecurity for Msa {
         }
         if !self.holder.is_connected() {
             self.holder.check_connection(env);
+            if self.holder.home().is_some()
+                && self.neighbours.get(link.peer).capability.is_connected
+            {
+                let peers = self.links().map(|(peer, _)| peer);
+                let cut_off = peers
+                    .filter(|&it| !self.neighbours.get(it).capability.is_connected)
+                    .collect();
+                let patience = retry::transport_timeout(env, egress) * QUARANTINE_TIMEOUTS;
+                self.quarantine = (cut_off, env.now() + patience);
+            }
         }
         self.deadline = env.now();
     }
@@ -198,12 +211,21 @@ impl LinkSecurity for Msa {
             .handle_message(env, egress, &mut self.store, source, content)?
         {
             true => {
+                if self.holder.knows_revocations() {
+                    self.quarantine.0.clear();
+                }
                 self.upstream = self.holder.mkd().is_none().then_some(last_hop);
                 self.deadline = env.now();
             }
             false => env.counters.dropped_handshake += 1,
         }
         Ok(())
+    }
+
+    fn takes_data_from(&self, env: &Env, peer: MacAddress) -> bool {
+        let ends = self.link_with(peer).and_then(|it| it.ends);
+        !(env.now() < self.quarantine.1 && self.quarantine.0.contains(&peer))
+            && ends.is_none_or(|(_, why)| why != Reason::REVOKED)
     }
 
     fn deadline(&self) -> Instant {

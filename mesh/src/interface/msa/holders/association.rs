@@ -114,6 +114,11 @@ impl Association {
         self.orders.retain(|it| it.station() != station);
     }
 
+    /// Whether the MA has yet to acknowledge a revocation.
+    pub(super) fn is_revoking(&self) -> bool {
+        matches!(self.orders.front(), Some(Order::Revoke(_)))
+    }
+
     /// Takes in a request whose MIC is good.
     pub(super) fn handle_request(&mut self, control: &Control) {
         if self

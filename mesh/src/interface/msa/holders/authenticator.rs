@@ -26,7 +26,7 @@ const MAX_ERRANDS: usize = StationConfig::PEER_LIMIT;
 enum Purpose {
     Link(LinkInstance),
     Push,
-    /// A request for our own key, which an MKD that is there refuses.
+    /// A request for our own key, which an MKD that is there refuses once we have all its revocations.
     Probe,
 }
 
@@ -44,6 +44,7 @@ struct Transaction {
 pub(in crate::interface::msa) struct Ma {
     pub(super) home: Option<Domain>,
     pub(super) is_connected: bool,
+    pub(super) knows_revocations: bool,
     channel: Option<Channel>,
     joining: Option<Joining>,
     transactions: Vec<Transaction>,
@@ -210,6 +211,7 @@ impl Ma {
     }
 
     pub(super) fn set_connected(&mut self, env: &mut Env, is_connected: bool) {
+        self.knows_revocations &= is_connected;
         if is_connected {
             self.failures = 0;
         }
@@ -272,7 +274,7 @@ impl Ma {
         if std::mem::take(&mut self.was_forgotten) || is_early {
             self.epoch = !self.epoch;
         }
-        self.home = Some(hierarchy.domain);
+        (self.home, self.knows_revocations) = (Some(hierarchy.domain), true);
         self.set_connected(env, true);
         for transaction in &mut self.transactions {
             transaction.restart();
@@ -380,6 +382,7 @@ impl Ma {
         match (transaction.purpose, answer) {
             (Purpose::Link(link), answer) => self.notices.push_back(Notice::Answer(link, answer)),
             (Purpose::Push, Answer::Key(key, _)) => store.cache(key),
+            (Purpose::Probe, _) => self.knows_revocations = true,
             _ => {}
         }
         Some(())

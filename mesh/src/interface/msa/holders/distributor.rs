@@ -215,7 +215,10 @@ impl Mkd {
             HolderMessage::Request(control) => {
                 association.channel.pulls.admit(control.counter)?;
                 association.handle_request(&control);
-                self.handle_request(env, egress, ma, control)?;
+                // The answer to a probe tells the MA that it has heard of every revocation.
+                if control.station != ma || !association.is_revoking() {
+                    self.handle_request(env, egress, ma, control)?;
+                }
             }
             HolderMessage::Response(Outcome::Deleted, control, _) => {
                 association.handle_acknowledgement(&control)?;

@@ -110,6 +110,14 @@ impl Holder {
         }
     }
 
+    /// Whether the MKD has had its say about revoked stations since it was last out of reach.
+    pub(super) fn knows_revocations(&self) -> bool {
+        match self {
+            Self::Ma(ma) => ma.knows_revocations,
+            Self::Mkd(_) => true,
+        }
+    }
+
     /// Changes when the MKD had lost its keys, which our peers may not have noticed yet.
     pub(super) fn epoch(&self) -> bool {
         matches!(self, Self::Ma(ma) if ma.epoch)
