@@ -104,6 +104,14 @@ pub enum MsaEvent {
         /// The key distributor that is out of reach, or has lost its keys.
         distributor: MacAddress,
     },
+    /// Two rounds of calls on the key distributor have gone unanswered.
+    #[non_exhaustive]
+    Unreachable {
+        /// The key distributor.
+        distributor: MacAddress,
+        /// What is left of this station's keys.
+        expires_in: Duration,
+    },
     /// This key distributor gave out no key for a station. Repeats are not reported.
     Refused {
         /// The station.
@@ -127,7 +135,10 @@ pub enum MsaEvent {
 
 impl MsaEvent {
     pub(crate) const fn is_warning(&self) -> bool {
-        matches!(self, Self::Refused { .. } | Self::EapFailed { .. })
+        matches!(
+            self,
+            Self::Unreachable { .. } | Self::Refused { .. } | Self::EapFailed { .. }
+        )
     }
 }
 
@@ -150,6 +161,15 @@ impl fmt::Display for MsaEvent {
             Self::Disconnected { distributor } => {
                 write!(f, "lost touch with key distributor {distributor}")
             }
+            Self::Unreachable {
+                distributor,
+                expires_in,
+            } => write!(
+                f,
+                "key distributor {distributor} does not answer: no station can join or come back from a \
+                 reboot, and this one's keys end in {} s; a second station with mkd = true would take over",
+                expires_in.as_secs()
+            ),
             Self::Refused { station, reason } => write!(f, "refused {station} a key: {reason}"),
             Self::Revoked { station } => write!(f, "{station} has been revoked"),
             Self::EapFailed { neighbour, cause } => {

@@ -121,3 +121,14 @@ fn a_station_that_returns_carries_nothing_of_one_that_was_revoked_meanwhile() {
         assert_eq!(report.nodes[2].peers, ["x"]);
     }
 }
+
+#[test]
+fn a_dead_key_distributor_is_warned_of() {
+    let with_reboot = text("mkd-dead-reboot");
+    let without = with_reboot.replace(r#", { at_s = 6, start = "n3" }"#, "");
+    for (text, words) in [(with_reboot, "is stranded"), (without, "does not answer")] {
+        let report = runs(1, &text, "").next().unwrap();
+        let is_it = |it: &String| it.contains(words) && it.contains("mkd = true");
+        assert!(report.warnings.iter().any(is_it), "{:?}", report.warnings);
+    }
+}

@@ -20,7 +20,7 @@ use crate::wire::Reason;
 use crate::wire::msa::{Control, Encapsulation, HolderMessage, Outcome, Signed};
 
 /// Pushed keys are not fetched while there are this many transactions. A link has one at most.
-const MAX_ERRANDS: usize = StationConfig::PEER_LIMIT;
+const MAX_TRANSACTIONS: usize = StationConfig::PEER_LIMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Purpose {
@@ -105,10 +105,10 @@ impl Ma {
             self.joining = None;
             self.note_failure(env);
         }
-        self.run_errands(env, egress, has_links);
+        self.run_transactions(env, egress, has_links);
         if has_links {
             self.call(env, egress, store);
-            self.run_errands(env, egress, has_links);
+            self.run_transactions(env, egress, has_links);
         }
         let transactions = self.transactions.iter().map(|it| it.retry.deadline);
         transactions
@@ -174,7 +174,7 @@ impl Ma {
         });
     }
 
-    fn run_errands(&mut self, env: &mut Env, egress: &mut Egress, has_links: bool) {
+    fn run_transactions(&mut self, env: &mut Env, egress: &mut Egress, has_links: bool) {
         for mut transaction in std::mem::take(&mut self.transactions) {
             let due = transaction.retry.poll_transport(env, egress);
             match (self.channel.as_mut().filter(|_| has_links), due) {
@@ -204,6 +204,16 @@ impl Ma {
     }
 
     fn note_failure(&mut self, env: &mut Env) {
+        if let Some(channel) = self.channel.as_ref().filter(|_| self.failures == 1) {
+            let (distributor, expires_in) = (channel.mkd, channel.expires - env.now());
+            env.report(
+                MsaEvent::Unreachable {
+                    distributor,
+                    expires_in,
+                }
+                .into(),
+            );
+        }
         self.next_call = self
             .next_call
             .min(env.now() + retry::backoff(env, self.failures));
@@ -317,7 +327,7 @@ impl Ma {
         let (transaction, answer) = match message {
             HolderMessage::Notification(control) => {
                 channel.orders.admit(control.counter)?;
-                if self.transactions.len() < MAX_ERRANDS {
+                if self.transactions.len() < MAX_TRANSACTIONS {
                     self.add(
                         Purpose::Push,
                         control.station,
@@ -363,7 +373,7 @@ impl Ma {
                     Query::Eap(_) => false,
                 };
                 (
-                    self.take_errand(control.station, control.counter, fits)?,
+                    self.take_transaction(control.station, control.counter, fits)?,
                     answer,
                 )
             }
@@ -375,7 +385,7 @@ impl Ma {
             } => {
                 let answer = Answer::of_server(kind, packet)?;
                 let fits = |query: &Query| matches!(query, Query::Eap(_));
-                (self.take_errand(station, counter, fits)?, answer)
+                (self.take_transaction(station, counter, fits)?, answer)
             }
             _ => return None,
         };
@@ -388,7 +398,7 @@ impl Ma {
         Some(())
     }
 
-    fn take_errand(
+    fn take_transaction(
         &mut self,
         station: MacAddress,
         counter: u32,
