@@ -121,6 +121,8 @@ pub struct Distributor {
     pub eap: bool,
     /// The stations that are shut out from the start.
     pub revoked: BTreeSet<MacAddress>,
+    /// The only stations that may authenticate others (8.8.9.2). `None` lets every member.
+    pub authenticators: Option<BTreeSet<MacAddress>>,
     /// dot11MeshMKDNASID, 1 to 48 bytes. By default the station's address as text.
     pub nas_id: Option<String>,
     /// dot11MeshKeyDistributorDomainID. By default the station's address.
@@ -157,6 +159,7 @@ impl Default for Distributor {
             psks: BTreeMap::new(),
             eap: false,
             revoked: BTreeSet::new(),
+            authenticators: None,
             nas_id: None,
             domain: None,
             key_lifetime: Duration::from_secs(10_000 * 60),

@@ -50,6 +50,8 @@ keys! {
     stations: Concealed("a list of tables");
     /// up to 1,024 stations that are shut out from the start
     revoked: Other("a list of stations");
+    /// up to 1,024 stations that alone may let others in. The rest get no keys of others, and do not hear of revocations
+    authenticators: Other("a list of stations"), else "all";
     /// the server for stations with certificates
     radius: Concealed("a table");
     /// how long a station's keys last. They are renewed from half of that on, under traffic

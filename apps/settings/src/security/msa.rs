@@ -72,7 +72,10 @@ impl MsaSettings {
         section.update(key::stations, &mut self.stations, |it| stations(it, reader))?;
         let distributor = &mut self.distributor;
         section.update(key::revoked, &mut distributor.revoked, |it| {
-            revoked(it, reader)
+            station_set(it, reader)
+        })?;
+        section.update(key::authenticators, &mut distributor.authenticators, |it| {
+            station_set(it, reader).map(Some)
         })?;
         section.set(&key::key_lifetime_s, &mut distributor.key_lifetime)?;
         section.set(&key::nas_id, &mut distributor.nas_id)?;
@@ -136,7 +139,7 @@ fn stations(value: Value<'_>, reader: &mut Reader) -> Result<BTreeMap<MacAddress
     Ok(stations)
 }
 
-fn revoked(value: Value<'_>, reader: &Reader) -> Result<BTreeSet<MacAddress>, Fault> {
+fn station_set(value: Value<'_>, reader: &Reader) -> Result<BTreeSet<MacAddress>, Fault> {
     let what = format!("a list of at most {} stations", Distributor::MAX_REVOKED);
     let items = value.list(0..=Distributor::MAX_REVOKED, &what)?;
     items.into_iter().map(|it| station(it, reader)).collect()

@@ -132,3 +132,14 @@ fn a_dead_key_distributor_is_warned_of() {
         assert!(report.warnings.iter().any(is_it), "{:?}", report.warnings);
     }
 }
+
+#[test]
+fn only_the_listed_authenticators_let_others_in() {
+    let settings = "duration_s = 5\nlayout = { kind = 'line', count = 4, snr_db = 25 }
+        mesh = { security = 'msa', passphrase = 'one for all' }
+        node = [{ name = 'n1', mkd = true, authenticators = ['n2'] }]";
+    for report in runs(2, settings, "") {
+        assert_eq!(report.nodes[2].peers, ["n2"]);
+        assert!(report.nodes[3].peers.is_empty());
+    }
+}

@@ -247,6 +247,10 @@ impl Mkd {
         let Domain { id, mkd, .. } = *self.domain();
         let named = (first.mesh_id, first.domain, first.mkd, first.ma);
         (named == (env.config().mesh_id, id, mkd, ma)).then_some(())?;
+        if (self.registry.settings.authenticators.as_ref()).is_some_and(|it| !it.contains(&ma)) {
+            tracing::debug!(%ma, "not among the authenticators");
+            return None;
+        }
         let name = channel::padded(&first.mkd_nonce);
         let Some(hierarchy) = self.registry.named(ma, &name) else {
             channel::send_bare(egress, ma, &HolderMessage::Unknown(name));
