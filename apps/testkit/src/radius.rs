@@ -168,4 +168,15 @@ fn certify(folder: &Path) {
             "x509 -req -in request {signer} -days {days} -extfile extensions -out {name}.pem"
         ));
     }
+    let settings =
+        "[ca]\ndefault_ca=it\n[it]\ndatabase=index\ncrlnumber=number\ndefault_md=sha256\n";
+    for (name, text) in [("ca.conf", settings), ("index", ""), ("number", "01\n")] {
+        fs::write(folder.join(name), text).unwrap();
+    }
+    // Each list has the certificates that are revoked so far.
+    for name in ["expired", "server"] {
+        let authority = "ca -config ca.conf -cert ca.pem -keyfile ca.key";
+        openssl(format!("{authority} -revoke {name}.pem"));
+        openssl(format!("{authority} -gencrl -crldays 2 -out {name}.crl"));
+    }
 }

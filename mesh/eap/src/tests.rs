@@ -114,6 +114,31 @@ fn over_tls_1_3_both_ends_get_one_key_or_the_reason_why_not() {
 }
 
 #[test]
+fn a_revoked_server_is_refused_and_told_so() {
+    let Some(server) = FreeRadius::start("1.2") else {
+        return;
+    };
+    let read = |name: &str| std::fs::read(server.folder().join(name)).unwrap();
+    let credentials = TlsCredentials {
+        identity: "b",
+        authorities: &read("ca.pem"),
+        server_name: None,
+        certificates: &read("station.pem"),
+        key: &read("station.key"),
+    };
+    let method = |lists| EapTls::with_revocations(credentials, Some(&read(lists)));
+    assert_eq!(method("ca.pem").err(), Some(CredentialError::Revocations));
+    let verdict = authenticate(&server, &mut method("expired.crl").unwrap().start());
+    assert!(matches!(verdict, Ok(Answer::Accept { .. })));
+
+    let mut session = method("server.crl").unwrap().start();
+    let error = authenticate(&server, &mut session).unwrap_err();
+    assert!(error.to_string().ends_with("it is revoked"), "{error}");
+    // A record of type 21 with a fatal certificate_revoked (RFC 5246, 7.2).
+    assert_eq!(session.alert().unwrap()[6..], [21, 3, 3, 0, 2, 2, 44]);
+}
+
+#[test]
 fn useless_files_are_named_and_nonsense_gives_no_key() {
     let Some(server) = FreeRadius::start("1.3") else {
         return;

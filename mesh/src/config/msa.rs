@@ -179,6 +179,11 @@ pub trait EapSession: Send {
     /// Both are whole EAP packets, and no Request comes twice.
     fn respond(&mut self, request: &[u8]) -> Result<Vec<u8>, String>;
 
+    /// After an error: a last Response that tells the server why.
+    fn last_response(&self) -> Option<Vec<u8>> {
+        None
+    }
+
     /// The master session key, once the server has proved itself.
     fn msk(&self) -> Option<Secret<64>>;
 }

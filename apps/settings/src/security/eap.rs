@@ -19,6 +19,8 @@ keys! {
     /// a name in the server's subjectAltName. Without it, any holder of a certificate from those
     /// authorities that is not limited to clients can pass for the server
     server_name: Text, else "any";
+    /// revocation lists in PEM, read at the start. A server whose certificate is in one is refused
+    crl_file: Other("a path");
     /// the station's certificate, then any intermediate ones
     certificate_file: Other("a path"), else "required";
     /// its key, without a password: RSA, P-256, P-384 or Ed25519
@@ -50,6 +52,10 @@ impl EapSession for Conversation {
         self.0.respond(request).map_err(|error| error.to_string())
     }
 
+    fn last_response(&self) -> Option<Vec<u8>> {
+        self.0.alert().map(Vec::from)
+    }
+
     fn msk(&self) -> Option<Secret<64>> {
         self.0.msk()
     }
@@ -57,19 +63,27 @@ impl EapSession for Conversation {
 
 pub(super) fn read_credential(value: Value<'_>, files: &mut Files) -> Result<Credential, Fault> {
     let table = value.table("eap = { ... }", &[supplicant::ALL])?;
-    let method = EapTls::new(TlsCredentials {
+    let server_name = table.given(&supplicant::server_name)?;
+    if server_name.is_none() {
+        let cause = "has no server_name, so another certificate from the same authority may pass for the server";
+        files.warnings.push(value.fault(cause));
+    }
+    let lists = table.read(supplicant::crl_file, |it| files.public(it))?;
+    let credentials = TlsCredentials {
         identity: &table.value(&supplicant::identity)?,
         authorities: &files.public(table.require(supplicant::ca_file)?)?,
-        server_name: table.given(&supplicant::server_name)?.as_deref(),
+        server_name: server_name.as_deref(),
         certificates: &files.public(table.require(supplicant::certificate_file)?)?,
         key: &files.private(table.require(supplicant::key_file)?)?,
-    });
+    };
+    let method = EapTls::with_revocations(credentials, lists.as_ref().map(|it| &it[..]));
     let method = method.map_err(|error| {
         let key = match error {
             CredentialError::Identity => supplicant::identity.name(),
             CredentialError::Authorities => supplicant::ca_file.name(),
             CredentialError::ServerName => supplicant::server_name.name(),
             CredentialError::Certificates => supplicant::certificate_file.name(),
+            CredentialError::Revocations => supplicant::crl_file.name(),
             _ => supplicant::key_file.name(),
         };
         table.get(key).unwrap_or(value).fault(error)

@@ -7,9 +7,9 @@ mod verifier;
 use std::fmt;
 use std::sync::Arc;
 
-use rustls::client::Resumption;
+use rustls::client::{Resumption, WebPkiServerVerifier};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, InconsistentKeys, RootCertStore};
 
@@ -58,6 +58,9 @@ pub enum CredentialError {
     /// The private key, which is not that of the certificate.
     #[error("holds the key of another certificate")]
     KeyMismatch,
+    /// The revocation lists.
+    #[error("holds no usable revocation list of version 2 in PEM")]
+    Revocations,
 }
 
 /// A supplicant's checked credentials, from which any number of sessions start.
@@ -70,6 +73,14 @@ pub struct EapTls {
 impl EapTls {
     /// Checks that `credentials` can be used. Whether they are still valid is the server's affair.
     pub fn new(credentials: TlsCredentials<'_>) -> Result<Self, CredentialError> {
+        Self::with_revocations(credentials, None)
+    }
+
+    /// The same, but refusing a server whose certificate is in one of these lists, in PEM.
+    pub fn with_revocations(
+        credentials: TlsCredentials<'_>,
+        lists: Option<&[u8]>,
+    ) -> Result<Self, CredentialError> {
         if !(1..=MAX_IDENTITY_LEN).contains(&credentials.identity.len()) {
             return Err(CredentialError::Identity);
         }
@@ -81,7 +92,19 @@ impl EapTls {
             return Err(CredentialError::Authorities);
         }
         let name = credentials.server_name.map(str::to_owned);
+        let revocations = lists.map(|pem| {
+            let lists: Result<Vec<_>, _> =
+                CertificateRevocationListDer::pem_slice_iter(pem).collect();
+            let lists = lists.ok().filter(|it| !it.is_empty());
+            let builder =
+                WebPkiServerVerifier::builder_with_provider(roots.clone().into(), provider.clone());
+            let builder = lists.map(|it| builder.with_crls(it).allow_unknown_revocation_status());
+            builder
+                .and_then(|it| it.build().ok())
+                .ok_or(CredentialError::Revocations)
+        });
         let verifier = Verifier {
+            revocations: revocations.transpose()?,
             roots,
             name: (name.map(ServerName::try_from).transpose())
                 .map_err(|_| CredentialError::ServerName)?,

@@ -44,6 +44,9 @@ impl From<rustls::Error> for SessionError {
             rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer) => {
                 Self::ServerRefused("it is from an unknown authority".to_owned())
             }
+            rustls::Error::InvalidCertificate(CertificateError::Revoked) => {
+                Self::ServerRefused("it is revoked".to_owned())
+            }
             rustls::Error::InvalidCertificate(cause) => Self::ServerRefused(cause.to_string()),
             rustls::Error::AlertReceived(alert) => match alert {
                 Alert::UnknownCA => by_server("it is from an unknown authority"),
@@ -79,18 +82,44 @@ struct Tunnel {
 pub struct Session {
     method: EapTls,
     state: State,
+    alert: Option<Vec<u8>>,
 }
 
 impl Session {
     pub(super) const fn new(method: EapTls) -> Self {
         let state = State::Idle;
-        Self { method, state }
+        Self {
+            method,
+            state,
+            alert: None,
+        }
     }
 
     /// The Response to an EAP Request. An error ends the session.
     pub fn respond(&mut self, request: &[u8]) -> Result<Vec<u8>, SessionError> {
-        self.try_respond(request)
-            .inspect_err(|error| self.state = State::Failed(error.clone()))
+        self.try_respond(request).inspect_err(|error| {
+            let before = std::mem::replace(&mut self.state, State::Failed(error.clone()));
+            if let (State::Running(mut tunnel), Some(Packet { id, .. })) =
+                (before, Packet::parse(request))
+                && tunnel.connection.wants_write()
+            {
+                let data = &tunnel.next_flight();
+                self.alert = Some(
+                    Packet {
+                        code: RESPONSE,
+                        id,
+                        method: TLS,
+                        data,
+                    }
+                    .to_bytes(),
+                );
+            }
+        })
+    }
+
+    /// After an error: the Response with the TLS alert that tells the server why (RFC 5216, 2.1.3).
+    pub fn alert(&self) -> Option<&[u8]> {
+        self.alert.as_deref()
     }
 
     /// The key, once the server has proved itself and the handshake is over.

@@ -1,15 +1,21 @@
 //! Judging the server's certificate. Unlike a web server, it need not have a name.
 
+use std::sync::Arc;
+
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::client::{
+    WebPkiServerVerifier, verify_server_cert_signed_by_trust_anchor, verify_server_name,
+};
 use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 
 #[derive(Debug)]
 pub(super) struct Verifier {
     pub(super) roots: RootCertStore,
+    /// Only this verifier of rustls reads revocation lists.
+    pub(super) revocations: Option<Arc<WebPkiServerVerifier>>,
     pub(super) name: Option<ServerName<'static>>,
     pub(super) algorithms: WebPkiSupportedAlgorithms,
 }
@@ -19,7 +25,7 @@ impl ServerCertVerifier for Verifier {
         &self,
         certificate: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-        _placeholder: &ServerName<'_>,
+        placeholder: &ServerName<'_>,
         _ocsp_response: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
@@ -28,6 +34,16 @@ impl ServerCertVerifier for Verifier {
             self.algorithms.all,
         );
         verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, all)?;
+        if let Some(verifier) = &self.revocations {
+            use CertificateError::{NotValidForName, NotValidForNameContext};
+            // It checks the name last.
+            match verifier.verify_server_cert(certificate, intermediates, placeholder, &[], now) {
+                Ok(_)
+                | Err(Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. })) =>
+                    {}
+                Err(error) => return Err(error),
+            }
+        }
         if let Some(name) = &self.name {
             verify_server_name(&parsed, name)?;
         }

@@ -67,6 +67,11 @@ impl Conversation {
         }
     }
 
+    /// What tells the server why the conversation has failed.
+    pub(super) fn last_response(&self) -> Option<Vec<u8>> {
+        (self.session.last_response()).filter(|it| it.len() <= MAX_EAP_LEN)
+    }
+
     /// EAP Success proves nothing, so it is the method that says when there is a key.
     pub(super) fn xxkey(&self) -> Option<Secret<32>> {
         self.session.msk().map(|msk| derive::xxkey(&msk))

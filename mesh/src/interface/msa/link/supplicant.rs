@@ -87,7 +87,13 @@ impl Supplicant {
             }
             Ok(Reply::Repeat(response)) => response,
             Ok(Reply::None) => return None,
-            Err(cause) => return Some(Outcome::EapFailed(cause)),
+            Err(cause) => {
+                if let Some(last) = conversation.last_response() {
+                    let peer = self.transcript.link.peer;
+                    eapol::send(env, egress, peer, Peer::Awake, &Eapol::encapsulate(&last));
+                }
+                return Some(Outcome::EapFailed(cause));
+            }
         };
         let peer = self.transcript.link.peer;
         eapol::send(
