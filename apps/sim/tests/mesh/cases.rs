@@ -143,3 +143,48 @@ fn only_the_listed_authenticators_let_others_in() {
         assert!(report.nodes[3].peers.is_empty());
     }
 }
+
+#[test]
+fn a_static_mesh_keeps_its_paths_under_every_kind_of_root() {
+    for root in ["rann", "preq", "preq-prep"] {
+        let text = text("root-flapping")
+            .replace("rann", root)
+            .replace("duration_s = 65", "duration_s = 35");
+        let report = runs(1, &text, "").next().unwrap();
+        assert!(
+            report.flows.iter().all(|it| it.path_changes <= 1),
+            "{root}: {:?}",
+            report.flows
+        );
+        assert!(total(&report, "reservations_made") <= 36, "{root}");
+    }
+}
+
+#[test]
+fn a_flow_settles_beside_an_uneven_link() {
+    for report in case("uneven-link-flapping", 3) {
+        let flow = &report.flows[0];
+        assert!(
+            flow.path.concat() == "abc" && flow.path_changes <= 7,
+            "{flow:?}"
+        );
+    }
+}
+
+#[test]
+fn marginal_peers_under_fading_are_seldom_probed_or_lost() {
+    for report in case("fading-probe-storm", 1) {
+        assert!(total(&report, "probes_sent") < 300 && total(&report, "peerings_lost") < 40);
+    }
+}
+
+#[test]
+fn a_roomful_that_boots_together_peers_under_stretched_timing() {
+    for report in case("stretched-peering-storm", 1) {
+        assert!(report.nodes.iter().all(|it| it.peers.len() == 27));
+        assert_eq!(
+            (share(&report.flows[0]), total(&report, "peerings_lost")),
+            (1.0, 0)
+        );
+    }
+}
