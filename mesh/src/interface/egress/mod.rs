@@ -125,7 +125,8 @@ impl Egress {
 
     /// Sends `peer` an acknowledged copy of each broadcast of path selection, until `until`.
     pub(crate) fn copy_floods_to(&mut self, peer: MacAddress, until: Instant) {
-        self.flood_copies.insert(peer, until);
+        let known = self.flood_copies.entry(peer).or_insert(until);
+        *known = until.max(*known);
     }
 
     /// Sends a Multihop Action frame, which waits for a path if need be. It may get lost.

@@ -13,6 +13,8 @@ use crate::{Extension, PeerLoss};
 const ENOUGH_PEERS: usize = 3;
 /// A new neighbour is taken to have sent up to this many beacons before the first that was heard.
 const UNHEARD_BEACONS: u32 = 8;
+/// A link counts as lossy for this many beacon intervals after it has lost a beacon.
+const LOSSY_INTERVALS: u32 = 32;
 
 impl Peers {
     /// Rates a neighbour by a beacon that has just come, and gives up a peer that has proved poor.
@@ -35,6 +37,10 @@ impl Peers {
             None => ((now - self.started).div_duration_f32(interval) as u32).min(UNHEARD_BEACONS),
         };
         neighbour.quality.note(now, missed, snr_db);
+        // A link that loses beacons loses floods too, and among few peers no other copy makes up for it.
+        if missed > 0 && neighbour.is_peer() && self.established <= ENOUGH_PEERS {
+            egress.copy_floods_to(from, now + interval * LOSSY_INTERVALS);
+        }
         if neighbour.is_peer()
             && neighbour.quality.is_poor()
             && fewest_peers(self.established, neighbour) > ENOUGH_PEERS
