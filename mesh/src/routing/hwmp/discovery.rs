@@ -7,7 +7,7 @@ use softmesh_mac::{Instant, MacAddress, Tu};
 use super::Hwmp;
 use super::flood::{JITTER_SLOTS, PREQ_PSDU_LEN, broadcast, density, send};
 use crate::wire::{HwmpElement, PathRequest, Target};
-use crate::{Dialect, PathContext, RateLimit, StationEvent, Timeouts};
+use crate::{Dialect, Extension, PathContext, RateLimit, StationEvent, Timeouts};
 
 /// The most discoveries at once for addresses that were never seen in the mesh, and in all.
 const MAX_UNKNOWN_TARGETS: usize = 256;
@@ -236,13 +236,19 @@ impl Hwmp {
     /// Sends the next PREQ of the discoveries for `destinations`.
     fn send_preq(&mut self, mesh: &mut PathContext<'_>, destinations: &[MacAddress]) {
         let (mut targets, mut receivers, mut host) = (Vec::new(), Vec::new(), None);
-        let mut has_unknown_target = false;
+        let (mut has_unknown_target, mut needs_flood) = (false, false);
         for &address in destinations {
             let Some(discovery) = self.discoveries.running.get_mut(&address) else {
                 continue;
             };
             let (path, link) = (self.paths.get(address), mesh.link_to(address));
             let is_repeat = discovery.attempts > 0 || discovery.follows_failure;
+            // In a crowd a flood is dear, so a peer is first asked alone. A refresh looks further.
+            needs_flood |= is_repeat
+                || density(mesh) < 3
+                || !mesh.config().extensions.has(Extension::LinkQuality)
+                || link.is_none_or(|it| !mesh.is_responsive(it))
+                || path.is_some_and(|it| it.is_active(mesh.now()));
             let hops = path.map(|path| path.info.hops).or(link.map(|_| 1));
             let backoff = if discovery.follows_failure {
                 u8::MAX
@@ -293,12 +299,15 @@ impl Hwmp {
         let may_extend = mesh.config().paths.dialect == Dialect::Standard && targets.len() == 1;
         let request = PathRequest {
             originator_external: host.filter(|_| may_extend),
+            ttl: if needs_flood { mesh.config().ttl } else { 1 },
             ..self.new_preq(mesh, targets)
         };
         receivers.retain(|&receiver| mesh.is_responsive(receiver));
         receivers.sort_unstable();
         receivers.dedup();
-        broadcast(mesh, HwmpElement::Request(request.clone()), false);
+        if needs_flood {
+            broadcast(mesh, HwmpElement::Request(request.clone()), false);
+        }
         for receiver in receivers {
             send(mesh, receiver, HwmpElement::Request(request.clone()));
         }
