@@ -84,6 +84,23 @@ impl Backlog {
         Some(frame)
     }
 
+    /// Drops the oldest management frame for `destination` if `most` wait, and tells whether it did.
+    pub(super) fn limit_management(&mut self, destination: MacAddress, most: usize) -> bool {
+        let Some(queue) = self.queues.get_mut(&(destination, AccessCategory::Voice)) else {
+            return false;
+        };
+        let is_management = |frame: &Mpdu| frame.header.is_management();
+        let waiting = queue.frames.iter().filter(|it| is_management(it)).count();
+        let oldest = queue
+            .frames
+            .iter()
+            .position(is_management)
+            .filter(|_| waiting >= most);
+        let is_dropped = oldest.and_then(|it| queue.frames.remove(it)).is_some();
+        self.total -= usize::from(is_dropped);
+        is_dropped
+    }
+
     /// Takes out the frames for `destination`.
     pub(super) fn take(&mut self, destination: MacAddress) -> Vec<Mpdu> {
         let queues =

@@ -2,8 +2,12 @@
 
 use super::Forwarder;
 use crate::interface::MultihopMessage;
-use crate::wire::MultihopAction;
+use crate::wire::{MultihopAction, MultihopKind};
 use crate::{NextHop, PathContext};
+
+/// The most messages of key holders that wait for one path. Their senders repeat them meanwhile, and
+/// all those copies would else go out at once when it is found.
+const MAX_WAITING: usize = 4;
 
 impl Forwarder {
     pub(in crate::routing) fn send_multihop(
@@ -15,6 +19,11 @@ impl Forwarder {
         if destination == own || destination.is_group() {
             mesh.counters().dropped_no_path += 1;
             return;
+        }
+        if message.kind == MultihopKind::KeyHolders
+            && self.backlog.limit_management(destination, MAX_WAITING)
+        {
+            mesh.counters().dropped_management += 1;
         }
         let action = MultihopAction {
             receiver: destination,
