@@ -350,8 +350,15 @@ proptest! {
         }
         links.iter().for_each(|&(a, b)| air.link(a, b, 0.0));
         let (healed, mut end) = (run(&mut air, 100), run(&mut air, 20));
+        // A path that no flow has used may still lead to a relay that lost it, if the PERR was lost
+        // too. The first frame then draws another PERR, and the second must arrive.
+        let refused = |air: &Air| air.nodes.iter().map(|it| it.station.counters().dropped_no_path).sum::<u64>();
         for (from, to) in (0..NODES).flat_map(|node| (1..NODES).map(move |offset| ends((node, offset)))) {
+            let before = refused(&air);
             air.flow(from, address(to), end..end + 1, 20);
+            if refused(&air) > before {
+                air.flow(from, address(to), end..end + 1, 20);
+            }
             end += 1;
         }
         air.run_ms(1000);
@@ -359,7 +366,8 @@ proptest! {
         let received: Vec<_> = (0..NODES).flat_map(|node| air.received(node)).collect();
         let distinct = BTreeSet::from_iter(&received);
         prop_assert_eq!(distinct.len(), received.len());
-        prop_assert!((healed..end).all(|number| distinct.contains(&number)));
+        let missing: Vec<u32> = (healed..end).filter(|number| !distinct.contains(number)).collect();
+        prop_assert!(missing.is_empty(), "{missing:?} are missing");
     }
 }
 
