@@ -3,6 +3,7 @@
 //! Slots are never counted one by one. The moment at which the count reaches zero is calculated,
 //! and when the medium turns busy before then, the slots that passed are taken off.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use rand::Rng;
@@ -123,8 +124,9 @@ impl AccessFunction {
         (self.aifs, self.slot * self.cw_min.into())
     }
 
-    pub(super) fn widen(&mut self) {
-        self.cw = (2 * self.cw + 1).min(self.cw_max);
+    /// Doubles the window, up to CWmax or the nearest to that within `limits`.
+    pub(super) fn widen(&mut self, limits: RangeInclusive<u16>) {
+        self.cw = (2 * self.cw + 1).min(self.cw_max.clamp(*limits.start(), *limits.end()));
     }
 
     pub(super) fn narrow(&mut self) {

@@ -7,6 +7,7 @@ mod dither;
 mod function;
 mod medium;
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
@@ -176,7 +177,12 @@ impl Contention {
 
     /// Doubles the contention window, after a failure.
     pub(crate) fn widen(&mut self, function: Function) {
-        self.backoffs[function].widen();
+        self.widen_within(function, 0..=u16::MAX);
+    }
+
+    /// The same, with CWmax moved into `limits`.
+    pub(crate) fn widen_within(&mut self, function: Function, limits: RangeInclusive<u16>) {
+        self.backoffs[function].widen(limits);
     }
 
     /// Resets the contention window, after a frame was delivered or given up.

@@ -30,6 +30,10 @@ impl Exchange {
     }
 }
 
+/// CWmax for the retries of management frames. One broadcast often calls for answers from many
+/// stations, or from hidden ones, and voice's window of 8 slots would never part those.
+const MANAGEMENT_WINDOW: u16 = 127;
+
 impl Mac {
     /// Whether a frame that began at `start` is in time to be the response in `exchange`.
     pub(super) fn is_in_time(&self, exchange: &Exchange, start: Instant) -> bool {
@@ -117,7 +121,10 @@ impl Mac {
             neighbour.count_failure();
             self.contention.narrow(txop.function);
         } else {
-            self.contention.widen(txop.function);
+            let is_management = plan.flow == FlowId::Management && !self.intervals.stretched;
+            let least = if is_management { MANAGEMENT_WINDOW } else { 0 };
+            self.contention
+                .widen_within(txop.function, least..=u16::MAX);
             self.retrying[txop.function] = Some(plan.flow);
         }
         self.end_txop(txop);
