@@ -105,8 +105,9 @@ impl Engine<'_> {
             Some(chain) => {
                 let sleep = |&node: &NodeId| self.scenario.nodes[node].longest_sleep();
                 let wait: Duration = chain.windows(2).flatten().map(sleep).sum();
-                let gave_up = (self.station(from)?.counters().iter())
-                    .any(|it| it.0 == "dropped_no_path" && it.1 > 0);
+                let (source, target) = (self.station(from)?, self.station(to)?.config().address);
+                let gave_up = source.counters().dropped_no_path > 0
+                    || source.paths().all(|it| it.destination != target);
                 if !gave_up || wait.is_zero() {
                     return None;
                 }
