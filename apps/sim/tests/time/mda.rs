@@ -35,7 +35,9 @@ fn hidden(
 
 fn assert_protected(seed: u64, louder_db: u32, variation: &str, bytes: [u32; 2], span_s: [f64; 2]) {
     let [with, without] = [true, false].map(|reserve| {
-        hidden(seed, louder_db, variation, reserve, bytes, span_s)
+        // The extensions would rescue the unreserved flow too.
+        let variation = format!("mesh.extensions = {reserve}\n{variation}");
+        hidden(seed, louder_db, &variation, reserve, bytes, span_s)
             .0
             .flows
     });
