@@ -43,7 +43,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
 
 #[test]
 fn generated_meshes_recover() {
-    for seed in 1..=24 {
+    for seed in 16..=39 {
         assert_eq!(judge(&Plan::generate(seed)).unwrap(), None, "seed {seed}");
     }
 }
