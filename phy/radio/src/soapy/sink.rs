@@ -61,6 +61,8 @@ pub(super) struct SoapySink {
     staged: Vec<Sample>,
     burst: Option<Burst>,
     ledger: Ledger,
+    /// Where the latest burst ends at the earliest.
+    last_end: u64,
     counters: Arc<Counters>,
 }
 
@@ -99,6 +101,7 @@ impl SoapySink {
             staged: Vec::new(),
             burst: None,
             ledger: Ledger::default(),
+            last_end: 0,
             counters,
         };
         // This opens the buffer that the first burst needs to be quick.
@@ -244,18 +247,19 @@ impl SoapySink {
         true
     }
 
-    /// Waits until the radio confirms the last burst, its clock is well past it, or stands still.
+    /// Waits until the radio's clock is past the last burst, or stands still. A confirmation only
+    /// shortens the wait: a bladeRF confirms an untimed burst while most of it is still queued.
     fn await_last_burst(&mut self) {
+        let delay = self.clock.in_channel(self.side.profile.send_delay as usize);
         // A burst without a time starts when it reaches the radio, and may have run dry since.
-        let margin = 20 * self.clock.in_channel(self.side.profile.send_delay as usize);
+        let margin = |is_pending| if is_pending { 20 * delay } else { delay };
         let patience = Duration::from_millis(match self.side.profile.confirms_bursts {
             true => 2000,
             false => 500,
         });
         let (mut last, mut moved_at) = (self.now(), Instant::now());
-        while self.poll_status()
-            && moved_at.elapsed() < patience
-            && last < self.ledger.pending_until().map(|end| end + margin)
+        while moved_at.elapsed() < patience
+            && last < Some(self.last_end + margin(self.poll_status()))
         {
             std::thread::sleep(Duration::from_millis(2));
             let now = self.now();
@@ -309,6 +313,7 @@ impl Sink for SoapySink {
             None => self.flush(true).map(|()| 0)?,
         };
         let is_taken = self.burst.take().is_some_and(|it| !it.is_refused);
+        self.last_end = self.ledger.pending_until().unwrap_or(self.last_end);
         self.counters.bursts_sent.add(is_taken.into());
         Ok(self.clock.in_channel(deaf) + self.padding.iter().sum::<usize>() as u64)
     }
