@@ -19,6 +19,8 @@ const LARGEST_STEP_DB: f64 = 10.0;
 const ROUNDS: usize = 16;
 /// The samples over which the levels are measured.
 const LEVELS_SAMPLES: u64 = 1 << 24;
+/// More than a driver holds: a USRP's 512 packets, or a HackRF's 15 buffers.
+const BACKLOG_SAMPLES: u64 = 1 << 21;
 const PROBE: Probe = Probe {
     rate: Rate::Mbps6,
     len: 300,
@@ -44,6 +46,8 @@ pub(super) fn find(
     for gain in rx.iter().chain(&tx) {
         gain.set(gain.get()?)?;
     }
+    // Samples that have waited since the radio was opened would make the first frames late.
+    link.listen(BACKLOG_SAMPLES)?;
     let mut reading = read(link)?;
     let mut best_snr_db = f64::NEG_INFINITY;
     for _ in 0..ROUNDS {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::thread;
 
 use softmesh_phy::{Bandwidth, Indication, Rate, RxPpdu, TxRequest, TxVector};
-use softmesh_radio::{Counters, GainControl, Pipeline, PipelineConfig, Radio};
+use softmesh_radio::{GainControl, Pipeline, PipelineConfig, Radio};
 
 use super::Measurements;
 use crate::Result;
@@ -46,6 +46,8 @@ pub(super) struct Link<'a> {
     pub(super) busy: u64,
     busy_since: Option<u64>,
     next_number: u32,
+    /// What each radio had counted when the trials began.
+    counted_before: Vec<BTreeMap<String, u64>>,
     is_stopped: &'a dyn Fn() -> bool,
 }
 
@@ -72,6 +74,7 @@ impl<'a> Link<'a> {
             busy: 0,
             busy_since: None,
             next_number: 0,
+            counted_before: Vec::new(),
             is_stopped,
         })
     }
@@ -201,17 +204,25 @@ impl<'a> Link<'a> {
         }
     }
 
+    /// Counts from here on. A radio overflows while the other one is opened, and may when its gain
+    /// changes, and neither is a fault.
+    pub(super) fn restart_counting(&mut self) {
+        self.counted_before = self.counts();
+    }
+
     /// Notes what the radios have counted.
     pub(super) fn count(&self, measured: &mut Measurements) {
-        let named = |counters: &Counters| -> BTreeMap<_, _> {
-            (counters
-                .iter()
-                .map(|(name, count)| (name.to_owned(), count)))
-            .collect()
-        };
+        measured.counters = self.counts();
+        for (counts, before) in measured.counters.iter_mut().zip(&self.counted_before) {
+            (counts.values_mut().zip(before.values())).for_each(|(count, before)| *count -= before);
+        }
+        measured.samples_lost = measured.counters[0]["samples_lost"];
+    }
+
+    fn counts(&self) -> Vec<BTreeMap<String, u64>> {
+        let named = |(name, count): (&str, u64)| (name.to_owned(), count);
         let radios = [&self.receiver].into_iter().chain(&self.other);
-        measured.counters = radios.map(|it| named(it.counters())).collect();
-        measured.samples_lost = self.receiver.counters().samples_lost.get();
+        (radios.map(|it| it.counters().iter().map(named).collect())).collect()
     }
 }
 

@@ -107,6 +107,7 @@ fn measure(
 ) -> Result<()> {
     on_progress("finding the gains");
     if gains::find(link, config, measured)? {
+        link.restart_counting();
         on_progress("sending at every rate");
         trials::every_rate(link, measured)?;
         on_progress("sending frames close together, late, and not at all");

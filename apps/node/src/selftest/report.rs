@@ -90,7 +90,7 @@ pub struct Measurements {
     pub(super) deaf_blocks: f64,
     /// The latency that answers needed under load.
     pub host_latency_us: Option<Latency>,
-    /// The counters of each radio.
+    /// What each radio has counted since the gains were found.
     pub counters: Vec<BTreeMap<String, u64>>,
 }
 

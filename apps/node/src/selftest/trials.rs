@@ -23,7 +23,8 @@ const TURNS: u64 = 16;
 pub(super) fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<_> = values.collect();
     values.sort_by(f64::total_cmp);
-    (values.get(values.len() / 2)).map(|it| (it * 100.0).round() / 100.0)
+    // Adding zero turns -0 into 0.
+    (values.get(values.len() / 2)).map(|it| (it * 100.0).round() / 100.0 + 0.0)
 }
 
 fn intact(arrivals: &[Option<Arrival>]) -> impl Iterator<Item = &Arrival> {

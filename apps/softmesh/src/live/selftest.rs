@@ -75,7 +75,7 @@ fn lines(report: &Report) -> Vec<String> {
         ),
         (
             "carrier offset",
-            amount(measured.cfo_hz.map(f64::round), "Hz"),
+            amount(measured.cfo_hz.map(|hz| hz.round() + 0.0), "Hz"),
         ),
         ("TX to RX", amount(measured.delay_us, delay_unit)),
         ("edge loss", amount(measured.edge_loss_db, "dB")),

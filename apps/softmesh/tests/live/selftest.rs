@@ -76,6 +76,7 @@ fn it_names_the_habits_of_usrps() {
     let x310 = "--args master_clock_rate=184.32e6 --without sample-rate";
     for (keys, flags, fault) in [
         (", cut_samples = 32", "--without padding", "cut-bursts"),
+        ("", "--without joining", "close-bursts"),
         ("", "--without late-bursts", "late-bursts-sent"),
         (", board = 'n210'", "--without sample-rate", "droop"),
         (", board = 'x310'", x310, "sample-rate"),
@@ -94,6 +95,7 @@ fn it_names_the_habits_of_other_radios() {
         ("bladerf", "--without joining", "close-bursts"),
         ("bladerf", "--without late-bursts", "late-bursts-unreported"),
         ("pluto", "--without short-blocks", "long-blocks"),
+        ("airspy", "", "sample-rate"),
         ("hackrf", "", "half-duplex"),
     ] {
         selftest(

@@ -38,7 +38,7 @@ impl Side {
             return Err(Error::Setting(format!("the radio has no {name} channel")));
         }
         let usual_hz = unit.profile.sample_rate_hz(config.bandwidth);
-        Ok(Self {
+        let side = Self {
             device: unit.device.clone(),
             direction,
             name,
@@ -46,7 +46,8 @@ impl Side {
             profile: unit.profile,
             native_profile: unit.native_profile,
             rate_hz: config.sample_rate_hz.unwrap_or(usual_hz),
-        })
+        };
+        side.require_rate_in_reach().map(|()| side)
     }
 
     pub(super) fn keeps(&self, mend: Mend) -> bool {
@@ -67,7 +68,7 @@ impl Side {
         Args::from_iter(usual.chain(given.iter()))
     }
 
-    pub(super) fn set_rate(&mut self) -> Result<(), Error> {
+    fn require_rate_in_reach(&self) -> Result<(), Error> {
         let width_hz = self.config.bandwidth.sample_rate_hz();
         // An Airspy reads back any rate.
         let ranges = (self.device.get_sample_rate_range(self.direction, 0)).unwrap_or_default();
@@ -85,6 +86,10 @@ impl Side {
                 width_hz / 1e6
             )));
         }
+        Ok(())
+    }
+
+    pub(super) fn set_rate(&mut self) -> Result<(), Error> {
         // A B200 chooses its master clock for the rate, so the rate is tried first.
         self.ask_for_rate()?;
         if self.profile.divides_master_clock
@@ -183,7 +188,7 @@ impl Side {
                 "{} {:.3} MHz, {} MS/s, filter {} MHz, gain {gain}, antenna {}",
                 self.name,
                 device.frequency(direction, 0)? / 1e6,
-                device.sample_rate(direction, 0)? / 1e6,
+                (device.sample_rate(direction, 0)? * 100.0).round() / 1e8,
                 device.bandwidth(direction, 0)? / 1e6,
                 device.antenna(direction, 0)?,
             ))
