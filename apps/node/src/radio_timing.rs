@@ -10,8 +10,12 @@ use crate::radio::{duration_of, sparse_beacon_interval};
 
 /// What the host may take, beside the delays of two devices that share no clock.
 const HOST_TIME: Duration = Duration::from_millis(2);
-/// A half-duplex radio beacons no more often. A frame is lost if it meets a beacon at any hop.
-const LEAST_SPARSE_INTERVAL: Tu = Tu(2000);
+/// Without acknowledgements a frame is lost if it meets a beacon at any hop, so beacons are rare.
+const LEAST_NO_ACK_INTERVAL: Tu = Tu(500);
+/// They are rarer still where each deafens its sender for a whole buffer.
+const LEAST_HALF_DUPLEX_INTERVAL: Tu = Tu(2000);
+/// The silent buffers before the burst of a HackRF that cannot turn quickly.
+const SLOW_TURN_BLOCKS: u64 = 4;
 
 /// The MAC timing that suits a radio. It displays as the keys of `[mesh]`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +25,7 @@ pub struct RadioTiming {
     pub timing: Timing,
     /// The time from a sample at the antenna to the earliest answer there.
     pub host_latency: Duration,
-    /// A long interval, for a radio that is deaf while it sends.
+    /// A long interval, where frames are not acknowledged.
     pub beacon_interval: Option<Tu>,
 }
 
@@ -35,11 +39,14 @@ impl RadioTiming {
     }
 
     pub(crate) fn no_ack(host_latency: Duration, is_full_duplex: bool) -> Self {
-        let interval = sparse_beacon_interval(host_latency).0;
+        let interval = match is_full_duplex {
+            true => LEAST_NO_ACK_INTERVAL,
+            false => Tu((sparse_beacon_interval(host_latency).0).max(LEAST_HALF_DUPLEX_INTERVAL.0)),
+        };
         Self {
             timing: Timing::NoAck,
             host_latency: in_whole_steps(host_latency),
-            beacon_interval: (!is_full_duplex).then_some(Tu(interval.max(LEAST_SPARSE_INTERVAL.0))),
+            beacon_interval: Some(interval),
         }
     }
 
@@ -57,10 +64,13 @@ impl RadioTiming {
     pub fn of(radio: &Radio) -> Self {
         let (info, setup) = (&radio.info, radio.source.setup());
         let latency = setup.profile.host_latency(info.bandwidth);
+        let rules = (radio.sink.as_ref()).map_or_else(Default::default, |sink| sink.rules());
+        let block = info.block_len as u64;
         if setup.is_split {
-            let notice = radio.sink.as_ref().map_or(0, |sink| sink.rules().notice);
-            let delay = duration_of(info.block_len as u64 + notice, info.bandwidth);
-            Self::stretched(delay + HOST_TIME)
+            Self::stretched(duration_of(block + rules.notice, info.bandwidth) + HOST_TIME)
+        } else if setup.profile.whole_buffers && rules.longest.is_none() {
+            let silence = duration_of(SLOW_TURN_BLOCKS * block, info.bandwidth);
+            Self::no_ack(latency + silence, info.is_full_duplex)
         } else if info.has_clock && setup.profile.acknowledges {
             Self::stretched(latency)
         } else {

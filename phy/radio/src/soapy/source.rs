@@ -44,6 +44,9 @@ impl SoapySource {
         let stream = side.device.rx_stream_args(&[0], side.stream_args());
         let mut stream = stream.or_fail("open its RX stream")?;
         let unit = stream.mtu().or_fail("tell its transfer unit")?;
+        // A Pluto's blocks follow this argument, and its transfer unit does not.
+        let asked = (side.stream_args().get("bufflen")).and_then(|it| it.parse().ok());
+        let unit = asked.filter(|&len| len > 0).unwrap_or(unit);
         let decimator = resampler(clock.oversampling, 1.0)?;
         stream.activate(None).or_fail("start receiving")?;
         Ok(Self {
