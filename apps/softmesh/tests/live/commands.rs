@@ -10,7 +10,7 @@ use crate::bench::{Bench, Job, eventually, psdus};
 const RADIOS: [(&str, &str); 2] = [("usrp", "uhd"), ("hackrf", "hackrf")];
 
 /// Writes `frames.hex`: more than one of a HackRF's buffers holds at 24 Mb/s.
-fn write_frames(bench: &Bench) -> Vec<String> {
+pub(crate) fn write_frames(bench: &Bench) -> Vec<String> {
     let frame = |number: usize| {
         let mut psdu: Vec<_> = (0..10 + 150 * number)
             .map(|n| (n * 7 + number) as u8)
@@ -23,7 +23,7 @@ fn write_frames(bench: &Bench) -> Vec<String> {
     frames
 }
 
-fn listen(bench: &Bench, flags: &str) -> Job {
+pub(crate) fn listen(bench: &Bench, flags: &str) -> Job {
     let capture = bench.on("b", &format!("capture --json {flags}"));
     capture.await_message("RX ");
     capture

@@ -4,6 +4,7 @@
 mod bench;
 mod commands;
 mod emulator;
+mod habits;
 mod nodes;
 mod security;
 mod selftest;

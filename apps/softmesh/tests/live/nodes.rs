@@ -70,6 +70,11 @@ fn ctl_shows_a_link_closes_it_and_opens_it() {
     client.read_to_string(&mut reply).unwrap();
     assert!(reply.contains("does not understand"), "{reply}");
 
+    let status = ctl(&bench, "a", "status").ends(0).stdout();
+    assert!(
+        status.contains("slack") && status.contains("noise floor -4"),
+        "{status}"
+    );
     assert!(ctl(&bench, "a", "peers").ends(0).stdout().contains(B));
     assert!(
         ctl(&bench, "a", "counters")
@@ -152,6 +157,27 @@ fn faults_are_counted_and_survived_until_the_radio_is_gone() {
     assert!(eventually(|| heard() > before));
     bench.inject("a", "unplug");
     a.ends(1).said("was it unplugged?");
+}
+
+#[test]
+fn the_timing_follows_the_device_behind_soapyremote() {
+    if softmesh_testkit::network_namespaces().is_none() {
+        return;
+    }
+    for (model, timing) in [
+        ("hackrf", "no-ack, host latency 41250 us"),
+        ("pluto", "no-ack, host latency 4000 us"),
+        ("lime", "stretched, host latency 3000 us"),
+    ] {
+        let bench = Bench::new(model, "speed = 0.2");
+        let config = "mesh = { channel = 6 }\nradio = { driver = 'remote' }\n\
+                      interface = { control_socket = 'a.sock' }";
+        fs::write(bench.path("a.toml"), config).unwrap();
+        let node = bench.start("unshare --net softmesh air exec a softmesh node a.toml");
+        node.await_message("ctl reaches it");
+        let status = ctl(&bench, "a", "status").ends(0).stdout();
+        assert!(status.contains(timing), "{status}");
+    }
 }
 
 #[test]
