@@ -50,6 +50,7 @@ pub(crate) struct Msa {
     quarantine: (BTreeSet<MacAddress>, Instant),
     /// One for each link instance that has sent or taken an Open.
     sessions: BTreeMap<LinkInstance, Session>,
+    awaits_distributor_until: Option<Instant>,
     /// The peer through which the MKD was last heard.
     upstream: Option<MacAddress>,
     /// What the user was last told of our EAP method.
@@ -74,6 +75,7 @@ impl Msa {
             neighbours: Neighbours::default(),
             quarantine: Default::default(),
             sessions: BTreeMap::new(),
+            awaits_distributor_until: None,
             upstream: None,
             eap_failure: None,
             requests: VecDeque::new(),

@@ -47,6 +47,15 @@ impl Neighbours {
         self.0.get_mut(&address)
     }
 
+    /// A neighbour that has been heard since `time` and seems to be an MKD: by default a domain is
+    /// named after its MKD's address.
+    pub(super) fn distributor(&self, time: Instant) -> Option<MacAddress> {
+        let mut heard = self.0.iter().filter(|(_, it)| it.last_heard >= time);
+        let found = heard
+            .find(|(address, it)| it.capability.is_connected && it.capability.domain == address.0);
+        found.map(|(&address, _)| address)
+    }
+
     /// Returns what it advertised before.
     pub(super) fn note(&mut self, now: Instant, address: MacAddress, capability: Mscie) -> Mscie {
         if self.0.len() == MAX_NEIGHBOURS && !self.0.contains_key(&address) {

@@ -11,6 +11,8 @@ use crate::wire::msa::{Mscie, Suite};
 
 /// The most handshakes with stations that are not peers. Each peer may have one more.
 const MAX_HALF_OPEN: usize = 32;
+/// The beacon intervals for which a station waits for a link with an MKD that is in range.
+const MKD_BEACONS: u32 = 4;
 /// The most renewals that we begin at once.
 const MAX_RENEWALS: usize = 2;
 /// The most keys of our own that an Open lists.
@@ -95,6 +97,21 @@ impl Msa {
         // One hierarchy will serve for all neighbours.
         let must_wait = offer.requests_authentication && self.is_authenticating(env);
         self.link_with(peer).is_some() || (half_open < MAX_HALF_OPEN && !must_wait)
+    }
+
+    /// Whether to let `peer` wait, because the MKD is in range. In a crowd a path to the MKD over
+    /// other stations costs a flood, so the first link is tried with the MKD itself.
+    pub(super) fn awaits_distributor(&mut self, env: &Env, peer: MacAddress) -> bool {
+        if !env.crowd().is_dense() || self.holder.home().is_some() {
+            return false;
+        }
+        let patience = env.config().mac.effective_beacon_interval().duration() * MKD_BEACONS;
+        let distributor = self.neighbours.distributor(env.now() - patience);
+        distributor.is_some_and(|it| it != peer)
+            && env.now()
+                < *self
+                    .awaits_distributor_until
+                    .get_or_insert(env.now() + patience)
     }
 
     /// Whether a link could come about, for all that we know.

@@ -58,8 +58,10 @@ impl LinkSecurity for Msa {
     }
 
     fn begin(&mut self, env: &mut Env, peer: MacAddress, _at: Instant) -> Option<FirstStep> {
-        (self.has_prospects(peer) && self.may_begin(env, peer, &self.offer(env, peer)))
-            .then_some(FirstStep::Open)
+        (self.has_prospects(peer)
+            && !self.awaits_distributor(env, peer)
+            && self.may_begin(env, peer, &self.offer(env, peer)))
+        .then_some(FirstStep::Open)
     }
 
     fn check(

@@ -38,7 +38,11 @@ impl Peers {
         };
         neighbour.quality.note(now, missed, snr_db);
         // A link that loses beacons loses floods too, and among few peers no other copy makes up for it.
-        if missed > 0 && neighbour.is_peer() && self.established <= ENOUGH_PEERS {
+        if missed > 0
+            && neighbour.is_peer()
+            && self.established <= ENOUGH_PEERS
+            && !env.crowd().is_dense()
+        {
             egress.copy_floods_to(from, now + interval * LOSSY_INTERVALS);
         }
         if neighbour.is_peer()

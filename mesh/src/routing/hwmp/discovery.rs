@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use softmesh_mac::{Instant, MacAddress, Tu};
 
 use super::Hwmp;
-use super::flood::{JITTER_SLOTS, PREQ_PSDU_LEN, broadcast, density, send};
+use super::flood::{JITTER_SLOTS, PREQ_PSDU_LEN, broadcast, density, is_crowded, send};
 use crate::wire::{HwmpElement, PathRequest, Target};
 use crate::{Dialect, Extension, PathContext, RateLimit, StationEvent, Timeouts};
 
@@ -245,7 +245,7 @@ impl Hwmp {
             let is_repeat = discovery.attempts > 0 || discovery.follows_failure;
             // In a crowd a flood is dear, so a peer is first asked alone. A refresh looks further.
             needs_flood |= is_repeat
-                || density(mesh) < 3
+                || !is_crowded(mesh)
                 || !mesh.config().extensions.has(Extension::LinkQuality)
                 || link.is_none_or(|it| !mesh.is_responsive(it))
                 || path.is_some_and(|it| it.is_active(mesh.now()));

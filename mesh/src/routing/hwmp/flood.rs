@@ -17,9 +17,14 @@ pub(super) fn density(mesh: &PathContext<'_>) -> u32 {
         .clamp(1, 6)
 }
 
-/// Whether `peer` hears so few copies of a flood that it matters if one is lost.
+pub(super) fn is_crowded(mesh: &PathContext<'_>) -> bool {
+    density(mesh) > 2
+}
+
+/// Whether `peer` hears so few copies of a flood that it matters if one is lost. In a crowd further
+/// copies would only add to the collisions.
 pub(super) fn hears_few_copies(mesh: &PathContext<'_>, peer: NextHop) -> bool {
-    mesh.peerings_of(peer) <= DENSE_PEERS
+    mesh.peerings_of(peer) <= DENSE_PEERS && !is_crowded(mesh)
 }
 
 pub(super) fn send(mesh: &mut PathContext<'_>, peer: NextHop, element: HwmpElement) {
