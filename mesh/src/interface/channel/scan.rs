@@ -139,6 +139,8 @@ impl Scanner {
     fn rest(env: &mut Env) -> State {
         let visits = match env.config().power {
             PowerMode::Active if env.config().channel_unification => 10,
+            // The mesh is probably here, and will let the station in later.
+            _ if !env.config().channel_unification && env.crowd().neighbours() > 0 => 64,
             PowerMode::Active => 4,
             _ => 16,
         };
