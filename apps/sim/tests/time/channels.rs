@@ -132,7 +132,7 @@ fn concurrent_announcements_are_resolved_alike_everywhere() {
         event = [{ at_s = 2, switch = 'a', channel = 40 }, { at_s = 2, switch = 'f', channel = 44 }]";
     let winners: Vec<_> = (1..=10)
         .map(|seed| {
-            let (report, _) = run(seed, settings, &topology("ab bc cd de ef", &[]));
+            let (report, air) = run(seed, settings, &topology("ab bc cd de ef", &[]));
             assert_eq!(
                 (
                     total(&report, "peerings_lost"),
@@ -140,6 +140,13 @@ fn concurrent_announcements_are_resolved_alike_everywhere() {
                 ),
                 (0, 6)
             );
+            let announced = air.actions().filter_map(|it| match it {
+                softmesh_mesh::wire::Action::ChannelSwitch(it) => {
+                    Some((it.origin?.precedence, it.channel))
+                }
+                _ => None,
+            });
+            assert_eq!(announced.max().unwrap().1, common_channel(&report));
             common_channel(&report)
         })
         .collect();

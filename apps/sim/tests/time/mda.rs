@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
+use softmesh_mac::wire::ManagementSubtype;
 use softmesh_mesh::wire::{Action, MdaAction, ReplyCode};
 use softmesh_sim::{Report, ReservationReport};
 
@@ -223,6 +224,64 @@ fn reservations_follow_the_path_and_move_with_it() {
         assert_eq!(after.nodes[1].reservations, Some(Vec::new()));
         assert!(share(&after.flows[0]) > 0.9, "{:?}", after.flows[0]);
     }
+}
+
+#[test]
+fn an_owner_whose_flow_ends_sends_a_teardown_for_what_it_set_up() {
+    let settings = "duration_s = 5\nmesh.mda = true
+        flow = [{ from = 'a', to = 'b', packets_per_s = 50, reserve = true, stop_s = 3 }]";
+    let (_, air) = run(1, settings, &topology("ab", &[]));
+    let ids = |wanted: fn(MdaAction) -> Option<u8>| -> Vec<u8> {
+        let action = |it| {
+            if let Action::Mda(it) = it {
+                wanted(it)
+            } else {
+                None
+            }
+        };
+        air.actions().filter_map(action).collect()
+    };
+    let set_up = ids(|it| {
+        if let MdaAction::SetupRequest { id, .. } = it {
+            Some(id)
+        } else {
+            None
+        }
+    });
+    let torn_down = ids(|it| {
+        if let MdaAction::Teardown { id, .. } = it {
+            Some(id)
+        } else {
+            None
+        }
+    });
+    assert!(
+        !torn_down.is_empty() && torn_down.last() == set_up.last(),
+        "{set_up:?}, {torn_down:?}"
+    );
+}
+
+#[test]
+fn a_peer_whose_advertisements_stay_away_is_asked_for_one() {
+    let requests = |events: &str| {
+        let (_, air) = run(
+            1,
+            &format!("duration_s = 4\nmesh.mda = true\n{events}"),
+            &topology("ab", &[]),
+        );
+        let late = air
+            .of_subtype(ManagementSubtype::Action)
+            .filter(|it| it.0.start.as_secs() >= 2);
+        let is_request = |body| {
+            matches!(
+                Action::parse(body),
+                Ok(Some(Action::Mda(MdaAction::AdvertisementRequest)))
+            )
+        };
+        late.filter(|it| is_request(it.2)).count()
+    };
+    assert_eq!(requests(""), 0);
+    assert!(requests("event = [{ at_s = 2, cut = ['a', 'b'] }]") > 0);
 }
 
 #[test]
