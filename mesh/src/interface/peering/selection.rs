@@ -1,6 +1,6 @@
 //! Choosing peers by how well they are heard. The drafts leave that to each station (11A.1.4).
 
-use softmesh_mac::{MacAddress, PowerMode};
+use softmesh_mac::{MacAddress, PowerMode, Timing};
 
 use super::Peers;
 use super::machine::Event;
@@ -38,10 +38,12 @@ impl Peers {
         };
         neighbour.quality.note(now, missed, snr_db);
         // A link that loses beacons loses floods too, and among few peers no other copy makes up for it.
+        // Under stretched timing a copy costs more than it gains.
         if missed > 0
             && neighbour.is_peer()
             && self.established <= ENOUGH_PEERS
             && !env.crowd().is_dense()
+            && env.config().mac.timing != Timing::Stretched
         {
             egress.copy_floods_to(from, now + interval * LOSSY_INTERVALS);
         }
