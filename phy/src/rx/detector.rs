@@ -185,14 +185,15 @@ impl Detector {
             |age: usize| (self.triggered >> age & 1 == 1).then(|| self.recent[slot(now, age)].0);
         let fall = |age: usize| Some(strength(age)? - strength(age - WINDOW).unwrap_or(0.0));
         let peak = Some(fall(PEAK_DELAY)?);
-        (1..=PEAK_RADIUS)
-            .all(|distance| {
-                peak > fall(PEAK_DELAY - distance) && peak >= fall(PEAK_DELAY + distance)
-            })
-            .then(|| Peak {
-                position: now - BLOCK * PEAK_DELAY as i64,
-                correlation: self.recent[slot(now, PEAK_DELAY)].1,
-            })
+        for distance in 1..PEAK_RADIUS + 1 {
+            if !(peak > fall(PEAK_DELAY - distance) && peak >= fall(PEAK_DELAY + distance)) {
+                return None;
+            }
+        }
+        Some(Peak {
+            position: now - BLOCK * PEAK_DELAY as i64,
+            correlation: self.recent[slot(now, PEAK_DELAY)].1,
+        })
     }
 
     /// Whether a preamble has been sensed whose SIGNAL symbol may still come.

@@ -8,6 +8,7 @@ use crate::simd::{Complexes, Floats, Isa, LANES, Packed, RAMP, phasors};
 #[derive(Clone, Debug, Default)]
 pub(super) struct Downconverter {
     dc: Sample,
+    has_overlap: bool,
     /// The oscillator, weighted, over the sixteen samples before the window and then the window.
     oscillator: [Packed; 5],
 }
@@ -33,7 +34,11 @@ impl Downconverter {
                 .scale(weight)
                 .pack();
         }
-        Self { dc, oscillator }
+        Self {
+            dc,
+            has_overlap: overlap > 0,
+            oscillator,
+        }
     }
 
     /// The oscillator over the window.
@@ -46,13 +51,15 @@ impl Downconverter {
     #[inline(always)]
     pub(super) fn spectrum<I: Isa>(&self, isa: I, history: &History, start: i64) -> Block<I> {
         let dc = Complexes::splat(isa, self.dc);
-        let mut rows = [dc; 5];
-        for (i, row) in rows.iter_mut().enumerate() {
-            let samples = history.load(isa, start + (i as i64 - 1) * LANES as i64);
-            *row = (samples - dc) * self.oscillator[i].load(isa);
+        let mut rows = history.window(isa, start);
+        for (row, oscillator) in rows.iter_mut().zip(self.oscillator()) {
+            *row = (*row - dc) * oscillator.load(isa);
         }
-        let [guard, a, b, c, d] = rows;
-        fft::forward(isa, [a, b, c, d + guard])
+        if self.has_overlap {
+            let guard = history.load(isa, start - LANES as i64) - dc;
+            rows[3] = rows[3] + guard * self.oscillator[0].load(isa);
+        }
+        fft::forward(isa, rows)
     }
 }
 

@@ -10,7 +10,10 @@ use crate::simd::{Complexes, Floats, Isa, LANES};
 const CAPACITY: usize = 1 << 17;
 
 /// A ring, its first vector again so that no load wraps, and room to align it.
-const PART: usize = CAPACITY + 2 * LANES;
+const PART: usize = CAPACITY + 2 * LANES + STAGGER;
+
+/// Half a page. Without it, loads from one ring wait for stores to the other whose addresses end alike.
+const STAGGER: usize = 512;
 
 /// Larger values would overflow when squared and summed. Like NaN, they are read as zero.
 const MAX_MAGNITUDE: f32 = 1e12;
@@ -50,6 +53,23 @@ impl History {
             if index == 0 {
                 ring[skew + CAPACITY..][..LANES].copy_from_slice(&part);
             }
+        }
+    }
+
+    /// Admits and stores `blocks`, which do not cross a multiple of the ring's length.
+    #[inline(always)]
+    pub(super) fn append<I: Isa>(&mut self, isa: I, position: i64, blocks: &[[Sample; LANES]]) {
+        let index = position as usize % CAPACITY;
+        let [re, im] = self
+            .parts
+            .each_mut()
+            .map(|ring| ring[self.skew % LANES + index..].as_chunks_mut().0);
+        for ((re, im), block) in re.iter_mut().zip(im).zip(blocks) {
+            let samples = Self::admit(isa, block);
+            (*re, *im) = (samples.re.to_array(), samples.im.to_array());
+        }
+        if index == 0 {
+            self.store(position, self.load(isa, position));
         }
     }
 

@@ -23,8 +23,8 @@ pub(super) struct Watch {
     /// Where the detector must take over at the latest.
     pub(super) until: i64,
     dc: Sample,
-    /// That of two blocks.
-    energy: f32,
+    /// One over the energy of two blocks.
+    scale: f32,
 }
 
 impl Watch {
@@ -32,7 +32,7 @@ impl Watch {
         (training.power > MIN_SNR * training.noise && training.trust.is_none()).then(|| Self {
             until,
             dc: training.dc,
-            energy: training.sample_power() * (2 * BLOCK) as f32,
+            scale: 1.0 / (training.sample_power() * (2 * BLOCK) as f32),
         })
     }
 
@@ -42,11 +42,11 @@ impl Watch {
         let dc = Complexes::splat(isa, self.dc);
         let early = history.load(isa, now - 2 * BLOCK) - dc;
         let late = history.load(isa, now - BLOCK) - dc;
-        let (product, energy) = (
-            late.mul_conj(early).sum(),
-            (early.power() + late.power()).sum(),
-        );
-        USUAL_POWER.contains(&(energy / self.energy))
-            && (product * (2.0 / energy)).norm_sqr() < PERIODIC * PERIODIC
+        let (product, energy) = (late.mul_conj(early), early.power() + late.power());
+        // One reduction for the three sums.
+        let partial = Floats::sum_within_quarters([product.re, product.im, energy, energy]);
+        let sums = Floats::sum_across_quarters([partial; 4]) * isa.splat(self.scale);
+        let [re, im, energy, ..] = sums.to_array();
+        USUAL_POWER.contains(&energy) && 4.0 * (re * re + im * im) < (PERIODIC * energy).powi(2)
     }
 }

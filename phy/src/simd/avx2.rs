@@ -97,7 +97,31 @@ impl YmmPair {
     }
 }
 
+/// Joins lanes 4, 2 and 1 apart, in the order of [`Floats::sum`].
+macro_rules! fold_eight {
+    ($intrinsic:ident, $eight:expr) => {{
+        let eight = $eight;
+        let four = $intrinsic(
+            _mm256_castps256_ps128(eight),
+            _mm256_extractf128_ps::<1>(eight),
+        );
+        let two = $intrinsic(four, _mm_movehl_ps(four, four));
+        _mm_cvtss_f32($intrinsic(two, _mm_movehdup_ps(two)))
+    }};
+}
+pub(super) use fold_eight;
+
 impl Floats for YmmPair {
+    #[inline(always)]
+    fn sum(self) -> f32 {
+        proven!(fold_eight!(_mm_add_ps, _mm256_add_ps(self.0[0], self.0[1])))
+    }
+
+    #[inline(always)]
+    fn largest(self) -> f32 {
+        proven!(fold_eight!(_mm_max_ps, _mm256_max_ps(self.0[0], self.0[1])))
+    }
+
     #[inline(always)]
     fn to_array(self) -> [f32; LANES] {
         cast(self.0)

@@ -5,6 +5,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
+use super::avx2::fold_eight;
 use super::{Avx2, Floats, Isa, LANES, Simd};
 
 #[derive(Clone, Copy, Debug)]
@@ -72,6 +73,14 @@ impl Isa for Avx512 {
 
 impl Zmm {
     #[inline(always)]
+    fn halves(self) -> [__m256; 2] {
+        proven!([
+            _mm512_castps512_ps256(self.0),
+            _mm512_extractf32x8_ps::<1>(self.0)
+        ])
+    }
+
+    #[inline(always)]
     fn permute(self, high: Self, index: [u32; LANES]) -> Self {
         Self(proven!(_mm512_permutex2var_ps(self.0, cast(index), high.0)))
     }
@@ -95,6 +104,18 @@ operator!(Mul, mul, _mm512_mul_ps);
 operator!(Div, div, _mm512_div_ps);
 
 impl Floats for Zmm {
+    #[inline(always)]
+    fn sum(self) -> f32 {
+        let [low, high] = self.halves();
+        proven!(fold_eight!(_mm_add_ps, _mm256_add_ps(low, high)))
+    }
+
+    #[inline(always)]
+    fn largest(self) -> f32 {
+        let [low, high] = self.halves();
+        proven!(fold_eight!(_mm_max_ps, _mm256_max_ps(low, high)))
+    }
+
     #[inline(always)]
     fn to_array(self) -> [f32; LANES] {
         cast(self.0)

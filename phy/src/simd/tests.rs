@@ -24,6 +24,7 @@ fn exercise<I: Isa>(isa: I, rows: &[[f32; LANES]; 4], index: &[u32; LANES], mask
         Floats::select(mask, a, b),
         isa.pick(rows, index),
         isa.splat(a.sum()),
+        isa.splat(a.largest()),
         isa.splat(f32::from(a.above(b))),
         isa.load(&a.to_bytes().map(f32::from)),
     ];

@@ -30,8 +30,6 @@ pub(crate) const MAX_SOFT_BIT: f32 = 63.0;
 /// Room that the decoder needs after the last soft bit. What it holds does not matter.
 pub(crate) const SOFT_BIT_PADDING: usize = CHUNK_SOFT_BITS;
 
-const CHAINS: usize = 2;
-
 /// Chunks in which a chain that starts blind finds the path: 24 constraint lengths.
 const WARM_UP_CHUNKS: usize = 3;
 
@@ -80,10 +78,10 @@ impl Viterbi {
 
 #[inline(always)]
 fn decide<K: Kernel>(kernel: K, soft: &[i8], code_rate: CodeRate, decisions: &mut [Decisions]) {
-    if decisions.len() < 2 * CHAINS * WARM_UP_CHUNKS {
-        run_chains::<K, 1>(kernel, soft, code_rate, decisions);
-    } else {
-        run_chains::<K, CHAINS>(kernel, soft, code_rate, decisions);
+    match decisions.len() / WARM_UP_CHUNKS {
+        ..4 => run_chains::<K, 1>(kernel, soft, code_rate, decisions),
+        4..16 => run_chains::<K, 2>(kernel, soft, code_rate, decisions),
+        _ => run_chains::<K, 4>(kernel, soft, code_rate, decisions),
     }
 }
 
