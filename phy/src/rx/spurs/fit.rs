@@ -61,15 +61,19 @@ impl Fit {
     pub(super) fn prune(&mut self, least: f32, near: f32) -> bool {
         let count = self.count;
         for tone in (1..count).rev() {
-            let twin = (0..tone).find(|&other| self.distance(tone, other) < near);
-            if let Some(twin) = twin {
-                (self.values).set(twin, self.values.get(twin) + self.values.get(tone));
-            }
-            if twin.is_some() || self.power(tone) < least {
-                self.remove(tone);
+            match (0..tone).find(|&other| self.distance(tone, other) < near) {
+                Some(twin) => self.join(tone, twin),
+                None if self.power(tone) < least => self.remove(tone),
+                None => {}
             }
         }
         self.count < count
+    }
+
+    /// Lets `other` stand for `tone` too.
+    pub(super) fn join(&mut self, tone: usize, other: usize) {
+        (self.values).set(other, self.values.get(other) + self.values.get(tone));
+        self.remove(tone);
     }
 
     /// In turns a sample.

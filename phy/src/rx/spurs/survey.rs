@@ -133,15 +133,32 @@ impl Survey {
             }
         }
         if self.found.fit.count > 1 {
-            self.refine(isa, raw);
+            self.simplify(isa, raw);
             self.weigh(isa, raw, false);
         }
     }
 
     #[inline(always)]
-    fn refine<I: Isa>(&mut self, isa: I, raw: &History) {
+    fn refine<I: Isa>(&mut self, isa: I, raw: &History) -> f32 {
         let (span, weights) = (self.stretch(), &self.weights[..self.windows]);
-        (self.found.fit).refine(isa, &mut self.bank, raw, span, weights);
+        (self.found.fit).refine(isa, &mut self.bank, raw, span, weights)
+    }
+
+    /// Joins close tones as long as that fits as well. A frame may have split one in the search.
+    #[inline(always)]
+    fn simplify<I: Isa>(&mut self, isa: I, raw: &History) {
+        let mut left = self.refine(isa, raw);
+        let tolerance = 1.0 + SIGNIFICANT / (WINDOW as f32 * self.windows as f32);
+        while let Some((lesser, greater)) = self.closest_pair() {
+            let before = self.found.fit;
+            self.found.fit.join(lesser, greater);
+            let after = self.refine(isa, raw);
+            if after > tolerance * left {
+                self.found.fit = before;
+                return self.bank.tune(isa, &before.frequencies[..before.count]);
+            }
+            left = after;
+        }
     }
 
     /// Renews what is left, without its DC, and the weights and the noise.
@@ -217,7 +234,7 @@ impl Survey {
         let noise = self.found.noise.max(self.least_power);
         for (stage, windows) in LONGER_SPANS.into_iter().enumerate() {
             let windows = windows.min(((span.end - span.start) / WINDOW) as usize);
-            if self.lesser_of_close_pair().is_none() || windows <= self.found.windows {
+            if self.closest_pair().is_none() || windows <= self.found.windows {
                 return;
             }
             let length = WINDOW * windows as i64;
@@ -256,8 +273,8 @@ impl Survey {
             self.weigh(isa, raw, false);
             if self.found.noise > 1.3 * noise {
                 self.found = before;
-                while let Some(tone) = self.lesser_of_close_pair().filter(|_| stage == 0) {
-                    self.found.fit.remove(tone);
+                while let Some((lesser, greater)) = self.closest_pair().filter(|_| stage == 0) {
+                    self.found.fit.join(lesser, greater);
                 }
                 self.refine(isa, raw);
                 return self.weigh(isa, raw, false);
@@ -266,15 +283,14 @@ impl Survey {
         }
     }
 
-    fn lesser_of_close_pair(&self) -> Option<usize> {
+    /// If two tones are close, the closest two: the weaker one first, and DC never first.
+    fn closest_pair(&self) -> Option<(usize, usize)> {
         let fit = &self.found.fit;
-        let mut pairs = (1..fit.count).flat_map(|a| (0..a).map(move |b| (a, b)));
-        let (a, b) = pairs.find(|&(a, b)| fit.distance(a, b) < CLOSE)?;
-        Some(if b > 0 && fit.power(b) < fit.power(a) {
-            b
-        } else {
-            a
-        })
+        let pairs = (1..fit.count).flat_map(|a| (0..a).map(move |b| (fit.distance(a, b), a, b)));
+        let close = pairs.filter(|pair| pair.0 < CLOSE);
+        let (_, a, b) = close.min_by(|one, other| one.0.total_cmp(&other.0))?;
+        let is_swapped = b > 0 && fit.power(b) < fit.power(a);
+        Some(if is_swapped { (b, a) } else { (a, b) })
     }
 }
 
