@@ -146,9 +146,7 @@ impl Stages {
                 }
             );
         } else {
-            for (block, position) in blocks.iter().zip(positions) {
-                self.history.store(position, History::admit(isa, block));
-            }
+            self.history.append(isa, self.now, blocks);
         }
     }
 

@@ -214,19 +214,11 @@ impl Follower {
 
             if kind == Channel::Moving {
                 if phase.wander > RESTLESS && modulation.bits() > 2 {
-                    for _ in 0..if is_known { 1 } else { 2 } {
-                        decide!();
-                        outlined!(
-                            isa,
-                            time_domain::steady_phase(
-                                isa,
-                                &mut received,
-                                &channel,
-                                &points,
-                                &noise
-                            )
-                        );
-                    }
+                    decide!();
+                    outlined!(
+                        isa,
+                        time_domain::steady_phase(isa, &mut received, &channel, &points, &noise)
+                    );
                     decide!();
                 }
                 for _ in 0..time_domain::MAX_IMPULSES {

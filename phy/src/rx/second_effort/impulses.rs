@@ -19,6 +19,9 @@ const HIT: f32 = 2.2;
 /// An impulse explains this many times the noise of a bin. Noise does in one symbol of 1,000.
 const SIGNIFICANT: f32 = 11.0;
 
+/// A symbol's first impulse has this multiple of the frame's power. Phase noise gives weaker ones.
+const HARMFUL: f32 = 1.4;
+
 /// Returns whether there were any.
 #[inline(always)]
 pub(super) fn remove<I: Isa>(isa: I, samples: &mut History, known: &KnownBins) -> bool {
@@ -81,7 +84,12 @@ fn mend<I: Isa>(
     while count < MAX_SAMPLES {
         // A blanked sample lacks a value of the frame's power. An impulse may have any.
         let (sample, variance) = match blanked {
-            0 => match likeliest(isa, left, weights) {
+            0 => match likeliest(
+                isa,
+                left,
+                weights,
+                f32::from(count == 0) * HARMFUL * known.power,
+            ) {
                 Some(sample) if !chosen[..count].contains(&sample) => (sample, 10.0 * known.power),
                 _ => break,
             },
@@ -116,11 +124,17 @@ fn mend<I: Isa>(
     count > 0
 }
 
-/// The sample that explains most of `errors`, if that is more than chance.
+/// The sample that explains most of `errors`, if that is more than chance and its power is over `least`.
 #[inline(always)]
-fn likeliest<I: Isa>(isa: I, errors: Complexes<I>, weights: I::Floats) -> Option<usize> {
+fn likeliest<I: Isa>(
+    isa: I,
+    errors: Complexes<I>,
+    weights: I::Floats,
+    least: f32,
+) -> Option<usize> {
     let weighted = errors.scale(weights);
-    let (mut best, mut most) = (None, SIGNIFICANT * weights.sum());
+    let total = weights.sum();
+    let (mut best, mut most) = (None, SIGNIFICANT.max(least * total) * total);
     for row in 0..FFT_SIZE / LANES {
         let (mut re, mut im) = ([weights; LANES], [weights; LANES]);
         for lane in 0..LANES {
