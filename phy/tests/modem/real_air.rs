@@ -137,6 +137,19 @@ fn a_spur_may_come_and_go() {
 }
 
 #[test]
+fn a_glitch_of_any_size_leaves_the_spurs_subtracted() {
+    let model = channel(20.0, |model| {
+        model.spurs = vec![Spur::new(3.1e6, over_frame(10.0))]
+    });
+    let (psdu, samples) = frame(Rate::Mbps24, 100, 1);
+    for size in [1e2, 1e5, 1e8, 1e11] {
+        let mut air = heard(&model, 12_000, &samples, 1);
+        air[10_000] = Sample::new(size, -size);
+        assert_eq!(psdus(&air), [&psdu[..]], "{size}");
+    }
+}
+
+#[test]
 fn bluetooth_steady_or_hopping() {
     for (rate, db) in RATES.into_iter().zip([3.0, -5.0, -15.0]) {
         for hops in [false, true] {

@@ -151,8 +151,14 @@ impl Tracker {
                 isa.splat(1.0) / isa.load(&self.amplitudes),
                 zero,
             );
-            let powers = (isa.splat(power) * scale * scale).min(isa.splat(1e12));
-            self.learn(isa, errors.scale(scale), powers);
+            // A window that is far stronger than a tone says nothing about it, and would overflow.
+            let (powers, limit) = (isa.splat(power) * scale * scale, isa.splat(1e10));
+            let errors = Complexes::select(
+                limit.above(powers),
+                errors.scale(scale),
+                Complexes::zero(isa),
+            );
+            self.learn(isa, errors, powers.min(limit));
         });
     }
 
