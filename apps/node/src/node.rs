@@ -12,6 +12,7 @@ use crate::control::{self, Report, Server};
 use crate::driver::Driver;
 use crate::frame_link::FrameLink;
 use crate::medium::Medium;
+use crate::radio_timing::NO_ACK_PATH_LIFETIME;
 use crate::radius::Radius;
 use crate::state::StateFile;
 use crate::tap::Tap;
@@ -152,6 +153,9 @@ fn open_medium(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<
             config.provisional.settle(RadioTiming::of(&radio), mac);
             if let Some(warning) = timing_warning(mac, &radio) {
                 observer.notice(&Notice::Warning(warning));
+            }
+            if !mac.acknowledges() {
+                (config.station.paths.lifetime).get_or_insert(NO_ACK_PATH_LIFETIME);
             }
             let mut options = PipelineConfig::default();
             // The rest of the latency is for the radio's transport and for the answer.

@@ -11,9 +11,10 @@ use crate::radio::{duration_of, sparse_beacon_interval};
 /// What the host may take, beside the delays of two devices that share no clock.
 const HOST_TIME: Duration = Duration::from_millis(2);
 /// Without acknowledgements a frame is lost if it meets a beacon at any hop, so beacons are rare.
-const LEAST_NO_ACK_INTERVAL: Tu = Tu(500);
-/// They are rarer still where each deafens its sender for a whole buffer.
-const LEAST_HALF_DUPLEX_INTERVAL: Tu = Tu(2000);
+const LEAST_NO_ACK_INTERVAL: Tu = Tu(2000);
+/// The flood that refreshes a path travels beside the frame that has set it off, and may collide
+/// with that frame's reply. Where nothing is sent again, paths are refreshed seldom.
+pub(crate) const NO_ACK_PATH_LIFETIME: Tu = Tu(30_000);
 /// The silent buffers before the burst of a HackRF that cannot turn quickly.
 const SLOW_TURN_BLOCKS: u64 = 4;
 
@@ -41,7 +42,7 @@ impl RadioTiming {
     pub(crate) fn no_ack(host_latency: Duration, is_full_duplex: bool) -> Self {
         let interval = match is_full_duplex {
             true => LEAST_NO_ACK_INTERVAL,
-            false => Tu((sparse_beacon_interval(host_latency).0).max(LEAST_HALF_DUPLEX_INTERVAL.0)),
+            false => Tu((sparse_beacon_interval(host_latency).0).max(LEAST_NO_ACK_INTERVAL.0)),
         };
         Self {
             timing: Timing::NoAck,
