@@ -22,6 +22,12 @@ impl MacAddress {
         self.0
     }
 
+    /// A number that sorts as the address does.
+    pub(crate) const fn to_u64(self) -> u64 {
+        let [a, b, c, d, e, f] = self.0;
+        u64::from_be_bytes([0, 0, a, b, c, d, e, f])
+    }
+
     /// Whether this names a group of stations. The broadcast address does.
     pub const fn is_group(self) -> bool {
         self.0[0] & 1 == 1

@@ -58,11 +58,13 @@ impl DriverTiming {
     }
 
     /// When the MAC learns of what the PHY knew at `known`.
+    #[inline]
     pub fn reported_at(&self, known: Instant) -> Instant {
         known + self.one_way
     }
 
     /// When a command that the MAC gives `now` reaches the radio.
+    #[inline]
     pub fn effective_at(&self, now: Instant) -> Instant {
         now + self.one_way
     }

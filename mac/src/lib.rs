@@ -28,6 +28,7 @@
 
 mod access;
 mod address;
+mod address_map;
 mod backoff;
 mod beacon;
 mod block_ack;

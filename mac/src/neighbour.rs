@@ -1,10 +1,10 @@
 //! What is kept about each station in range.
 
-use std::collections::BTreeMap;
 use std::panic::AssertUnwindSafe;
 
 use softmesh_phy::{RxVector, TxVector};
 
+use crate::address_map::AddressMap;
 use crate::rate::{RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
 use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority};
@@ -45,6 +45,10 @@ impl Neighbour {
         let gap = self.last_heard.replace(now).map(|last| now - last);
         self.snr.update(vector.snr_db, gap);
         self.rate_control.hear(now, vector, self.snr);
+    }
+
+    pub(crate) fn last_heard(&self) -> Option<Instant> {
+        self.last_heard
     }
 
     pub(crate) fn sent_data(&mut self, now: Instant) {
@@ -96,7 +100,7 @@ impl Neighbour {
 
 #[derive(Debug)]
 pub(crate) struct Neighbours {
-    table: BTreeMap<u64, Box<Neighbour>>,
+    table: AddressMap<Neighbour>,
     peers: usize,
     /// Where the next neighbour's sequence numbers start. It moves on, so that a neighbour that
     /// still remembers this station does not take a new frame for an old one.
@@ -109,7 +113,7 @@ pub(crate) struct Neighbours {
 impl Neighbours {
     pub(crate) fn new(config: &MacConfig, seed: u64, first_sequence: SequenceNumber) -> Self {
         Self {
-            table: BTreeMap::new(),
+            table: AddressMap::default(),
             peers: 0,
             first_sequence,
             factory: config.rate_control.clone(),
@@ -119,7 +123,7 @@ impl Neighbours {
     }
 
     pub(crate) fn get(&self, address: MacAddress) -> Option<&Neighbour> {
-        self.table.get(&key(address)).map(Box::as_ref)
+        self.table.get(address)
     }
 
     pub(crate) fn is_peer(&self, address: MacAddress) -> bool {
@@ -148,20 +152,20 @@ impl Neighbours {
                 .iter()
                 .filter(|(_, neighbour)| !neighbour.is_peer);
             let stalest = strangers.min_by_key(|(_, neighbour)| neighbour.last_heard);
-            if let Some((&key, _)) = stalest {
+            if let Some((stalest, _)) = stalest {
                 tracing::debug!(newcomer = %address, "neighbour table full: stalest evicted");
-                self.table.remove(&key);
+                self.table.remove(stalest);
                 counters.neighbor_evictions += 1;
             }
         }
-        self.table.entry(key(address)).or_insert_with(|| {
+        self.table.get_or_insert_with(address, || {
             self.first_sequence = self.first_sequence + 1021;
             let setup = RateSetup {
                 neighbour: address,
                 vectors: self.vectors.clone(),
-                seed: self.seed ^ key(address).rotate_left(16),
+                seed: self.seed ^ address.to_u64().rotate_left(16),
             };
-            Box::new(Neighbour {
+            Neighbour {
                 is_peer: false,
                 rate_control: AssertUnwindSafe(self.factory.make(&setup)),
                 snr: Snr::default(),
@@ -170,7 +174,7 @@ impl Neighbours {
                 last_data: None,
                 next_sequence: [self.first_sequence; PRIORITIES],
                 last_received: [None; PRIORITIES + 1],
-            })
+            }
         })
     }
 
@@ -183,7 +187,7 @@ impl Neighbours {
     /// is often the one that ended the peering, and a retry of it must be seen as a duplicate.
     pub(crate) fn forget(&mut self, address: MacAddress) {
         let strangers = self.table.len() - self.peers;
-        let Some(neighbour) = self.table.get_mut(&key(address)) else {
+        let Some(neighbour) = self.table.get_mut(address) else {
             return;
         };
         let was_peer = std::mem::take(&mut neighbour.is_peer);
@@ -192,12 +196,7 @@ impl Neighbours {
         neighbour.rate_control.reset();
         self.peers -= usize::from(was_peer);
         if was_peer && strangers >= MAX_STRANGERS {
-            self.table.remove(&key(address));
+            self.table.remove(address);
         }
     }
-}
-
-/// Addresses are looked up for every frame heard, and integers compare faster than arrays.
-fn key(MacAddress([a, b, c, d, e, f]): MacAddress) -> u64 {
-    u64::from_be_bytes([0, 0, a, b, c, d, e, f])
 }

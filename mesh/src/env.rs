@@ -143,6 +143,7 @@ impl Env {
         self.counters.dropped_malformed += 1;
     }
 
+    #[inline]
     pub(crate) fn poll_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }

@@ -153,6 +153,7 @@ impl Contention {
     }
 
     /// When the next transmission must be decided on, if the medium stays as it is.
+    #[inline]
     pub(crate) fn next_decision(&self) -> Option<Instant> {
         let mut waiting = self
             .backoffs

@@ -218,6 +218,7 @@ impl Mac {
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). It is never before the last `now`.
+    #[inline]
     pub fn poll_timeout(&self) -> Option<Instant> {
         let medium = match &self.exchange {
             Some(exchange) => Some(exchange.timeout),
@@ -229,8 +230,14 @@ impl Mac {
     }
 
     /// The next thing to do or to know.
+    #[inline]
     pub fn poll(&mut self) -> Option<MacOutput> {
         self.outputs.pop_front()
+    }
+
+    /// Whether [`poll`](Self::poll) has anything.
+    pub fn has_output(&self) -> bool {
+        !self.outputs.is_empty()
     }
 
     /// Makes `address` a peer: its state is kept however many stations are heard, and it may have
@@ -259,6 +266,11 @@ impl Mac {
         let load = self.load(TEST_FRAME_LEN, in_burst, self.config.acknowledges());
         let usual = || self.intervals.fit(neighbour.rate_control().usual(&load));
         neighbour.estimate(self.config.fixed_vector().unwrap_or_else(usual))
+    }
+
+    /// When a frame last came from `address`. This is far cheaper than [`link`](Self::link).
+    pub fn last_heard(&self, address: MacAddress) -> Option<Instant> {
+        self.neighbours.get(address)?.last_heard()
     }
 
     fn advance(&mut self, now: Instant) {

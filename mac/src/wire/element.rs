@@ -37,11 +37,20 @@ impl<'a> Elements<'a> {
     }
 
     /// The body of the first element with this `id`.
+    #[inline]
     pub fn get(&self, id: u8) -> Option<&'a [u8]> {
-        let found = self.clone().flatten().find(|element| element.id == id);
-        found.map(|element| element.body)
+        let mut rest = self.0.rest();
+        loop {
+            let (&[found, len], after) = rest.split_first_chunk()?;
+            let body;
+            (body, rest) = after.split_at_checked(len.into())?;
+            if found == id {
+                return Some(body);
+            }
+        }
     }
 
+    #[inline]
     fn read(&mut self) -> Result<Element<'a>, ParseError> {
         let [id, len] = self.0.array()?;
         let body = self.0.bytes(len.into())?;
@@ -52,6 +61,7 @@ impl<'a> Elements<'a> {
 impl<'a> Iterator for Elements<'a> {
     type Item = Result<Element<'a>, ParseError>;
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         if self.0.rest().is_empty() {
             return None;

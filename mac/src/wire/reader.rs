@@ -30,6 +30,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The next `len` bytes.
+    #[inline]
     pub fn bytes(&mut self, len: usize) -> Result<&'a [u8], ParseError> {
         self.0.split_off(..len).ok_or(ParseError::Truncated)
     }

@@ -167,6 +167,7 @@ impl Interface {
         self.egress.mac()
     }
 
+    #[inline]
     pub(crate) fn deadline(&self, timer: InterfaceTimer) -> Instant {
         let deadline = match timer {
             InterfaceTimer::Mac => self.mac().poll_timeout(),
@@ -209,6 +210,14 @@ impl Interface {
     /// `Down` [`Self::forget_peer`].
     pub(crate) fn poll_peer_change(&mut self) -> Option<PeerChange> {
         self.peers.poll_change()
+    }
+
+    /// Whether [`Self::step`] may have work after an event that only the MAC has seen.
+    pub(crate) fn follows_mac(&self) -> bool {
+        self.mac().has_output()
+            || self.scanner.is_some()
+            || self.sleep.is_some()
+            || self.egress.deferral_deadline() != Instant::MAX
     }
 
     /// Does one thing that is pending, or returns `None`.

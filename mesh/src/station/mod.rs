@@ -27,6 +27,9 @@ pub struct Station {
     env: Env,
     interfaces: Interfaces,
     routing: Routing,
+    /// The earliest timer above the MACs, while nothing is pending there. Most events are carrier
+    /// sense and frames for others, which concern only a MAC and leave this as it is.
+    settled_until: Option<Instant>,
 }
 
 impl Station {
@@ -46,6 +49,7 @@ impl Station {
             env,
             interfaces,
             routing,
+            settled_until: None,
         };
         station.share_gate_status();
         Ok(station)
@@ -53,7 +57,12 @@ impl Station {
 
     /// Takes in something that the PHY noticed, in any format.
     pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
-        self.with_first(now, |interface, _| interface.handle_indication(now, event));
+        self.env.set_now(now);
+        let interface = &mut self.interfaces[InterfaceId::FIRST];
+        interface.handle_indication(now, event);
+        if interface.follows_mac() || self.settled_until.is_none() {
+            self.settle();
+        }
     }
 
     /// Sends an MSDU. If there is no path to its destination, it waits for a path discovery.
@@ -97,6 +106,7 @@ impl Station {
     }
 
     /// The next thing for the driver to do or know. Frames to send come as [`Output::TxRequest`].
+    #[inline]
     pub fn poll(&mut self) -> Option<Output> {
         self.env.poll_output()
     }
@@ -143,6 +153,7 @@ impl Station {
     }
 
     fn with_routing<T>(&mut self, act: impl FnOnce(&mut Routing, Below<'_>) -> T) -> T {
+        self.settled_until = None;
         let result = act(&mut self.routing, (&mut self.env, &mut self.interfaces));
         self.share_gate_status();
         result
@@ -166,6 +177,7 @@ impl Station {
             || (self.routing.has_steps() && self.with_routing(Routing::step))
             || self.interfaces.ids().any(|id| self.step_interface(id))
         {}
+        self.settled_until = Some(self.deadline_above_macs());
     }
 
     fn follow_peer_change(&mut self, id: InterfaceId) -> bool {

@@ -14,7 +14,7 @@ enum Timer {
     Routing(RoutingTimer),
 }
 
-/// Timers that expire together are handled in this order.
+/// Timers that expire together are handled in this order. The MAC's comes first.
 const TIMERS: [Timer; 14] = [
     Timer::Interface(InterfaceTimer::Mac),
     Timer::Interface(InterfaceTimer::Peering),
@@ -35,23 +35,38 @@ const TIMERS: [Timer; 14] = [
 impl Station {
     /// When [`Self::handle_timeout`] is next needed.
     pub fn poll_timeout(&self) -> Option<Instant> {
-        let deadline = |timer| match timer {
-            Timer::Routing(timer) => self.routing.deadline(timer),
-            Timer::Interface(timer) => {
-                (self.interfaces.iter()).fold(Instant::MAX, |min, it| min.min(it.deadline(timer)))
+        debug_assert!((self.settled_until).is_none_or(|it| it == self.deadline_above_macs()));
+        let above = (self.settled_until).unwrap_or_else(|| self.deadline_above_macs());
+        let macs = self
+            .interfaces
+            .iter()
+            .filter_map(|it| it.mac().poll_timeout());
+        Some(macs.fold(above, Instant::min)).filter(|&it| it != Instant::MAX)
+    }
+
+    pub(super) fn deadline_above_macs(&self) -> Instant {
+        let mut first = Instant::MAX;
+        for timer in TIMERS {
+            if let Timer::Routing(timer) = timer {
+                first = first.min(self.routing.deadline(timer));
             }
-        };
-        TIMERS
-            .into_iter()
-            .map(deadline)
-            .min()
-            .filter(|&it| it != Instant::MAX)
+        }
+        for interface in self.interfaces.iter() {
+            for timer in TIMERS {
+                match timer {
+                    Timer::Interface(InterfaceTimer::Mac) | Timer::Routing(_) => {}
+                    Timer::Interface(timer) => first = first.min(interface.deadline(timer)),
+                }
+            }
+        }
+        first
     }
 
     /// Does what is due by `now`. Calling it early does no harm.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.env.set_now(now);
-        for timer in TIMERS {
+        let is_only_mac = self.settled_until.is_some_and(|it| it > now);
+        for &timer in if is_only_mac { &TIMERS[..1] } else { &TIMERS } {
             match timer {
                 Timer::Routing(timer) if self.routing.deadline(timer) <= now => {
                     self.with_routing(|routing, below| routing.handle_timeout(below, timer));

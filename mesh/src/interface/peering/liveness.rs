@@ -101,10 +101,8 @@ impl Liveness {
 
     /// Starts afresh if the MAC has heard the peer since the last call.
     fn catch_up(&mut self, mac: &Mac, peer: MacAddress) {
-        if let Some(link) = mac.link(peer)
-            && link.last_heard > self.last_heard
-        {
-            *self = Self::new(link.last_heard);
+        if let Some(heard) = mac.last_heard(peer).filter(|&it| it > self.last_heard) {
+            *self = Self::new(heard);
         }
     }
 
@@ -117,10 +115,7 @@ impl Liveness {
     }
 
     pub(super) fn is_failing(&self, mac: &Mac, peer: MacAddress) -> bool {
-        let unheard = || {
-            mac.link(peer)
-                .is_none_or(|link| link.last_heard <= self.last_heard)
-        };
+        let unheard = || mac.last_heard(peer).is_none_or(|it| it <= self.last_heard);
         self.failures >= FAILING_FRAMES && unheard()
     }
 

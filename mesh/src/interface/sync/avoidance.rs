@@ -200,8 +200,8 @@ impl CollisionAvoidance {
             let patience = peers.beacon_interval_of(peer) * 4;
             let is_heard = egress
                 .mac()
-                .link(peer)
-                .is_some_and(|link| env.now() < link.last_heard + patience);
+                .last_heard(peer)
+                .is_some_and(|heard| env.now() < heard + patience);
             clocks
                 .get(peer)
                 .is_none_or(|it| env.now() > it.info.tbtt + patience)
