@@ -1,14 +1,14 @@
-//! A medium for a few MACs, on which any overlap destroys a frame.
+//! A few MACs on the test medium, and traffic for them.
 
-use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::time::Duration;
 
-use softmesh_mac::wire::{ControlKind, Frame, Header, Mpdu, fcs};
+use softmesh_mac::wire::{Header, Mpdu};
 use softmesh_mac::{
-    AccessCategory, Instant, Mac, MacAddress, MacConfig, MacOutput, PhyEvent, RateSelection,
-    Reception, TxStatus,
+    AccessCategory, Instant, Mac, MacAddress, MacConfig, MacOutput, RateSelection, TxStatus,
 };
 use softmesh_phy::Rate;
+use softmesh_test_medium::{Medium, Ppdu};
 
 pub(crate) const fn us(micros: u64) -> Duration {
     Duration::from_micros(micros)
@@ -44,39 +44,6 @@ pub(crate) fn number(frame: &Mpdu) -> u32 {
     u32::from_le_bytes(*frame.body.first_chunk().unwrap())
 }
 
-/// A transmission.
-pub(crate) struct Sent {
-    pub(crate) from: usize,
-    pub(crate) start: Instant,
-    pub(crate) end: Instant,
-    pub(crate) rate: Rate,
-    pub(crate) psdu: Vec<u8>,
-}
-
-impl Sent {
-    pub(crate) fn frame(&self) -> Frame<'_> {
-        Frame::parse(fcs::strip(&self.psdu).unwrap()).unwrap()
-    }
-
-    pub(crate) fn data(&self) -> Option<Header> {
-        match self.frame() {
-            Frame::Data { header, .. } => Some(header),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn control(&self) -> Option<ControlKind> {
-        match self.frame() {
-            Frame::Control(control) => Some(control.kind),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn reserved(&self) -> Duration {
-        us(self.frame().duration_us().into())
-    }
-}
-
 pub(crate) struct Station {
     pub(crate) mac: Mac,
     pub(crate) received: Vec<Mpdu>,
@@ -84,10 +51,6 @@ pub(crate) struct Station {
     /// Receiver, category and body length of the flows that are kept saturated.
     pub(crate) saturates: Vec<(usize, AccessCategory, usize)>,
     offered: u32,
-    sending_until: Instant,
-    carriers: usize,
-    /// The transmission being received, and whether it is still intact.
-    locked: Option<(usize, bool)>,
 }
 
 impl Station {
@@ -97,57 +60,45 @@ impl Station {
     }
 }
 
-#[derive(Clone, Copy)]
-enum Step {
-    Carrier,
-    Header,
-    End,
-}
-
-type Loss = Box<dyn FnMut(&Sent) -> bool>;
+type Loss = Box<dyn FnMut(&Ppdu) -> bool>;
 
 pub(crate) struct Air {
     pub(crate) now: Instant,
     pub(crate) stations: Vec<Station>,
-    pub(crate) log: Vec<Sent>,
-    /// Pairs that do not hear each other.
-    pub(crate) hidden: Vec<[usize; 2]>,
+    pub(crate) medium: Medium,
+    pub(crate) log: Vec<Rc<Ppdu>>,
     /// Says which transmissions the noise corrupts.
     pub(crate) loses: Loss,
-    pub(crate) snr_db: f32,
     config: MacConfig,
-    steps: BTreeMap<(Instant, usize), Step>,
 }
 
 impl Air {
-    /// Stations that are all each other's peers.
+    /// Stations that all hear each other, and are each other's peers.
     pub(crate) fn new(count: usize, config: MacConfig, seed: u64) -> Self {
         let mut air = Self {
             now: Instant::ZERO,
             stations: Vec::new(),
+            medium: Medium::new(vec![&config; count], seed),
             log: Vec::new(),
-            hidden: Vec::new(),
             loses: Box::new(|_| false),
-            snr_db: 30.0,
             config,
-            steps: BTreeMap::new(),
         };
-        let station = |index| Station {
-            mac: air.boot(index, count, seed),
-            received: Vec::new(),
-            statuses: Vec::new(),
-            saturates: Vec::new(),
-            offered: 0,
-            sending_until: Instant::ZERO,
-            carriers: 0,
-            locked: None,
-        };
-        air.stations = (0..count).map(station).collect();
+        for index in 0..count {
+            (0..index).for_each(|other| air.medium.link(other, index, 0.0));
+            air.stations.push(Station {
+                mac: air.boot(index, count, seed),
+                received: Vec::new(),
+                statuses: Vec::new(),
+                saturates: Vec::new(),
+                offered: 0,
+            });
+        }
         air
     }
 
     pub(crate) fn reboot(&mut self, station: usize) {
         self.stations[station].mac = self.boot(station, self.stations.len(), self.now.as_nanos());
+        self.medium.reboot(station);
     }
 
     pub(crate) fn send(&mut self, from: usize, frame: Mpdu) {
@@ -175,22 +126,18 @@ impl Air {
 
     pub(crate) fn run(&mut self, span: Duration) {
         let end = self.now + span;
-        loop {
-            (0..self.stations.len()).for_each(|index| self.drain(index));
-            let timers = self.stations.iter().map(|it| it.mac.poll_timeout());
-            let timer = timers.zip(0..).filter_map(|(at, i)| Some((at?, i))).min();
-            let (timer_at, station) = timer.unwrap_or((Instant::MAX, 0));
-            let step_at = self.steps.keys().next().map_or(Instant::MAX, |key| key.0);
-            self.now = self.now.max(step_at.min(timer_at)).min(end);
-            if step_at <= self.now {
-                let ((_, sent), step) = self.steps.pop_first().unwrap();
-                self.take_step(sent, step);
-            } else if timer_at <= self.now {
-                self.stations[station].mac.handle_timeout(self.now);
-            } else {
-                return;
+        (0..self.stations.len()).for_each(|index| self.drain(index));
+        let timer = |station: &Station| station.mac.poll_timeout();
+        while let Some(step) = self.medium.step(self.stations.iter().map(timer), end) {
+            self.now = step.at;
+            let mac = &mut self.stations[step.node].mac;
+            match &step.indication {
+                Some(indication) => mac.handle_indication(self.now, indication.borrowed()),
+                None => mac.handle_timeout(self.now),
             }
+            self.drain(step.node);
         }
+        self.now = end;
     }
 
     fn boot(&self, index: usize, count: usize, seed: u64) -> Mac {
@@ -201,7 +148,6 @@ impl Air {
     }
 
     fn drain(&mut self, index: usize) {
-        let (phy, lead) = (self.config.phy_timing(), self.config.host_latency / 2);
         let station = &mut self.stations[index];
         for &(to, class, len) in &station.saturates {
             while station.mac.has_room(address(to), class.priority()) {
@@ -210,82 +156,21 @@ impl Air {
                 station.offered += 1;
             }
         }
-        while let Some(output) = station.mac.poll_output() {
+        while let Some(output) = station.mac.poll() {
             match output {
-                MacOutput::Received { frame, .. } => station.received.push(frame),
+                MacOutput::Frame(it) => station.received.push(it.frame),
                 MacOutput::Status(status) => station.statuses.push(status),
                 MacOutput::BeaconDue => station.mac.send_beacon(self.now, &[0, 0]),
-                MacOutput::Transmit(it) => {
-                    assert!(it.at >= self.now + lead, "too soon for the host");
-                    assert!(it.at >= station.sending_until, "overlaps its own");
-                    let end = it.at + phy.ppdu_duration(it.rate, it.psdu.len());
-                    station.sending_until = end;
-                    let id = self.log.len();
-                    self.steps.extend([
-                        ((it.at + phy.cca_time() + lead, id), Step::Carrier),
-                        ((it.at + phy.header_duration() + lead, id), Step::Header),
-                        ((end + lead, id), Step::End),
-                    ]);
-                    self.log.push(Sent {
-                        from: index,
-                        start: it.at,
-                        end,
-                        rate: it.rate,
-                        psdu: it.psdu,
-                    });
+                MacOutput::TxRequest(request) => {
+                    let wanted = request.at;
+                    let ppdu = self.medium.transmit(index, request);
+                    assert_eq!(ppdu.start, wanted, "too soon for the host or the radio");
+                    if (self.loses)(&ppdu) {
+                        ppdu.arrive_as(Vec::new());
+                    }
+                    self.log.push(ppdu);
                 }
                 other => panic!("unexpected {other:?}"),
-            }
-        }
-    }
-
-    fn take_step(&mut self, id: usize, step: Step) {
-        let sent = &self.log[id];
-        let (start, end) = (sent.start, sent.end);
-        let is_lost = matches!(step, Step::End) && (self.loses)(sent);
-        for (index, station) in self.stations.iter_mut().enumerate() {
-            let is_own = index == sent.from;
-            if self
-                .hidden
-                .contains(&[index.min(sent.from), index.max(sent.from)])
-            {
-                continue;
-            }
-            let mut tell = |event| station.mac.handle_phy(self.now, event);
-            match step {
-                Step::Carrier => {
-                    // The station's own signal deafens it like any other.
-                    station.carriers += 1;
-                    station.locked = match station.locked {
-                        Some((other, _)) => Some((other, false)),
-                        None => (station.carriers == 1 && !is_own).then_some((id, true)),
-                    };
-                    if !is_own {
-                        tell(PhyEvent::Busy { since: start });
-                    }
-                }
-                Step::Header if station.locked == Some((id, true)) => {
-                    tell(PhyEvent::RxStart { start, end });
-                }
-                Step::Header => {}
-                Step::End => {
-                    station.carriers -= 1;
-                    match station.locked.take_if(|(locked, _)| *locked == id) {
-                        Some((_, true)) if !is_lost => tell(PhyEvent::Received(Reception {
-                            psdu: &sent.psdu,
-                            rate: sent.rate,
-                            start,
-                            end,
-                            snr_db: self.snr_db,
-                        })),
-                        Some(_) => tell(PhyEvent::RxError { end }),
-                        None if is_own => tell(PhyEvent::TxEnd { end }),
-                        None => {}
-                    }
-                    if station.carriers == 0 {
-                        tell(PhyEvent::Idle { since: end });
-                    }
-                }
             }
         }
     }

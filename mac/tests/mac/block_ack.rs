@@ -2,14 +2,15 @@
 
 use softmesh_mac::TxOutcome;
 use softmesh_mac::wire::{AckPolicy, BlockAckAction, ControlKind, Frame, FrameControl};
+use softmesh_test_medium::Ppdu;
 
-use crate::air::{Air, Sent, address, config, ms, us};
+use crate::air::{Air, address, config, ms, us};
 
 fn pair() -> Air {
     Air::new(2, config(|it| it.block_ack = Some(true)), 1)
 }
 
-fn number(sent: &Sent) -> Option<u8> {
+fn number(sent: &Ppdu) -> Option<u8> {
     match sent.frame() {
         Frame::Data { body, .. } => Some(body[0]),
         _ => None,
@@ -17,11 +18,11 @@ fn number(sent: &Sent) -> Option<u8> {
 }
 
 fn actions(air: &Air) -> Vec<BlockAckAction> {
-    let action = |sent: &Sent| match sent.frame() {
+    let action = |sent: &Ppdu| match sent.frame() {
         Frame::Management { body, .. } => BlockAckAction::parse(body).ok(),
         _ => None,
     };
-    air.log.iter().filter_map(action).collect()
+    air.log.iter().filter_map(|it| action(it)).collect()
 }
 
 #[test]
@@ -36,15 +37,15 @@ fn a_burst_follows_the_handshake_and_is_confirmed_at_once() {
     else {
         panic!("{:?}", actions(&air))
     };
-    let [frames @ .., request, answer] = &air.log[4..] else {
+    let [frames @ .., request, response] = &air.log[4..] else {
         panic!()
     };
     assert_eq!(frames.len(), 5);
     for (sent, index) in frames.iter().zip(0..) {
-        let header = sent.data().unwrap();
+        let header = sent.data_header().unwrap();
         assert_eq!(header.sequence, start + index);
         assert_eq!(header.qos.unwrap().ack_policy(), AckPolicy::Block);
-        assert_eq!(sent.end + sent.reserved(), answer.end);
+        assert_eq!(sent.end + sent.reserved(), response.end);
     }
     assert!(
         air.log[4..]
@@ -61,7 +62,7 @@ fn a_burst_follows_the_handshake_and_is_confirmed_at_once() {
         })
     );
     assert!(matches!(
-        answer.control(),
+        response.control(),
         Some(ControlKind::BlockAck {
             bitmap: 0b11111,
             ..
@@ -74,13 +75,13 @@ fn only_lost_frames_are_sent_again_and_order_is_kept() {
     let mut air = pair();
     air.loses = Box::new(|sent| {
         let is_first = sent
-            .data()
+            .data_header()
             .is_some_and(|it| !it.control.has(FrameControl::RETRY));
         is_first && matches!(number(sent), Some(1 | 4))
     });
     air.send_all(0..6, 1000);
     air.run(ms(10));
-    let sent: Vec<_> = air.log.iter().filter_map(number).collect();
+    let sent: Vec<_> = air.log.iter().filter_map(|it| number(it)).collect();
     assert_eq!(sent, [0, 1, 2, 3, 4, 5, 1, 4]);
     assert_eq!(air.stations[1].numbers(), [0, 1, 2, 3, 4, 5]);
 }

@@ -37,13 +37,13 @@ fn ccmp_gives_the_standards_examples() {
             bytes(&example["protected_mpdu"]),
             bytes(&example["plaintext"]),
         );
-        let (header, sealed) = split(&frame).unwrap();
+        let (header, encrypted) = split(&frame).unwrap();
         let ccmp = CcmpHeader {
             packet_number: u64::from_str_radix(example["pn"].as_str().unwrap(), 16).unwrap(),
             key_id: example["key_id"].as_u64().unwrap() as u8,
         };
-        assert_eq!(cipher.seal(&header, ccmp, &plaintext), sealed);
-        assert_eq!(cipher.open(&header, sealed), Some(plaintext));
+        assert_eq!(cipher.encrypt(&header, ccmp, &plaintext), encrypted);
+        assert_eq!(cipher.decrypt(&header, encrypted), Some(plaintext));
     }
 }
 
@@ -92,18 +92,18 @@ fn the_frames_of_real_cards_are_decrypted_and_encrypted_again_alike() {
         ("wpa3-sae.pcapng", "20a2e28f4329208044f4d7edca9e20a6"),
     ] {
         let cipher = Ccmp::new(&Key::from_slice(&hex::decode(key).unwrap()).unwrap());
-        let mut opened = 0;
+        let mut decrypted = 0;
         for packet in packets(&corpus.join("frames/wireshark").join(name)) {
-            if let Some((header, sealed)) = split(fcs::strip(&packet).unwrap_or(&packet))
+            if let Some((header, encrypted)) = split(fcs::strip(&packet).unwrap_or(&packet))
                 && header.control.has(FrameControl::PROTECTED)
-                && let Some(body) = cipher.open(&header, sealed)
+                && let Some(body) = cipher.decrypt(&header, encrypted)
             {
-                let ccmp = CcmpHeader::parse(sealed).unwrap();
-                assert_eq!(cipher.seal(&header, ccmp, &body), sealed, "{name}");
-                opened += 1;
+                let ccmp = CcmpHeader::parse(encrypted).unwrap();
+                assert_eq!(cipher.encrypt(&header, ccmp, &body), encrypted, "{name}");
+                decrypted += 1;
             }
         }
-        counts.push(opened);
+        counts.push(decrypted);
     }
     // All that tshark decrypts with these keys.
     assert_eq!(counts, [203, 3, 7, 6]);

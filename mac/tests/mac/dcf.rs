@@ -6,6 +6,7 @@ use softmesh_mac::AccessCategory::BestEffort;
 use softmesh_mac::wire::{BeaconFields, ControlKind, Frame, FrameControl};
 use softmesh_mac::{Access, MacAddress, MacConfig, RateSelection, TxOutcome};
 use softmesh_phy::{Bandwidth, Channel, Rate};
+use softmesh_test_medium::Ppdu;
 
 use crate::air::{Air, address, config, data, ms, us};
 
@@ -36,7 +37,7 @@ fn an_ack_follows_one_sifs_later_at_the_basic_rate_below() {
             panic!("{} frames", air.log.len())
         };
         assert_eq!(ack.control(), Some(ControlKind::Ack));
-        assert_eq!(ack.rate.mbps(), ack_rate);
+        assert_eq!(ack.rate().mbps(), ack_rate);
         assert_eq!(ack.start - frame.end, us(gap_us));
         assert_eq!((frame.reserved(), ack.reserved()), (us(duration_us), us(0)));
         assert_eq!(air.stations[0].statuses[0].outcome, TxOutcome::Acknowledged);
@@ -72,9 +73,9 @@ fn the_window_doubles_up_to_the_retry_limit() {
     assert_eq!(air.log.len(), 700);
     for attempt in 1..7 {
         let slots = air.log.chunks(7).map(|tries| {
-            let header = tries[attempt].data().unwrap();
+            let header = tries[attempt].data_header().unwrap();
             assert!(header.control.has(FrameControl::RETRY));
-            assert_eq!(header.sequence, tries[0].data().unwrap().sequence);
+            assert_eq!(header.sequence, tries[0].data_header().unwrap().sequence);
             // Counting starts on the first slot boundary after the ACK timeout of 50 us.
             (tries[attempt].start - tries[attempt - 1].end - us(52)).as_micros() / 9
         });
@@ -112,14 +113,15 @@ fn closest_approach(mut air: Air) -> std::time::Duration {
     let mut gaps = Vec::new();
     for (index, sent) in air.log.iter().enumerate().skip(1) {
         let before = air.log[..index].iter().rfind(|it| it.from != 1);
-        let collided = |it: &&_| {
+        let collided = |it: &Ppdu| {
             air.log[..index]
                 .iter()
                 .rev()
                 .take(4)
                 .any(|o| overlap(it, o))
         };
-        let before = before.filter(|it| it.from == 0 && it.data().is_some() && !collided(it));
+        let before =
+            before.filter(|it| it.from == 0 && it.data_header().is_some() && !collided(it));
         if let Some(before) = before.filter(|it| sent.from == 2 && sent.start > it.end) {
             gaps.push(sent.start - before.end);
         }
@@ -127,21 +129,21 @@ fn closest_approach(mut air: Air) -> std::time::Duration {
     gaps.into_iter().min().unwrap()
 }
 
-fn overlap(a: &crate::air::Sent, b: &crate::air::Sent) -> bool {
+fn overlap(a: &Ppdu, b: &Ppdu) -> bool {
     a.from != b.from && a.start < b.end && b.start < a.end
 }
 
 #[test]
 fn the_nav_protects_an_ack_that_cannot_be_heard() {
     let mut air = Air::new(3, dcf(), 1);
-    air.hidden.push([1, 2]);
+    air.medium.cut(1, 2);
     assert_eq!(closest_approach(air), us(44 + 34));
 }
 
 #[test]
 fn a_frame_that_cannot_be_read_is_followed_by_an_eifs() {
     let mut air = Air::new(3, dcf(), 1);
-    air.loses = Box::new(|sent| sent.from == 0 && sent.data().is_some());
+    air.loses = Box::new(|sent| sent.from == 0 && sent.data_header().is_some());
     assert_eq!(closest_approach(air), us(94));
 }
 
@@ -154,7 +156,7 @@ fn group_frames_go_once_at_the_slowest_basic_rate() {
     air.run(ms(10));
     assert_eq!(air.log.len(), 1);
     assert_eq!(
-        (air.log[0].rate, air.log[0].reserved()),
+        (air.log[0].rate(), air.log[0].reserved()),
         (Rate::Mbps6, us(0))
     );
     assert!(air.stations[1..].iter().all(|it| it.numbers() == [7]));

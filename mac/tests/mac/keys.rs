@@ -13,7 +13,7 @@ use softmesh_phy::Rate;
 
 use crate::air::{Air, address, config, data, ms};
 
-fn key(a: usize, b: usize, generation: u8) -> Key {
+pub(crate) fn key(a: usize, b: usize, generation: u8) -> Key {
     let mut bytes = [generation; 16];
     (bytes[0], bytes[1]) = (a.min(b) as u8, a.max(b) as u8);
     Key::new(bytes)
@@ -83,12 +83,12 @@ fn eapol() -> Mpdu {
 }
 
 /// The bytes of `frame` under `key`, without FCS.
-fn sealed(mut frame: Mpdu, key: &Key, packet_number: u64) -> Vec<u8> {
+fn encrypted(mut frame: Mpdu, key: &Key, packet_number: u64) -> Vec<u8> {
     let ccmp = CcmpHeader {
         packet_number,
         key_id: 0,
     };
-    frame.body = Ccmp::new(key).seal(&frame.header, ccmp, &frame.body);
+    frame.body = Ccmp::new(key).encrypt(&frame.header, ccmp, &frame.body);
     frame.header.control = frame.header.control.with(FrameControl::PROTECTED, true);
     bare(&frame)
 }
@@ -187,7 +187,7 @@ fn without_keys_only_handshakes_pass() {
 fn a_frame_that_is_cut_or_changed_in_a_protected_bit_is_refused() {
     let mut air = pair();
     let mac = &mut air.stations[1].mac;
-    let frame = sealed(data(0, 1, BestEffort, 1, 20), &key(0, 1, 0), 5);
+    let frame = encrypted(data(0, 1, BestEffort, 1, 20), &key(0, 1, 0), 5);
     for bit in 0..frame.len() * 8 {
         // Flags that a retry may change, Duration, the sequence number, QoS Control beyond the
         // TID, and the reserved bits of the CCMP header.
@@ -205,7 +205,7 @@ fn a_frame_that_is_cut_or_changed_in_a_protected_bit_is_refused() {
 fn each_priority_has_its_own_replay_counter() {
     let mut air = pair();
     let mut passes = |frame, number| {
-        let frame = sealed(frame, &key(0, 1, 0), number);
+        let frame = encrypted(frame, &key(0, 1, 0), number);
         !hear(&mut air.stations[1].mac, air.now, &frame).is_empty()
     };
     assert!(passes(data(0, 1, Voice, 0, 9), 30));
@@ -225,12 +225,12 @@ fn fragments_join_only_under_one_key_and_consecutive_numbers() {
     let (old, new) = (key(0, 1, 0), key(0, 1, 1));
     for (ending, frames) in [
         (bare(&last), 0),
-        (sealed(last.clone(), &old, 2), 0),
-        (sealed(last.clone(), &new, 3), 0),
-        (sealed(last.clone(), &new, 2), 1),
+        (encrypted(last.clone(), &old, 2), 0),
+        (encrypted(last.clone(), &new, 3), 0),
+        (encrypted(last.clone(), &new, 2), 1),
     ] {
         let mac = &mut air.stations[1].mac;
-        hear(mac, air.now, &sealed(first.clone(), &new, 1));
+        hear(mac, air.now, &encrypted(first.clone(), &new, 1));
         assert_eq!(hear(mac, air.now, &ending).len(), frames);
     }
 }
@@ -268,7 +268,7 @@ fn a_key_is_renewed_in_steps_without_loss_and_the_old_one_then_dies() {
     let mut count = 0;
     air.loses = Box::new(move |sent| {
         count += 1;
-        sent.data().is_some() && count % 7 == 0
+        sent.data_header().is_some() && count % 7 == 0
     });
     air.saturate(0, 1, 500);
     air.saturate(1, 0, 500);
@@ -290,7 +290,7 @@ fn a_key_is_renewed_in_steps_without_loss_and_the_old_one_then_dies() {
         let numbers = station.numbers();
         assert!(numbers.len() > 100 && numbers.iter().copied().eq(0..numbers.len() as u32));
     }
-    let late = sealed(data(0, 1, Voice, 0, 9), &key(0, 1, 0), 1 << 40);
+    let late = encrypted(data(0, 1, Voice, 0, 9), &key(0, 1, 0), 1 << 40);
     assert_eq!(hear(&mut air.stations[1].mac, air.now, &late), []);
 }
 

@@ -46,7 +46,7 @@ fn a_cts_silences_a_hidden_station_for_longer_than_its_duration_field_can_say() 
         (it.timing, it.host_latency, it.rts_threshold) = (Timing::Stretched, ms(50), 500);
     });
     let mut air = Air::new(3, config, 1);
-    air.hidden.push([0, 2]);
+    air.medium.cut(0, 2);
     air.saturate(0, 1, 1500);
     air.saturate(2, 1, 1500);
     air.run(ms(100_000));
@@ -67,7 +67,7 @@ fn no_ack_sends_once_and_does_not_wait_for_the_host() {
     air.run(ms(1000));
     for sent in &air.log {
         assert_eq!(
-            sent.data().unwrap().qos.unwrap().ack_policy(),
+            sent.data_header().unwrap().qos.unwrap().ack_policy(),
             AckPolicy::NoAck
         );
         assert_eq!(sent.reserved(), us(0));

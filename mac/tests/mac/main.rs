@@ -8,7 +8,13 @@ mod dcf;
 mod edca;
 mod keys;
 mod latency;
+mod logs;
 mod properties;
 mod protection;
 mod rate;
 mod wire;
+
+#[test]
+fn no_modules_import_each_other() {
+    softmesh_testkit::assert_no_import_circles(concat!(env!("CARGO_MANIFEST_DIR"), "/src"));
+}

@@ -58,7 +58,9 @@ impl Trial {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut noise = Xoshiro256PlusPlus::from_rng(&mut random);
         air.loses = Box::new(move |_| noise.random_bool(loss));
-        air.hidden.extend(random.random_bool(0.3).then_some([0, 2]));
+        if random.random_bool(0.3) {
+            air.medium.cut(0, 2);
+        }
         let lengths = Vec::new();
         Self {
             air,
@@ -160,7 +162,7 @@ proptest! {
                 psdu.truncate(random.random_range(0..4 * psdu.len()));
                 fcs::append(&mut psdu);
                 let snr_db = f32::from_bits(random.random());
-                let (start, end, rate) = (air.now - us(30), air.now, sent.rate);
+                let (start, end, rate) = (air.now - us(30), air.now, sent.rate());
                 let reception = Reception { psdu: &psdu, rate, start, end, snr_db };
                 mac.handle_phy(air.now, PhyEvent::Received(reception));
             }

@@ -36,7 +36,7 @@ fn every_frame_of_a_protected_exchange_reserves_the_medium_to_its_end() {
 fn an_rts_has_the_short_retry_limit_and_its_frame_the_long_one() {
     for (loses_data_only, attempts) in [(false, 7), (true, 4)] {
         let mut air = Air::new(2, config(|it| it.rts_threshold = 500), 1);
-        air.loses = Box::new(move |sent| !loses_data_only || sent.data().is_some());
+        air.loses = Box::new(move |sent| !loses_data_only || sent.data_header().is_some());
         air.send_all(0..1, 1000);
         air.run(ms(100));
         let status = &air.stations[0].statuses[0];
@@ -47,7 +47,7 @@ fn an_rts_has_the_short_retry_limit_and_its_frame_the_long_one() {
         let requests = air
             .log
             .iter()
-            .filter(|it| it.from == 0 && it.data().is_none());
+            .filter(|it| it.from == 0 && it.data_header().is_none());
         assert_eq!(requests.count(), usize::from(attempts));
     }
 }
@@ -58,7 +58,7 @@ fn an_rts_that_nothing_follows_releases_the_medium() {
         (it.access, it.rts_threshold, it.short_retry_limit) = (Access::Dcf, 500, 1);
     });
     let mut air = Air::new(3, config, 1);
-    air.hidden.push([0, 1]);
+    air.medium.cut(0, 1);
     air.run(ms(1));
     air.send_all(0..1, 2000);
     air.run(us(10));
@@ -85,7 +85,7 @@ fn fragments_go_in_one_burst_and_arrive_as_one_frame() {
     for (index, sent) in air.log.iter().enumerate() {
         let next_ack = &air.log[(index / 2 * 2 + 3).min(7)];
         assert_eq!(sent.end + sent.reserved(), next_ack.end);
-        if let Some(header) = sent.data() {
+        if let Some(header) = sent.data_header() {
             assert_eq!(usize::from(header.fragment), index / 2);
             assert_eq!(header.control.has(FrameControl::MORE_FRAGMENTS), index < 6);
             assert!(!header.control.has(FrameControl::RETRY));

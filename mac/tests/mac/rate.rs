@@ -8,8 +8,8 @@ use crate::air::{Air, address, config, ms};
 /// A saturated link on which every frame faster than `limit` is lost.
 fn goodput(config: MacConfig, heard_snr_db: f32, limit: Rate) -> f64 {
     let mut air = Air::new(2, config, 1);
-    air.snr_db = heard_snr_db;
-    air.loses = Box::new(move |sent| sent.data().is_some() && sent.rate > limit);
+    air.medium.snr_db = heard_snr_db;
+    air.loses = Box::new(move |sent| sent.data_header().is_some() && sent.rate() > limit);
     air.saturate(0, 1, 1000);
     air.run(ms(2000));
     air.goodput_mbps(1)
@@ -61,7 +61,7 @@ fn collisions_lower_neither_the_rate_nor_the_estimate_of_the_link() {
 fn a_link_without_data_is_estimated_from_its_beacons() {
     let estimate = |rate, snr_db| {
         let mut air = Air::new(2, config(|it| it.rate = rate), 1);
-        air.snr_db = snr_db;
+        air.medium.snr_db = snr_db;
         air.stations[1].mac.start_beacons(air.now);
         assert_eq!(air.stations[0].mac.link(address(1)), None);
         air.run(ms(300));

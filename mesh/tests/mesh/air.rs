@@ -1,21 +1,16 @@
-//! A few stations on a plain medium: a frame arrives unless it overlaps another or is lost by chance.
+//! A few stations on the test medium, and ways to look at what they send.
 
-use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::rc::Rc;
 use std::time::Duration;
 
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
-use softmesh_mac::wire::{Frame, Header, ManagementSubtype, Mpdu, fcs};
-use softmesh_mac::{
-    Instant, MacAddress, PhyEvent, Priority, RateSelection, Reception, Transmission,
-};
+use softmesh_mac::wire::{Frame, Header, ManagementSubtype, Mpdu};
+use softmesh_mac::{Instant, MacAddress, Priority, RateSelection};
 use softmesh_mesh::msa::EapRequest;
 use softmesh_mesh::wire::{Action, HwmpElement, MeshData, PeeringFrame};
 use softmesh_mesh::{Msdu, Output, SendError, Station, StationConfig, StationEvent};
-use softmesh_phy::Rate;
-
-const CARRIER_SENSE_DELAY: Duration = Duration::from_micros(4);
+use softmesh_phy::{Indication, Rate, RxPpdu, RxVector, TxVector};
+use softmesh_test_medium::{Medium, Ppdu};
 
 pub(crate) fn address(node: usize) -> MacAddress {
     MacAddress::local(node as u32 + 1)
@@ -28,29 +23,19 @@ pub(crate) fn action_frame(from: MacAddress, to: MacAddress, action: &Action) ->
     }
 }
 
-pub(crate) struct Signal {
-    pub(crate) from: usize,
-    pub(crate) start: Instant,
-    end: Instant,
-    rate: Rate,
-    pub(crate) psdu: Vec<u8>,
+/// A PPDU, read as a mesh station reads it.
+#[derive(Clone)]
+pub(crate) struct Signal(Rc<Ppdu>);
+
+impl Deref for Signal {
+    type Target = Ppdu;
+
+    fn deref(&self) -> &Ppdu {
+        &self.0
+    }
 }
 
 impl Signal {
-    fn frame(&self) -> Frame<'_> {
-        Frame::parse(fcs::strip(&self.psdu).unwrap()).unwrap()
-    }
-
-    /// `None` for a control frame.
-    pub(crate) fn mpdu(&self) -> Option<Mpdu> {
-        let (Frame::Management { header, body } | Frame::Data { header, body }) = self.frame()
-        else {
-            return None;
-        };
-        let body = body.to_vec();
-        Some(Mpdu { header, body })
-    }
-
     pub(crate) fn receiver(&self) -> MacAddress {
         self.frame().receiver()
     }
@@ -88,33 +73,18 @@ impl Signal {
     }
 }
 
-enum Step {
-    Start(Rc<Signal>),
-    End(Rc<Signal>),
-    TxEnd(Instant),
-}
-
 pub(crate) struct Node {
     pub(crate) station: Station,
     pub(crate) delivered: Vec<(Instant, Msdu)>,
     pub(crate) events: Vec<StationEvent>,
     pub(crate) eap: Vec<EapRequest>,
-    booted: Instant,
-    signals: u32,
-    /// Whether the signals since the last silence have overlapped.
-    spoilt: bool,
-    transmitting_until: Instant,
 }
 
 pub(crate) struct Air {
     pub(crate) now: Instant,
     pub(crate) nodes: Vec<Node>,
-    pub(crate) log: Vec<Rc<Signal>>,
-    /// The chance that a frame is lost, for each (from, to) that can hear.
-    links: BTreeMap<(usize, usize), f64>,
-    steps: BTreeMap<(Instant, u64), (usize, Step)>,
-    count: u64,
-    rng: Xoshiro256PlusPlus,
+    pub(crate) log: Vec<Signal>,
+    medium: Medium,
     seed: u64,
 }
 
@@ -133,20 +103,14 @@ impl Air {
                 delivered: Vec::new(),
                 events: Vec::new(),
                 eap: Vec::new(),
-                booted: Instant::ZERO,
-                signals: 0,
-                spoilt: false,
-                transmitting_until: Instant::ZERO,
             }
         };
+        let nodes: Vec<_> = (0..nodes).map(node).collect();
         Self {
             now: Instant::ZERO,
-            nodes: (0..nodes).map(node).collect(),
+            medium: Medium::new(nodes.iter().map(|it| &it.station.config().mac), seed),
+            nodes,
             log: Vec::new(),
-            links: BTreeMap::new(),
-            steps: BTreeMap::new(),
-            count: 0,
-            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             seed,
         }
     }
@@ -160,26 +124,25 @@ impl Air {
     }
 
     pub(crate) fn link(&mut self, a: usize, b: usize, loss: f64) {
-        self.links.extend([((a, b), loss), ((b, a), loss)]);
+        self.medium.link(a, b, loss);
     }
 
     /// From now on `to` does not hear `from`.
     pub(crate) fn deafen(&mut self, from: usize, to: usize) {
-        self.links.remove(&(from, to));
+        self.medium.deafen(from, to);
     }
 
     pub(crate) fn cut(&mut self, a: usize, b: usize) {
-        self.deafen(a, b);
-        self.deafen(b, a);
+        self.medium.cut(a, b);
     }
 
     /// Replaces a station by one that knows nothing, and has the same seed.
     pub(crate) fn reboot(&mut self, node: usize, configure: impl Fn(&mut StationConfig)) {
+        self.medium.reboot(node);
         let node = &mut self.nodes[node];
         let mut config = node.station.config().clone();
         configure(&mut config);
         node.station = Station::new(config, self.seed, self.now).unwrap();
-        node.booted = self.now.max(node.transmitting_until);
     }
 
     pub(crate) fn peers(&self, node: usize) -> Vec<usize> {
@@ -250,14 +213,12 @@ impl Air {
 
     /// Lets `node` alone receive a frame that took no time on the air.
     pub(crate) fn inject(&mut self, node: usize, frame: &Mpdu) {
-        let reception = Reception {
-            psdu: &frame.to_psdu(),
-            rate: Rate::Mbps6,
-            start: self.now,
-            end: self.now,
-            snr_db: 30.0,
-        };
-        self.tell(node, PhyEvent::Received(reception));
+        let station = &mut self.nodes[node].station;
+        let vector = TxVector::new(Rate::Mbps6, station.config().mac.bandwidth);
+        let (now, psdu) = (self.now, frame.to_psdu());
+        let ppdu = RxPpdu::new(now, now, RxVector::new(vector, 30.0), &psdu[..]);
+        station.handle_indication(now, Indication::Received(ppdu));
+        self.collect(node);
     }
 
     pub(crate) fn run_ms(&mut self, millis: u64) {
@@ -265,91 +226,23 @@ impl Air {
     }
 
     pub(crate) fn run_until(&mut self, end: Instant) {
-        loop {
-            let step = self
-                .steps
-                .keys()
-                .next()
-                .map_or(Instant::MAX, |&(time, _)| time);
-            let timers = self
-                .nodes
-                .iter()
-                .map(|node| node.station.poll_timeout().unwrap_or(Instant::MAX));
-            let (timer, timed) = timers.zip(0..).min().unwrap();
-            self.now = self.now.max(step.min(timer).min(end));
-            if step.min(timer) > end {
-                return;
-            } else if step <= timer {
-                let (_, (node, step)) = self.steps.pop_first().unwrap();
-                self.take(node, step);
-            } else {
-                self.nodes[timed].station.handle_timeout(self.now);
-                self.collect(timed);
+        let timer = |node: &Node| node.station.poll_timeout();
+        while let Some(step) = self.medium.step(self.nodes.iter().map(timer), end) {
+            self.now = step.at;
+            let station = &mut self.nodes[step.node].station;
+            match &step.indication {
+                Some(indication) => station.handle_indication(self.now, indication.borrowed()),
+                None => station.handle_timeout(self.now),
             }
+            self.collect(step.node);
         }
-    }
-
-    fn take(&mut self, index: usize, step: Step) {
-        let node = &mut self.nodes[index];
-        match step {
-            Step::Start(signal) => {
-                node.signals += 1;
-                node.spoilt = node.signals > 1 || node.transmitting_until > signal.start;
-                let (start, end, is_clear) = (signal.start, signal.end, !node.spoilt);
-                if node.signals == 1 {
-                    self.tell(index, PhyEvent::Busy { since: start });
-                }
-                if is_clear {
-                    self.tell(index, PhyEvent::RxStart { start, end });
-                }
-            }
-            Step::End(signal) => {
-                node.signals -= 1;
-                let Signal {
-                    start,
-                    end,
-                    rate,
-                    ref psdu,
-                    ..
-                } = *signal;
-                let loss = self
-                    .links
-                    .get(&(signal.from, index))
-                    .copied()
-                    .unwrap_or(1.0);
-                let is_last = node.signals == 0;
-                if node.spoilt || self.rng.random_bool(loss) {
-                    self.tell(index, PhyEvent::RxError { end });
-                } else {
-                    self.tell(
-                        index,
-                        PhyEvent::Received(Reception {
-                            psdu,
-                            rate,
-                            start,
-                            end,
-                            snr_db: 30.0,
-                        }),
-                    );
-                }
-                if is_last {
-                    self.tell(index, PhyEvent::Idle { since: end });
-                }
-            }
-            Step::TxEnd(end) if end > node.booted => self.tell(index, PhyEvent::TxEnd { end }),
-            Step::TxEnd(_) => {}
-        }
-    }
-
-    fn tell(&mut self, node: usize, event: PhyEvent<'_>) {
-        self.nodes[node].station.handle_phy(self.now, event);
-        self.collect(node);
+        self.now = self.now.max(end);
     }
 
     pub(crate) fn collect(&mut self, node: usize) {
-        while let Some(output) = self.nodes[node].station.poll_output() {
+        while let Some(output) = self.nodes[node].station.poll() {
             match output {
-                Output::Transmit(transmission) => self.transmit(node, transmission),
+                Output::TxRequest(it) => self.log.push(Signal(self.medium.transmit(node, it))),
                 Output::Deliver(msdu) => self.nodes[node].delivered.push((self.now, msdu)),
                 Output::Event(event) => self.nodes[node].events.push(event),
                 Output::Eap(request) => self.nodes[node].eap.push(request),
@@ -358,36 +251,5 @@ impl Air {
                 other => panic!("unexpected {other:?}"),
             }
         }
-    }
-
-    fn transmit(&mut self, from: usize, Transmission { at, rate, psdu }: Transmission) {
-        let node = &mut self.nodes[from];
-        let start = at.max(self.now).max(node.transmitting_until);
-        let end = start
-            + node
-                .station
-                .config()
-                .mac
-                .phy_timing()
-                .ppdu_duration(rate, psdu.len());
-        node.transmitting_until = end;
-        node.spoilt = true;
-        let signal = Rc::new(Signal {
-            from,
-            start,
-            end,
-            rate,
-            psdu,
-        });
-        let mut steps = vec![(end, from, Step::TxEnd(end))];
-        for (&(_, to), _) in self.links.range((from, 0)..(from + 1, 0)) {
-            steps.push((start + CARRIER_SENSE_DELAY, to, Step::Start(signal.clone())));
-            steps.push((end, to, Step::End(signal.clone())));
-        }
-        for (time, node, step) in steps {
-            self.count += 1;
-            self.steps.insert((time, self.count), (node, step));
-        }
-        self.log.push(signal);
     }
 }

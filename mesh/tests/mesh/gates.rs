@@ -154,7 +154,7 @@ fn an_update_is_repeated_until_it_is_confirmed() {
     air.run_ms(300);
     air.link(3, 4, 0.0);
     air.run_ms(15_000);
-    let ids = |signal: &std::rc::Rc<crate::air::Signal>| {
+    let ids = |signal: &crate::air::Signal| {
         let frame = signal.mpdu().filter(|_| signal.from == 0)?;
         let action = MultihopAction::parse(&frame.header, &frame.body).unwrap()?;
         assert_eq!(action.kind, MultihopKind::PROXY_UPDATE);
