@@ -24,16 +24,16 @@ fn seal(bencher: Bencher, len: usize) {
     let (cipher, header, body) = setting(len);
     bencher
         .counter(BytesCount::new(len))
-        .bench_local(|| drop(black_box(cipher.seal(&header, FIRST, black_box(&body)))));
+        .bench_local(|| drop(black_box(cipher.encrypt(&header, FIRST, black_box(&body)))));
 }
 
 #[divan::bench(args = LENGTHS, sample_count = 2000, sample_size = 20)]
 fn open(bencher: Bencher, len: usize) {
     let (cipher, header, body) = setting(len);
-    let sealed = cipher.seal(&header, FIRST, &body);
+    let sealed = cipher.encrypt(&header, FIRST, &body);
     bencher
         .counter(BytesCount::new(len))
-        .bench_local(|| assert!(cipher.open(&header, black_box(&sealed)).is_some()));
+        .bench_local(|| assert!(cipher.decrypt(&header, black_box(&sealed)).is_some()));
 }
 
 fn main() {

@@ -1,5 +1,7 @@
 //! What release 0.1.0 offered and has been superseded.
 
+#![allow(deprecated)]
+
 use softmesh_phy::{Bandwidth, Indication, Rate, RxPpdu, RxVector, TxVector};
 
 use crate::wire::Header;
@@ -7,6 +9,7 @@ use crate::{Ccmp, CcmpHeader, Instant, Mac, MacOutput};
 
 /// Something that the PHY noticed.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[deprecated = "use `softmesh_phy::Indication`"]
 pub enum PhyEvent<'a> {
     /// Another station's signal holds the medium.
     Busy {
@@ -41,6 +44,7 @@ pub enum PhyEvent<'a> {
 
 /// A demodulated frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[deprecated = "use `softmesh_phy::RxPpdu`"]
 pub struct Reception<'a> {
     /// The frame with its FCS, which may be wrong.
     pub psdu: &'a [u8],
@@ -73,11 +77,13 @@ impl<'a> PhyEvent<'a> {
 
 impl Mac {
     /// Takes an event from the PHY.
+    #[deprecated = "use `handle_indication`"]
     pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
         self.handle_indication(now, event.indication(self.config().bandwidth));
     }
 
     /// As [`poll`](Self::poll), with `Transmit` for `TxRequest` and `Received` for `Frame`.
+    #[deprecated = "use `poll`"]
     pub fn poll_output(&mut self) -> Option<MacOutput> {
         Some(match self.poll()? {
             MacOutput::TxRequest(request) => MacOutput::Transmit(request.into()),
@@ -92,6 +98,7 @@ impl Mac {
     }
 
     /// The moment that the timestamp stands for, in a beacon at `rate` that began at `start`.
+    #[deprecated = "use `timestamp_instant`"]
     pub fn timestamp_time(&self, start: Instant, rate: Rate) -> Instant {
         Self::timestamp_instant(start, TxVector::new(rate, self.config().bandwidth))
     }
@@ -99,11 +106,13 @@ impl Mac {
 
 impl Ccmp {
     /// The former name of [`encrypt`](Self::encrypt).
+    #[deprecated = "use `encrypt`"]
     pub fn seal(&self, header: &Header, ccmp: CcmpHeader, body: &[u8]) -> Vec<u8> {
         self.encrypt(header, ccmp, body)
     }
 
     /// The former name of [`decrypt`](Self::decrypt).
+    #[deprecated = "use `decrypt`"]
     pub fn open(&self, header: &Header, sealed: &[u8]) -> Option<Vec<u8>> {
         self.decrypt(header, sealed)
     }

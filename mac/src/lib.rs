@@ -59,6 +59,7 @@ pub use address::{MacAddress, ParseAddressError};
 pub use backoff::Backoff;
 pub use config::{Access, ConfigError, MacConfig, RateSelection};
 pub use counters::MacCounters;
+#[allow(deprecated)]
 pub use deprecated::{PhyEvent, Reception};
 pub use driver::DriverTiming;
 pub use mac::{Mac, Radio};
@@ -67,9 +68,9 @@ pub use protection::{Ccmp, CcmpHeader, GroupKey};
 pub use rate_set::RateSet;
 pub use schedule::{Periods, Usage};
 pub use secret::{Key, Secret};
-pub use service::{
-    EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, Transmission, TxOutcome, TxStatus,
-};
+#[allow(deprecated)]
+pub use service::Transmission;
+pub use service::{EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, TxOutcome, TxStatus};
 pub use time::{Instant, Tu};
 pub use timing::{Timing, TimingMismatch, TimingProfile};
 pub use tsf::Tsf;

@@ -10,8 +10,11 @@ use crate::{Instant, Key};
 #[non_exhaustive]
 pub enum MacOutput {
     /// `TxRequest`, as `Mac::poll_output` gives it.
+    #[deprecated = "use `poll` and `TxRequest`"]
+    #[allow(deprecated)]
     Transmit(Transmission),
     /// `Frame`, as `Mac::poll_output` gives it.
+    #[deprecated = "use `poll` and `Frame`"]
     Received {
         /// The frame.
         frame: Mpdu,
@@ -42,6 +45,7 @@ pub enum MacOutput {
 
 /// A frame for the PHY to send. It cannot be taken back, and overlaps no other.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[deprecated = "use `softmesh_phy::TxRequest`"]
 pub struct Transmission {
     /// When the preamble is to start.
     pub at: Instant,
@@ -51,6 +55,7 @@ pub struct Transmission {
     pub psdu: Vec<u8>,
 }
 
+#[allow(deprecated)]
 impl From<TxRequest<Instant>> for Transmission {
     fn from(request: TxRequest<Instant>) -> Self {
         Self {

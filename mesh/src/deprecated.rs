@@ -12,12 +12,14 @@ use crate::{
 };
 
 impl Station {
-    /// Takes in something that the PHY noticed. Superseded by [`Self::handle_indication`].
+    /// Takes in something that the PHY noticed.
+    #[deprecated = "use `handle_indication`"]
     pub fn handle_phy(&mut self, now: Instant, event: PhyEvent<'_>) {
         self.handle_indication(now, event.indication(self.config().mac.bandwidth));
     }
 
     /// As [`Self::poll`], with `Transmit` for `TxRequest`.
+    #[deprecated = "use `poll`"]
     pub fn poll_output(&mut self) -> Option<Output> {
         Some(match self.poll()? {
             Output::TxRequest(request) => Output::Transmit(request.into()),

@@ -1,5 +1,7 @@
 //! What release 0.1.0 offered and [`AirSetup`] has superseded.
 
+#![allow(deprecated)]
+
 use std::time::Duration;
 
 use softmesh_phy::Sample;
@@ -8,6 +10,7 @@ use crate::{AirSetup, Hardware, LinkConfig, RadioSetup};
 
 /// The radios, and who hears whom.
 #[derive(Clone, Debug)]
+#[deprecated = "use `AirSetup`"]
 pub struct AirConfig {
     /// The rate at which the radios start.
     pub sample_rate_hz: f64,
@@ -26,6 +29,7 @@ pub struct AirConfig {
 
 /// One radio.
 #[derive(Clone, Debug)]
+#[deprecated = "use `RadioSetup`"]
 pub struct RadioConfig {
     /// The name of its socket.
     pub name: String,
@@ -39,6 +43,7 @@ pub struct RadioConfig {
 
 /// A kind of radio.
 #[derive(Clone, Debug, PartialEq)]
+#[deprecated = "use `Hardware`"]
 pub enum Model {
     /// Full duplex, 16 bits, a clock, packets of 2,040 samples.
     Usrp,

@@ -40,6 +40,7 @@ mod transmission;
 
 pub use air::Air;
 pub use client::{Status, inject, status};
+#[allow(deprecated)]
 pub use deprecated::{AirConfig, Model, RadioConfig};
 #[cfg(feature = "drivers")]
 pub use drivers::{environment, environment_with};

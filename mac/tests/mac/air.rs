@@ -1,5 +1,6 @@
 //! A few MACs on the test medium, and traffic for them.
 
+use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use softmesh_mac::wire::{Header, Mpdu};
 use softmesh_mac::{
     AccessCategory, Instant, Mac, MacAddress, MacConfig, MacOutput, RateSelection, TxStatus,
 };
-use softmesh_phy::Rate;
+use softmesh_phy::{Bandwidth, Indication, Rate, RxPpdu, RxVector, TxVector};
 use softmesh_test_medium::{Medium, Ppdu};
 
 pub(crate) const fn us(micros: u64) -> Duration {
@@ -42,6 +43,17 @@ pub(crate) fn data(from: usize, to: usize, class: AccessCategory, number: u32, l
 
 pub(crate) fn number(frame: &Mpdu) -> u32 {
     u32::from_le_bytes(*frame.body.first_chunk().unwrap())
+}
+
+/// The PHY's report of a frame that no medium carried.
+pub(crate) fn received(
+    psdu: &[u8],
+    on_air: Range<Instant>,
+    rate: Rate,
+    snr_db: f32,
+) -> Indication<Instant, &[u8]> {
+    let vector = RxVector::new(TxVector::new(rate, Bandwidth::default()), snr_db);
+    Indication::Received(RxPpdu::new(on_air.start, on_air.end, vector, psdu))
 }
 
 pub(crate) struct Station {
@@ -106,7 +118,7 @@ impl Air {
     }
 
     /// Queues best-effort frames with these numbers from station 0 to station 1.
-    pub(crate) fn send_all(&mut self, numbers: std::ops::Range<u32>, len: usize) {
+    pub(crate) fn send_all(&mut self, numbers: Range<u32>, len: usize) {
         for number in numbers {
             self.send(0, data(0, 1, AccessCategory::BestEffort, number, len));
         }

@@ -6,12 +6,11 @@ use std::time::Duration;
 use softmesh_mac::AccessCategory::{Background, BestEffort, Voice};
 use softmesh_mac::wire::{Frame, FrameControl, Header, ManagementSubtype, Mpdu, fcs};
 use softmesh_mac::{
-    Ccmp, CcmpHeader, EnqueueError, GroupKey, Instant, Key, Mac, MacAddress, MacOutput, PhyEvent,
-    Priority, Reception,
+    Ccmp, CcmpHeader, EnqueueError, GroupKey, Instant, Key, Mac, MacAddress, MacOutput, Priority,
 };
 use softmesh_phy::Rate;
 
-use crate::air::{Air, address, config, data, ms};
+use crate::air::{Air, address, config, data, ms, received};
 
 pub(crate) fn key(a: usize, b: usize, generation: u8) -> Key {
     let mut bytes = [generation; 16];
@@ -37,20 +36,13 @@ pub(crate) fn secure(air: &mut Air, generation: u8) {
 pub(crate) fn hear(mac: &mut Mac, now: Instant, frame: &[u8]) -> Vec<Mpdu> {
     let mut psdu = frame.to_vec();
     fcs::append(&mut psdu);
-    let reception = Reception {
-        psdu: &psdu,
-        rate: Rate::Mbps6,
-        start: now,
-        end: now,
-        snr_db: 30.0,
-    };
-    mac.handle_phy(now, PhyEvent::Received(reception));
-    let received = |output| match output {
-        MacOutput::Received { frame, .. } => Some(frame),
+    mac.handle_indication(now, received(&psdu, now..now, Rate::Mbps6, 30.0));
+    let frame = |output| match output {
+        MacOutput::Frame(it) => Some(it.frame),
         _ => None,
     };
-    let outputs = std::iter::from_fn(|| mac.poll_output());
-    outputs.filter_map(received).collect()
+    let outputs = std::iter::from_fn(|| mac.poll());
+    outputs.filter_map(frame).collect()
 }
 
 fn pair() -> Air {

@@ -7,13 +7,11 @@ use proptest::sample::select;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::fcs;
-use softmesh_mac::{
-    Access, AccessCategory, MacConfig, PhyEvent, RateSelection, Reception, Timing, TxOutcome,
-};
+use softmesh_mac::{Access, AccessCategory, MacConfig, RateSelection, Timing, TxOutcome};
 use softmesh_phy::{Bandwidth, Channel, Rate};
 use softmesh_testkit::cases;
 
-use crate::air::{Air, address, config, data, ms, number, us};
+use crate::air::{Air, address, config, data, ms, number, received, us};
 use crate::keys::secure;
 
 const STATIONS: usize = 3;
@@ -162,9 +160,8 @@ proptest! {
                 psdu.truncate(random.random_range(0..4 * psdu.len()));
                 fcs::append(&mut psdu);
                 let snr_db = f32::from_bits(random.random());
-                let (start, end, rate) = (air.now - us(30), air.now, sent.rate());
-                let reception = Reception { psdu: &psdu, rate, start, end, snr_db };
-                mac.handle_phy(air.now, PhyEvent::Received(reception));
+                let on_air = air.now - us(30)..air.now;
+                mac.handle_indication(air.now, received(&psdu, on_air, sent.rate(), snr_db));
             }
         }
         finished.extend(trial.settle());
@@ -182,14 +179,7 @@ fn made_up_senders_displace_each_other_but_no_peer() {
     for stranger in 2..2002 {
         let psdu = data(stranger, 5000, Default::default(), 0, 10).to_psdu();
         let (start, end) = (air.now, air.now + us(stranger as u64));
-        let reception = Reception {
-            psdu: &psdu,
-            rate: Rate::Mbps6,
-            start,
-            end,
-            snr_db: 10.0,
-        };
-        mac.handle_phy(end, PhyEvent::Received(reception));
+        mac.handle_indication(end, received(&psdu, start..end, Rate::Mbps6, 10.0));
     }
     assert_eq!(
         (2..2002)

@@ -6,7 +6,7 @@ mod peering;
 mod reservation;
 mod station;
 
-use softmesh_mac::{Instant, Key, Transmission};
+use softmesh_mac::{Instant, Key};
 use softmesh_phy::{Channel, TxRequest};
 
 pub use command::CommandError;
@@ -22,7 +22,9 @@ use crate::config::msa::EapRequest;
 #[non_exhaustive]
 pub enum Output {
     /// `TxRequest`, as the superseded `Station::poll_output` gives it.
-    Transmit(Transmission),
+    #[deprecated = "use `poll` and `TxRequest`"]
+    #[allow(deprecated)]
+    Transmit(softmesh_mac::Transmission),
     /// Hand this to the layer above.
     Deliver(Msdu),
     /// Log this.

@@ -21,7 +21,7 @@ impl Keyring {
     pub(super) fn open(&mut self, header: &Header, sealed: &[u8]) -> Option<Vec<u8>> {
         let mut keys = self.0.iter().enumerate();
         let (place, body) =
-            keys.find_map(|(place, key)| Some((place, key.open(header, sealed)?)))?;
+            keys.find_map(|(place, key)| Some((place, key.decrypt(header, sealed)?)))?;
         let key = self.0.remove(place)?;
         self.0.push_front(key);
         Some(body)

@@ -39,7 +39,7 @@ impl TagReader {
         }
         let likeliest = self.last_used.get(&header.receiver);
         let (key, plaintext) = (likeliest.into_iter().chain(&self.keys))
-            .find_map(|key| Some((Rc::clone(key), key.open(header, body)?)))?;
+            .find_map(|key| Some((Rc::clone(key), key.decrypt(header, body)?)))?;
         self.last_used.insert(header.receiver, key);
         let tag = Tag::of_body(&plaintext)?;
         if self.tags.len() == MAX_TAGS {

@@ -197,7 +197,8 @@ fn linuxs_keys_and_plaintexts_follow_from_its_logged_secrets() {
             let mpdu = bytes(&logged["mpdu"]);
             let (header, body) = split(&mpdu);
             let receiver = Some(header.receiver).filter(|it| !it.is_group());
-            let plaintext = Ccmp::new(&keys[&(header.transmitter, receiver)]).open(&header, body);
+            let plaintext =
+                Ccmp::new(&keys[&(header.transmitter, receiver)]).decrypt(&header, body);
             assert_eq!(
                 plaintext,
                 Some(bytes(&logged["plaintext"])),
