@@ -29,6 +29,8 @@ pub(super) struct Instance {
     /// The neighbour runs softmesh, and so answers a Link Metric Report that asks for one.
     pub(super) answers_link_reports: bool,
     peer_id: Option<LinkId>,
+    /// Until then, the same Open gets no further Confirm in a secured mesh.
+    confirmed_until: Instant,
     retries: u8,
     retry_timeout: Duration,
 }
@@ -45,6 +47,7 @@ impl Instance {
             is_authorised: false,
             answers_link_reports: false,
             peer_id: None,
+            confirmed_until: Instant::ZERO,
             retries: 0,
             retry_timeout: Duration::ZERO,
         }
@@ -110,7 +113,11 @@ impl Instance {
                         advertisement: ours,
                     },
                 ),
+                // Replays would else fill the air with Confirms. No station repeats its Open so soon.
+                (Action::SendConfirm, ..)
+                    if security.is_secured() && env.now() < self.confirmed_until => {}
                 (Action::SendConfirm, Some(peer_id), _) => {
+                    self.confirmed_until = env.now() + env.timeouts().peering_retry / 5;
                     let (advertisement, aid) = (ours, self.aid);
                     self.send(
                         env,

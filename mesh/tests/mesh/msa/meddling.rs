@@ -236,6 +236,8 @@ fn replays_do_not_upset_a_renewal() {
             "{}",
             air.account()
         );
+        let delivered = air.received(0).len();
+        assert!(delivered > 1800, "{delivered} of {sent}");
         air.wait(2000, Air::is_whole_chain);
     }
 }
