@@ -1,34 +1,43 @@
 //! Rate control where the SNR that is heard misleads.
 
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::{MacConfig, RateSelection};
 use softmesh_phy::Rate;
 
 use crate::air::{Air, address, config, ms};
 
-/// A saturated link on which every frame faster than `limit` is lost.
-fn goodput(config: MacConfig, heard_snr_db: f32, limit: Rate) -> f64 {
+/// A saturated link on which every frame faster than `limit` is lost. The SNR reading
+/// changes every millisecond, by up to `jitter_db` either way.
+fn goodput(config: MacConfig, heard_snr_db: f32, jitter_db: f32, limit: Rate) -> f64 {
     let mut air = Air::new(2, config, 1);
-    air.medium.snr_db = heard_snr_db;
     air.loses = Box::new(move |sent| sent.data_header().is_some() && sent.rate() > limit);
     air.saturate(0, 1, 1000);
-    air.run(ms(2000));
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for _ in 0..2000 {
+        air.medium.snr_db = heard_snr_db + jitter_db * random.random_range(-1.0..=1.0f32);
+        air.run(ms(1));
+    }
     air.goodput_mbps(1)
 }
 
 #[test]
 fn the_best_rate_is_found_whatever_the_snr_suggests() {
     for block_ack in [false, true] {
-        for (snr_db, limit) in [
-            (30.0, Rate::Mbps12),
-            (30.0, Rate::Mbps48),
-            (4.0, Rate::Mbps36),
+        for (snr_db, jitter_db, limit) in [
+            (30.0, 0.0, Rate::Mbps12),
+            (30.0, 0.0, Rate::Mbps48),
+            (4.0, 0.0, Rate::Mbps36),
+            (30.0, 2.0, Rate::Mbps12),
+            (25.0, 3.5, Rate::Mbps6),
+            (18.0, 3.5, Rate::Mbps24),
         ] {
             let at = |rate| config(|it| (it.rate, it.block_ack) = (rate, Some(block_ack)));
-            let auto = goodput(at(RateSelection::Auto), snr_db, limit);
-            let best = goodput(at(RateSelection::Fixed(limit)), snr_db, limit);
+            let auto = goodput(at(RateSelection::Auto), snr_db, jitter_db, limit);
+            let best = goodput(at(RateSelection::Fixed(limit)), snr_db, jitter_db, limit);
             assert!(
                 auto > 0.9 * best,
-                "{block_ack} {snr_db} dB, {limit}: {auto} of {best}"
+                "{block_ack} {snr_db} +- {jitter_db} dB, {limit}: {auto} of {best}"
             );
         }
     }

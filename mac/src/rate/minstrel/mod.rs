@@ -1,8 +1,9 @@
 //! Rate control in the manner of Minstrel: a record of what each rate delivers, the rate with the
 //! best expected throughput, occasional probes of its rivals, and slower rates for retries.
 //!
-//! Two things are added. Each rate's record starts from what the SNR predicts, and starts afresh
-//! when the SNR moves, so a new or fading link needs no search. And while others use the medium,
+//! Two things are added. Each rate's record starts from what the SNR predicts, and each band of SNR
+//! has records of its own. So a new or fading link needs no search, and a reading that merely jitters
+//! loses nothing that was learnt. And while others use the medium,
 //! losses at rates that the SNR makes safe are put down to collisions, which no slower rate cures.
 
 mod curve;
@@ -19,7 +20,7 @@ use crate::Instant;
 const MEMORY: f32 = 96.0;
 /// The time in which an unused record loses half its weight.
 const HALF_LIFE: Duration = Duration::from_secs(2);
-/// A change of SNR that makes the records obsolete.
+/// How far from the SNR that they were begun at records hold.
 const SNR_STEP_DB: f32 = 1.5;
 /// Fresh frames from one probe to the next.
 const PROBE_SPACING: u16 = 50;
@@ -48,6 +49,10 @@ impl Record {
     }
 }
 
+fn is_worth_keeping(records: &[Record]) -> bool {
+    records.iter().any(|record| record.attempts > 0.5)
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Minstrel {
     vectors: Vec<TxVector>,
@@ -55,6 +60,8 @@ pub(super) struct Minstrel {
     records: Vec<Record>,
     /// The SNR that the records were made at.
     recorded_snr_db: f32,
+    /// The same for other SNRs. They lie more than a step apart within 70 dB, which bounds them.
+    shelved: Vec<(f32, Vec<Record>)>,
     faded_at: Instant,
     snr: Snr,
     /// The share of attempts that are lost whatever their rate.
@@ -132,11 +139,15 @@ impl RateControl for Minstrel {
     fn hear(&mut self, now: Instant, _: &RxVector, snr: Snr) {
         self.snr = snr;
         if (snr.recent_db - self.recorded_snr_db).abs() > SNR_STEP_DB {
-            self.recorded_snr_db = snr.recent_db;
-            self.records.fill(Record::default());
-        } else if now - self.faded_at > HALF_LIFE {
+            self.switch_records(snr.recent_db);
+        }
+        if now - self.faded_at > HALF_LIFE {
             self.faded_at = now;
-            self.records.iter_mut().for_each(|record| record.fade(0.5));
+            let shelved = self.shelved.iter_mut().flat_map(|it| &mut it.1);
+            shelved
+                .chain(&mut self.records)
+                .for_each(|record| record.fade(0.5));
+            self.shelved.retain(|it| is_worth_keeping(&it.1));
         }
     }
 
@@ -152,6 +163,7 @@ impl RateControl for Minstrel {
 
     fn reset(&mut self) {
         self.records.fill(Record::default());
+        self.shelved.clear();
         self.collisions = 0.0;
     }
 }
@@ -162,6 +174,26 @@ impl Minstrel {
             vectors: setup.vectors.clone(),
             records: vec![Record::default(); setup.vectors.len()],
             ..Self::default()
+        }
+    }
+
+    /// Shelves the records, and takes up those that hold at `snr_db`.
+    fn switch_records(&mut self, snr_db: f32) {
+        if is_worth_keeping(&self.records) {
+            self.shelved
+                .push((self.recorded_snr_db, self.records.clone()));
+        }
+        let holds = |it: &(f32, _)| (it.0 - snr_db).abs() <= SNR_STEP_DB;
+        if let Some(index) = self.shelved.iter().position(holds) {
+            (self.recorded_snr_db, self.records) = self.shelved.swap_remove(index);
+        } else {
+            // A rate that has failed does no better at a lower SNR.
+            let has_fallen = snr_db < std::mem::replace(&mut self.recorded_snr_db, snr_db);
+            for record in &mut self.records {
+                if !has_fallen || record.successes * 4.0 > record.attempts {
+                    *record = Record::default();
+                }
+            }
         }
     }
 
