@@ -27,6 +27,8 @@ counters! {
     beacons_missed,
     /// Data and management frames, or fragments, that were sent again.
     retransmissions,
+    /// Further rounds of attempts that frames were given at their retry limit.
+    extra_rounds,
     /// Frames that their receiver acknowledged.
     acknowledged,
     /// Frames given up at their retry limit.

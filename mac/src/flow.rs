@@ -1,4 +1,4 @@
-//! The transmit queues: one flow for management frames, and one for each receiver and priority.
+//! A flow: the frames for one receiver and priority, or the management frames.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -6,16 +6,12 @@ use std::panic::AssertUnwindSafe;
 
 use softmesh_phy::TxVector;
 
-use crate::block_ack::{Agreement, Originator, WINDOW};
+use crate::block_ack::{Agreement, Originator};
 use crate::protection::Protection;
-use crate::queue::{Packet, QueueDiscipline, QueueDisciplineFactory, QueueSetup};
+use crate::queue::{Packet, Pause, QueueDiscipline, Turn};
 use crate::schedule::Opening;
 use crate::wire::{Header, Mpdu, fcs};
 use crate::{AccessCategory, Instant, MacAddress, MacConfig, Priority};
-
-const MANAGEMENT_LIMIT: usize = 128;
-/// How many full flows an access category holds.
-const FULL_FLOWS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FlowId {
@@ -116,6 +112,8 @@ pub(crate) struct Retries {
     pub(crate) long: u8,
     /// Those in which the frame itself was sent.
     pub(crate) losses: u8,
+    /// The rounds of attempts that it has begun after its first.
+    pub(crate) rounds: u8,
 }
 
 impl Retries {
@@ -126,6 +124,12 @@ impl Retries {
         } else {
             &mut self.short
         }) += 1;
+    }
+
+    /// The counts start afresh, and so does the fall through the rates.
+    pub(crate) fn begin_round(&mut self) {
+        (self.short, self.long, self.losses) = (0, 0, self.losses.min(1));
+        self.rounds += 1;
     }
 
     pub(crate) fn are_used_up(self, config: &MacConfig) -> bool {
@@ -144,9 +148,71 @@ pub(crate) struct Flow {
     pub(crate) block_ack: Originator,
     /// What the schedule said when it last had no room for this flow.
     pub(crate) deferred: Option<Opening>,
+    /// How many frames one of its bursts can hold, if it has sent any.
+    pub(crate) burst_frames: Option<usize>,
+    pauses: Vec<Pause>,
+    /// How many packets in the discipline those hold back.
+    paused: usize,
 }
 
 impl Flow {
+    pub(crate) fn new(id: FlowId) -> Self {
+        Self {
+            id,
+            frames: VecDeque::new(),
+            discipline: None,
+            block_ack: Originator::default(),
+            deferred: None,
+            burst_frames: None,
+            pauses: Vec::new(),
+            paused: 0,
+        }
+    }
+
+    /// Whether it has nothing worth keeping.
+    pub(crate) fn is_unused(&self) -> bool {
+        self.is_empty() && self.pauses.is_empty() && self.block_ack.agreement() == Agreement::None
+    }
+
+    /// Adds a data frame. `make` gives the discipline, if there is none yet.
+    pub(crate) fn enqueue(
+        &mut self,
+        packet: Packet,
+        make: impl FnOnce() -> Box<dyn QueueDiscipline>,
+    ) {
+        self.paused += usize::from(self.pauses.iter().any(|it| it.holds(&packet)));
+        let discipline = (self.discipline).get_or_insert_with(|| AssertUnwindSafe(make()));
+        discipline.enqueue(packet);
+    }
+
+    /// Adds a frame behind the first `planned`, those that were sent, and those put back with it.
+    pub(crate) fn put_back(&mut self, packet: Packet, planned: usize) {
+        let is_ahead = |it: &&Queued| it.numbered || it.queued_at == packet.queued_at();
+        let place = self.frames.iter().take_while(is_ahead).count();
+        (self.frames).insert(place.max(planned).min(self.frames.len()), packet.into());
+    }
+
+    /// How many frames would be ahead of another from `source` to `destination`.
+    pub(crate) fn backlog(&self, source: MacAddress, destination: MacAddress) -> usize {
+        let waiting = self.discipline.as_ref();
+        self.frames.len() + waiting.map_or(0, |it| it.backlog(source, destination))
+    }
+
+    pub(crate) fn pauses(&self) -> &[Pause] {
+        &self.pauses
+    }
+
+    pub(crate) fn change_pauses(&mut self, change: impl FnOnce(&mut Vec<Pause>)) {
+        change(&mut self.pauses);
+        self.count_paused();
+    }
+
+    fn count_paused(&mut self) {
+        let is_paused = |packet: &&Packet| self.pauses.iter().any(|it| it.holds(packet));
+        let waiting = self.discipline.as_ref().filter(|_| !self.pauses.is_empty());
+        self.paused = waiting.map_or(0, |it| it.packets().filter(is_paused).count());
+    }
+
     pub(crate) fn id(&self) -> FlowId {
         self.id
     }
@@ -162,7 +228,7 @@ impl Flow {
     pub(crate) fn is_ready(&self) -> bool {
         self.deferred.is_none()
             && !self.block_ack.holds_flow()
-            && (!self.is_empty() || self.block_ack.request_is_due())
+            && (self.len() > self.paused || self.block_ack.request_is_due())
     }
 
     pub(crate) fn mpdus(&self) -> impl Iterator<Item = &Mpdu> {
@@ -181,20 +247,30 @@ impl Flow {
         &mut self,
         now: Instant,
         count: usize,
+        ample: usize,
         dropped: &mut Vec<Packet>,
     ) -> bool {
-        while self.frames.len() < count {
-            let discipline = self.discipline.as_mut();
-            let Some(packet) = discipline.and_then(|it| it.dequeue(now, dropped)) else {
-                return false;
-            };
+        let pauses = &self.pauses;
+        let turn = Turn { now, ample, pauses };
+        // A discipline may drop what is paused, or even send it.
+        let mut took_paused = false;
+        while self.frames.len() < count
+            && let Some(discipline) = &mut self.discipline
+            && let Some(packet) = discipline.dequeue(&turn, dropped)
+        {
+            took_paused |= !turn.allows(&packet);
             self.frames.push_back(packet.into());
         }
-        true
+        if took_paused || dropped.iter().any(|it| !turn.allows(it)) {
+            self.count_paused();
+        }
+        self.frames.len() >= count
     }
 
     pub(crate) fn evict(&mut self, arriving: &Packet) -> Option<Packet> {
-        self.discipline.as_mut()?.evict(arriving)
+        let evicted = self.discipline.as_mut()?.evict(arriving)?;
+        self.count_paused();
+        Some(evicted)
     }
 
     /// Takes out the frames that `is_meant` picks, but not the first `planned` nor any that was sent.
@@ -215,6 +291,7 @@ impl Flow {
             let packets = discipline.remove(&|packet| is_meant(packet.frame()));
             frames.extend(packets.into_iter().map(Packet::into_frame));
         }
+        self.count_paused();
         frames
     }
 
@@ -234,122 +311,5 @@ impl Flow {
         for queued in &mut self.frames {
             queued.numbered &= queued.burst_vector.take().is_none();
         }
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct Queues {
-    /// The management flow, then the data flows in the order of their turns.
-    flows: Vec<Flow>,
-    factory: QueueDisciplineFactory,
-    /// What the setups of all disciplines have in common.
-    setup: QueueSetup,
-    /// The backlog that keeps the medium busy.
-    ample: usize,
-}
-
-impl Queues {
-    pub(crate) fn new(station: MacAddress, config: &MacConfig) -> Self {
-        let flow_limit = config.effective_queue_limit();
-        let ample = if config.uses_block_ack() {
-            2 * WINDOW
-        } else {
-            16
-        };
-        let mut queues = Self {
-            flows: Vec::new(),
-            factory: config.queue_discipline.clone(),
-            setup: QueueSetup {
-                station,
-                receiver: MacAddress::BROADCAST,
-                priority: Priority::default(),
-                limit: flow_limit,
-                exchange_time: config.exchange_time(),
-            },
-            ample: usize::from(ample).min(flow_limit.div_ceil(2)),
-        };
-        queues.entry(FlowId::Management);
-        queues
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &Flow> {
-        self.flows.iter()
-    }
-
-    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Flow> {
-        self.flows.iter_mut()
-    }
-
-    pub(crate) fn get(&self, id: FlowId) -> Option<&Flow> {
-        self.flows.iter().find(|flow| flow.id == id)
-    }
-
-    /// The flow `id`, which is made if need be. `tidy` removes it again if it stays unused.
-    pub(crate) fn entry(&mut self, id: FlowId) -> &mut Flow {
-        let found = self.flows.iter().position(|flow| flow.id == id);
-        let index = found.unwrap_or_else(|| {
-            self.flows.push(Flow {
-                id,
-                frames: VecDeque::new(),
-                discipline: None,
-                block_ack: Originator::default(),
-                deferred: None,
-            });
-            self.flows.len() - 1
-        });
-        &mut self.flows[index]
-    }
-
-    pub(crate) fn is_full(&self, id: FlowId) -> bool {
-        if id == FlowId::Management {
-            return self.len(id) >= MANAGEMENT_LIMIT;
-        }
-        let data_flows = self.flows[1..].iter();
-        let in_category = data_flows.filter(|flow| flow.id.category() == id.category());
-        let category_len: usize = in_category.map(Flow::len).sum();
-        self.len(id) >= self.setup.limit || category_len >= FULL_FLOWS * self.setup.limit
-    }
-
-    pub(crate) fn wants_more(&self, id: FlowId) -> bool {
-        let backlog = |flow: &Flow| {
-            let waiting = flow.discipline.as_ref();
-            flow.frames.len() + waiting.map_or(0, |it| it.backlog(self.setup.station))
-        };
-        self.get(id).map_or(0, backlog) < self.ample && !self.is_full(id)
-    }
-
-    pub(crate) fn push(&mut self, id: FlowId, packet: Packet) {
-        let FlowId::Data(receiver, priority) = id else {
-            return self.entry(id).frames.push_back(packet.into());
-        };
-        let setup = QueueSetup {
-            receiver,
-            priority,
-            ..self.setup
-        };
-        let existing = self.entry(id).discipline.take();
-        let mut discipline =
-            existing.unwrap_or_else(|| AssertUnwindSafe(self.factory.make(&setup)));
-        discipline.enqueue(packet);
-        self.entry(id).discipline = Some(discipline);
-    }
-
-    /// Sends a data flow to the back of the round.
-    pub(crate) fn end_turn(&mut self, id: FlowId) {
-        if let Some(index @ 1..) = self.flows.iter().position(|flow| flow.id == id) {
-            self.flows[index..].rotate_left(1);
-        }
-    }
-
-    pub(crate) fn tidy(&mut self) {
-        self.flows.retain(|flow| {
-            flow.id == FlowId::Management
-                || !flow.is_empty()
-                || flow.block_ack.agreement() != Agreement::None
-        });
-    }
-
-    fn len(&self, id: FlowId) -> usize {
-        self.get(id).map_or(0, Flow::len)
     }
 }

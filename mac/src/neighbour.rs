@@ -5,6 +5,7 @@ use std::panic::AssertUnwindSafe;
 use softmesh_phy::{RxVector, TxVector};
 
 use crate::address_map::AddressMap;
+use crate::hidden::HiddenLoss;
 use crate::rate::{RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
 use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority};
@@ -20,6 +21,9 @@ pub(crate) struct Neighbour {
     is_peer: bool,
     /// The wrapper keeps `Mac` unwind safe.
     rate_control: AssertUnwindSafe<Box<dyn RateControl>>,
+    pub(crate) hidden_loss: HiddenLoss,
+    /// Whether it has peers that this station cannot hear.
+    pub(crate) has_hidden_peers: bool,
     snr: Snr,
     last_heard: Option<Instant>,
     /// Frames given up since it last acknowledged anything.
@@ -57,6 +61,10 @@ impl Neighbour {
 
     pub(crate) fn responded(&mut self) {
         self.consecutive_failures = 0;
+    }
+
+    pub(crate) fn consecutive_failures(&self) -> u32 {
+        self.consecutive_failures
     }
 
     /// A frame for it was given up at its retry limit.
@@ -168,6 +176,8 @@ impl Neighbours {
             Neighbour {
                 is_peer: false,
                 rate_control: AssertUnwindSafe(self.factory.make(&setup)),
+                hidden_loss: HiddenLoss::default(),
+                has_hidden_peers: false,
                 snr: Snr::default(),
                 last_heard: None,
                 consecutive_failures: 0,
@@ -192,6 +202,7 @@ impl Neighbours {
         };
         let was_peer = std::mem::take(&mut neighbour.is_peer);
         neighbour.consecutive_failures = 0;
+        neighbour.hidden_loss = HiddenLoss::default();
         neighbour.last_received[..PRIORITIES].fill(None);
         neighbour.rate_control.reset();
         self.peers -= usize::from(was_peer);

@@ -3,7 +3,7 @@
 use softmesh_phy::{Channel, Rate, RxVector, TxRequest, TxVector};
 
 use crate::wire::Mpdu;
-use crate::{Instant, Key};
+use crate::{Instant, Key, MacAddress};
 
 /// Something that the MAC asks of its driver, or tells the layer above.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,6 +41,9 @@ pub enum MacOutput {
     TxRequest(TxRequest<Instant>),
     /// A data or management frame came for this station or a group: whole, once and in order.
     Frame(ReceivedFrame),
+    /// This station left a whole round of attempts unanswered, and the frame gets
+    /// [another](crate::MacExtensions::extra_retries).
+    Unanswered(MacAddress),
 }
 
 /// A frame for the PHY to send. It cannot be taken back, and overlaps no other.

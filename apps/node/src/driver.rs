@@ -12,6 +12,7 @@ use softmesh_mesh::{Output, Station, StationConfig};
 use softmesh_phy::{Bandwidth, Channel, Indication, Rate, RxPpdu, RxVector, TxRequest, TxVector};
 use softmesh_settings::logs::{log_event, station_span};
 
+use crate::backlog::Backlog;
 use crate::medium::Medium;
 use crate::radio::{duration_of, samples_in};
 use crate::radius::Radius;
@@ -28,6 +29,7 @@ pub(super) struct Driver<O> {
     pub(super) medium: Medium,
     pub(super) tap: Tap,
     pub(super) observer: O,
+    backlog: Backlog,
     radius: Option<Radius>,
     bandwidth: Bandwidth,
     timing: DriverTiming,
@@ -63,6 +65,7 @@ impl<O: Observer> Driver<O> {
             medium,
             tap,
             observer,
+            backlog: Backlog::default(),
             radius,
             bandwidth,
             timing,
@@ -98,10 +101,14 @@ impl<O: Observer> Driver<O> {
     /// Hands the station packets from the TAP device.
     pub(super) fn send_packets(&mut self) -> Result<()> {
         for _ in 0..PACKETS_PER_TURN {
+            while let Some(msdu) = self.backlog.pop(&self.station) {
+                let is_refused = self.command(|station, now| station.send(now, msdu).is_err());
+                self.tap.counters.dropped_in.add(is_refused.into());
+            }
             let Some(msdu) = self.tap.poll()? else {
                 return Ok(());
             };
-            let is_refused = self.command(|station, now| station.send(now, msdu).is_err());
+            let is_refused = !self.backlog.push(&self.station, msdu);
             self.tap.counters.dropped_in.add(is_refused.into());
         }
         std::thread::current().unpark();

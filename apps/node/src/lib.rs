@@ -15,8 +15,9 @@
 //! # Ok::<(), softmesh_node::Error>(())
 //! ```
 
-pub mod calibrate;
 #[cfg(target_os = "linux")]
+mod backlog;
+pub mod calibrate;
 mod config;
 #[cfg(target_os = "linux")]
 pub mod control;

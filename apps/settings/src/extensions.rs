@@ -15,12 +15,27 @@ keys! {
     path_hysteresis: Boolean, else "as `extensions`";
     /// give a data frame that has reached its retry limit further rounds of attempts
     extra_retries: Boolean, else "as `extensions`";
+    /// queue by FQ-CoDel, with equal shares for mesh sources
+    fair_queueing: Boolean, else "as `extensions`";
+    /// signal congestion to the peers that offer this too, and pause when they do
+    back_pressure: Boolean, else "as `extensions`";
+    /// use RTS/CTS on a link that loses frames to hidden stations
+    adaptive_rts: Boolean, else "as `extensions`";
+    /// send group addressed data to a few peers as acknowledged copies
+    group_copies: Boolean, else "as `extensions`";
+    /// under `no-ack` timing, take only a share of the time
+    pacing: Boolean, else "as `extensions`";
 }
 
 const SWITCHES: &[(&Key<Boolean>, Extension)] = &[
     (&key::link_quality, Extension::LinkQuality),
     (&key::path_hysteresis, Extension::PathHysteresis),
     (&key::extra_retries, Extension::ExtraRetries),
+    (&key::fair_queueing, Extension::FairQueueing),
+    (&key::back_pressure, Extension::BackPressure),
+    (&key::adaptive_rts, Extension::AdaptiveRts),
+    (&key::group_copies, Extension::GroupCopies),
+    (&key::pacing, Extension::Pacing),
 ];
 
 pub(crate) fn read(section: &Section<'_>, extensions: &mut Extensions) -> Result<(), Fault> {

@@ -24,8 +24,8 @@ keys! {
     rts_threshold: Integer<usize>(0, 65_536) = 2347;
     /// longer frames are fragmented
     fragmentation_threshold: Integer<usize>(256, 65_536) = 2346;
-    /// attempts for an RTS, or for a frame that needs none. If it is 7 or more, the mesh may give a
-    /// data frame that has used them up two more rounds of as many
+    /// attempts for an RTS, or for a frame that needs none. If it is 7 or more, `extra_retries` gives a
+    /// data frame further rounds of as many
     short_retry_limit: Integer<u8>(1, 255) = 7;
     /// attempts for a frame beyond `rts_threshold`, in each round; an RTS that fails is not one
     long_retry_limit: Integer<u8>(1, 255) = 4;

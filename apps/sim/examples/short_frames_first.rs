@@ -6,8 +6,7 @@
 use std::collections::VecDeque;
 use std::error::Error;
 
-use softmesh_mac::Instant;
-use softmesh_mac::queue::{Packet, QueueDiscipline, QueueDisciplineFactory};
+use softmesh_mac::queue::{Packet, QueueDiscipline, QueueDisciplineFactory, Turn};
 use softmesh_sim::Scenario;
 
 /// One queue, in which a short frame goes ahead of all long ones.
@@ -32,8 +31,9 @@ impl QueueDiscipline for ShortFirst {
         self.packets.insert(place, packet);
     }
 
-    fn dequeue(&mut self, _now: Instant, _dropped: &mut Vec<Packet>) -> Option<Packet> {
-        self.packets.pop_front()
+    fn dequeue(&mut self, turn: &Turn<'_>, _dropped: &mut Vec<Packet>) -> Option<Packet> {
+        let first = self.packets.iter().position(|it| turn.allows(it))?;
+        self.packets.remove(first)
     }
 
     /// In a full queue, a short frame takes the place of the last long one.

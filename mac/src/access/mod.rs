@@ -6,6 +6,7 @@
 mod dither;
 mod function;
 mod medium;
+mod pacer;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -16,6 +17,7 @@ use softmesh_phy::{Rate, TxVector};
 use self::dither::Dither;
 use self::function::AccessFunction;
 use self::medium::Medium;
+pub(crate) use self::pacer::Pacer;
 use crate::intervals::Intervals;
 use crate::{Access, AccessCategory, Instant, MacConfig, Random};
 
@@ -23,6 +25,11 @@ use crate::{Access, AccessCategory, Instant, MacConfig, Random};
 pub(crate) type Function = usize;
 
 pub(crate) type PerFunction<T> = [T; AccessCategory::ALL.len()];
+
+/// A longer silence counts as this many idle slots.
+const MOST_IDLE_SLOTS: f32 = 16.0;
+/// Roughly how many silences their mean spans.
+const IDLE_MEMORY: f32 = 16.0;
 
 #[derive(Debug)]
 pub(crate) struct Contention {
@@ -32,6 +39,8 @@ pub(crate) struct Contention {
     dither: Option<Dither>,
     /// No slot is counted while this station waits for a response.
     paused: bool,
+    /// The mean number of idle slots before a transmission, ours or another's.
+    idle_slots: f32,
     random: Random,
 }
 
@@ -51,6 +60,7 @@ impl Contention {
             },
             dither: (!config.acknowledges()).then(|| Dither::new(config)),
             paused: false,
+            idle_slots: MOST_IDLE_SLOTS,
             random,
         }
     }
@@ -186,6 +196,12 @@ impl Contention {
         self.backoffs[function].widen(limits);
     }
 
+    /// The share of slots in which a transmission starts. That is about the chance that a frame
+    /// collides with one from a station in range.
+    pub(crate) fn collision_chance(&self) -> f32 {
+        1.0 / (1.0 + self.idle_slots)
+    }
+
     /// Resets the contention window, after a frame was delivered or given up.
     pub(crate) fn narrow(&mut self, function: Function) {
         self.backoffs[function].narrow();
@@ -226,6 +242,12 @@ impl Contention {
         let Some(free) = self.free_from().filter(|free| *free < busy) else {
             return;
         };
+        let Intervals { sifs, slot, .. } = self.intervals;
+        if busy > free + sifs + slot {
+            // Counted from the end of best effort's AIFS.
+            let slots = (busy - (free + sifs + slot * 3)).div_duration_f32(slot);
+            self.idle_slots += (slots.min(MOST_IDLE_SLOTS) - self.idle_slots) / IDLE_MEMORY;
+        }
         // Others transmit on a slot boundary, give or take clock error: the slot before it counts.
         let busy = busy + self.intervals.phy.cca_time();
         for backoff in &mut self.backoffs {

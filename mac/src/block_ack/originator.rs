@@ -82,6 +82,11 @@ impl Originator {
         self.missed_responses += 1;
     }
 
+    /// The BlockAckReq gets another round of attempts.
+    pub(crate) fn begin_round(&mut self) {
+        self.missed_responses = 1;
+    }
+
     pub(crate) fn window(&self) -> Option<u16> {
         match self.agreement {
             Agreement::Active { window, .. } => Some(window),

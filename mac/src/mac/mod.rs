@@ -1,7 +1,8 @@
 //! The MAC of one station: its state and its interface.
 //!
 //! A frame's way out is `queueing`, `plan` (what to send, how fast), `transmit` (onto the air) and
-//! `outcome` (the control response or its absence). The way in is `receive`. `agreements`
+//! `outcome` (the control response or its absence), which asks `retries` what follows a failure.
+//! The way in is `receive`. `agreements`
 //! negotiates Block Ack, `reserved` keeps to the times that are set aside, `radio` retunes and
 //! dozes, and `protection` encrypts and decrypts.
 
@@ -14,7 +15,9 @@ mod queueing;
 mod radio;
 mod receive;
 mod reserved;
+mod retries;
 mod transmit;
+mod unacknowledged;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -25,19 +28,21 @@ use softmesh_phy::Indication;
 pub use self::radio::Radio;
 use self::radio::Tuner;
 use self::transmit::Exchange;
-use crate::access::{Contention, PerFunction};
+use crate::access::{Contention, Pacer, PerFunction};
 use crate::beacon::Beaconing;
 use crate::block_ack::Recipient;
-use crate::flow::{FlowId, Queues};
+use crate::flow::FlowId;
 use crate::intervals::Intervals;
 use crate::neighbour::Neighbours;
 use crate::protection::Keys;
+use crate::queues::Queues;
 use crate::rate::TEST_FRAME_LEN;
 use crate::reassembly::Reassembly;
 use crate::schedule::Schedule;
 use crate::wire::{PowerMode, SequenceNumber};
 use crate::{
-    ConfigError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, MacOutput, Random,
+    ConfigError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, MacExtensions,
+    MacOutput, Random,
 };
 
 type Reception<'a> = softmesh_phy::RxPpdu<Instant, &'a [u8]>;
@@ -65,10 +70,12 @@ type Reception<'a> = softmesh_phy::RxPpdu<Instant, &'a [u8]>;
 pub struct Mac {
     address: MacAddress,
     config: MacConfig,
+    extensions: MacExtensions,
     intervals: Intervals,
     lifetime: Duration,
     now: Instant,
     contention: Contention,
+    pacer: Pacer,
     beaconing: Beaconing,
     tuner: Tuner,
     power_mode: PowerMode,
@@ -129,6 +136,8 @@ impl Mac {
         Ok(Self {
             address,
             intervals: config.intervals(),
+            extensions: MacExtensions::default(),
+            pacer: Pacer::new(seed),
             lifetime,
             now,
             beaconing: Beaconing::new(&config, now, &mut random),
@@ -160,6 +169,12 @@ impl Mac {
             counters: MacCounters::default(),
             config,
         })
+    }
+
+    /// Chooses the departures from the standard. Call it before any frame is queued.
+    pub fn set_extensions(&mut self, extensions: MacExtensions) {
+        self.extensions = extensions;
+        (self.queues).set_fair(extensions.fair_queueing, &self.config.queue_discipline);
     }
 
     /// The station's address.
@@ -213,6 +228,10 @@ impl Mac {
         if self.release_at <= self.now {
             self.release(self.now + self.intervals.lead);
         }
+        if self.queues.resume_at() <= self.now {
+            self.queues.resume(self.now);
+            self.update_backlog();
+        }
         self.contend();
         self.follow_radio();
     }
@@ -225,7 +244,8 @@ impl Mac {
             None => self.contention.next_decision(),
         };
         let timers = [medium, self.beaconing.next_tbtt()].into_iter().flatten();
-        let first = timers.fold(self.agreements_due.min(self.release_at), Instant::min);
+        let waits = self.release_at.min(self.queues.resume_at());
+        let first = timers.fold(self.agreements_due.min(waits), Instant::min);
         (first != Instant::MAX).then_some(first.max(self.now))
     }
 
@@ -252,11 +272,20 @@ impl Mac {
     pub fn forget(&mut self, now: Instant, address: MacAddress) {
         tracing::debug!(neighbour = %address, "neighbour forgotten");
         self.counters.forgotten_drops += self.reclaim(now, address).len() as u64;
+        for flow in (self.queues.iter_mut()).filter(|it| it.id().is_data_for(address)) {
+            flow.change_pauses(Vec::clear);
+        }
         self.end_agreements_with(address);
         self.reassembly.forget(address, &mut self.counters);
         self.remove_keys(address);
         self.neighbours.forget(address);
         self.update_backlog();
+    }
+
+    /// Says whether the neighbour `address` has peers that this station cannot hear.
+    /// [Pacing](MacExtensions::pacing) leaves them time.
+    pub fn set_hidden_peers(&mut self, address: MacAddress, has_any: bool) {
+        (self.neighbours.entry(address, &mut self.counters)).has_hidden_peers = has_any;
     }
 
     /// What is known of the link to `address`, if that station has been heard.

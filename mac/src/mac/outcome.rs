@@ -12,6 +12,14 @@ use crate::{Instant, MacOutput, TxOutcome, TxStatus};
 /// Losses within a burst are correlated, so it counts as this many attempts at most.
 const BURST_WEIGHT: f32 = 12.0;
 
+/// What a failure means for the frames that it hit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Failure {
+    Retry,
+    NextRound,
+    GivenUp,
+}
+
 impl Exchange {
     fn expects(&self, response: ControlKind) -> bool {
         let plan = &self.plan;
@@ -29,10 +37,6 @@ impl Exchange {
         }
     }
 }
-
-/// CWmax for the retries of management frames. One broadcast often calls for answers from many
-/// stations, or from hidden ones, and voice's window of 8 slots would never part those.
-const MANAGEMENT_WINDOW: u16 = 127;
 
 impl Mac {
     /// Whether a frame that began at `start` is in time to be the response in `exchange`.
@@ -66,11 +70,15 @@ impl Mac {
                     first.retries.short = 0;
                 }
                 self.hear_response(&plan, reception);
-                plan.rts = None;
+                (plan.rts, plan.is_protected) = (None, true);
                 self.start_exchange(txop, plan, next);
             }
             (ControlKind::BlockAck { start, bitmap, .. }, Frames::Burst { vectors, .. }) => {
+                let sent = self.queues.entry(plan.flow).block_ack.unconfirmed();
                 let delivered = self.settle_burst(&plan, start, bitmap);
+                if sent > 0 {
+                    self.note_losses(&plan, 1.0 - delivered as f32 / sent as f32);
+                }
                 self.hear_response(&plan, reception);
                 if delivered == 0 && !vectors.is_empty() {
                     self.contention.widen(txop.function);
@@ -100,8 +108,8 @@ impl Mac {
     pub(super) fn response_timed_out(&mut self, exchange: Exchange) {
         let Exchange { txop, plan, .. } = exchange;
         tracing::debug!(receiver = %plan.receiver, awaited = plan.awaited(), "response timed out");
-        let gave_up = match plan.frames {
-            _ if exchange.is_cancelled => false,
+        let failure = match plan.frames {
+            _ if exchange.is_cancelled => Failure::Retry,
             _ if plan.rts.is_some() => {
                 self.counters.cts_timeouts += 1;
                 self.count_failure(plan.flow, |first| first.retries.short += 1)
@@ -113,19 +121,25 @@ impl Mac {
             _ => {
                 self.counters.ack_timeouts += 1;
                 let is_long = self.report_single(&plan, false) > self.config.rts_threshold;
+                let is_long = is_long || plan.is_protected;
                 self.count_failure(plan.flow, |first| first.retries.count_loss(is_long))
             }
         };
-        if gave_up {
-            let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
-            neighbour.count_failure();
-            self.contention.narrow(txop.function);
-        } else {
-            let is_management = plan.flow == FlowId::Management && !self.intervals.stretched;
-            let least = if is_management { MANAGEMENT_WINDOW } else { 0 };
-            self.contention
-                .widen_within(txop.function, least..=u16::MAX);
-            self.retrying[txop.function] = Some(plan.flow);
+        match failure {
+            Failure::Retry => {
+                self.widen_for_retry(txop.function, &plan);
+                self.retrying[txop.function] = Some(plan.flow);
+            }
+            // The frames for other receivers get their turn between two rounds.
+            Failure::NextRound => {
+                self.queues.end_turn(plan.flow);
+                self.contention.narrow(txop.function);
+            }
+            Failure::GivenUp => {
+                let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
+                neighbour.count_failure();
+                self.contention.narrow(txop.function);
+            }
         }
         self.end_txop(txop);
         self.update_backlog();
@@ -137,7 +151,8 @@ impl Mac {
         self.counters.internal_collisions += 1;
         let flow = self.next_flow(function);
         let unsent = flow.filter(|id| self.queues.entry(*id).block_ack.unconfirmed() == 0);
-        if unsent.is_some_and(|id| self.count_failure(id, |first| first.retries.short += 1)) {
+        let failure = unsent.map(|id| self.count_failure(id, |first| first.retries.short += 1));
+        if failure.is_some_and(|it| it != Failure::Retry) {
             self.contention.narrow(function);
         } else {
             self.contention.widen(function);
@@ -199,17 +214,20 @@ impl Mac {
         self.queues.entry(plan.flow).block_ack.keep_alive(idle_at);
     }
 
-    /// Counts a failure against a flow's first frame, and says whether that was its last.
-    fn count_failure(&mut self, id: FlowId, count: impl FnOnce(&mut Queued)) -> bool {
+    /// Counts a failure against a flow's first frame.
+    fn count_failure(&mut self, id: FlowId, count: impl FnOnce(&mut Queued)) -> Failure {
         let Some(first) = self.queues.entry(id).frames.front_mut() else {
-            return false;
+            return Failure::Retry;
         };
         count(first);
-        let is_last = first.retries.are_used_up(&self.config);
-        if is_last {
+        if !first.retries.are_used_up(&self.config) {
+            Failure::Retry
+        } else if self.grant_round_to_first(id) {
+            Failure::NextRound
+        } else {
             self.finish_first(id, TxOutcome::RetryLimit);
+            Failure::GivenUp
         }
-        is_last
     }
 
     /// Tells rate control how a single frame fared, and gives its length on the air.
@@ -234,6 +252,7 @@ impl Mac {
                 is_contended: self.now < self.contended_until,
             });
         }
+        self.note_losses(plan, f32::from(u8::from(!delivered)));
         psdu_len
     }
 
@@ -308,10 +327,10 @@ impl Mac {
                 self.finish(plan.flow, queued, TxOutcome::Acknowledged);
                 continue;
             }
-            queued
-                .retries
-                .count_loss(queued.psdu_len() > self.config.rts_threshold);
-            if queued.retries.are_used_up(&self.config) {
+            let is_long = plan.is_protected || queued.psdu_len() > self.config.rts_threshold;
+            queued.retries.count_loss(is_long);
+            if queued.retries.are_used_up(&self.config) && !self.grant_round(plan.flow, &mut queued)
+            {
                 self.finish(plan.flow, queued, TxOutcome::RetryLimit);
             } else {
                 self.queues.entry(plan.flow).frames.insert(kept, queued);
@@ -322,17 +341,22 @@ impl Mac {
         delivered
     }
 
-    /// Counts an unanswered BlockAckReq, and says whether it was the last to be tried.
-    fn request_missed(&mut self, id: FlowId) -> bool {
+    /// Counts an unanswered BlockAckReq.
+    fn request_missed(&mut self, id: FlowId) -> Failure {
         let block_ack = &mut self.queues.entry(id).block_ack;
         block_ack.count_missed_response();
+        let unconfirmed = block_ack.unconfirmed();
         if block_ack.missed_responses() < self.config.short_retry_limit {
-            return false;
+            return Failure::Retry;
         }
-        for _ in 0..block_ack.unconfirmed() {
+        if unconfirmed > 0 && self.grant_round_to_first(id) {
+            self.queues.entry(id).block_ack.begin_round();
+            return Failure::NextRound;
+        }
+        for _ in 0..unconfirmed {
             self.finish_first(id, TxOutcome::RetryLimit);
         }
         self.queues.entry(id).block_ack.give_up_request();
-        true
+        Failure::GivenUp
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct Plan {
     pub(super) span: Duration,
     /// How to send the RTS, if one is to go first.
     pub(super) rts: Option<TxVector>,
+    /// Whether a CTS has come for it.
+    pub(super) is_protected: bool,
 }
 
 impl Plan {
@@ -87,16 +89,19 @@ impl Mac {
                 frames: Frames::NoAck(vector),
                 span: self.intervals.phy.airtime(vector, whole_len),
                 rts: None,
+                is_protected: false,
             });
         }
         let len = overhead + body_len;
         let vector = self.single_vector(id, &header, len, retries.losses);
+        let airtime = self.intervals.phy.airtime(vector, len);
         Some(Plan {
             flow: id,
             receiver: header.receiver,
             frames: Frames::Single { vector, body_len },
-            span: self.intervals.phy.airtime(vector, len) + self.intervals.ack_time(vector),
-            rts: self.rts_vector(vector, len, retries.short),
+            span: airtime + self.intervals.ack_time(vector),
+            rts: self.rts_vector(id, vector, len, airtime, retries.short),
+            is_protected: false,
         })
     }
 
@@ -172,7 +177,8 @@ impl Mac {
         let neighbour = self.neighbours.entry(receiver, &mut self.counters);
         let best = fixed.unwrap_or_else(|| intervals.fit(neighbour.rate_control().select(&load)));
         let request = self.control_vector(best, flow.block_ack.missed_responses());
-        let rts = self.rts_vector(best, first_len, first.map_or(0, |it| it.retries.short));
+        let failures = first.map_or(0, |it| it.retries.short);
+        let rts = self.rts_vector(id, best, first_len, time.min(MAX_BURST), failures);
         let fixed_cost =
             self.request_time(request) + rts.map_or(Duration::ZERO, |vector| self.rts_time(vector));
         let budget = time.saturating_sub(fixed_cost).min(MAX_BURST);
@@ -198,6 +204,8 @@ impl Mac {
             airtime += cost(queued, vector);
             vectors.push(vector);
         }
+        self.note_burst_size(id, vectors.len(), airtime);
+        let rts = rts.and(self.rts_vector(id, best, first_len, airtime, failures));
         let flow = self.queues.get(id)?;
         if vectors.len() == 1 && !flow.block_ack.has_gap() {
             return None;
@@ -225,8 +233,23 @@ impl Mac {
             receiver,
             span: airtime + self.request_time(request),
             rts: rts.filter(|_| frames > 0),
+            is_protected: false,
             frames: Frames::Burst { vectors, request },
         })
+    }
+
+    /// Notes how many frames like these would fill a burst. The count at most doubles, since a few
+    /// short frames say little of the next ones.
+    fn note_burst_size(&mut self, id: FlowId, frames: usize, airtime: Duration) {
+        if frames > 1 {
+            let limit = self
+                .contention
+                .txop_limit(self.contention.function(id.category()));
+            let longest = limit.max(self.intervals.least_txop(true)).min(MAX_BURST);
+            let fitting = (longest.div_duration_f32(airtime) * frames as f32).ceil() as usize;
+            let most = self.queues.ample(id);
+            self.queues.entry(id).burst_frames = Some(fitting.min(most));
+        }
     }
 
     /// How many frames from the front of a flow its Block Ack window lets out.
@@ -288,8 +311,25 @@ impl Mac {
         })
     }
 
-    fn rts_vector(&self, vector: TxVector, psdu_len: usize, failures: u8) -> Option<TxVector> {
-        (psdu_len > self.config.rts_threshold).then(|| self.control_vector(vector, failures))
+    /// How to send the RTS for `airtime` of frames, if they need one. The first has `psdu_len` bytes.
+    fn rts_vector(
+        &self,
+        id: FlowId,
+        vector: TxVector,
+        psdu_len: usize,
+        airtime: Duration,
+        failures: u8,
+    ) -> Option<TxVector> {
+        let rts = self.control_vector(vector, failures);
+        let pays = || {
+            let cost = self.rts_time(rts);
+            // The last attempt of a round goes without, in case the receiver answers no RTS.
+            failures + 1 < self.config.short_retry_limit
+                && airtime > cost
+                && self.suffers_hidden_stations(id, cost.div_duration_f32(cost + airtime))
+        };
+        (psdu_len > self.config.rts_threshold || self.extensions.adaptive_rts && pays())
+            .then_some(rts)
     }
 
     fn control_vector(&self, data: TxVector, failures: u8) -> TxVector {

@@ -4,9 +4,9 @@ use softmesh_phy::MAX_PSDU_LEN;
 
 use super::Mac;
 use crate::flow::{Flow, FlowId};
-use crate::queue::Packet;
+use crate::queue::{Packet, Pause};
 use crate::wire::Mpdu;
-use crate::{EnqueueError, Instant, MacAddress, Priority, TxOutcome};
+use crate::{AccessCategory, EnqueueError, Instant, MacAddress, Priority, TxOutcome};
 
 impl Mac {
     /// Queues a data or management frame. The MAC fills in its Duration, its sequence and fragment
@@ -25,7 +25,85 @@ impl Mac {
     /// Whether a source that can wait should queue another frame. This turns false well before the
     /// queue is full, which keeps delay short and leaves room for frames that cannot wait.
     pub fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
-        self.queues.wants_more(FlowId::data(receiver, priority))
+        self.queues
+            .wants_more(FlowId::data(receiver, priority), None)
+    }
+
+    /// The same for this station's own frames to the mesh station `destination`. Under fair queueing
+    /// other frames are not in their way.
+    pub fn has_room_for(
+        &self,
+        receiver: MacAddress,
+        destination: MacAddress,
+        priority: Priority,
+    ) -> bool {
+        (self.queues).wants_more(FlowId::data(receiver, priority), Some(destination))
+    }
+
+    /// Whether another frame would be refused, or would displace one.
+    pub fn is_full(&self, receiver: MacAddress, priority: Priority) -> bool {
+        self.queues.is_full(FlowId::data(receiver, priority))
+    }
+
+    /// Queues a frame that was given up, ahead of all in its queue that have not been sent.
+    pub fn enqueue_again(&mut self, now: Instant, frame: Mpdu) -> Result<(), EnqueueError> {
+        self.advance(now);
+        let (id, packet) = self.packet(frame)?;
+        if self.queues.is_full(id) {
+            self.counters.queue_drops += 1;
+            return Err(EnqueueError::QueueFull);
+        }
+        let plan = self.exchange.as_ref().map(|it| &it.plan);
+        let planned = plan
+            .filter(|it| it.flow == id)
+            .map_or(0, |it| it.frame_count());
+        self.queues.entry(id).put_back(packet, planned);
+        self.update_backlog();
+        Ok(())
+    }
+
+    /// Keeps the frames of `category` that `receiver` would relay to `destination` queued until
+    /// `until`, in place of an earlier such pause. The broadcast address stands for all destinations.
+    /// Streams are not paused. Returns false if too many pauses are in force.
+    pub fn pause(
+        &mut self,
+        now: Instant,
+        receiver: MacAddress,
+        destination: MacAddress,
+        category: AccessCategory,
+        until: Instant,
+    ) -> bool {
+        self.advance(now);
+        let mut is_kept = true;
+        for priority in (0..8)
+            .filter_map(Priority::new)
+            .filter(|it| it.category() == category)
+        {
+            let id = FlowId::data(receiver, priority);
+            is_kept &= self
+                .queues
+                .pause(self.now, id, Pause { destination, until });
+        }
+        self.update_backlog();
+        is_kept
+    }
+
+    /// When the [`pause`](Self::pause) of these frames ends, if they are paused.
+    pub fn paused_until(
+        &self,
+        receiver: MacAddress,
+        destination: MacAddress,
+        priority: Priority,
+    ) -> Option<Instant> {
+        let pauses = self
+            .queues
+            .get(FlowId::data(receiver, priority))?
+            .pauses()
+            .iter();
+        pauses
+            .filter(|it| it.covers(destination))
+            .map(|it| it.until)
+            .max()
     }
 
     /// Whether any frame for `receiver`, streams apart, is queued or awaits its acknowledgement.
@@ -78,12 +156,16 @@ impl Mac {
         frames
     }
 
-    pub(super) fn push(&mut self, frame: Mpdu) -> Result<(), EnqueueError> {
+    fn packet(&mut self, frame: Mpdu) -> Result<(FlowId, Packet), EnqueueError> {
         let (id, protection) = self.classify(&frame)?;
         if frame.psdu_len() + protection.overhead() > MAX_PSDU_LEN {
             return Err(EnqueueError::TooLong);
         }
-        let packet = Packet::new(frame, protection, self.now);
+        Ok((id, Packet::new(frame, protection, self.now)))
+    }
+
+    pub(super) fn push(&mut self, frame: Mpdu) -> Result<(), EnqueueError> {
+        let (id, packet) = self.packet(frame)?;
         if self.queues.is_full(id) {
             self.expire(id);
         }
@@ -101,8 +183,11 @@ impl Mac {
 
     /// Takes frames from a flow's discipline until `count` are dequeued. Says whether there are.
     pub(super) fn dequeue(&mut self, id: FlowId, count: usize) -> bool {
-        let mut dropped = Vec::new();
-        let has_enough = self.queues.entry(id).dequeue(self.now, count, &mut dropped);
+        let (ample, mut dropped) = (self.queues.ample(id), Vec::new());
+        let has_enough = self
+            .queues
+            .entry(id)
+            .dequeue(self.now, count, ample, &mut dropped);
         for packet in dropped {
             self.finish(id, packet.into(), TxOutcome::Dropped);
         }

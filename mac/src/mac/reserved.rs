@@ -70,8 +70,13 @@ impl Mac {
 
     /// What the schedule allows flow `id` from `at` on, if there is a schedule.
     pub(super) fn opening(&self, id: FlowId, at: Instant) -> Option<Opening> {
-        if at < self.data_held_until && id != FlowId::Management {
-            let (room, next) = (Duration::ZERO, self.data_held_until);
+        let held_until = match id {
+            FlowId::Management => Instant::ZERO,
+            FlowId::Data(_, priority) if priority.is_stream() => self.data_held_until,
+            FlowId::Data(..) => self.data_held_until.max(self.pacer.rests_until()),
+        };
+        if at < held_until {
+            let (room, next) = (Duration::ZERO, held_until);
             return Some(Opening {
                 room,
                 next,

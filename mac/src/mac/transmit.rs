@@ -7,19 +7,24 @@ use softmesh_phy::{TxRequest, TxVector};
 use super::Mac;
 use super::plan::{Frames, Plan};
 use crate::access::Function;
+use crate::block_ack::WINDOW;
 use crate::flow::{Flow, FlowId};
-use crate::intervals::duration_field;
+use crate::intervals::{Intervals, MAX_BURST, duration_field};
 use crate::protection::Protection;
 use crate::wire::{
     AckPolicy, ControlFrame, ControlKind, FrameControl, FrameKind, ManagementSubtype,
     SequenceNumber, Summary,
 };
-use crate::{Access, Instant, MacAddress, MacOutput, TxOutcome};
+use crate::{Access, Instant, MacAddress, MacOutput};
+
+/// A stretched TXOP with fewer frames than this starts at a random point in its slot.
+const SHORT_BURST: usize = 16;
 
 /// The right of one access function to the medium.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Txop {
     pub(super) function: Function,
+    won_at: Instant,
     /// An exchange after the first must be over by then.
     ends: Instant,
 }
@@ -166,7 +171,10 @@ impl Mac {
             self.counters.beacons_missed += u64::from(self.beaconing.drop_if_stale(self.now));
         }
         let flow = self.next_flow(function).and_then(|id| self.queues.get(id));
-        let is_data = flow.is_some_and(|flow| flow.id() != FlowId::Management);
+        let is_short = flow.is_none_or(|it| match it.id() {
+            FlowId::Management => true,
+            FlowId::Data(_, priority) => !priority.is_stream() && it.len() < SHORT_BURST,
+        });
         let has_agreement = match flow {
             Some(flow) => flow.block_ack.window().is_some(),
             None if self.has_beacon_for(function) => false,
@@ -174,13 +182,21 @@ impl Mac {
         };
         let least = self.intervals.least_txop(has_agreement);
         let mut at = self.earliest_start(self.now);
-        if self.intervals.stretched && !is_data {
+        if self.intervals.stretched && is_short {
             at += self.contention.spread();
         }
         let ends = at + self.contention.txop_limit(function).max(least);
         tracing::trace!(function, %at, %ends, "TXOP won");
         let before = self.counters.transmissions;
-        self.use_txop(Txop { function, ends }, at, true);
+        self.use_txop(
+            Txop {
+                function,
+                won_at: self.now,
+                ends,
+            },
+            at,
+            true,
+        );
         self.counters.transmissions > before
     }
 
@@ -210,7 +226,7 @@ impl Mac {
                     self.defer(id, opening);
                     continue;
                 }
-                if !is_first && span > time {
+                if !is_first && (span > time || !self.is_worth_a_turnaround(txop, &plan)) {
                     break;
                 }
                 self.start_exchange(txop, plan, at);
@@ -227,6 +243,23 @@ impl Mac {
             is_first &= is_beacon;
         }
         self.end_txop(txop);
+    }
+
+    /// Whether `plan` may follow another exchange in a stretched TXOP. Frames that have come since
+    /// it was won must make a fair burst. Otherwise a light flow, which has one more frame whenever
+    /// an ACK comes, would hold the medium for whole TXOPs and use almost none of it.
+    fn is_worth_a_turnaround(&self, txop: Txop, plan: &Plan) -> bool {
+        let first = self.queues.get(plan.flow).and_then(|it| it.frames.front());
+        let Intervals {
+            sifs, stretched, ..
+        } = self.intervals;
+        !stretched
+            || plan.flow == FlowId::Management
+            || first.is_none_or(|it| it.queued_at <= txop.won_at)
+            || plan.frame_count() >= usize::from(WINDOW / 2)
+            || plan.span >= sifs + (sifs * 2).min(MAX_BURST / 2)
+            // Without Block Ack no frame has company, so a backlog has to do.
+            || !self.config.uses_block_ack() && self.queues.get(plan.flow).is_some_and(|it| it.len() > 2)
     }
 
     fn has_beacon_for(&self, function: Function) -> bool {
@@ -281,13 +314,6 @@ impl Mac {
             reserved,
             ControlKind::Rts { transmitter },
         );
-    }
-
-    fn send_without_ack(&mut self, id: FlowId, vector: TxVector, at: Instant) {
-        self.set_timestamp(id, at);
-        let psdu = self.encode(id, 0, usize::MAX, AckPolicy::NoAck, Duration::ZERO);
-        self.transmit(at, vector, psdu);
-        self.finish_first(id, TxOutcome::Sent);
     }
 
     fn send_single(&mut self, id: FlowId, vector: TxVector, body_len: usize, at: Instant) {
@@ -355,7 +381,7 @@ impl Mac {
     }
 
     /// Fills in the timestamp, if the flow's first frame is a Probe Response that starts `at`.
-    fn set_timestamp(&mut self, id: FlowId, at: Instant) {
+    pub(super) fn set_timestamp(&mut self, id: FlowId, at: Instant) {
         if id == FlowId::Management
             && let Some(first) = self.queues.entry(id).frames.front_mut()
             && first.frame.header.kind() == FrameKind::Management(ManagementSubtype::ProbeResponse)
@@ -369,7 +395,7 @@ impl Mac {
     }
 
     /// The PSDU for an attempt at frame `index` of a flow, with at most `body_len` bytes of body.
-    fn encode(
+    pub(super) fn encode(
         &mut self,
         id: FlowId,
         index: usize,

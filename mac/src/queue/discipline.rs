@@ -15,9 +15,9 @@ pub trait QueueDiscipline: Debug + Send + Sync {
     /// Takes a packet.
     fn enqueue(&mut self, packet: Packet);
 
-    /// The packet to send next. Those that are dropped on the way go into `dropped`. It may give
-    /// `None` only if that leaves the queue empty.
-    fn dequeue(&mut self, now: Instant, dropped: &mut Vec<Packet>) -> Option<Packet>;
+    /// The packet to send next, among those that `turn` [allows](Turn::allows). Those that are
+    /// dropped on the way go into `dropped`. It may give `None` only if no allowed packet is left.
+    fn dequeue(&mut self, turn: &Turn<'_>, dropped: &mut Vec<Packet>) -> Option<Packet>;
 
     /// The queue is full: gives up a packet to make room for `arriving`, or refuses that with `None`.
     fn evict(&mut self, arriving: &Packet) -> Option<Packet> {
@@ -39,11 +39,47 @@ pub trait QueueDiscipline: Debug + Send + Sync {
         self.len() == 0
     }
 
-    /// How many packets share a queue with those of `source`. [`Mac::has_room`](crate::Mac::has_room)
-    /// asks this for the station's own address.
-    fn backlog(&self, source: MacAddress) -> usize {
-        let _ = source;
+    /// How many packets share a queue with those from `source` to `destination`.
+    /// [`Mac::has_room_for`](crate::Mac::has_room_for) asks this for the station's own address.
+    fn backlog(&self, source: MacAddress, destination: MacAddress) -> usize {
+        let _ = (source, destination);
         self.len()
+    }
+}
+
+/// The circumstances in which the MAC asks for a packet.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Turn<'a> {
+    /// The time.
+    pub now: Instant,
+    /// The backlog that keeps the link busy. A source that can wait queues no more than this.
+    pub ample: usize,
+    pub(crate) pauses: &'a [Pause],
+}
+
+impl Turn<'_> {
+    /// Whether `packet` may go: the receiver has not asked for a pause that covers its destination.
+    pub fn allows(&self, packet: &Packet) -> bool {
+        !self.pauses.iter().any(|it| it.holds(packet))
+    }
+}
+
+/// A time for which the frames for one mesh destination stay queued.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pause {
+    /// The broadcast address stands for all individual ones.
+    pub(crate) destination: MacAddress,
+    pub(crate) until: Instant,
+}
+
+impl Pause {
+    pub(crate) fn covers(&self, destination: MacAddress) -> bool {
+        !destination.is_group() && [destination, MacAddress::BROADCAST].contains(&self.destination)
+    }
+
+    pub(crate) fn holds(&self, packet: &Packet) -> bool {
+        self.covers(packet.mesh_destination())
     }
 }
 
@@ -94,6 +130,12 @@ impl Packet {
     pub fn mesh_source(&self) -> MacAddress {
         let header = &self.frame.header;
         header.address4.unwrap_or(header.address3)
+    }
+
+    /// The mesh station or the group that it is for.
+    pub fn mesh_destination(&self) -> MacAddress {
+        let header = &self.frame.header;
+        header.address4.map_or(header.receiver, |_| header.address3)
     }
 
     pub(crate) fn protection(&self) -> Protection {

@@ -2,8 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Packet, QueueDiscipline};
-use crate::Instant;
+use super::{Packet, QueueDiscipline, Turn};
 
 #[derive(Debug, Default)]
 pub(super) struct Fifo(VecDeque<Packet>);
@@ -13,8 +12,9 @@ impl QueueDiscipline for Fifo {
         self.0.push_back(packet);
     }
 
-    fn dequeue(&mut self, _: Instant, _: &mut Vec<Packet>) -> Option<Packet> {
-        self.0.pop_front()
+    fn dequeue(&mut self, turn: &Turn<'_>, _: &mut Vec<Packet>) -> Option<Packet> {
+        let first = self.0.iter().position(|it| turn.allows(it))?;
+        self.0.remove(first)
     }
 
     fn remove(&mut self, is_meant: &dyn Fn(&Packet) -> bool) -> Vec<Packet> {

@@ -4,13 +4,18 @@
 //! frame out when it is about to send it, and from then on keeps the frame until its retries end.
 //! Management frames pass through no discipline.
 
+mod codel;
+mod conversation;
 mod discipline;
 mod fifo;
+mod fq_codel;
 
 use std::sync::LazyLock;
 
-pub use self::discipline::{Packet, QueueDiscipline, QueueSetup};
+pub(crate) use self::discipline::Pause;
+pub use self::discipline::{Packet, QueueDiscipline, QueueSetup, Turn};
 use self::fifo::Fifo;
+use self::fq_codel::FqCodel;
 use crate::factory::Factory;
 
 /// Makes the queue for each receiver and priority. A factory equals only its clones.
@@ -36,6 +41,21 @@ impl QueueDisciplineFactory {
         FACTORY.clone()
     }
 
+    /// FQ-CoDel (RFC 8290), with equal shares for mesh sources. Group addressed frames and reserved
+    /// streams wait for their appointed times, so their queues are first in, first out.
+    pub fn fq_codel() -> Self {
+        static FACTORY: LazyLock<QueueDisciplineFactory> = LazyLock::new(|| {
+            QueueDisciplineFactory(Factory::<_, dyn QueueDiscipline>::new(
+                "fq-codel",
+                |setup: &QueueSetup| match setup.receiver.is_group() || setup.priority.is_stream() {
+                    true => Box::new(Fifo::default()),
+                    false => Box::new(FqCodel::new(setup)),
+                },
+            ))
+        });
+        FACTORY.clone()
+    }
+
     /// The name that it was given.
     pub fn name(&self) -> &'static str {
         self.0.name()
@@ -48,7 +68,10 @@ impl QueueDisciplineFactory {
 }
 
 impl Default for QueueDisciplineFactory {
+    /// First in, first out, unless [fair queueing](crate::MacExtensions::fair_queueing) is on.
     fn default() -> Self {
-        Self::fifo()
+        static FACTORY: LazyLock<QueueDisciplineFactory> =
+            LazyLock::new(|| QueueDisciplineFactory::new("default", |_| Fifo::default()));
+        FACTORY.clone()
     }
 }

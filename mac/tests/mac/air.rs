@@ -182,6 +182,7 @@ impl Air {
                     }
                     self.log.push(ppdu);
                 }
+                MacOutput::Unanswered(_) => {}
                 other => panic!("unexpected {other:?}"),
             }
         }

@@ -11,6 +11,7 @@ mod latency;
 mod logs;
 mod properties;
 mod protection;
+mod queues;
 mod rate;
 mod wire;
 

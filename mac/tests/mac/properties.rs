@@ -7,7 +7,9 @@ use proptest::sample::select;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::fcs;
-use softmesh_mac::{Access, AccessCategory, MacConfig, RateSelection, Timing, TxOutcome};
+use softmesh_mac::{
+    Access, AccessCategory, MacConfig, MacExtensions, RateSelection, Timing, TxOutcome,
+};
 use softmesh_phy::{Bandwidth, Channel, Rate};
 use softmesh_testkit::cases;
 
@@ -29,7 +31,7 @@ prop_compose! {
         block_ack: bool,
         rts_threshold in 0..3000usize,
         fragmentation_threshold in 256..3000usize,
-        retry_limits in (1..8u8, 1..5u8),
+        retry_limits in (select(&[1, 2, 4, 7, 7, 7u8][..]), 1..5u8),
         lifetime_ms in proptest::option::weighted(0.2, 5..500u64),
     ) -> MacConfig {
         config(|it| {
@@ -59,6 +61,12 @@ impl Trial {
         if random.random_bool(0.3) {
             air.medium.cut(0, 2);
         }
+        let mut extensions = MacExtensions::default();
+        (extensions.fair_queueing, extensions.adaptive_rts) = random.random();
+        (extensions.extra_retries, extensions.pacing) = random.random();
+        air.stations
+            .iter_mut()
+            .for_each(|it| it.mac.set_extensions(extensions));
         let lengths = Vec::new();
         Self {
             air,
@@ -81,6 +89,11 @@ impl Trial {
             {
                 self.lengths.push(len);
             }
+        }
+        if self.random.random_bool(0.2) {
+            let (now, peer) = (self.air.now, address(to));
+            let until = now + us(self.random.random_range(0..60_000));
+            assert!((self.air.stations[from].mac).pause(now, peer, peer, category, until));
         }
         self.air.run(us(self.random.random_range(0..30_000)));
     }

@@ -10,6 +10,16 @@ pub enum Extension {
     PathHysteresis,
     /// A data frame that reaches its retry limit gets further rounds of attempts.
     ExtraRetries,
+    /// Queues are FQ-CoDel, with equal shares for mesh sources.
+    FairQueueing,
+    /// A relay whose queue grows asks the peers that offer this to pause.
+    BackPressure,
+    /// RTS/CTS is switched on by the losses that hidden stations cause.
+    AdaptiveRts,
+    /// Group addressed data goes to a few peers as acknowledged copies.
+    GroupCopies,
+    /// Under no-ack timing, a station takes only its share of the time.
+    Pacing,
 }
 
 /// Which departures a station makes. By default it makes all.

@@ -10,8 +10,9 @@ use super::channel::Whereabouts;
 use super::peering::Sighting;
 use super::sync::Stamp;
 use super::trust::Trust;
+use crate::Extension;
 use crate::env::Env;
-use crate::wire::{Advertisement, Beacon, Precedence, ProbeRequest, Tim};
+use crate::wire::{Advertisement, Beacon, Offers, Precedence, ProbeRequest, Tim};
 
 /// The most Probe Requests answered in a beacon interval.
 pub(super) const PROBE_ANSWERS: u8 = 16;
@@ -51,7 +52,7 @@ impl Interface {
         );
         beacon.reservations = self.mda.as_ref().map(|mda| mda.advertisement().clone());
         let mut elements = Vec::with_capacity(128);
-        self.emit_beacon(beacon, &mut elements);
+        self.emit_beacon(env, beacon, &mut elements);
         if self.mac().is_secured() {
             Beacon::emit_blank_mic(&mut elements);
         }
@@ -73,10 +74,16 @@ impl Interface {
         beacon
     }
 
-    fn emit_beacon<'a>(&'a self, mut beacon: Beacon<'a>, out: &mut Vec<u8>) {
+    fn emit_beacon<'a>(&'a self, env: &Env, mut beacon: Beacon<'a>, out: &mut Vec<u8>) {
         beacon.rsn = self.peers.security().rsn();
         beacon.emit(out);
         self.peers.security().advertise(out);
+        let extensions = env.config().extensions;
+        let offers = Offers {
+            back_pressure: extensions.has(Extension::BackPressure),
+            group_copies: extensions.has(Extension::GroupCopies),
+        };
+        offers.emit(out);
     }
 
     pub(super) fn probe_request(&self, env: &Env) -> ProbeRequest {
@@ -125,7 +132,7 @@ impl Interface {
                 capability: 0,
             }
             .emit(&mut body);
-            self.emit_beacon(self.description(env), &mut body);
+            self.emit_beacon(env, self.description(env), &mut body);
             let header = Header::management(ManagementSubtype::ProbeResponse, from, env.address());
             self.egress.send_now(env, Mpdu { header, body });
         } else {
@@ -211,6 +218,9 @@ impl Interface {
         if theirs.mesh_id != env.config().mesh_id {
             return Ok(());
         }
+        if trust == Trust::Full {
+            self.peers.note_offers(from, Offers::parse(&elements));
+        }
         if let Some(channel) = beacon.precedence.map(|it| it.channel) {
             self.note_whereabouts(env, (from, theirs), channel, precedence, trust);
         }
@@ -286,6 +296,8 @@ impl Interface {
         let has_window = beacon.awake_window_tu.is_some();
         let peerings = beacon.advertisement.configuration.peerings();
         self.egress.handle_beacon(from, has_window, peerings);
+        let has_more_peers = usize::from(peerings) > self.peers.len();
+        (self.egress.mac_mut()).set_hidden_peers(from, has_more_peers);
         if !tim.is_some_and(|tim| tim.has_group()) {
             self.egress.use_window(env.now(), from);
         }

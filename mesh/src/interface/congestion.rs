@@ -1,16 +1,17 @@
 //! Congestion control (11A.10): noticing congestion in a relay's queues, and signalling it.
 //!
-//! A relay whose queue for a destination grows asks the peers that feed it to pause. Their throttle
+//! A relay whose queue for a destination grows asks the peers that feed it to pause. Their MAC
 //! holds the frames back, so their own queues grow, and the pause travels hop by hop to the source.
 //! Traffic for other destinations passes.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use softmesh_mac::{AccessCategory, Instant};
+use softmesh_mac::wire::Mpdu;
+use softmesh_mac::{AccessCategory, Instant, MacAddress};
 use softmesh_phy::Rate;
 
-use super::egress::{Egress, FlowKey, MAX_PAUSES, action_frame};
+use super::egress::{Egress, action_frame};
 use crate::env::Env;
 use crate::wire::{Action, CongestionNotification, MeshData};
 
@@ -18,13 +19,25 @@ use crate::wire::{Action, CongestionNotification, MeshData};
 /// hops' time. That grows with the host latency, as do the bursts that a healthy queue must hold.
 const LEAST_FRAMES: u32 = 6;
 const LEAST_HOPS: u32 = 2;
-const LEAST_AIRTIME: Duration = Duration::from_millis(2);
+const LEAST_AIRTIME: Duration = Duration::from_micros(300);
 /// A pause ends early once the queue is down to one part in this many of that.
-const DRAINED: u32 = 8;
-/// A relay shares the medium with the hops after it, so draining takes this many times the airtime.
-const SHARERS: u32 = 4;
+const DRAINED: u32 = 3;
+/// A pause lasts this many times the queue's airtime, since a relay has only a share of the medium.
+/// It errs on the long side: one that is too long is ended early, one that is too short lets in a TXOP.
+const SHARERS: u32 = 16;
 /// A queue of this many frames is congested, however short they are.
-const MOST_FRAMES: u32 = 128;
+const MOST_FRAMES: u32 = 256;
+
+/// The most pauses that a station has asked for.
+const MAX_PAUSES: usize = 1024;
+
+/// The traffic of one category for one mesh destination, on the link with one peer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct FlowKey {
+    peer: MacAddress,
+    destination: MacAddress,
+    category: AccessCategory,
+}
 
 /// The relayed frames that wait here for one destination, in one category.
 #[derive(Clone, Copy, Debug)]
@@ -42,27 +55,25 @@ impl Queue {
             airtime: Duration::ZERO,
             blocked_until: env.now(),
         };
-        let mut next_hop = None;
-        for frame in egress.mac().queued().chain(egress.throttle().frames()) {
-            // Our own frames are no reason to stop another station's.
-            if frame.header.address4 != Some(env.address())
-                && let Some(flow) = FlowKey::of(frame)
-                && (flow.destination, flow.category) == (fed.destination, fed.category)
-            {
-                let rate = *next_hop.get_or_insert_with(|| {
-                    queue.blocked_until = egress.throttle().end_of_pause(flow).max(env.now());
-                    egress
-                        .mac()
-                        .link(flow.peer)
-                        .map_or(Rate::Mbps6, |link| link.rate)
-                });
-                queue.frames += 1;
-                queue.airtime += env
-                    .config()
-                    .mac
-                    .phy_timing()
-                    .tx_time(rate, frame.psdu_len());
-            }
+        // Our own frames are no reason to stop another station's, and a stream has its own time.
+        let is_meant = |Mpdu { header, .. }: &&Mpdu| {
+            header.address3 == fed.destination
+                && header
+                    .address4
+                    .is_some_and(|source| source != env.address())
+                && header.priority().category() == fed.category
+                && !header.priority().is_stream()
+        };
+        let (mac, mut next_hop) = (egress.mac(), None);
+        for frame in mac.queued().filter(is_meant) {
+            let rate = *next_hop.get_or_insert_with(|| {
+                let (peer, priority) = (frame.header.receiver, frame.header.priority());
+                let pause = mac.paused_until(peer, fed.destination, priority);
+                queue.blocked_until = pause.unwrap_or_default().max(env.now());
+                mac.link(peer).map_or(Rate::Mbps6, |link| link.rate)
+            });
+            queue.frames += 1;
+            queue.airtime += mac.config().phy_timing().tx_time(rate, frame.psdu_len());
         }
         queue
     }
@@ -140,5 +151,22 @@ impl CongestionMonitor {
         // A sleeper with frames to send is awake, and news that waited for it would be stale.
         let body = Action::Congestion(vec![notification]).to_bytes();
         egress.send_now(env, action_frame(env, flow.peer, body));
+    }
+}
+
+/// Starts or ends the pauses that `peer` asks for.
+pub(super) fn obey(
+    env: &mut Env,
+    egress: &mut Egress,
+    peer: MacAddress,
+    notification: CongestionNotification,
+) {
+    for (category, units) in AccessCategory::ALL.into_iter().zip(notification.durations) {
+        let (now, asked) = (env.now(), CongestionNotification::UNIT * units.into());
+        let until = now + asked.min(env.timeouts().congestion);
+        match (egress.mac_mut()).pause(now, peer, notification.destination, category, until) {
+            true => env.counters.congestion_pauses += u64::from(units > 0),
+            false => env.counters.dropped_table_full += 1,
+        }
     }
 }

@@ -6,6 +6,7 @@ mod channel;
 mod commands;
 mod congestion;
 mod egress;
+mod group_copies;
 mod link_cost;
 mod link_reports;
 mod link_security;
@@ -24,7 +25,7 @@ mod trust;
 
 use rand::Rng;
 use softmesh_mac::wire::Mpdu;
-use softmesh_mac::{Instant, Mac, MacAddress, MacOutput, PowerMode, TxOutcome};
+use softmesh_mac::{Instant, Mac, MacAddress, MacExtensions, MacOutput, PowerMode, TxOutcome};
 
 use channel::{ChannelSwitcher, Scanner};
 use congestion::CongestionMonitor;
@@ -44,7 +45,7 @@ use sync::{Clocks, CollisionAvoidance};
 
 use crate::env::Env;
 use crate::wire::{Action, GateAnnouncement, HwmpElement, Stream};
-use crate::{ConfigError, InterfaceId, Output};
+use crate::{ConfigError, Extension, InterfaceId, Output};
 
 /// A frame from a peer that concerns the whole station.
 #[derive(Debug)]
@@ -90,7 +91,6 @@ pub(crate) enum InterfaceTimer {
     Security,
     LinkReport,
     ChannelSwitch,
-    Congestion,
     /// Reservations follow paths, so the station runs this one: see [`Interface::review_mda`].
     Mda,
     Scan,
@@ -127,6 +127,14 @@ impl Interface {
             env.rng.random(),
             now,
         )?;
+        let has = |extension| env.config().extensions.has(extension);
+        let mut extensions = MacExtensions::default();
+        extensions.fair_queueing = has(Extension::FairQueueing);
+        extensions.adaptive_rts = has(Extension::AdaptiveRts);
+        extensions.extra_retries = has(Extension::ExtraRetries);
+        extensions.pacing = has(Extension::Pacing);
+        mac.set_extensions(extensions);
+        let signals_congestion = env.config().congestion_control || has(Extension::BackPressure);
         mac.set_power_mode(env.config().power);
         mac.start_beacons(now);
         let security = SecurityProtocol::new(env, &mut mac);
@@ -136,7 +144,7 @@ impl Interface {
         let peers = Peers::new(env, security);
         let config = env.config();
         Ok(Self {
-            egress: Egress::new(env, id, mac),
+            egress: Egress::new(id, mac),
             peers,
             idle: IdleClock::new(now),
             clocks: Clocks::default(),
@@ -146,7 +154,7 @@ impl Interface {
             beacons_alone: 0,
             mda: config.mda.then(|| Box::new(Mda::new(env))),
             sleep: (config.power != PowerMode::Active).then(|| Sleep::new(now)),
-            congestion: config.congestion_control.then(CongestionMonitor::default),
+            congestion: signals_congestion.then(CongestionMonitor::default),
             link_reports: LinkReports::new(),
             probe_answers: beacons::PROBE_ANSWERS,
             has_left: false,
@@ -175,7 +183,6 @@ impl Interface {
             InterfaceTimer::Security => Some(self.peers.security().deadline()),
             InterfaceTimer::LinkReport => Some(self.link_reports.deadline()),
             InterfaceTimer::ChannelSwitch => Some(self.switcher.deadline()),
-            InterfaceTimer::Congestion => Some(self.egress.throttle().deadline()),
             InterfaceTimer::Mda => self.mda.as_deref().map(Mda::deadline),
             InterfaceTimer::Scan => self.scanner.as_ref().map(Scanner::deadline),
             InterfaceTimer::Deferral => Some(self.egress.deferral_deadline()),
@@ -199,7 +206,6 @@ impl Interface {
             InterfaceTimer::ChannelSwitch => {
                 self.switcher.handle_timeout(env, self.egress.mac_mut())
             }
-            InterfaceTimer::Congestion => self.egress.release_throttled(env),
             InterfaceTimer::Scan => self.scan(env),
             // Deferral and sleep are looked at in the steps that follow every event.
             InterfaceTimer::Mda | InterfaceTimer::Deferral | InterfaceTimer::Sleep => {}
@@ -247,6 +253,7 @@ impl Interface {
             MacOutput::Status(status) => {
                 return InterfaceEvent::TxDone(self.follow_status(env, status));
             }
+            MacOutput::Unanswered(peer) => self.peers.handle_failure(env, self.egress.mac(), peer),
             MacOutput::Key(key) => env.output(Output::Key(key)),
             MacOutput::BeaconDue if !self.has_left => self.send_beacon(env),
             output => self.follow_radio(env, output),

@@ -4,7 +4,7 @@ use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu, Parse
 use softmesh_mac::{MacAddress, Radio, ReceivedFrame};
 
 use super::link_cost::report_metric;
-use super::{Interface, MeshFrame};
+use super::{Interface, MeshFrame, congestion};
 use crate::env::Env;
 use crate::wire::{self, Action, MdaAction, MeshData, MultihopAction, SecuredPeering};
 
@@ -166,7 +166,7 @@ impl Interface {
             }
             Action::Congestion(notifications) if self.congestion.is_some() => {
                 for notification in notifications {
-                    self.egress.handle_congestion(env, from, notification);
+                    congestion::obey(env, &mut self.egress, from, notification);
                 }
             }
             Action::BeaconTimingRequest => {

@@ -58,13 +58,19 @@ impl Interfaces {
         }
     }
 
-    /// Sends a group frame on every interface. It fails if any of them has no room.
-    pub(crate) fn broadcast_data(&mut self, env: &mut Env, frame: Mpdu) -> Result<(), SendError> {
+    /// Sends a group frame, which came `from` a peer or is our own, on every interface. It fails if
+    /// any of them has no room.
+    pub(crate) fn broadcast_data(
+        &mut self,
+        env: &mut Env,
+        frame: Mpdu,
+        from: Option<MacAddress>,
+    ) -> Result<(), SendError> {
         let mut result = Ok(());
         for other in &mut self.0[1..] {
-            result = result.and(other.send_data(env, frame.clone()));
+            result = result.and(other.send_group_data(env, frame.clone(), from));
         }
-        result.and(self.0[0].send_data(env, frame))
+        result.and(self.0[0].send_group_data(env, frame, from))
     }
 }
 

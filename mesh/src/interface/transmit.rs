@@ -1,7 +1,7 @@
 //! What the floor above sends through an interface, and what becomes of each frame.
 
 use softmesh_mac::wire::Mpdu;
-use softmesh_mac::{AccessCategory, MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
+use softmesh_mac::{MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
 
 use super::egress::{Failure, action_frame};
 use super::link_cost::measured_metric;
@@ -33,14 +33,25 @@ impl Interface {
             .unwrap_or(measured)
     }
 
-    /// Whether a source that can wait should queue another frame.
-    pub(crate) fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
-        self.egress.has_room(receiver, priority)
+    /// Whether a source that can wait should queue another frame for `destination`.
+    pub(crate) fn has_room(
+        &self,
+        receiver: MacAddress,
+        destination: MacAddress,
+        priority: Priority,
+    ) -> bool {
+        self.egress.has_room(receiver, destination, priority)
     }
 
-    /// Whether frames for `destination` wait because their next hop is congested.
-    pub(crate) fn is_throttled(&self, destination: MacAddress, category: AccessCategory) -> bool {
-        self.egress.throttle().holds(destination, category)
+    /// Whether a fair queue would take another frame.
+    pub(crate) fn queues_fairly(
+        &self,
+        env: &Env,
+        receiver: MacAddress,
+        priority: Priority,
+    ) -> bool {
+        env.config().extensions.has(Extension::FairQueueing)
+            && !self.mac().is_full(receiver, priority)
     }
 
     /// Sends a frame that has been routed.
@@ -60,10 +71,9 @@ impl Interface {
         self.egress.send(env, action_frame(env, receiver, body));
     }
 
-    /// Whether a routed frame that reached its retry limit gets another round on the same hop.
-    pub(crate) fn grants_retry(&mut self, env: &Env, frame: &Mpdu) -> bool {
-        self.has_room(frame.header.receiver, frame.header.priority().user())
-            && self.egress.grants_retry(env, frame, Failure::Collision)
+    /// Sends a routed frame that reached its retry limit on the same hop again, in its old place.
+    pub(crate) fn send_again(&mut self, env: &mut Env, frame: Mpdu) {
+        self.egress.send_again(env, frame);
     }
 
     /// Takes back the frames for a peer that does not respond.
@@ -73,15 +83,20 @@ impl Interface {
 
     /// Notes that a frame which came in here has been queued for its next hop.
     pub(crate) fn handle_relayed(&mut self, env: &mut Env, data: &MeshData<'_>) {
-        if let Some(monitor) = &mut self.congestion {
+        // Service periods pace a sleeper's links already.
+        let is_offered =
+            || self.sleep.is_none() && self.peers.offers_of(data.transmitter).back_pressure;
+        if data.mesh_destination != env.address()
+            && (env.config().congestion_control || is_offered())
+            && let Some(monitor) = &mut self.congestion
+        {
             monitor.handle_relayed(env, &mut self.egress, data);
         }
     }
 
-    /// Passes on held frames, and ends the pauses that shorter queues have made needless.
+    /// Ends the pauses that shorter queues have made needless.
     pub(crate) fn review_congestion(&mut self, env: &mut Env) {
         if let Some(monitor) = &mut self.congestion {
-            self.egress.release_throttled(env);
             monitor.review(env, &mut self.egress);
         }
     }
@@ -96,9 +111,9 @@ impl Interface {
         };
         if outcome == TxOutcome::RetryLimit {
             if self.expects_failure(env, &frame)
-                && self.egress.grants_retry(env, &frame, Failure::Expected)
+                && self.egress.grants_retry(&frame, Failure::Expected)
             {
-                self.egress.send_now(env, frame);
+                self.egress.send_again(env, frame);
                 return TxDone::Nothing;
             }
             let peer = frame.header.receiver;
@@ -111,6 +126,7 @@ impl Interface {
             }
         }
         let is_data = frame.header.carries_data() && !self.egress.is_handshake(&frame);
+        env.counters.dropped_queue_full += u64::from(outcome == TxOutcome::Dropped);
         match outcome {
             _ if !is_data && !wire::is_multihop(&frame) => TxDone::Nothing,
             TxOutcome::RetryLimit | TxOutcome::Expired => TxDone::Lost(frame, outcome),

@@ -15,7 +15,7 @@ enum Timer {
 }
 
 /// Timers that expire together are handled in this order. The MAC's comes first.
-const TIMERS: [Timer; 14] = [
+const TIMERS: [Timer; 13] = [
     Timer::Interface(InterfaceTimer::Mac),
     Timer::Interface(InterfaceTimer::Peering),
     Timer::Interface(InterfaceTimer::Security),
@@ -25,7 +25,6 @@ const TIMERS: [Timer; 14] = [
     Timer::Interface(InterfaceTimer::LinkReport),
     Timer::Routing(RoutingTimer::GroupForwarding),
     Timer::Interface(InterfaceTimer::ChannelSwitch),
-    Timer::Interface(InterfaceTimer::Congestion),
     Timer::Interface(InterfaceTimer::Mda),
     Timer::Interface(InterfaceTimer::Scan),
     Timer::Interface(InterfaceTimer::Deferral),

@@ -18,6 +18,7 @@ mod mesh_id;
 #[doc(hidden)]
 pub mod msa;
 mod multihop;
+mod offers;
 mod peering;
 mod reason;
 mod sequence;
@@ -40,6 +41,7 @@ pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
 pub(crate) use multihop::is_multihop;
 pub use multihop::{MultihopAction, MultihopKind};
+pub(crate) use offers::Offers;
 pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;

@@ -24,6 +24,8 @@ pub enum ElementType {
     SwitchOrigin = 4,
     /// A [`Stream`](super::Stream).
     Stream = 5,
+    /// One octet in beacons: bit 0 offers back-pressure, and bit 1 takes copies of group frames.
+    Offers = 8,
     /// [`PathIdentifiers`](super::PathIdentifiers).
     PathIdentifiers = 14,
     /// [`HwmpElement::RootRelays`](super::HwmpElement::RootRelays), which has no content.

@@ -153,7 +153,11 @@ fn the_ttl_limits_how_far_frames_go() {
 
 #[test]
 fn a_broadcast_goes_round_a_ring_once() {
-    let mut air = Air::chain(5, |_, _| {});
+    let mut air = Air::chain(5, |_, config| {
+        config
+            .extensions
+            .set(softmesh_mesh::Extension::GroupCopies, false)
+    });
     air.link(4, 0, 0.0);
     air.run_ms(300);
     air.flow(0, MacAddress::BROADCAST, 0..20, 30);

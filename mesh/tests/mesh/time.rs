@@ -35,7 +35,12 @@ fn a_notification_pauses_its_category_and_destination_for_as_long_as_it_says() {
         (true, address(5), [400; 4], 0),
         (false, address(1), [400; 4], 0),
     ] {
-        let mut air = Air::chain(2, |_, config| config.congestion_control = is_on);
+        let mut air = Air::chain(2, |_, config| {
+            config.congestion_control = is_on;
+            config
+                .extensions
+                .set(softmesh_mesh::Extension::BackPressure, false);
+        });
         let action = Action::Congestion(vec![CongestionNotification {
             destination,
             durations,

@@ -9,7 +9,7 @@ fn rts_and_cts_rescue_hidden_senders_on_both_media() {
             let setup = Setup::chain(
                 3,
                 duration_s,
-                format!("rate = 18, rts_threshold = {threshold}"),
+                format!("adaptive_rts = false, rate = 18, rts_threshold = {threshold}"),
             );
             let setup = setup.saturate(1, 2, 1500, 0.3).saturate(3, 2, 1500, 0.3);
             setup.with("medium", medium).run()
@@ -22,5 +22,29 @@ fn rts_and_cts_rescue_hidden_senders_on_both_media() {
         assert!(count(&protected, "retransmissions") * 5 < count(&bare, "retransmissions"));
         assert_links_and_paths_held(&bare);
         assert_links_and_paths_held(&protected);
+    }
+}
+
+#[test]
+fn losses_switch_rts_and_cts_on() {
+    for rate in [6, 18] {
+        let [bare, adaptive, always] = [
+            "adaptive_rts = false",
+            "adaptive_rts = true",
+            "rts_threshold = 0",
+        ]
+        .map(|key| {
+            let setup = Setup::chain(3, 4.0, format!("rate = {rate}, {key}"));
+            goodput_mbps(
+                &setup
+                    .saturate(1, 2, 1500, 0.3)
+                    .saturate(3, 2, 1500, 0.3)
+                    .run(),
+            )
+        });
+        assert!(
+            adaptive > 1.3 * bare && adaptive > 0.8 * always,
+            "{rate}: {bare}, {adaptive}, {always}"
+        );
     }
 }

@@ -11,7 +11,7 @@ fn text(name: &str) -> String {
 }
 
 /// Its reports for the seeds from 1 to `seeds`.
-fn case(name: &str, seeds: u64) -> impl Iterator<Item = Report> {
+pub(crate) fn case(name: &str, seeds: u64) -> impl Iterator<Item = Report> {
     runs(seeds, &text(name), "")
 }
 

@@ -63,8 +63,11 @@ fn hidden_stations_lose_frames_but_no_link() {
             saturate("b", "a") + &saturate("e", "f") + light,
         ),
     ] {
-        let settings = format!("duration_s = 30\nmesh = {{ rate = 6 }}\nflow = [{flows}]");
-        for report in runs(3, &settings, &topology(links)) {
+        let settings = format!("duration_s = 30\nmesh.rate = 6\nflow = [{flows}]");
+        runs(1, &settings, &topology(links)).for_each(|it| assert_nothing_torn_down(&it));
+        let lossy =
+            "mesh.adaptive_rts = false\nmesh.extra_retries = false\nmesh.fair_queueing = false";
+        for report in runs(2, &format!("{lossy}\n{settings}"), &topology(links)) {
             assert!(total(&report, "retry_limit_drops") + total(&report, "lifetime_drops") > 100);
             assert_nothing_torn_down(&report);
         }

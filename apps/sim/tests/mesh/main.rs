@@ -3,6 +3,7 @@
 mod cases;
 mod contention;
 mod latency;
+mod load;
 mod paths;
 mod repair;
 

@@ -14,7 +14,7 @@ fn line(senders: usize, seconds: f64, mesh: &str, link: &str) -> String {
     };
     format!(
         "duration_s = {}
-         mesh = {{ {mesh} }}
+         mesh = {{ extensions = false, {mesh} }}
          layout = {{ kind = 'line', count = {}, {link} }}
          flow = [{}]",
         0.5 + seconds,

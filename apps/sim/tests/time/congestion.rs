@@ -21,7 +21,7 @@ fn an_overloaded_chain_carries_more_and_sooner() {
     for (seed, variation) in (1..).zip(variations) {
         let [off, on] = [false, true].map(|is_on| {
             let settings = format!(
-                "duration_s = 7\nmesh.congestion_control = {is_on}\n{variation}
+                "duration_s = 7\nmesh.extensions = false\nmesh.congestion_control = {is_on}\n{variation}
                 flow = [{{ from = 'a', to = 'f', packets_per_s = 'saturate' }}]"
             );
             run(seed, &settings, &topology("ab bc cd de ef", &[])).0
@@ -47,8 +47,12 @@ fn only_the_traffic_that_meets_the_bottleneck_pauses() {
         { from = 'a', to = 'b', packets_per_s = 50, bytes = 200, category = 'vi', start_s = 1.5, stop_s = 3 }]";
     let (report, air) = run(1, settings, &topology("ab bc", &[("b", "rate = 6")]));
     let (bulk, other) = (&report.flows[0], &report.flows[1]);
-    assert!(bulk.refused > 1000 && bulk.reordered == 0, "{bulk:?}");
-    assert!(bulk.delivered + bulk.refused >= bulk.sent - 5, "{bulk:?}");
+    let at_source = report.nodes[0].counters["dropped_queue_full"];
+    assert!(at_source > 1000 && bulk.reordered == 0, "{bulk:?}");
+    assert!(
+        bulk.delivered + at_source >= bulk.sent - 5,
+        "{at_source}: {bulk:?}"
+    );
     assert!(
         share(other) == 1.0 && other.latency_ms.p99.unwrap() < 40.0,
         "{other:?}"

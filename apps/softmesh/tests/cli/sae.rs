@@ -10,7 +10,7 @@ use crate::sim::lab;
 fn a_capture_holds_no_plaintext_and_tshark_reads_its_handshakes() {
     let desk = Desk::new();
     std::fs::create_dir(desk.path("profile")).unwrap();
-    let line = "sim --example sae --json --set flow.packets_per_s=5 --pcap air.pcap --export-keys profile/80211_keys";
+    let line = "sim --example sae --json --set flow.packets_per_s=5 --set mesh.group_copies=false --pcap air.pcap --export-keys profile/80211_keys";
     let flow = &report(&desk.run(line).ok())["flows"][0];
     assert_eq!(flow["path"], json!(["n6", "n5", "n4", "n3", "n2", "n1"]));
     assert!(flow["delivered"].as_u64() >= Some(33), "{flow}");

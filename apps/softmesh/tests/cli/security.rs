@@ -33,7 +33,7 @@ pub(crate) fn count(desk: &Desk, profile: &str, filter: &str) -> Option<usize> {
 fn a_capture_holds_no_plaintext_and_tshark_decrypts_it_with_the_exported_keys() {
     let desk = Desk::new();
     std::fs::create_dir(desk.path("profile")).unwrap();
-    let line = "sim --example msa --json --set flow.packets_per_s=10 --pcap air.pcap";
+    let line = "sim --example msa --json --set flow.packets_per_s=10 --set mesh.group_copies=false --pcap air.pcap";
     let run = desk
         .run(&format!("{line} --export-keys profile/80211_keys"))
         .ok();

@@ -1,12 +1,11 @@
 //! An interface's one way out. A frame passes the holds in this order, and then joins the MAC's
-//! queues: reserved times ([`streams`]), congestion ([`throttle`]) and sleep ([`power_buffers`]).
+//! queues: reserved times ([`streams`]) and sleep ([`power_buffers`]).
 
 mod deferral;
 mod power_buffers;
 mod retries;
 pub(super) mod service_period;
 mod streams;
-mod throttle;
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -18,12 +17,10 @@ pub(crate) use retries::Failure;
 use retries::Retries;
 pub(crate) use streams::FRAME_OVERHEAD;
 use streams::Streams;
-use throttle::Throttle;
-pub(crate) use throttle::{FlowKey, MAX_PAUSES};
 
 use crate::InterfaceId;
 use crate::env::Env;
-use crate::wire::{Action, CongestionNotification, HwmpElement, MultihopKind, Stream};
+use crate::wire::{Action, HwmpElement, MultihopKind, Stream};
 
 /// The content of a Multihop Action frame that has yet to be routed.
 #[derive(Debug)]
@@ -38,7 +35,6 @@ pub(crate) struct Egress {
     interface: InterfaceId,
     mac: Mac,
     streams: Streams,
-    throttle: Throttle,
     buffers: PowerBuffers,
     retries: Retries,
     /// The peers that miss our broadcasts, each with the time until which that is assumed.
@@ -48,14 +44,13 @@ pub(crate) struct Egress {
 }
 
 impl Egress {
-    pub(crate) fn new(env: &Env, interface: InterfaceId, mac: Mac) -> Self {
+    pub(crate) fn new(interface: InterfaceId, mac: Mac) -> Self {
         Self {
             interface,
             mac,
             streams: Streams::default(),
-            throttle: Throttle::default(),
             buffers: PowerBuffers::default(),
-            retries: Retries::new(env),
+            retries: Retries::new(),
             flood_copies: BTreeMap::new(),
             multihop: VecDeque::new(),
         }
@@ -76,15 +71,23 @@ impl Egress {
     /// Passes a frame through the holds.
     pub(crate) fn enqueue(&mut self, now: Instant, mut frame: Mpdu) -> Result<(), EnqueueError> {
         self.streams.mark(&self.mac, &mut frame);
-        match self.throttle.admit(now, frame)? {
-            Some(frame) => self.buffers.submit(&mut self.mac, now, frame),
-            None => Ok(()),
-        }
+        self.buffers.submit(&mut self.mac, now, frame)
     }
 
-    /// Whether a source that can wait should queue another frame.
-    pub(crate) fn has_room(&self, receiver: MacAddress, priority: Priority) -> bool {
-        self.mac.has_room(receiver, priority) && self.buffers.has_room(receiver)
+    /// Whether a source that can wait should queue another frame for `destination`.
+    pub(crate) fn has_room(
+        &self,
+        receiver: MacAddress,
+        destination: MacAddress,
+        priority: Priority,
+    ) -> bool {
+        self.mac.has_room_for(receiver, destination, priority) && self.buffers.has_room(receiver)
+    }
+
+    /// Sends a frame that reached its retry limit once more, ahead of those that came after it.
+    pub(crate) fn send_again(&mut self, env: &mut Env, frame: Mpdu) {
+        let is_refused = self.mac.enqueue_again(env.now(), frame).is_err();
+        env.counters.dropped_queue_full += u64::from(is_refused);
     }
 
     /// As [`Self::enqueue`], for a protocol's frame, whose loss is only counted.
@@ -148,8 +151,8 @@ impl Egress {
     }
 
     /// Whether a frame that reached its retry limit gets another round, which is then counted.
-    pub(crate) fn grants_retry(&mut self, env: &Env, frame: &Mpdu, failure: Failure) -> bool {
-        self.retries.admit(env, frame, failure)
+    pub(crate) fn grants_retry(&mut self, frame: &Mpdu, failure: Failure) -> bool {
+        self.retries.admit(frame, failure)
     }
 
     pub(crate) fn handle_tbtt(&mut self, env: &Env) {
@@ -158,9 +161,7 @@ impl Egress {
 
     /// Takes back the frames for a peer that does not respond.
     pub(crate) fn reclaim(&mut self, now: Instant, peer: MacAddress) -> Vec<Mpdu> {
-        let mut frames = self.mac.reclaim(now, peer);
-        frames.extend(self.throttle.forget(peer));
-        frames
+        self.mac.reclaim(now, peer)
     }
 
     /// Forgets a former peer, and gives the frames for it that could take another way.
@@ -168,7 +169,6 @@ impl Egress {
         self.flood_copies.remove(&peer);
         let mut frames = self.mac.reclaim(now, peer);
         frames.extend(self.buffers.forget(peer));
-        frames.extend(self.throttle.forget(peer));
         frames.retain(|frame| !self.is_handshake(frame));
         self.mac.forget(now, peer);
         frames
@@ -180,29 +180,11 @@ impl Egress {
     }
 }
 
-/// Reserved times and congestion.
+/// Reserved times.
 impl Egress {
     /// Names the streams for which this station owns a reservation, each with its next hop.
     pub(crate) fn set_streams(&mut self, streams: Vec<(MacAddress, Stream)>) {
         self.streams = Streams::new(streams);
-    }
-
-    pub(crate) const fn throttle(&self) -> &Throttle {
-        &self.throttle
-    }
-
-    pub(crate) fn handle_congestion(
-        &mut self,
-        env: &mut Env,
-        peer: MacAddress,
-        notification: CongestionNotification,
-    ) {
-        (self.throttle).handle_notification(env, &mut self.mac, peer, notification);
-        self.release_throttled(env);
-    }
-
-    pub(crate) fn release_throttled(&mut self, env: &mut Env) {
-        self.throttle.release(env, &mut self.mac, &mut self.buffers);
     }
 }
 
@@ -250,7 +232,7 @@ impl Egress {
         frame: Mpdu,
         outcome: TxOutcome,
     ) -> Option<Mpdu> {
-        let grants_retry = |frame: &Mpdu| self.retries.admit(env, frame, Failure::Doze);
+        let grants_retry = |frame: &Mpdu| self.retries.admit(frame, Failure::Doze);
         self.buffers
             .handle_status(&mut self.mac, env.now(), frame, outcome, grants_retry)
     }
@@ -276,6 +258,6 @@ pub(crate) fn action_frame(env: &Env, receiver: MacAddress, body: Vec<u8>) -> Mp
 pub(super) fn for_test(config: crate::StationConfig) -> (Env, Egress) {
     let mac = Mac::new(config.address, config.mac.clone(), 1, Instant::ZERO).unwrap();
     let env = Env::new(config, &1.into(), Instant::ZERO).unwrap();
-    let egress = Egress::new(&env, InterfaceId::FIRST, mac);
+    let egress = Egress::new(InterfaceId::FIRST, mac);
     (env, egress)
 }

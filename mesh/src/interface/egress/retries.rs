@@ -1,32 +1,27 @@
 //! The one layer of retries above the MAC.
 //!
-//! The MAC's attempts are over in a few milliseconds. A hidden station's burst may outlast them, and
-//! so may a peer's doze or its visit to another channel. A frame has often crossed several links by
-//! then, so it gets further rounds of attempts, within a budget.
+//! The MAC's attempts are over in milliseconds. A peer's doze or its visit to another channel may
+//! outlast them. A frame has often crossed several links by then, so it gets further rounds of
+//! attempts, within a budget. Those that collisions call for are the MAC's own.
 
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use softmesh_mac::wire::Mpdu;
 
-use crate::RateLimit;
 use crate::env::Env;
 
-/// The further rounds of a frame that probably collided.
+/// The further service periods for a frame.
 const ROUNDS: usize = 2;
-/// One such round in this many hop times, after a burst. Under overload more would add to the load.
-const SPACING_HOPS: u32 = 25;
-const BURST: u32 = 32;
+/// How many rounds are remembered.
+const REMEMBERED: usize = 32;
 /// The rounds in a beacon interval for frames that are expected to fail. The number halves with
 /// every four neighbours: in a crowd frames fail by contention, which more rounds make worse.
 const EXPECTED_ROUNDS: u8 = 48;
-/// dot11ShortRetryLimit's default. Whoever sets less wants no more attempts.
-const USUAL_RETRY_LIMIT: u8 = 7;
 
 /// Why a frame most likely reached its retry limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {
-    Collision,
     /// The peer dozed off during its service period. The frame waits for the next one.
     Doze,
     /// The peer scans, or the frame asks for a reservation against the interference that hit it.
@@ -35,16 +30,14 @@ pub(crate) enum Failure {
 
 #[derive(Debug)]
 pub(super) struct Retries {
-    collisions: RateLimit,
     expected_left: u8,
-    /// The fingerprints of the frames of the latest [`BURST`] rounds.
+    /// The fingerprints of the frames of the latest [`REMEMBERED`] rounds.
     latest: VecDeque<u64>,
 }
 
 impl Retries {
-    pub(super) fn new(env: &Env) -> Self {
+    pub(super) fn new() -> Self {
         Self {
-            collisions: RateLimit::new(env.timeouts().hop * SPACING_HOPS, BURST),
             expected_left: EXPECTED_ROUNDS,
             latest: VecDeque::new(),
         }
@@ -55,7 +48,7 @@ impl Retries {
     }
 
     /// Whether `frame` gets another round, which is then counted.
-    pub(super) fn admit(&mut self, env: &Env, frame: &Mpdu, failure: Failure) -> bool {
+    pub(super) fn admit(&mut self, frame: &Mpdu, failure: Failure) -> bool {
         let mut hasher = DefaultHasher::new();
         (frame.header.receiver, &frame.body).hash(&mut hasher);
         let fingerprint = hasher.finish();
@@ -67,16 +60,10 @@ impl Retries {
                 return left.is_some();
             }
             Failure::Doze => has_rounds,
-            Failure::Collision => {
-                has_rounds
-                    && env.config().extensions.has(crate::Extension::ExtraRetries)
-                    && env.config().mac.short_retry_limit >= USUAL_RETRY_LIMIT
-                    && self.collisions.admit(env.now())
-            }
         };
         if is_admitted {
             tracing::debug!(receiver = %frame.header.receiver, ?failure, "another round of attempts");
-            self.latest.truncate(BURST as usize - 1);
+            self.latest.truncate(REMEMBERED - 1);
             self.latest.push_front(fingerprint);
         }
         is_admitted

@@ -10,7 +10,7 @@ use super::quality::Quality;
 use super::verification::Verification;
 use crate::env::Env;
 use crate::interface::link_security::LinkInstance;
-use crate::wire::{Advertisement, LinkId, MeshConfiguration};
+use crate::wire::{Advertisement, LinkId, MeshConfiguration, Offers};
 use crate::{PeerLoss, Refusal, StationEvent};
 
 /// The pause after a failed attempt to peer doubles this often.
@@ -34,6 +34,7 @@ pub(super) struct Neighbour {
     pub(super) beacon_interval: Duration,
     /// What it last advertised.
     pub(super) configuration: MeshConfiguration,
+    pub(super) offers: Offers,
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
     /// When the handshake began that we have started with it.
@@ -59,6 +60,7 @@ impl Neighbour {
             last_advertised: env.now(),
             beacon_interval: env.config().mac.effective_beacon_interval().duration(),
             configuration: MeshConfiguration::open(0, false, false),
+            offers: Offers::default(),
             open_after: env.now(),
             handshake_start: None,
             failed_attempts: 0,

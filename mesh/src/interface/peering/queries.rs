@@ -8,7 +8,7 @@ use super::machine::State;
 use super::neighbour::Neighbour;
 use super::{Peers, profile};
 use crate::env::Env;
-use crate::wire::Advertisement;
+use crate::wire::{Advertisement, Offers};
 
 impl Peers {
     fn peer(&self, address: MacAddress) -> Option<&Neighbour> {
@@ -43,6 +43,17 @@ impl Peers {
     pub(crate) fn peerings_of(&self, address: MacAddress) -> u8 {
         self.peer(address)
             .map_or(0, |peer| peer.configuration.peerings())
+    }
+
+    /// The extensions that the latest beacon of the peer `address` offered.
+    pub(crate) fn offers_of(&self, address: MacAddress) -> Offers {
+        self.peer(address).map(|it| it.offers).unwrap_or_default()
+    }
+
+    pub(crate) fn note_offers(&mut self, address: MacAddress, offers: Offers) {
+        if let Some(neighbour) = self.neighbours.get_mut(&address) {
+            neighbour.offers = offers;
+        }
     }
 
     /// Whether a peering is being opened or closed.

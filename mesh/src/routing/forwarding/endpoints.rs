@@ -54,7 +54,8 @@ impl Forwarder {
             msdu: packet,
         };
         if destination.is_group() {
-            mesh.interfaces.broadcast_data(mesh.env, data.to_mpdu())?;
+            mesh.interfaces
+                .broadcast_data(mesh.env, data.to_mpdu(), None)?;
         } else {
             self.send_towards_end(mesh, &data)?;
         }
@@ -84,12 +85,14 @@ impl Forwarder {
     ) -> bool {
         let (now, category) = (env.now(), priority.category());
         if destination.is_group() {
-            return (interfaces.iter()).all(|it| it.has_room(destination, priority));
+            return (interfaces.iter()).all(|it| it.has_room_for_group(env, destination, priority));
         }
         let has_room = |station| {
             let waiting = self.backlog.len((station, category));
             match self.protocol.next_hop(now, station) {
-                Some(hop) => waiting == 0 && interfaces[hop].has_room(hop.address, priority),
+                Some(hop) => {
+                    waiting == 0 && interfaces[hop].has_room(hop.address, station, priority)
+                }
                 None => {
                     waiting < DISCOVERY_QUEUE_FRAMES
                         && !self.backlog.is_full()
@@ -98,12 +101,7 @@ impl Forwarder {
             }
         };
         let station = self.mesh_destination(now, tables, destination);
-        if interfaces
-            .iter()
-            .any(|it| it.is_throttled(station, category))
-        {
-            false
-        } else if self.has_path(now, station) {
+        if self.has_path(now, station) {
             has_room(station)
         } else if self.external.since(env, tables, station).is_some() {
             tables.gates.iter(now).any(|gate| has_room(gate.address))

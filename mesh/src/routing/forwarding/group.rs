@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::Instant;
 use softmesh_mac::wire::Mpdu;
+use softmesh_mac::{Instant, MacAddress};
 
 use super::duplicates::DuplicateCache;
 use super::{deliver, next_hop_copy};
@@ -22,8 +22,8 @@ const SHORT_FRAME_LEN: usize = 400;
 #[derive(Debug)]
 pub(in crate::routing) struct Flooder {
     seen: DuplicateCache,
-    /// In order of arrival, which is kept whatever their jitter.
-    waiting: VecDeque<(Instant, Mpdu)>,
+    /// In order of arrival, which is kept whatever their jitter. Each has the peer that it came from.
+    waiting: VecDeque<(Instant, Mpdu, MacAddress)>,
 }
 
 impl Flooder {
@@ -35,7 +35,7 @@ impl Flooder {
     }
 
     pub(in crate::routing) fn deadline(&self) -> Instant {
-        self.waiting.front().map_or(Instant::MAX, |&(due, _)| due)
+        self.waiting.front().map_or(Instant::MAX, |&(due, ..)| due)
     }
 
     pub(in crate::routing) fn handle_data(
@@ -73,7 +73,7 @@ impl Flooder {
             _ => 16,
         };
         let due = mesh.now() + mesh.jitter(frame.psdu_len(), slots);
-        self.waiting.push_back((due, frame));
+        self.waiting.push_back((due, frame, from.address));
         self.handle_timeout(mesh.env, mesh.interfaces);
     }
 
@@ -83,9 +83,9 @@ impl Flooder {
         interfaces: &mut Interfaces,
     ) {
         while self.deadline() <= env.now()
-            && let Some((_, frame)) = self.waiting.pop_front()
+            && let Some((_, frame, from)) = self.waiting.pop_front()
         {
-            if interfaces.broadcast_data(env, frame).is_ok() {
+            if interfaces.broadcast_data(env, frame, Some(from)).is_ok() {
                 env.counters.forwarded += 1;
             }
         }

@@ -9,6 +9,10 @@ use crate::env::Env;
 use crate::wire::{self, MeshData, SequenceNumber};
 use crate::{NextHop, Obstacle, PathContext, SendError, Traffic};
 
+/// A fair queue gets a backlog of up to this many frames at once. Left waiting above it, they would
+/// hold up all later frames, out of CoDel's sight.
+const HANDED_OVER: usize = 128;
+
 impl Forwarder {
     /// Sends a frame of our own, whose receiver is yet to be filled in.
     pub(super) fn originate(
@@ -85,8 +89,8 @@ impl Forwarder {
 
     /// Follows up a frame that the MAC gave up on.
     ///
-    /// It gets another chance if its path has moved, while a way around its next hop is being
-    /// discovered, and otherwise if its interface grants that.
+    /// It gets another chance if its path has moved, or while a way around its next hop is being
+    /// discovered.
     pub(in crate::routing) fn handle_loss(
         &mut self,
         mesh: &mut PathContext<'_>,
@@ -97,10 +101,11 @@ impl Forwarder {
         let destination = frame.header.address3;
         let has_moved = self.protocol.route(mesh, destination, Traffic::Rerouted) != Some(hop);
         let may_move = !mesh.is_responsive(hop) && self.protocol.is_discovering(destination);
-        if outcome == TxOutcome::RetryLimit
-            && (has_moved || may_move || mesh.interfaces[hop].grants_retry(mesh.env, &frame))
-        {
+        if outcome == TxOutcome::RetryLimit && has_moved {
             self.reroute(mesh, vec![frame]);
+        } else if outcome == TxOutcome::RetryLimit && may_move {
+            mesh.interfaces[hop].send_again(mesh.env, frame);
+            mesh.counters().rerouted += 1;
         } else {
             tracing::debug!(%destination, next_hop = %hop, ?outcome, "dropping a frame");
             mesh.counters().dropped_by_link += 1;
@@ -142,7 +147,10 @@ impl Forwarder {
                 }
                 continue;
             };
-            while mesh.interfaces[hop].has_room(hop.address, category.priority())
+            let priority = category.priority();
+            while (mesh.interfaces[hop].has_room(hop.address, destination, priority)
+                || self.backlog.len(key) <= HANDED_OVER
+                    && mesh.interfaces[hop].queues_fairly(mesh.env, hop.address, priority))
                 && let Some(frame) = self.backlog.pop(key)
             {
                 // A refusal is counted, and there is nobody left to tell.

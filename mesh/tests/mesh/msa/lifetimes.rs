@@ -88,6 +88,9 @@ fn keys_that_cannot_be_renewed_end_with_their_links() {
 #[test]
 fn group_keys_are_renewed_without_losing_a_broadcast() {
     let mut air = chain(2, |_, config| {
+        config
+            .extensions
+            .set(softmesh_mesh::Extension::GroupCopies, false);
         settings(config).group_key_lifetime = Duration::from_secs(1)
     });
     // The second round is over a link from the Abbreviated Handshake.

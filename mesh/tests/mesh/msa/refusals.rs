@@ -111,7 +111,14 @@ fn a_station_that_was_away_learns_of_a_revocation() {
 
 #[test]
 fn the_group_keys_that_a_revoked_station_knew_are_replaced() {
-    let mut air = chain(3, |_, _| {});
+    let chain = || {
+        chain(3, |_, config| {
+            config
+                .extensions
+                .set(softmesh_mesh::Extension::GroupCopies, false)
+        })
+    };
+    let mut air = chain();
     air.revoke(2);
     air.run_ms(1000);
     let start = air.log.len();
@@ -127,7 +134,7 @@ fn the_group_keys_that_a_revoked_station_knew_are_replaced() {
         .unwrap();
 
     // The same run without the revocation leaves node 2 with the keys that it had.
-    let mut twin = chain(3, |_, _| {});
+    let mut twin = chain();
     let refused = |air: &Air| {
         let counters = air.nodes[2].station.mac_counters();
         counters.mic_failures + counters.unknown_key_drops

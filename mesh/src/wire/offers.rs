@@ -1,0 +1,33 @@
+//! The element in which a station's beacons offer extensions to its peers.
+
+use softmesh_mac::wire::Elements;
+
+use super::vendor::ElementType;
+
+/// The extensions that a peer may use towards the sender.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Offers {
+    /// It obeys Congestion Notifications, whatever its mesh profile says.
+    pub(crate) back_pressure: bool,
+    /// It takes group addressed MSDUs in individually addressed frames.
+    pub(crate) group_copies: bool,
+}
+
+impl Offers {
+    /// Further bits and octets are left to later versions.
+    pub(crate) fn parse(elements: &Elements<'_>) -> Self {
+        let content = ElementType::Offers.find(elements).unwrap_or_default();
+        let bits = content.first().copied().unwrap_or(0);
+        Self {
+            back_pressure: bits & 1 != 0,
+            group_copies: bits & 2 != 0,
+        }
+    }
+
+    pub(crate) fn emit(self, out: &mut Vec<u8>) {
+        let bits = u8::from(self.back_pressure) | u8::from(self.group_copies) << 1;
+        if bits != 0 {
+            ElementType::Offers.write(&[bits], out);
+        }
+    }
+}
