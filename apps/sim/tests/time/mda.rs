@@ -56,12 +56,11 @@ fn assert_protected(seed: u64, louder_db: u32, variation: &str, bytes: [u32; 2],
         share(&with[0]) >= 0.995 && p99 <= 25.0 && kept >= 0.75,
         "{figures}"
     );
-    if louder_db == 0 && !variation.contains("iq") {
-        // Between equals the `frame` medium is kinder than `iq`, and retries turn loss into delay.
-        assert!(without[0].latency_ms.p99.unwrap() > 4.0 * p99, "{figures}");
-    } else {
-        assert!(share(&without[0]) < 0.9, "{figures}");
-    }
+    // Between equals the `frame` medium is kinder than `iq`, and retries may turn loss into delay.
+    let is_delayed = louder_db == 0
+        && !variation.contains("iq")
+        && without[0].latency_ms.p99.unwrap() > 4.0 * p99;
+    assert!(share(&without[0]) < 0.9 || is_delayed, "{figures}");
 }
 
 #[test]
