@@ -54,7 +54,7 @@ fn a_flow_to_a_peer_starts_at_once_on_a_saturated_medium() {
 
 #[test]
 fn hidden_stations_lose_frames_but_no_link() {
-    let light = "{ from = 'c', to = 'd', packets_per_s = 20, start_s = 0.5 },";
+    let light = "{ from = 'c', to = 'd', packets_per_s = 50, start_s = 0.5 },";
     for (links, flows) in [
         ("ab bc", saturate("a", "b") + &saturate("c", "b")),
         ("ab bc cd", saturate("a", "b") + &saturate("c", "d")),
