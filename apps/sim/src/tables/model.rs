@@ -12,6 +12,9 @@ use super::{Curve, ErrorTables, LENGTHS, STEP_DB};
 
 /// Beyond its ends a curve goes on at a decade of hazard for each dB, as the coded ones do.
 const OUTER_SLOPE: f32 = -std::f32::consts::LN_10;
+/// The second effort mends only a few errors in a frame. So beyond the longest measured length, a
+/// frame also needs this much more SNR for each factor of e. It is fitted at 48 and 54 Mb/s.
+const LONG_PENALTY_DB: f32 = 0.33;
 /// Hazards below this, one in ten million, count as none.
 const NEGLIGIBLE_LN: f32 = -16.0;
 
@@ -70,7 +73,8 @@ impl ErrorModel {
         let ln_ratio = |bytes: usize, base: usize| (bytes as f32 / base as f32).ln();
         let (shorter, longer) = (LENGTHS[below], LENGTHS[below + 1]);
         hazard(if bytes > longer {
-            long + ln_ratio(bytes, longer)
+            let excess = ln_ratio(bytes, longer);
+            curves[1].at(snr_db - LONG_PENALTY_DB * excess) + excess
         } else {
             short
                 + (long - short) * ln_ratio(bytes.max(shorter), shorter) / ln_ratio(longer, shorter)
