@@ -91,7 +91,8 @@ impl RateControl for Minstrel {
 
     fn probe(&mut self, selected: TxVector, frames: u16, load: &Load) -> Option<TxVector> {
         self.since_probe = self.since_probe.saturating_add(frames);
-        let again = std::mem::take(&mut self.probe_again);
+        // The MAC may plan an exchange and then send another, so a probe that was not reported is due still.
+        let again = std::mem::take(&mut self.probe_again) || self.probed.is_some_and(|it| it.1);
         if self.since_probe < PROBE_SPACING && !again {
             return None;
         }
