@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_mac::{Instant, Timing};
+use softmesh_mac::Instant;
 
 use crate::env::Env;
 
@@ -18,9 +18,6 @@ const HOPS: [u32; 2] = [2, 12];
 const FREE_NEIGHBOURS: u32 = 3;
 /// Outside a crowd, a station without any peer starts this many times as often.
 const PRIORITY: f64 = 4.0;
-/// The share of the medium that handshakes take. Under stretched timing several overlap, since most
-/// of their time is waiting.
-const SHARE: f64 = 0.6;
 /// The estimate of a handshake's duration stays below this many times the first.
 const MAX_GROWTH: u32 = 8;
 
@@ -59,12 +56,7 @@ impl Pacing {
             true => crowd.neighbours().saturating_sub(FREE_NEIGHBOURS).into(),
             false => f64::from(crowd.neighbours()) / PRIORITY,
         };
-        let share = if mac.timing == Timing::Stretched {
-            1.0
-        } else {
-            SHARE
-        };
-        env.now() >= self.latest + self.duration.mul_f64(turns * self.spread / share)
+        env.now() >= self.latest + self.duration.mul_f64(turns * self.spread)
     }
 
     pub(super) fn note_start(&mut self, env: &mut Env) {
