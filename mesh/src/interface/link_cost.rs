@@ -1,7 +1,7 @@
 //! What this station's own side of a link costs, by the MAC's rate control (11A.5.3).
 
-use softmesh_mac::{MacAddress, RateSelection};
-use softmesh_phy::{Rate, TxVector};
+use softmesh_mac::{LinkEstimate, MacAddress, RateSelection};
+use softmesh_phy::{Mcs, Rate, TxVector};
 
 use super::egress::Egress;
 use crate::env::Env;
@@ -10,6 +10,8 @@ use crate::{LinkState, NextHop};
 
 /// A fade takes every attempt at a frame with it, so it weighs as much as this many lost frames.
 const FADE_WEIGHT: i32 = 4;
+/// Neither multipath nor fading calls for such a margin of SNR.
+const UNEXPLAINED_DB: f32 = 12.0;
 
 /// A link that loses nothing at `rate`.
 fn lossless(env: &Env, rate: Rate, snr_db: f32) -> LinkState {
@@ -43,11 +45,26 @@ pub(super) fn measured_metric(
     env.metric().link(&state)
 }
 
-/// What it would cost to send to `neighbour` if nothing were lost at the present rate.
-pub(super) fn lossless_metric(env: &Env, egress: &Egress, neighbour: MacAddress) -> u32 {
-    let link = egress.mac().link(neighbour);
-    let (rate, snr_db) = link.map_or((Rate::Mbps6, 0.0), |it| (it.rate, it.snr_db));
+/// What it would cost to send to `neighbour` if it heard us as well as we hear it.
+pub(super) fn symmetric_metric(env: &Env, egress: &Egress, neighbour: MacAddress) -> u32 {
+    let snr_db = egress.mac().link(neighbour).map_or(0.0, |it| it.snr_db);
+    let suffices = |rate: &Rate| Mcs::Ofdm(*rate).required_snr_db() <= snr_db;
+    let rate = match env.config().mac.rate {
+        RateSelection::Fixed(rate) => rate,
+        RateSelection::Auto => Rate::ALL.into_iter().rfind(suffices).unwrap_or(Rate::Mbps6),
+    };
     env.metric().link(&lossless(env, rate, snr_db))
+}
+
+/// Whether rate control has fallen far below the rate that the SNR of `neighbour` promises.
+pub(super) fn is_far_too_slow(env: &Env, egress: &Egress, neighbour: MacAddress) -> bool {
+    let margin_db = |it: LinkEstimate| it.snr_db - it.vector.mcs.required_snr_db();
+    let link = egress
+        .mac()
+        .link(neighbour)
+        .filter(|it| it.rate <= Rate::Mbps12);
+    env.config().mac.rate == RateSelection::Auto
+        && link.is_some_and(|it| margin_db(it) > UNEXPLAINED_DB)
 }
 
 /// The cost of a link that loses nothing at the fastest rate that the station may use.

@@ -1,17 +1,17 @@
 //! What peers say that their links to us cost (11A.5.4).
 //!
 //! A station rates a link by what it hears, which misleads if the peer hears it much worse. So a peer
-//! that frames fail to reach is asked for its side, until the two sides agree.
+//! that frames reach badly is asked for its side, until the two sides agree.
 
 use std::collections::BTreeMap;
 
 use softmesh_mac::{Instant, MacAddress};
 
 use super::egress::Egress;
-use super::link_cost::{lossless_metric, report_metric};
+use super::link_cost::{report_metric, symmetric_metric};
 use crate::env::Env;
 
-/// A link is uneven if the peer's side costs this many times as much as ours would without losses.
+/// A link is uneven if the peer's side costs this many times as much as the SNR on ours promises.
 const UNEVEN: u32 = 2;
 
 #[derive(Debug)]
@@ -52,7 +52,7 @@ impl LinkReports {
         }
     }
 
-    /// Starts to ask a peer that a frame has failed to reach.
+    /// Starts to ask a peer that frames reach badly.
     pub(super) fn suspect(&mut self, env: &Env, peer: MacAddress) {
         self.reported.entry(peer).or_default();
         if self.deadline == Instant::MAX {
@@ -67,7 +67,7 @@ impl LinkReports {
         from: MacAddress,
         metric: u32,
     ) {
-        let is_even = || metric / UNEVEN < lossless_metric(env, egress, from);
+        let is_even = || metric / UNEVEN < symmetric_metric(env, egress, from);
         if !env.config().paths.link_reports && is_even() {
             self.reported.remove(&from);
         } else if let Some(reported) = self.reported.get_mut(&from) {

@@ -4,7 +4,7 @@ use softmesh_mac::wire::Mpdu;
 use softmesh_mac::{MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
 
 use super::egress::{Failure, action_frame};
-use super::link_cost::measured_metric;
+use super::link_cost::{is_far_too_slow, measured_metric};
 use super::{Interface, TxDone};
 use crate::env::Env;
 use crate::wire::{self, Action, MeshData};
@@ -102,7 +102,13 @@ impl Interface {
     }
 
     pub(super) fn follow_status(&mut self, env: &mut Env, status: TxStatus) -> TxDone {
-        let TxStatus { frame, outcome, .. } = status;
+        let TxStatus {
+            frame,
+            outcome,
+            attempts,
+            ..
+        } = status;
+        let peer = frame.header.receiver;
         if let Some(sleep) = &mut self.sleep {
             sleep.handle_status(env, &frame.header, outcome);
         }
@@ -116,14 +122,15 @@ impl Interface {
                 self.egress.send_again(env, frame);
                 return TxDone::Nothing;
             }
-            let peer = frame.header.receiver;
             self.peers.handle_failure(env, self.egress.mac(), peer);
-            if env.config().extensions.has(Extension::LinkQuality)
-                && frame.header.carries_data()
-                && self.peers.answers_link_reports(peer)
-            {
-                self.link_reports.suspect(env, peer);
-            }
+        }
+        if env.config().extensions.has(Extension::LinkQuality)
+            && frame.header.carries_data()
+            && (outcome == TxOutcome::RetryLimit
+                || attempts > 1 && is_far_too_slow(env, &self.egress, peer))
+            && self.peers.answers_link_reports(peer)
+        {
+            self.link_reports.suspect(env, peer);
         }
         let is_data = frame.header.carries_data() && !self.egress.is_handshake(&frame);
         env.counters.dropped_queue_full += u64::from(outcome == TxOutcome::Dropped);
