@@ -119,7 +119,7 @@ fn a_run_shows_its_collisions_and_is_not_changed_by_being_watched() {
         assert!(page.contains(part), "{part}");
     }
     run("--report lone.html --set flow.2.packets_per_s=0.1 --set flow.2.start_s=0.5");
-    run("--report weak.html --set flow.2.packets_per_s=0.1 --set layout.snr_db=2.5");
+    run("--report weak.html --set flow.2.packets_per_s=0.1 --set layout.snr_db=1.5");
     let collisions = |name: &str| fact(&desk.text(name), "Collisions");
     assert!(
         collisions("bare.html") > 100 + 5 * collisions("lone.html").max(collisions("weak.html"))
