@@ -7,7 +7,7 @@ use softmesh_sim::{Scenario, Simulation};
 
 use crate::plan::{CHECK_FLOWS, Plan};
 
-/// What a quiet mesh no longer does. With a root, path selection goes on.
+/// What a quiet mesh no longer does. With a root or an MKD, path selection goes on.
 const HANDSHAKES: [&str; 4] = [
     "peerings_established",
     "sae_started",
@@ -53,9 +53,11 @@ pub(crate) fn judge(plan: &Plan) -> Result<Option<(Fault, String)>, Box<dyn Erro
 
     let nodes = plan.node_count() as u64;
     let (handshakes, elements) = (since(1, &HANDSHAKES), since(1, &PATH_SELECTION));
-    // Marginal links may come and go, and a root's tree costs a few frames for each station and hop.
+    // Marginal links may come and go. A root's tree costs a few frames for each station and hop, and
+    // so do the paths on which stations call on the MKD.
+    let has_upkeep = plan.has("root") || plan.has("'msa'");
     let is_restless =
-        handshakes > 2 * nodes || elements > nodes * if plan.has("root") { 6 * nodes } else { 4 };
+        handshakes > 2 * nodes || elements > nodes * if has_upkeep { 6 * nodes } else { 4 };
     let expired = since(0, &["dropped_ttl"]);
     Ok(if duplicates > 0 {
         Some((
