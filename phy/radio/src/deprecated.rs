@@ -1,5 +1,7 @@
 //! What release 0.1.0 offered and the PHY's vectors have superseded.
 
+#![allow(deprecated)]
+
 use std::time::Instant;
 
 use softmesh_phy::{Indication, LossCause, Rate, TxRequest, TxVector};
@@ -8,6 +10,7 @@ use crate::Pipeline;
 
 /// An [`RxEvent`](softmesh_phy::RxEvent) that can cross threads.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[deprecated = "use `softmesh_phy::Indication`"]
 pub enum Event {
     /// The medium has become busy.
     Busy {
@@ -40,6 +43,7 @@ pub enum Event {
 /// What was measured on a frame, as in [`RxFrame`](softmesh_phy::RxFrame).
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
+#[deprecated = "use `softmesh_phy::RxPpdu`"]
 pub struct Heard {
     /// Where the preamble starts.
     pub start: u64,
@@ -63,6 +67,7 @@ pub struct Heard {
 
 /// A frame to send.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[deprecated = "use `softmesh_phy::TxRequest`"]
 pub struct Outgoing {
     /// Where its preamble is to start. A radio without a clock sends it as soon as it can.
     pub at: u64,
@@ -74,6 +79,7 @@ pub struct Outgoing {
 
 impl Pipeline {
     /// The next event. If it is a frame, its bytes are put in `psdu`.
+    #[deprecated = "use `poll`"]
     pub fn poll_event(&mut self, psdu: &mut Vec<u8>) -> Option<Event> {
         loop {
             let (indication, read_at) = self.poll(psdu)?;
@@ -105,6 +111,7 @@ impl Pipeline {
     }
 
     /// Queues a frame. An empty `psdu` makes a short silent burst.
+    #[deprecated = "use `send`"]
     pub fn transmit(&mut self, frame: Outgoing, psdu: &[u8]) {
         let vector = TxVector::new(frame.rate, self.info().bandwidth);
         self.send(TxRequest::new(frame.at, vector, psdu), frame.answers);

@@ -58,6 +58,7 @@ mod soapy;
 
 pub use config::{Args, Driver, Gain, RadioConfig};
 pub use counters::{Counter, Counters, Delays};
+#[allow(deprecated)]
 pub use deprecated::{Event, Heard, Outgoing};
 pub use error::Error;
 pub use levels::Levels;
