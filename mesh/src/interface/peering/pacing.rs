@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use rand::Rng;
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, Timing};
 
 use crate::env::Env;
 
@@ -35,11 +35,13 @@ pub(super) struct Pacing {
 impl Pacing {
     pub(super) fn new(env: &mut Env, is_secured: bool) -> Self {
         let duration = env.timeouts().hop * HOPS[usize::from(is_secured)];
+        // Under standard timing backoff soon clears a burst, and a long wait would outlast it.
+        let is_standard = env.config().mac.timing == Timing::Standard;
         Self {
             started: env.now(),
             latest: env.now(),
             duration,
-            longest: duration * MAX_GROWTH,
+            longest: duration * if is_standard { 1 } else { MAX_GROWTH },
             spread: draw_spread(env),
         }
     }
@@ -65,7 +67,8 @@ impl Pacing {
 
     /// A handshake of ours has ended after `duration`, with a link or without.
     pub(super) fn note_end(&mut self, duration: Duration) {
-        self.duration = ((self.duration + duration.min(self.duration * 3)) / 2).min(self.longest);
+        let kept = self.duration.min(duration * 3 / 2);
+        self.duration = ((kept + duration.min(self.duration * 3)) / 2).min(self.longest);
     }
 }
 
