@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use softmesh_mac::wire::fcs;
-use softmesh_phy::{LossCause, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
-use softmesh_radio::Heard;
+use softmesh_phy::{LossCause, Rate, Receiver, ReceiverConfig, RxEvent, RxPpdu, Sample};
 
 use crate::plan::standard_width;
 
@@ -38,18 +37,19 @@ pub struct Frame {
 
 impl Frame {
     /// A frame from a radio, whose bytes are in no [`Batch`].
-    pub fn live(heard: &Heard, fcs_ok: bool) -> Self {
+    pub fn live(heard: &RxPpdu<u64, &[u8]>) -> Self {
+        let measured = heard.vector.measurements.unwrap_or_default();
         Self {
             channel: 0,
             start: heard.start,
             end: heard.end,
-            rate: heard.rate,
-            fcs_ok,
-            snr_db: heard.snr_db,
-            cfo_hz: heard.cfo_hz,
-            clock_offset_ppm: heard.clock_offset_ppm,
-            evm_db: heard.evm_db,
-            power_dbfs: heard.power_dbfs,
+            rate: heard.vector.tx.mcs.reference_rate(),
+            fcs_ok: fcs::strip(heard.psdu).is_some(),
+            snr_db: heard.vector.snr_db,
+            cfo_hz: measured.cfo_hz,
+            clock_offset_ppm: measured.clock_offset_ppm,
+            evm_db: measured.evm_db,
+            power_dbfs: measured.power_dbfs,
             psdu: 0..0,
             csi: 0..0,
             points: 0..0,

@@ -11,10 +11,10 @@ use softmesh_captures::lines;
 use softmesh_captures::plan::{MAX_CHANNELS, Plan};
 use softmesh_captures::scan::{self, Batch, Frame};
 use softmesh_captures::timeline::Timeline;
-use softmesh_mac::wire::fcs;
 use softmesh_node::Sighting;
 use softmesh_node::radio::Troubles;
-use softmesh_radio::{Event, Pipeline, PipelineConfig};
+use softmesh_phy::Indication;
+use softmesh_radio::{Pipeline, PipelineConfig};
 
 use super::flags::RadioAndRateArgs;
 use super::recorder::{Files, RecordArgs, Recorder};
@@ -144,13 +144,13 @@ impl<'a> Outlet<'a> {
             let is_over = pipeline.position() >= span.end
                 || pipeline.has_failed()
                 || interrupt::is_requested();
-            while let Some(event) = pipeline.poll_event(&mut psdu) {
-                if let Event::Frame(heard) = event
+            while let Some((indication, _)) = pipeline.poll(&mut psdu) {
+                if let Indication::Received(heard) = indication
                     && heard.end <= span.end
                 {
-                    let mut frame = Frame::live(&heard, fcs::strip(&psdu).is_some());
+                    let mut frame = Frame::live(&heard);
                     frame.start = heard.start.saturating_sub(span.start);
-                    self.take(&frame, &psdu, &timeline, span.start);
+                    self.take(&frame, heard.psdu, &timeline, span.start);
                 }
             }
             self.print()?;
