@@ -4,6 +4,7 @@
 Run it in this folder as: python3 write.py SOFTMESH
 """
 
+import shlex
 import struct
 import subprocess
 import sys
@@ -51,7 +52,7 @@ def write_with_gnu_radio(samples: np.ndarray, name: str, is_detached: bool) -> N
     sink.close()
 
 
-flags = "encode - -o - --add-fcs --rate 54 --gap-us 4 --sample-rate 25M --snr-db 35".split()
+flags = shlex.split("encode - -o - --add-fcs --rate 54 --gap-us 4 --sample-rate 25M --snr-db 35")
 frames = "\n".join(map(frame, [40, 300, 101])).encode()
 iq = np.frombuffer(subprocess.check_output([sys.argv[1], *flags], input=frames), np.complex64)
 i, q = (np.round(part * 32768).astype(np.int16) for part in (iq.real, iq.imag))
@@ -59,12 +60,18 @@ i, q = (np.round(part * 32768).astype(np.int16) for part in (iq.real, iq.imag))
 write_with_gnu_radio(iq, "gr-inline.dat", False)
 write_with_gnu_radio(iq, "gr-detached.dat", True)
 capture = {"note": "text", "waveform": iq.astype(complex), "Fs": RATE, "fc": CENTRE}
-savemat("scipy-struct.mat", {"cell": np.array([1, "a"], object), "capture": capture}, do_compression=True)
+savemat(
+    "scipy-struct.mat",
+    {"cell": np.array([1, "a"], object), "capture": capture},
+    do_compression=True,
+)
 columns = {"Y": np.stack([i, q], 1), "XDelta": 1 / RATE, "InputCenter": CENTRE}
 savemat("scipy-columns.mat", columns)
 savemat("scipy-v4.mat", {"x": iq, "fs": RATE, "fc": CENTRE}, format="4")
 np.savez("numpy-complex.npz", ramp=np.arange(4000, dtype="u2"), iq=iq, fs=RATE, fc=CENTRE, by="a")
-np.savez_compressed("numpy-pair.npz", rx_q=q, rx_i=i, t_ns=np.arange(len(i)) * 40, center_freq=CENTRE)
+np.savez_compressed(
+    "numpy-pair.npz", rx_q=q, rx_i=i, t_ns=np.arange(len(i)) * 40, center_freq=CENTRE
+)
 
 # Forty samples, n/64 - j n/128, in each container.
 ramp = (np.arange(40) * (1 / 64 - 1j / 128)).astype(np.complex64)
