@@ -35,7 +35,7 @@ pub enum PhyEvent<'a> {
         /// When it ended.
         end: Instant,
     },
-    /// A [`Transmission`] left the antenna. There is one for each, in order.
+    /// A [`Transmission`](crate::Transmission) left the antenna. There is one for each, in order.
     TxEnd {
         /// When it ended.
         end: Instant,
