@@ -291,13 +291,12 @@ impl<const N: usize> Code<N> {
 /// Bit `i` becomes the sum of the bits that `taps` selects from `i` on.
 #[inline(always)]
 fn sums(word: u64, taps: u32) -> u64 {
-    let mut sums = 0;
-    for tap in 0..u32::BITS {
-        if taps >> tap & 1 == 1 {
-            sums ^= word >> tap;
-        }
+    // Written out, so that constant taps leave a few shifts. The optimiser does not always unroll a
+    // loop over them, which then takes most of the receiver's time.
+    macro_rules! sum {
+        ($($tap:literal)+) => { 0 $(^ if taps & (1 << $tap) != 0 { word >> $tap } else { 0 })+ };
     }
-    sums
+    sum!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31)
 }
 
 /// A mask of the weak ones among the 32 soft bits from `start` on, which may lie before the first.
