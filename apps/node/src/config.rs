@@ -142,6 +142,11 @@ impl NodeConfig {
     pub fn keys() -> impl Iterator<Item = &'static Key> {
         TABLES.into_iter().flat_map(|table| table.0).copied()
     }
+
+    /// The same keys, under the names of their tables.
+    pub fn tables() -> impl Iterator<Item = (&'static str, Keys)> {
+        (TABLES.into_iter()).map(|(keys, place)| (place.trim_start_matches("in "), keys))
+    }
 }
 
 fn home_of(name: &str) -> Option<&'static str> {

@@ -111,6 +111,16 @@ impl<K: Kind + ?Sized> Key<K> {
         Some(self.default).filter(|it| !it.is_empty())
     }
 
+    /// What holds without it, in words, where it has no [`default`](Self::default).
+    pub fn otherwise(&self) -> Option<&'static str> {
+        Some(self.otherwise).filter(|it| !it.is_empty())
+    }
+
+    /// What it means, in Markdown.
+    pub const fn help(&self) -> &'static str {
+        self.help
+    }
+
     /// Its row in the manual's tables, in Markdown: name, values, default and help.
     pub fn table_row(&self) -> String {
         let default = match self.default() {

@@ -24,14 +24,15 @@ keys! {
     rts_threshold: Integer<usize>(0, 65_536) = 2347;
     /// longer frames are fragmented
     fragmentation_threshold: Integer<usize>(256, 65_536) = 2346;
-    /// attempts for an RTS, or for a frame that needs none. If it is 7 or more, `extra_retries` gives a
-    /// data frame further rounds of as many
+    /// attempts in one round, for an RTS or for a frame that needs none. If it is 7 or more,
+    /// `extra_retries` gives a data frame up to eight further rounds
     short_retry_limit: Integer<u8>(1, 255) = 7;
     /// attempts for a frame beyond `rts_threshold`, in each round; an RTS that fails is not one
     long_retry_limit: Integer<u8>(1, 255) = 4;
     /// how long a frame may stay queued
     frame_lifetime_ms: Time(0.001, 3.6e6, 1e3), else "by `timing`";
-    /// data frames that wait for one receiver at one priority
+    /// data frames that wait for one receiver at one priority. An access category holds four times
+    /// as many in all
     queue_limit: Integer<usize>(1, 65_535), else "256; 1,024 if `timing` is `\"stretched\"`";
     /// ask peers for Block Ack agreements
     block_ack: Boolean, else "true if `timing` is `\"stretched\"`";

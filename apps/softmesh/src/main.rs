@@ -8,6 +8,7 @@ mod decode;
 mod encode;
 mod interrupt;
 mod key_file;
+mod keys;
 mod live;
 mod logs;
 #[cfg(target_os = "linux")]
@@ -51,6 +52,7 @@ enum Command {
     Encode(Box<encode::EncodeArgs>),
     Sim(sim::Args),
     Examples(sim::examples::Args),
+    Keys(keys::Args),
     Bench(bench::Args),
     ErrorTables(sim::error_tables::Args),
     #[cfg(target_os = "linux")]
@@ -76,6 +78,7 @@ impl Command {
             Self::Encode(args) => encode::run(&args),
             Self::Sim(args) => sim::run(&args),
             Self::Examples(args) => sim::examples::run(&args),
+            Self::Keys(args) => keys::run(&args),
             Self::Bench(args) => bench::run(&args),
             Self::ErrorTables(args) => sim::error_tables::run(&args),
             #[cfg(target_os = "linux")]

@@ -22,15 +22,15 @@ keys! {
     stop: Other("a node");
     /// the node boots with no state, also if it was running
     start: Other("a node");
-    /// the node [takes its mesh](channels.md#switching) to `channel`
+    /// the node takes its mesh to `channel`
     switch: Other("a node");
     /// goes with `switch`
     channel: Custom<Channel>("a channel", station::read_channel);
-    /// the [host](gates.md) is behind the node `to` from now on
+    /// the host is behind the node `to` from now on
     r#move: Other("a host");
     /// goes with `move`
     to: Other("a node");
-    /// every other key distributor [shuts the node out](security.md#revocation)
+    /// every other key distributor shuts the node out
     revoke: Other("a node");
     /// they let it in again
     reinstate: Other("a node");

@@ -15,10 +15,10 @@ use crate::traffic::{packet, tcp};
 keys! {
     pub(super) mod key;
     /// the source
-    from: Other("a node, a [host](gates.md)"), else "required";
+    from: Other("a node, a host"), else "required";
     /// the destination
     to: Other("a node, a host, `\"broadcast\"`"), else "required";
-    /// numbered packets, or [one bulk transfer](#tcp)
+    /// numbered packets, or one bulk transfer
     transport: Choice<Transport>(&[("datagram", Transport::Datagram), ("tcp", Transport::Tcp)]) = "datagram";
     /// after LLC/SNAP; with TCP the MTU, 88 at least
     bytes: Integer<usize>(packet::MIN_BYTES, Msdu::MAX_PAYLOAD_LEN), else "1000; 1500 with TCP";
@@ -33,7 +33,7 @@ keys! {
     stop_s: Time(0.0, MAX_SECONDS, 1.0), else "the end of the run";
     /// the access category
     category: Choice<AccessCategory>(CATEGORIES) = "be";
-    /// [reserve time](mda.md) for it on every hop, from 0.5 s before its start to 0.5 s after its stop
+    /// reserve time for it on every hop, from 0.5 s before its start to 0.5 s after its stop
     reserve: Boolean = false;
 }
 

@@ -133,21 +133,31 @@ impl Scenario {
 
     /// The declaration of every key that a scenario may hold, in whichever table.
     pub fn keys() -> impl Iterator<Item = &'static Key> {
-        const OWN: &[Keys] = &[
-            key::ALL,
-            node::key::ALL,
-            layout::key::ALL,
-            layout::waypoint::ALL,
-            link::key::ALL,
-            link::propagation::ALL,
-            channel::both::ALL,
-            channel::waveform::ALL,
-            interference::key::ALL,
-            flow::key::ALL,
-            event::key::ALL,
+        Self::tables().flat_map(|table| table.1.iter().copied().flatten().copied())
+    }
+
+    /// The same keys, under headings that say where they go.
+    pub fn tables() -> impl Iterator<Item = (&'static str, &'static [Keys])> {
+        const ALL: &[(&str, &[Keys])] = &[
+            ("the top of a scenario", &[key::ALL]),
+            ("[mesh]", station::MESH_TABLE),
+            ("stations = [{ ... }]", &[security::INNER_TABLES[0]]),
+            ("eap = { ... }", &[security::INNER_TABLES[1]]),
+            ("radius = { ... }", &[security::INNER_TABLES[2]]),
+            ("[[node]]", &[node::key::ALL, interference::key::ALL]),
+            ("waypoints = [{ ... }]", &[layout::waypoint::ALL]),
+            ("[layout]", &[layout::key::ALL]),
+            ("[[link]]", &[link::key::ALL]),
+            ("[propagation]", &[link::propagation::ALL]),
+            ("[[link]], [layout] or [propagation]", &[channel::both::ALL]),
+            (
+                "[[link]], [layout] or [propagation], on the iq medium",
+                &[channel::waveform::ALL],
+            ),
+            ("[[flow]]", &[flow::key::ALL]),
+            ("[[event]]", &[event::key::ALL]),
         ];
-        let tables = [OWN, station::MESH_TABLE, security::INNER_TABLES];
-        tables.into_iter().flatten().copied().flatten().copied()
+        ALL.iter().copied()
     }
 
     /// How much time is simulated.

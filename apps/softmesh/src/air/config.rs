@@ -9,6 +9,33 @@ use softmesh_phy::Sample;
 use softmesh_phy::iq::{ReadOptions, Recording};
 use softmesh_settings::{self as settings, Fault, Section, Value};
 
+pub(super) const HELP: &str = "\
+The keys of CONFIG, with their defaults:
+  sample_rate_mhz = 20     the rate of players, and of each radio until its program sets another
+  speed = 1                the most seconds of the radios' clock in a real second
+  wait = true              time stands still while a radio's program can run, for up to 0.1 s of
+                           processor time. It then moves in steps of 408 us, so a USRP needs
+                           host_latency_us = 1000
+  noise_dbfs = -45         the noise at each receiver, at its reference gain and the air's rate
+
+  [[link]]
+  between, snr_db = 30     two radios that hear each other, and how well at the reference gains
+
+  [[radio]]
+  name, model              usrp, hackrf, lime, bladerf, pluto, airspy or player
+  file                     the recording that a player sends over and over
+  board = \"b200\"           which usrp it is: b200, n210 or x310
+  clock_ppm = 0            the crystal's error, in carrier and sample clock
+  latency_us = 50          between antenna and host, each way
+  rx_gain_db, tx_gain_db   the reference gains; by default those that softmesh starts with
+  echo_snr_db = 30         how well a full-duplex radio hears itself
+  cut_samples = 0          the end of each burst that is never sent
+  delay_samples = 0        by how much a burst follows its time stamp; 80 on a Lime
+  rx_loss = 0              the share of received transfers that never reach the host
+  stall_ms = 0             for how long the host neither takes nor gives samples
+  stall_every_ms = 1000    how often it does that
+  external_reference       whether a USRP locks to the external clock source; false by default";
+
 const KEYS: &[&str] = &[
     "sample_rate_mhz",
     "speed",

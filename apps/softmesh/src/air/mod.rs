@@ -30,6 +30,7 @@ pub(crate) struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Runs the air and its radios, until Ctrl-C
+    #[command(after_help = config::HELP)]
     Run {
         /// The radios, and who hears whom
         config: PathBuf,
@@ -55,6 +56,14 @@ enum Action {
         fault: FaultName,
     },
     /// Prints a radio's clock, its gains and what became of its bursts, as JSON
+    #[command(after_help = "\
+Fields:
+  clock_s                 the radio's clock
+  rx_gain_db, tx_gain_db  its overall gains
+  amplifier_was_on        whether a HackRF's RF amplifier has ever been on
+  bursts, late_packets    how often it began to send; packets dropped because their time had passed
+  partial_bursts          bursts that went out although one of their packets was late
+  deaf_s                  for how long the host missed samples because it restarted the receiver")]
     Status {
         /// The radio's socket
         radio: PathBuf,
