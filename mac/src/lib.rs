@@ -25,6 +25,18 @@
 //! assert_eq!((frame.receiver(), frame.duration_us()), (them, 60));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Bounds
+//!
+//! - A receiver and priority queues `queue_limit` frames, a category four times that, and
+//!   management 128. Further ones are refused, and count as `queue_drops`.
+//! - `has_room` turns false at 16 frames, 128 with Block Ack, or sooner with fair queueing. The
+//!   rest of the queue is left to relayed frames.
+//! - A frame is given up after its lifetime (`lifetime_drops`) or its last round of attempts
+//!   (`retry_limit_drops`).
+//! - Of 256 neighbours that are not peers, the stalest makes room (`neighbor_evictions`).
+//! - 64 frames are reassembled at a time, each for two lifetimes at most (`fragment_drops`).
+//! - Beyond 256 Block Ack agreements as recipient, requests are declined.
 
 mod access;
 mod address;

@@ -1,4 +1,10 @@
 //! Times that recur in every DTIM interval, and who may use them (9.21.9 of the mesh draft).
+//!
+//! In the periods that it owns, a station sends only streams for that receiver, whose frames have
+//! their TID raised by 8. In other periods that it or a neighbour is party to, it only answers. In
+//! those that a neighbour reports as interfering, it sends nothing that this neighbour would have
+//! to answer. During the DTIM beacon of a neighbour's partner it sends only beacons and answers. A
+//! burst is cut to end before the next barred period.
 
 use std::ops::Range;
 use std::time::Duration;

@@ -3,6 +3,14 @@
 //! A relay whose queue for a destination grows asks the peers that feed it to pause. Their MAC
 //! holds the frames back, so their own queues grow, and the pause travels hop by hop to the source.
 //! Traffic for other destinations passes.
+//!
+//! A queue counts as congested when the relayed frames of one category for one destination are 6 or
+//! more and take 0.3 ms and two hop times to send, or when they are 256. The pause lasts 16 times
+//! the queue's airtime, plus what is left of a pause that the relay itself keeps. A notification of
+//! zero ends it once the queue is down to a third of the threshold.
+//!
+//! Paused frames count towards the MAC's bounds, so without `fair_queueing` they can fill the queue
+//! that other destinations share with them.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

@@ -2,6 +2,10 @@
 //!
 //! A station rates a link by what it hears, which misleads if the peer hears it much worse. So a peer
 //! that frames reach badly is asked for its side, until the two sides agree.
+//!
+//! Without `link_reports`, a peer is asked when a data frame for it has reached the retry limit, or
+//! the rate has fallen 12 dB below what the SNR promises. It is then asked every second, for as
+//! long as its side costs twice as much as ours.
 
 use std::collections::BTreeMap;
 

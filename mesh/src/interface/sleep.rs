@@ -1,4 +1,8 @@
 //! When a sleeping station has to be awake (11A.12.2, 11A.12.4).
+//!
+//! A station states its mode to each peer in a QoS Null frame, and dozes only once all have
+//! acknowledged it. To find new neighbours it listens through a whole beacon interval at the start
+//! and after losing a peer, then after 10 and 50 intervals, and then in every 100.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,4 +1,8 @@
 //! How strong the received signal is, and what that says about the gain.
+//!
+//! The floor is measured between frames and without DC. It falls at once and rises within a second.
+//! The gain is too high if over 0.1 % of the samples clip or the floor is above -28 dBFS, and too
+//! low if the floor is within 3 dB of the converter's rounding.
 
 use std::fmt;
 

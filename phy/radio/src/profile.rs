@@ -1,4 +1,12 @@
 //! What suits each kind of radio.
+//!
+//! Rates are set first, then the narrowest filter that spans the channel, and the AGC is turned
+//! off. A rate or frequency that reads back over 5 ppm off, a filter that is too narrow, and a gain
+//! or port that the radio lacks are errors. SoapyHackRF reads back what it was asked for, so there
+//! this proves less. An external clock source must lock within 3 s.
+//!
+//! A single HackRF sends the frames that wait in one burst of up to 5.7 ms, and then listens for as
+//! long as that has deafened it. Behind SoapyRemote a burst takes five buffers.
 
 use std::str::FromStr;
 use std::time::Duration;

@@ -1,4 +1,7 @@
 //! Explains a scan without frames, by decoding an excerpt in the other ways it could be meant.
+//!
+//! An excerpt is 262,144 samples at each of two places in a file, or the first 2 MiB of a pipe or
+//! of a compressed file. A long recording that looks like plain noise is not tried again.
 
 mod guess;
 mod interference;

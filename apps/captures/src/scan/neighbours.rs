@@ -2,6 +2,9 @@
 //!
 //! Short spectra, spread over the recording, show when each channel is filled from edge to edge.
 //! The likeliest of those bursts are decoded.
+//!
+//! It takes up to 16,384 spectra, and decodes the first 5 ms and each channel's four likeliest
+//! bursts. Of a pipe, a text, a MAT-file or a compressed file it sees only the beginning.
 
 use std::ops::Range;
 

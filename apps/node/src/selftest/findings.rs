@@ -1,4 +1,28 @@
 //! Names what the measurements show, each with its remedy.
+//!
+//! - `cut-bursts`: long frames are wrong only at their end (provoked by going without `padding`).
+//! - `close-bursts`: a burst soon after another is refused (provoked by going without `joining`).
+//! - `late-bursts-sent`, `late-bursts-unreported`: part of a late burst is heard, or it does not
+//!   count exactly once (provoked by going without `late-bursts`).
+//! - `rate-read-back`: the rate reads back slightly off; a note while the workaround is on
+//!   (provoked by going without `stamps`).
+//! - `droop`, `sample-rate`: the outer subcarriers are over 6 dB weak; the radio lacks the rate
+//!   (provoked by going without `sample-rate`).
+//! - `idle-underflows`: underflows while nothing is sent (provoked by going without
+//!   `idle-underflows`).
+//! - `long-blocks`: a block of samples lasts over 15 ms (provoked by going without `short-blocks`).
+//! - `wrong-profile`: the profile is not the device's (provoked by going without `profile`).
+//! - `long-deafness`: a burst deafens the radio for over three buffers (provoked by going without
+//!   `quick-turn`).
+//! - `samples-lost`, `slow-host`, `clock-steps`: overflows or gaps; the host falls behind; time
+//!   stamps go back.
+//! - `levels`, `no-signal`, `frames-lost`: the levels are wrong; no frame arrives; too few do.
+//! - `carrier-offset`, `reference-unlocked`: the carriers are over 40 ppm apart; the external
+//!   reference has not locked.
+//! - `half-duplex`, `setting`, `radio-failed`: the radio cannot hear itself, refuses a setting, or
+//!   stops.
+//! - `no-clock`, `delay`: notes: the radio cannot time a burst; frames are heard over 160 samples
+//!   from their time.
 
 use softmesh_radio::{Error as RadioError, Mend, Radio, RadioConfig, Without};
 

@@ -1,4 +1,8 @@
 //! Channel precedence and the mesh channel switch (11A.3, 11.9.7.2a).
+//!
+//! A switch adds a random 1 to 8,191 to the precedence, which starts as a draw of 31 bits. A
+//! station that awaits a switch starts no other. If an announcement restricts transmission, data
+//! frames wait until the switch.
 
 mod scan;
 mod unification;

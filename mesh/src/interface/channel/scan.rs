@@ -1,4 +1,9 @@
 //! Looking for the rest of our mesh on other channels, one short visit at a time (11A.3.2).
+//!
+//! An active visit lasts 7 TU and a hop time, with a mean pause of 500 TU or 10 visits, whichever
+//! is more. A passive one lasts a beacon interval, with a pause of 10 visits. A sleeper stays as
+//! long, since other sleepers hear no probe, and pauses for 16. A station that scans only because
+//! it has no peer pauses for 4 visits, or for 64 while it hears others with its Mesh ID.
 
 use std::ops::Range;
 use std::time::Duration;

@@ -1,4 +1,15 @@
 //! Holding frames for sleeping peers, and handing them over in service periods (11A.12.5).
+//!
+//! A QoS Null with EOSP and RSPI asks for what is held. One with neither offers it, in the Awake
+//! Window. One with EOSP alone ends the period. In between, frames go out with More Data set, and
+//! those that arrive meanwhile join them. If the sleeper stops answering, they are held for the
+//! next period; a frame is given up after three such breakdowns. Triggers wait until the group
+//! frames after a DTIM beacon have passed, since nobody repeats a group frame that collides. Under
+//! `no-ack` no frame is repeated, so a sleeper also keeps its own frames back until the period is
+//! over, or for some 30 ms.
+//!
+//! A sleeper with more than four peers gets copies of a path request from about four of them,
+//! unless it is the one sought.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};

@@ -1,4 +1,13 @@
 //! Hearing and telling what is reserved (9.21.7), and the schedule that follows from it (9.21.9).
+//!
+//! Every beacon advertises the station's own times, its neighbours' and its access fraction. A
+//! broadcast does so at once when its own times change, and when its access fraction grows beyond
+//! half the limit.
+//!
+//! A stream has to be set up amid the very traffic that drowns its frames. A station that has had
+//! no advertisement from a peer for two DTIM intervals therefore asks for one. The peer concludes
+//! that its broadcasts are lost there, and sends it copies of its path requests. In a crowd this is
+//! done less, since the added frames would cause more losses than they mend.
 
 use std::time::Duration;
 

@@ -2,6 +2,10 @@
 //!
 //! Stations that set up at the same moment, or come into range later, can cause either. If all who
 //! notice yielded at once too much would be freed, so the one with the better claim waits longer.
+//!
+//! Of two that overlap, the party whose address is higher than its rival's yields at once, and the
+//! other after 4 to 12 DTIM intervals. When a limit is exceeded, each station nearby gives up its
+//! newest reservation: within half a DTIM interval if that is new, else after 2 to 6.
 
 use std::ops::Range;
 use std::time::Duration;

@@ -1,4 +1,7 @@
 //! Keeping a reservation on the next hop of every stream that needs one.
+//!
+//! Every 25 TU each station of a stream looks at its path. When that has moved, the old hop is torn
+//! down and a new one set up. After a failure it tries again, with pauses that grow to 3.5 s.
 
 use std::collections::BTreeMap;
 

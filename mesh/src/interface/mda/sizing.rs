@@ -1,4 +1,19 @@
 //! How much time a stream needs, and where that is to lie (9.21.6 b and c).
+//!
+//! - Number of periods: one for each packet, plus 5 %, and more on a lossy link; at least 10 ms
+//!   apart if the packets fit.
+//! - Length: the AIFS, the frames with their answers, and 24 us at each end for the clocks. With
+//!   `rate = "auto"`, at one rate below that in use.
+//! - Room for a retry is added if it takes no more than 4 % of all time.
+//! - Place: clear of all that either party knows to be reserved; also of the beacons that the owner
+//!   hears, unless there is no such place or it would delay a relay.
+//! - Change: when the link's rate makes it too short or twice too long, by a request with the same
+//!   ID.
+//!
+//! One stretched exchange can outlast the 8.16 ms that the Duration field of a reservation can say.
+//! There the unit of 32 us is multiplied by the beacon interval over 25 TU, periods lie at least 36
+//! host latencies apart, and each carries a burst with one Block Ack. Under the other timings a
+//! stream uses no Block Ack.
 
 use std::time::Duration;
 

@@ -1,4 +1,31 @@
 //! Mesh security association (8.8, 11A.4): securing each link, and the key holders behind that.
+//!
+//! A station that holds its neighbour's key opens with the Abbreviated Handshake. Otherwise it
+//! lists its keys in a plain Open, and a neighbour that knows one of them answers with the
+//! Abbreviated Handshake. A station that hears the MKD tries its first link with that.
+//!
+//! A hierarchy is renewed between a half and five eighths of its lifetime, and the MKD pushes the
+//! new key to the MAs that held the old one. A new group key goes to every peer first, spread over
+//! up to 20 s, and is used when all have acknowledged it. The link of a revoked station is closed
+//! three transport timeouts after the Delete.
+//!
+//! Neighbours in different domains link if either domain knows the other's station: when one way
+//! round fails, they try the other. The supplicant keeps a hierarchy in that domain too, and
+//! becomes an MA there if its own MKD goes out of reach. Two MKDs can link if one has a credential
+//! for the other's domain.
+//!
+//! # Bounds
+//!
+//! - Handshakes with stations that are not peers: 32, and one with each peer. Beyond that, the Open
+//!   is ignored.
+//! - A station's own hierarchies: 8. Beyond that, a stale one or the oldest goes.
+//! - Cached PMK-MAs: 510. Beyond that, the one that ends soonest goes.
+//! - An MKD's confirmed hierarchies: 4,096. Beyond that, the one that ends soonest goes.
+//! - An MKD's associations: 4,096. Beyond that, the handshake is not completed.
+//! - Unconfirmed hierarchies: 1,024, and 8 for a station. Beyond that, the oldest goes.
+//! - Half-open key holder handshakes; EAP conversations: 256 each. Beyond that, the oldest goes.
+//! - Revoked stations: 1,024. Beyond that, the command is refused.
+//! - An EAP conversation: 100 rounds of 2,200 bytes. Beyond that, it fails.
 
 mod admission;
 mod commands;

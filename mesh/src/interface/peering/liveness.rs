@@ -3,6 +3,10 @@
 //! Lost frames alone prove nothing, so the verdict comes in two steps. A peer is *failing* after
 //! two frames in a row went unanswered: paths then look for a way around it, but keep using it. It
 //! is *gone* only when it has ignored probes for a long while in which it could have been heard.
+//!
+//! A probe is a Mesh Link Metric Report. Under `no-ack` it asks for one in return, and a peer is
+//! failing after two have gone unanswered. Probing slows down while the medium is busy. When a path
+//! moves, the frames queued for the failing peer move with it.
 
 use std::time::Duration;
 

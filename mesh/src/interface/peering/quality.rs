@@ -2,6 +2,10 @@
 //!
 //! The SNR of the frames that arrive flatters a fading link, since those that fall into a fade are
 //! never measured. Beacons come at known times, so the missing ones can be counted.
+//!
+//! Missed beacons count as fades if the SNR of the others is below 6 dB or deviates by more than 2
+//! dB. Otherwise they count as collisions, as do those beyond what Rayleigh fading would take from
+//! a link of 9 dB or more.
 
 use std::time::Duration;
 

@@ -1,4 +1,8 @@
 //! Choosing peers by how well they are heard. The drafts leave that to each station (11A.1.4).
+//!
+//! A neighbour gets an Open if it is heard at 12 dB, or without fades, or in five of eight beacon
+//! intervals, or if one of the two has fewer than three peers. A peer is given up if it is weaker
+//! than 9 dB, fades take three quarters of its beacons, and both have more than three peers.
 
 use softmesh_mac::{MacAddress, PowerMode, Timing};
 

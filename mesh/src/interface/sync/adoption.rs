@@ -1,4 +1,7 @@
 //! A synchronising station that joins a mesh takes over its DTIM interval (11A.12.3.2).
+//!
+//! A station gives way to a peer with more peers than itself, or with as many and a lower address.
+//! It adopts no DTIM interval above 10,240 TU.
 
 use std::cmp::Reverse;
 

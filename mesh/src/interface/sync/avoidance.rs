@@ -3,6 +3,11 @@
 //! Two stations that do not hear each other learn of their clash from a common neighbour. If that
 //! hears both beacons, its Beacon Timing shows the later one that it should move. If it hears
 //! neither, it asks one of them to.
+//!
+//! Beacon Timing goes into every eighth beacon, and lists 16 neighbours at a time. A station that
+//! moves draws 16 times and takes the one furthest from all known beacons, then stays put for 16
+//! beacons. A synchronising station with six neighbours or fewer also asks each new peer for its
+//! Beacon Timing, so that beacons settle before reservations are placed around them.
 
 use std::time::Duration;
 

@@ -1,4 +1,8 @@
 //! The neighbours' clocks and the common mesh time (11A.11.2).
+//!
+//! When a synchronising station hears a later mesh time, the whole TUs of the difference go into
+//! its offset, so its beacon moves by less than a TU. A step that drift can explain also makes its
+//! timer run faster, by 200 ppm at most. After some 15 beacons it has the leader's pace.
 
 mod adoption;
 mod avoidance;

@@ -9,6 +9,30 @@
 //! left is taken while copies can be in flight, so the floods of two lives cannot renew each other.
 //!
 //! This module uses only the crate's public items. A test compiles it as part of another crate.
+//!
+//! # Hazards
+//!
+//! - A flow outlives its path. The source seeks a better one at 70 to 80 % of the lifetime without
+//!   pausing, and three times as often while the path is worse than it lately was. It starts no
+//!   frames in the last tenth, since the path may expire at a relay first.
+//! - A lost broadcast costs the best path. Acknowledged copies of a PREQ therefore go along the
+//!   path in use, and to peers that hear few other copies: the target, and those that have missed
+//!   ours.
+//! - Loops after path errors. A withdrawn path's number is raised, an intermediate reply must be
+//!   newer than all that the PREQ has met, and a frame that uses up its TTL ends the path.
+//! - Rebroadcasts collide. An element waits 0 to 31 times its own length first, and up to 6 times
+//!   longer among more than 8 peers.
+//! - Storms of requests. Repeats back off to 800 TU. Among more than 16 neighbours, the first PREQ
+//!   for a peer goes to that peer alone. A direct link that two hops could not beat is not
+//!   refreshed. Addresses that were never seen get 64 unanswered PREQs at once, then 20 a second.
+//! - A peer floods the mesh. It may bring in 128 new floods at once, then 100 a second, and none
+//!   while it tries four times that.
+//! - Discoveries overtake each other. The late element goes on with the newer path's number and
+//!   metric.
+//! - A station reboots. Sequence numbers start at random, and one that is over 1,024 from the last
+//!   is believed. An older one is believed when nothing can still be in flight.
+//! - A precursor has long gone another way. It lasts one path lifetime from the latest PREP or
+//!   frame that passed, and then gets no PERR.
 
 mod discovery;
 mod flood;

@@ -1,4 +1,8 @@
 //! Telling other stations where hosts are: PXU, repeated until PXUC (11A.6.5).
+//!
+//! A gate that gains or loses a host tells the four nearest gates and the host's last proxy. A
+//! station that has sought the host, or has sent to its old proxy, is told too. A PXU is sent up to
+//! six times, until its PXUC comes.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
