@@ -16,11 +16,17 @@ pub(super) enum Input {
 /// A part of a file. Clones read independently of each other.
 #[derive(Clone)]
 pub(super) struct Window {
-    file: Arc<File>,
+    store: Store,
     start: u64,
     len: u64,
     /// The length of the whole file, unless that is a temporary copy.
     file_len: Option<u64>,
+}
+
+#[derive(Clone)]
+enum Store {
+    File(Arc<File>),
+    Memory(Arc<dyn AsRef<[u8]> + Send + Sync>),
 }
 
 pub(super) struct Stream {
@@ -49,11 +55,20 @@ impl Input {
         }
         let start = file.stream_position()?;
         Ok(Self::File(Window {
-            file: Arc::new(file),
+            store: Store::File(Arc::new(file)),
             start,
             len: metadata.len().saturating_sub(start),
             file_len: Some(metadata.len()),
         }))
+    }
+
+    pub(super) fn from_memory(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
+        Self::File(Window {
+            start: 0,
+            len: bytes.as_ref().len() as u64,
+            store: Store::Memory(Arc::new(bytes)),
+            file_len: None,
+        })
     }
 
     pub(super) fn from_reader(reader: impl Read + Send + 'static) -> Self {
@@ -103,7 +118,7 @@ impl Input {
         let mut file = tempfile::tempfile().map_err(in_copy)?;
         let len = io::copy(&mut self.into_reader(), &mut file).map_err(in_copy)?;
         Ok(Window {
-            file: Arc::new(file),
+            store: Store::File(Arc::new(file)),
             start: 0,
             len,
             file_len: None,
@@ -224,7 +239,11 @@ impl Window {
         let read_at = <File as std::os::unix::fs::FileExt>::read_at;
         #[cfg(windows)]
         let read_at = <File as std::os::windows::fs::FileExt>::seek_read;
-        read_at(self.file.as_ref(), &mut bytes[..count], self.start + offset)
+        let start = self.start + offset;
+        match &self.store {
+            Store::File(file) => read_at(file.as_ref(), &mut bytes[..count], start),
+            Store::Memory(all) => (&(**all).as_ref()[start as usize..]).read(&mut bytes[..count]),
+        }
     }
 }
 

@@ -106,6 +106,31 @@ impl Recording {
         Self::nameless(Input::from_reader(reader), name, options)
     }
 
+    /// Reads raw samples where they lie in memory. They are cf32 unless `options` has a type.
+    pub fn from_raw_bytes(
+        bytes: impl AsRef<[u8]> + Send + Sync + 'static,
+        name: &str,
+        options: &ReadOptions,
+    ) -> Result<Self, Error> {
+        Self::raw(Input::from_memory(bytes), name, options)
+    }
+
+    /// Reads a stream of raw samples likewise. It looks for no header, so it waits for none.
+    pub fn from_raw_reader(
+        reader: impl Read + Send + 'static,
+        name: &str,
+        options: &ReadOptions,
+    ) -> Result<Self, Error> {
+        Self::raw(Input::from_reader(reader), name, options)
+    }
+
+    fn raw(input: Input, name: &str, options: &ReadOptions) -> Result<Self, Error> {
+        let mut opener = Opener::new(name, Folder::None, options);
+        opener.info.format = Some(SampleFormat::CF32);
+        let body = skip(input, options.skip_bytes).and_then(|it| opener.binary(it, Layout::raw()));
+        opener.finish(body)
+    }
+
     fn nameless(input: Input, name: &str, options: &ReadOptions) -> Result<Self, Error> {
         let mut opener = Opener::new(name, Folder::None, options);
         let body = opener.unpack(input, PathBuf::new());

@@ -48,6 +48,8 @@ enum Problem {
     Line(u64, String),
     #[error("frame {0}: a PSDU has {MAX_PSDU_LEN} bytes at most, so no FCS fits behind these {1}")]
     NoRoom(u64, usize),
+    #[error("frame {0}: a PSDU has 1 to {MAX_PSDU_LEN} bytes, not {1}")]
+    Length(u64, usize),
     #[error("it is compressed: unpack it first, or into a pipe")]
     Compressed,
 }
@@ -84,6 +86,7 @@ enum Source {
     Capture(CaptureReader<Box<dyn Read>>),
     List(Lines),
     Dump(Dump),
+    Memory(std::iter::Zip<std::vec::IntoIter<Vec<u8>>, std::ops::RangeFrom<u64>>),
 }
 
 impl Frames {
@@ -96,14 +99,24 @@ impl Frames {
 
     /// Reads any stream of bytes, which messages call `name`.
     pub fn from_reader(reader: impl Read + Send + 'static, name: &str) -> Result<Self, Error> {
-        Ok(Self {
+        let source = Source::open(reader).map_err(|problem| problem.in_file(name))?;
+        Ok(Self::new(source, name))
+    }
+
+    /// Takes PSDUs from memory, which messages call `name`.
+    pub fn from_psdus(psdus: Vec<Vec<u8>>, name: &str) -> Self {
+        Self::new(Source::Memory(psdus.into_iter().zip(1..)), name)
+    }
+
+    fn new(source: Source, name: &str) -> Self {
+        Self {
             name: name.to_owned(),
-            source: Source::open(reader).map_err(|problem| problem.in_file(name))?,
+            source,
             psdu: Vec::new(),
             adds_fcs: false,
             count: 0,
             has_right_fcs: false,
-        })
+        }
     }
 
     /// Sets whether an FCS is appended to each frame that does not end in a right one.
@@ -186,6 +199,16 @@ impl Source {
             Self::Capture(capture) => capture.read(psdu)?.map(|it| it.rate_mbps),
             Self::List(lines) => hex::read(lines, psdu)?.then_some(None),
             Self::Dump(dump) => dump.read(psdu)?,
+            Self::Memory(psdus) => {
+                let Some((next, number)) = psdus.next() else {
+                    return Ok(None);
+                };
+                if !(1..=MAX_PSDU_LEN).contains(&next.len()) {
+                    return Err(Problem::Length(number, next.len()));
+                }
+                *psdu = next;
+                Some(Default::default())
+            }
         })
     }
 }
