@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, Once, PoisonError};
 
+use crate::caller;
+
 static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 static IS_LIVE: AtomicBool = AtomicBool::new(false);
 static IS_SERVICE: AtomicBool = AtomicBool::new(false);
@@ -11,6 +13,9 @@ static IS_REQUESTED: AtomicBool = AtomicBool::new(false);
 
 /// Has `draft` removed, if it still exists when a signal ends the run.
 pub(crate) fn remove_on_signal(draft: &Path) {
+    if caller::current().is_some() {
+        return;
+    }
     (DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)).push(draft.to_owned());
     watch();
 }
@@ -35,7 +40,10 @@ pub(crate) fn is_requested() -> bool {
 
 fn watch() {
     static WATCHING: Once = Once::new();
-    WATCHING.call_once(spawn_watcher);
+    // The signals of another program's process are its own.
+    if caller::current().is_none() {
+        WATCHING.call_once(spawn_watcher);
+    }
 }
 
 #[cfg(unix)]

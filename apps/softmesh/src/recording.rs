@@ -1,6 +1,6 @@
 //! IQ recordings as output: raw samples, or a SigMF pair.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
@@ -8,9 +8,8 @@ use softmesh_phy::Sample;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
 use softmesh_phy::iq::{SampleFormat, SampleWriter};
 
-use crate::UsageError;
 use crate::output::OutputFile;
-use crate::terminal;
+use crate::{UsageError, caller, terminal};
 
 /// What a new recording is like.
 pub(crate) struct RecordingSpec<'a> {
@@ -24,8 +23,17 @@ pub(crate) struct RecordingSpec<'a> {
 /// A recording in the making. A name that ends in `.sigmf-data` or `.sigmf-meta` gives both files;
 /// any other gives raw samples.
 pub(crate) struct RecordingOutput {
-    samples: SampleWriter<OutputFile>,
+    samples: Destination,
     meta: Option<MetaWriter<OutputFile>>,
+}
+
+/// Takes the samples of a recording that goes to no file.
+pub type SampleSink = Box<dyn FnMut(&[Sample]) -> io::Result<()> + Send>;
+
+enum Destination {
+    File(SampleWriter<OutputFile>),
+    /// With the number of samples so far.
+    Sink(SampleSink, u64),
 }
 
 impl RecordingOutput {
@@ -39,7 +47,7 @@ impl RecordingOutput {
             let data = OutputFile::create(path, inputs)?;
             data.refuse_terminal()?;
             return Ok(Self {
-                samples: SampleWriter::new(data, format),
+                samples: Destination::File(SampleWriter::new(data, format)),
                 meta: None,
             });
         };
@@ -50,13 +58,27 @@ impl RecordingOutput {
         let data = OutputFile::create(&pair.data, inputs)?;
         let meta = OutputFile::create(&pair.meta, inputs)?;
         Ok(Self {
-            samples: SampleWriter::new(data, format),
+            samples: Destination::File(SampleWriter::new(data, format)),
             meta: Some(MetaWriter::new(meta, description)?),
         })
     }
 
+    pub(crate) fn to(sink: SampleSink) -> Self {
+        Self {
+            samples: Destination::Sink(sink, 0),
+            meta: None,
+        }
+    }
+
     pub(crate) fn write(&mut self, samples: &[Sample]) -> Result<()> {
-        Ok(self.samples.write(samples)?)
+        caller::check()?;
+        Ok(match &mut self.samples {
+            Destination::File(file) => file.write(samples),
+            Destination::Sink(sink, written) => {
+                *written += samples.len() as u64;
+                sink(samples)
+            }
+        }?)
     }
 
     /// Whether annotations have a place to go.
@@ -74,14 +96,18 @@ impl RecordingOutput {
 
     /// Puts the files in their places, and returns the number of samples.
     pub(crate) fn commit(self) -> Result<u64> {
-        let (written, clipped) = (self.samples.written(), self.samples.clipped());
+        let samples = match self.samples {
+            Destination::File(samples) => samples,
+            Destination::Sink(_, written) => return Ok(written),
+        };
+        let (written, clipped) = (samples.written(), samples.clipped());
         if clipped > 0 {
             terminal::warn(format_args!("{clipped} values were clipped at full scale"));
         }
         // Both halves are complete on the disk before either replaces an older one.
         let mut meta = self.meta.map(MetaWriter::finish).transpose()?;
         meta.as_mut().map(OutputFile::flush).transpose()?;
-        self.samples.into_inner().commit()?;
+        samples.into_inner().commit()?;
         meta.map(OutputFile::commit).transpose()?;
         Ok(written)
     }

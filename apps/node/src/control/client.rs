@@ -69,6 +69,11 @@ impl Client {
         }
     }
 
+    /// The node's control socket.
+    pub fn socket(&self) -> &std::path::Path {
+        &self.socket
+    }
+
     /// Has the node obey `request`, and gives its state afterwards.
     pub fn ask(&self, request: &Request) -> Result<Report, ClientError> {
         let mut node = UnixStream::connect(&self.socket)

@@ -22,5 +22,6 @@ pub use self::client::{Client, ClientError};
 pub use self::protocol::{Delay, Gate, Path, Peer, Proxy, Report, Slack, Status};
 pub use self::request::{Category, Change, Power, Request, Stream};
 pub use self::security::{Distributor, Key, SecurityStatus};
-pub(crate) use self::server::{Server, bind};
+pub(crate) use self::server::Server;
+pub use self::server::bind;
 pub use self::time::{Clock, Demand, Held, Reservations, Switch, Traffic};

@@ -72,8 +72,9 @@ impl Drop for Server {
     }
 }
 
-/// The socket is made in a private folder and then moved, so that it is never open to others.
-pub(crate) fn bind(path: &Path) -> io::Result<UnixListener> {
+/// Listens at `path`, for its owner only. The socket is made in a private folder and then moved, so
+/// that it is never open to others.
+pub fn bind(path: &Path) -> io::Result<UnixListener> {
     match fs::symlink_metadata(path) {
         Ok(there) if !there.file_type().is_socket() => {
             return Err(io::Error::other("a file of that name is in the way"));

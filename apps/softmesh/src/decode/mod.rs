@@ -13,7 +13,9 @@ use softmesh_captures::diagnose::{self, Finding};
 use softmesh_captures::plan::Channels;
 use softmesh_captures::scan;
 
+pub use self::results::Listener;
 use self::results::Results;
+pub use self::source::Samples;
 use self::source::Source;
 use crate::units::SignalArgs;
 use crate::{UsageError, interrupt, terminal};
@@ -91,12 +93,21 @@ pub(crate) struct DecodeArgs {
 }
 
 pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
+    run_for(args, None, None)
+}
+
+/// Decodes `samples` in place of the file, and shows the frames to `listener` too.
+pub(crate) fn run_for(
+    args: &DecodeArgs,
+    samples: Option<Samples>,
+    listener: Option<Listener>,
+) -> Result<()> {
     let Source {
         recording,
         given,
         plan,
         is_live,
-    } = Source::open(args)?;
+    } = Source::open(args, samples)?;
     let is_wide = plan.spots.len() > 1;
     if is_wide && args.report.is_some() {
         bail!(UsageError(
@@ -104,6 +115,7 @@ pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
         ));
     }
     let mut results = Results::create(args, &recording, &plan, is_live)?;
+    results.listener = listener;
     if is_live {
         interrupt::stops_live_input();
     }

@@ -19,16 +19,20 @@ use softmesh_phy::iq::{Info, Recording};
 use softmesh_reports::recording::Survey;
 
 use super::DecodeArgs;
-use crate::UsageError;
 use crate::output::{self, OutputFile};
 use crate::page::PageFile;
+use crate::{UsageError, caller, terminal};
 
 /// Printed text is written in pieces of this size, or sooner if someone is watching.
 const TEXT_BYTES: usize = 64 << 10;
 /// How often a terminal is brought up to date.
 const REFRESH: Duration = Duration::from_millis(200);
 
+/// Is shown each frame that `--json` would print.
+pub type Listener = Box<dyn FnMut(lines::Line<'_>)>;
+
 pub(super) struct Results {
+    pub(super) listener: Option<Listener>,
     timeline: Timeline,
     shows_all: bool,
     shows_csi: bool,
@@ -95,6 +99,7 @@ impl Results {
         }
         pcap.as_ref().map(OutputFile::refuse_terminal).transpose()?;
         let mut results = Self {
+            listener: None,
             timeline: Timeline::new(info, plan),
             shows_all: args.all,
             shows_csi: args.csi,
@@ -116,7 +121,7 @@ impl Results {
             summary: Tally::default(),
             progress: recording
                 .known_len()
-                .filter(|_| io::stderr().is_terminal())
+                .filter(|_| terminal::is_watched())
                 .map(progress_bar),
             refreshed: Instant::now(),
         };
@@ -174,6 +179,9 @@ impl Results {
                 generator: GENERATOR,
             })?;
         }
+        if let Some(listener) = &mut self.listener {
+            listener(self.timeline.line(frame, psdu, batch.csi(frame)));
+        }
         if self.stdout.is_some() {
             let csi = if self.shows_csi {
                 batch.csi(frame)
@@ -226,6 +234,7 @@ impl Sink for Results {
     }
 
     fn take(&mut self, batch: &Batch) -> Result<()> {
+        caller::check()?;
         self.summary.add(batch);
         self.page
             .iter_mut()

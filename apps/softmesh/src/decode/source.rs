@@ -1,7 +1,8 @@
 //! Opens the recording, and settles its type, its rate and where the channel lies.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Read};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use softmesh_captures::diagnose::{self, Given};
@@ -14,6 +15,32 @@ use crate::{UsageError, terminal};
 
 const FORMAT_FLAG: &str = "--format cf32, cf64, ci16, ci8 or cu8";
 
+/// Raw samples that are in no file. The flags give their type.
+pub enum Samples {
+    /// They lie in memory, and are read from there.
+    Memory(Arc<dyn AsRef<[u8]> + Send + Sync>),
+    /// They come bit by bit. On one thread, each frame is handed over before the next read.
+    Stream(Box<dyn Read + Send>),
+}
+
+/// Lets the bytes behind an `Arc` be read.
+struct Shared(Arc<dyn AsRef<[u8]> + Send + Sync>);
+
+impl AsRef<[u8]> for Shared {
+    fn as_ref(&self) -> &[u8] {
+        (*self.0).as_ref()
+    }
+}
+
+impl Samples {
+    fn open(self, name: &str, options: &ReadOptions) -> Result<Recording> {
+        Ok(match self {
+            Self::Memory(bytes) => Recording::from_raw_bytes(Shared(bytes), name, options)?,
+            Self::Stream(reader) => Recording::from_raw_reader(reader, name, options)?,
+        })
+    }
+}
+
 pub(super) struct Source {
     pub(super) recording: Recording,
     pub(super) given: Given,
@@ -23,11 +50,13 @@ pub(super) struct Source {
 }
 
 impl Source {
-    pub(super) fn open(args: &DecodeArgs) -> Result<Self> {
+    pub(super) fn open(args: &DecodeArgs, samples: Option<Samples>) -> Result<Self> {
         let mut given = Given::default();
         (given.options, given.request) = (args.read_options(), args.signal.request());
         let options = given.options.clone();
-        let (mut recording, is_pipe) = if is_dash(&args.file) {
+        let (mut recording, is_pipe) = if let Some(samples) = samples {
+            (samples.open(&args.file.to_string_lossy(), &options)?, true)
+        } else if is_dash(&args.file) {
             if io::stdin().is_terminal() {
                 bail!(UsageError(
                     "standard input is a terminal: pipe samples in, or name a file".into()

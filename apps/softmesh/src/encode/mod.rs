@@ -10,12 +10,12 @@ use clap::Args;
 use softmesh_captures::frames::Frames;
 use softmesh_captures::plan::{Channels, Plan};
 use softmesh_phy::iq::sigmf::{Annotation, GENERATOR};
-use softmesh_phy::{Bandwidth, Rate, ScramblerSeed, Transmitter};
+use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
 
 use self::air::Air;
 use self::impairments::ImpairmentArgs;
 use crate::output::{is_dash, standard_input};
-use crate::recording::{RecordingOutput, RecordingSpec};
+use crate::recording::{RecordingOutput, RecordingSpec, SampleSink};
 use crate::units::{SignalArgs, counted, extent, finite};
 use crate::{UsageError, terminal};
 
@@ -62,6 +62,15 @@ pub(crate) struct EncodeArgs {
 }
 
 pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
+    run_for(args, None, None)
+}
+
+/// Encodes `frames` in place of the file, and gives the samples to `sink` in place of the output.
+pub(crate) fn run_for(
+    args: &EncodeArgs,
+    frames: Option<Frames>,
+    sink: Option<SampleSink>,
+) -> Result<()> {
     let signal = &args.signal;
     let request = signal.request();
     let plan = Plan::unrecorded(&request)
@@ -81,7 +90,8 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
     let named = |mbps| on_the_air(mbps).map_or_else(|| rate_named(mbps, bandwidth), Ok);
     let fixed_rate = args.rate.map(named).transpose()?;
     let mut air = Air::new(&plan, &args.impairments)?;
-    let mut frames = open_frames(&args.file)?.adding_fcs(args.add_fcs);
+    let frames = frames.map_or_else(|| open_frames(&args.file), Ok)?;
+    let mut frames = frames.adding_fcs(args.add_fcs);
     let spec = RecordingSpec {
         format: signal.format,
         sample_rate_hz: plan.sample_rate_hz,
@@ -91,7 +101,10 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
             plan.clock_hz / 1e6
         ),
     };
-    let mut output = RecordingOutput::create(&args.output, &spec, &[&args.file])?;
+    let mut output = match sink {
+        Some(sink) => RecordingOutput::to(sink),
+        None => RecordingOutput::create(&args.output, &spec, &[&args.file])?,
+    };
     let channel_hz = spec.center_hz.unwrap_or(0.0) + plan.offset_hz(0, 0);
 
     let gap = (args.gap_us * (plan.clock_hz / 1e6)).round() as u64;
@@ -142,6 +155,25 @@ pub(crate) fn run(args: &EncodeArgs) -> Result<()> {
         extent(samples, plan.sample_rate_hz)
     ));
     Ok(())
+}
+
+/// Passes `samples` through the channel models that `args` name, after the fixed echoes `taps`.
+pub(crate) fn impair(
+    args: &EncodeArgs,
+    samples: &[Sample],
+    taps: Vec<Sample>,
+) -> Result<Vec<Sample>> {
+    let plan = Plan::unrecorded(&args.signal.request())?;
+    let mut model = args.impairments.model(&plan.tuning());
+    model.taps = taps;
+    let mut channel = model.stream(plan.sample_rate_hz, args.impairments.seed)?;
+    let mut impaired = Vec::with_capacity(samples.len());
+    for block in samples.chunks(1 << 15) {
+        crate::caller::check()?;
+        channel.process(block, &mut impaired);
+    }
+    channel.finish(&mut impaired);
+    Ok(impaired)
 }
 
 pub(crate) fn open_frames(path: &Path) -> Result<Frames> {

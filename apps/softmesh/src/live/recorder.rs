@@ -105,6 +105,16 @@ impl Files {
         })
     }
 
+    /// Frames only, for someone who watches them.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn streaming(out: OutputFile, bandwidth: Bandwidth) -> Result<Self> {
+        Ok(Self {
+            pcap: Some(PcapWriter::new(out)?),
+            iq: None,
+            bandwidth,
+        })
+    }
+
     pub(crate) fn takes_samples(&self) -> bool {
         self.iq.is_some()
     }

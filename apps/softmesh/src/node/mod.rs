@@ -2,6 +2,7 @@
 
 mod change;
 pub(crate) mod ctl;
+pub(crate) mod monitor;
 mod tables;
 
 use std::path::PathBuf;
@@ -15,6 +16,7 @@ use softmesh_node::{MediumConfig, Node, NodeConfig, Notice, Observer, Sighting};
 use softmesh_radio::{RadioInfo, SampleTap};
 use softmesh_settings::logs::EVENT_TARGET;
 
+use self::monitor::Monitor;
 use crate::key_file::KeyFile;
 use crate::live::recorder::{Files, RecordArgs, Recorder};
 use crate::{interrupt, terminal};
@@ -51,6 +53,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let outputs = Outputs::create(args, &config)?;
     let interface = config.interface.name.clone();
     let mut node = Node::start(config, outputs)?;
+    let bandwidth = node.station().config().mac.bandwidth;
+    node.observer_mut().monitor = Monitor::listen(node.control_socket(), bandwidth)
+        .inspect_err(|error| terminal::warn(format_args!("{error:#}")))
+        .ok();
     let station = node.station().config();
     terminal::note(format_args!(
         "{interface} is {} in the mesh {} on channel {}; ctl reaches it at {}",
@@ -98,6 +104,7 @@ struct Outputs {
     files: Option<Files>,
     recorder: Option<Recorder>,
     keys: Option<KeyFile>,
+    monitor: Option<Monitor>,
 }
 
 impl Outputs {
@@ -117,6 +124,7 @@ impl Outputs {
         Ok(Self {
             files: Some(files),
             recorder: None,
+            monitor: None,
             keys: keys.transpose()?,
         })
     }
@@ -140,6 +148,9 @@ impl Observer for Outputs {
     }
 
     fn frame(&mut self, sighting: Sighting, psdu: &[u8]) {
+        if let Some(monitor) = &mut self.monitor {
+            monitor.add(sighting, psdu);
+        }
         if let Some(recorder) = &mut self.recorder {
             recorder.add(sighting, psdu);
         }

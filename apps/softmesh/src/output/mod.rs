@@ -60,6 +60,12 @@ impl OutputFile {
         Ok(Self::new(name, file, Delivery::StandardOutput))
     }
 
+    /// A pipe or a socket that is open already.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn stream(name: &str, file: File) -> Self {
+        Self::new(name.to_owned(), file, Delivery::Direct)
+    }
+
     fn new(name: String, file: File, delivery: Delivery) -> Self {
         Self {
             name,

@@ -114,6 +114,15 @@ fn write(examples: &[Example], folder: &Path) -> Result<()> {
     Ok(())
 }
 
+/// The text of the built-in scenario `name`.
+pub(crate) fn text_of(name: &str) -> Result<&'static str> {
+    let example = EXAMPLES.iter().find(|it| it.name == name);
+    example.map(|it| it.text).with_context(|| {
+        let names: Vec<_> = EXAMPLES.iter().map(|it| it.name).collect();
+        format!("there is no example {name:?}, only {}", names.join(", "))
+    })
+}
+
 impl Example {
     pub(super) fn file(self) -> ScenarioFile {
         ScenarioFile::new(&format!("the example \"{}\"", self.name), self.text)

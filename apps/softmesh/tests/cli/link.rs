@@ -14,14 +14,14 @@ use crate::desk::Desk;
 /// It only keeps a broken test from hanging.
 const PATIENCE: Duration = Duration::from_secs(90);
 
-struct Node<'a> {
+pub(crate) struct Node<'a> {
     desk: &'a Desk,
     name: char,
     child: Child,
 }
 
 impl<'a> Node<'a> {
-    fn start(desk: &'a Desk, name: char, tables: &str) -> Self {
+    pub(crate) fn start(desk: &'a Desk, name: char, tables: &str) -> Self {
         let interface =
             format!("address = '02:00:00:00:00:0{name}', control_socket = '{name}.sock'");
         let file = format!("{name}.toml");

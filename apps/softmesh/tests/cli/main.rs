@@ -25,3 +25,5 @@ mod sim_capture;
 mod sweep;
 mod time;
 mod wide;
+#[cfg(target_os = "linux")]
+mod wireshark;

@@ -3,6 +3,7 @@
 use std::fs;
 
 use softmesh_mac::wire::fcs;
+use softmesh_testkit::{network_namespaces, tshark};
 
 use crate::bench::{Bench, Job, eventually, psdus};
 
@@ -252,4 +253,36 @@ fn calibration_finds_the_latency_that_the_radio_was_given() {
     // No host can beat a packet of 102 us and 50 us each way, or a buffer of 6,554 us.
     assert!(latency_us("usrp", "uhd", "stretched") > 202);
     assert!(latency_us("hackrf", "hackrf", "no-ack") >= 6554);
+}
+
+#[test]
+fn tshark_captures_from_a_radio_with_the_channel_and_gain_of_its_dialog() {
+    let (Some(_), Some(())) = (tshark(), network_namespaces()) else {
+        return;
+    };
+    let bench = Bench::new("usrp", "speed = 0.05");
+    write_frames(&bench);
+    let home = format!("env -u XDG_CONFIG_HOME HOME={}", bench.path("").display());
+    let softmesh = env!("CARGO_BIN_EXE_softmesh");
+    (bench.start(&format!("{home} {softmesh} wireshark install"))).ends(0);
+    let settings = ["driver:uhd", "channel:36", "rxgain:35"];
+    let settings = settings.map(|it| format!("-o extcap.softmesh_radio.{it}"));
+    // In a network of its own, since Wireshark's other interfaces probe for their servers.
+    let tshark = bench.start(&format!(
+        "softmesh air exec b {home} unshare --net tshark -i softmesh-radio {} -c 5 \
+         -T fields -e radiotap.channel.freq",
+        settings.join(" ")
+    ));
+    let is_set = eventually(|| {
+        let status = bench.start("softmesh air status b").ends(0).stdout();
+        status.parse::<serde_json::Value>().unwrap()["rx_gain_db"] == 35.0
+    });
+    assert!(is_set, "{}", tshark.stderr());
+    let _sender = bench.on(
+        "a",
+        "replay frames.hex --driver uhd --channel 36 --rate 24 --repeat 100000",
+    );
+    let tshark = tshark.ends(0);
+    assert_eq!(tshark.stdout(), "5180\n".repeat(5));
+    assert!(!tshark.stderr().contains("rror"), "{}", tshark.stderr());
 }
