@@ -156,6 +156,10 @@ impl Beaconing {
         self.waiting.is_some() && self.deferred.is_none()
     }
 
+    pub(crate) fn has_waited_since(&self, since: Instant) -> bool {
+        (self.waiting.as_ref()).is_some_and(|it| it.is_overdue || it.since <= since)
+    }
+
     pub(crate) fn is_overdue(&self) -> bool {
         self.waiting
             .as_ref()

@@ -7,6 +7,7 @@ use softmesh_phy::{Bandwidth, Channel, Mcs, PhyTiming, Rate, TxVector};
 use crate::intervals::Intervals;
 use crate::queue::QueueDisciplineFactory;
 use crate::rate::RateControlFactory;
+use crate::tdma::Grid;
 use crate::{RateSet, Timing, TimingProfile, Tu};
 
 /// How a station contends for the medium.
@@ -57,6 +58,7 @@ pub struct MacConfig {
     /// The most data frames that wait for one receiver at one priority. `None` derives it from the timing.
     pub queue_limit: Option<usize>,
     /// Whether to ask peers for Block Ack agreements. `None` does so under stretched timing only.
+    /// Scheduled timing has a Block Ack of its own, whatever this says.
     pub block_ack: Option<bool>,
     /// dot11BeaconPeriod.
     pub beacon_interval: Tu,
@@ -189,7 +191,8 @@ impl MacConfig {
     }
 
     pub(crate) fn uses_block_ack(&self) -> bool {
-        self.acknowledges() && self.block_ack.unwrap_or(self.timing == Timing::Stretched)
+        self.timing == Timing::Scheduled
+            || self.acknowledges() && self.block_ack.unwrap_or(self.timing == Timing::Stretched)
     }
 
     pub(crate) fn effective_lifetime(&self) -> Duration {
@@ -198,9 +201,9 @@ impl MacConfig {
     }
 
     pub(crate) fn effective_queue_limit(&self) -> usize {
-        let is_stretched = self.timing == Timing::Stretched;
+        let is_bursty = matches!(self.timing, Timing::Stretched | Timing::Scheduled);
         self.queue_limit
-            .unwrap_or(if is_stretched { 1024 } else { 256 })
+            .unwrap_or(if is_bursty { 1024 } else { 256 })
     }
 
     /// How long a management frame commonly takes over one busy hop, with its wait for the medium.
@@ -208,9 +211,12 @@ impl MacConfig {
     pub fn exchange_time(&self) -> Duration {
         let latencies = match self.timing {
             Timing::Stretched => 24,
-            Timing::Standard | Timing::NoAck => 2,
+            Timing::Standard | Timing::NoAck | Timing::Scheduled => 2,
         };
-        let one_frame = self.phy_timing().tx_time(Rate::Mbps6, 730);
+        let one_frame = match self.timing {
+            Timing::Scheduled => Grid::new(self.bandwidth).cycle() * 2,
+            _ => self.phy_timing().tx_time(Rate::Mbps6, 730),
+        };
         one_frame + self.host_latency.min(Self::MAX_HOST_LATENCY) * latencies
     }
 }

@@ -77,4 +77,8 @@ counters! {
     replays,
     /// Neighbours forgotten to make room for another.
     neighbor_evictions,
+    /// Schedule Reports sent.
+    schedule_reports,
+    /// A-MSDUs sent, retransmissions apart.
+    a_msdus,
 }

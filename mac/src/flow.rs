@@ -221,6 +221,11 @@ impl Flow {
         self.frames.len() + self.discipline.as_ref().map_or(0, |it| it.len())
     }
 
+    /// How many of its frames no pause holds back.
+    pub(crate) fn unpaused(&self) -> usize {
+        self.len().saturating_sub(self.paused)
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.len() == 0
     }

@@ -65,6 +65,7 @@ mod reassembly;
 mod schedule;
 mod secret;
 mod service;
+mod tdma;
 mod time;
 mod timing;
 mod tsf;
@@ -87,6 +88,7 @@ pub use secret::{Key, Secret};
 #[allow(deprecated)]
 pub use service::Transmission;
 pub use service::{EnqueueError, LinkEstimate, MacOutput, ReceivedFrame, TxOutcome, TxStatus};
+pub use tdma::ScheduleInfo;
 pub use time::{Instant, Tu};
 pub use timing::{Timing, TimingMismatch, TimingProfile};
 pub use tsf::Tsf;

@@ -6,7 +6,7 @@ use softmesh_phy::{RxVector, TxVector};
 
 use crate::address_map::AddressMap;
 use crate::hidden::HiddenLoss;
-use crate::rate::{RateControl, RateControlFactory, RateSetup, Snr};
+use crate::rate::{Forecast, RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
 use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority};
 
@@ -25,6 +25,8 @@ pub(crate) struct Neighbour {
     /// Whether it has peers that this station cannot hear.
     pub(crate) has_hidden_peers: bool,
     snr: Snr,
+    /// Under scheduled timing, rate control is given this in place of the recent SNR.
+    forecast: Option<Forecast>,
     last_heard: Option<Instant>,
     /// Frames given up since it last acknowledged anything.
     consecutive_failures: u32,
@@ -48,7 +50,11 @@ impl Neighbour {
     pub(crate) fn hear(&mut self, now: Instant, vector: &RxVector) {
         let gap = self.last_heard.replace(now).map(|last| now - last);
         self.snr.update(vector.snr_db, gap);
-        self.rate_control.hear(now, vector, self.snr);
+        let mut snr = self.snr;
+        if let Some(forecast) = &mut self.forecast {
+            snr.recent_db = forecast.update(now, snr.recent_db);
+        }
+        self.rate_control.hear(now, vector, snr);
     }
 
     pub(crate) fn last_heard(&self) -> Option<Instant> {
@@ -116,6 +122,7 @@ pub(crate) struct Neighbours {
     factory: RateControlFactory,
     vectors: Vec<TxVector>,
     seed: u64,
+    forecasts: bool,
 }
 
 impl Neighbours {
@@ -127,6 +134,7 @@ impl Neighbours {
             factory: config.rate_control.clone(),
             vectors: config.vectors(),
             seed,
+            forecasts: config.timing == crate::Timing::Scheduled,
         }
     }
 
@@ -136,6 +144,10 @@ impl Neighbours {
 
     pub(crate) fn is_peer(&self, address: MacAddress) -> bool {
         self.get(address).is_some_and(|neighbour| neighbour.is_peer)
+    }
+
+    pub(crate) fn has_peers(&self) -> bool {
+        self.peers > 0
     }
 
     /// How many neighbours have sent data since `since`.
@@ -179,6 +191,7 @@ impl Neighbours {
                 hidden_loss: HiddenLoss::default(),
                 has_hidden_peers: false,
                 snr: Snr::default(),
+                forecast: self.forecasts.then(Forecast::default),
                 last_heard: None,
                 consecutive_failures: 0,
                 last_data: None,

@@ -90,6 +90,11 @@ impl Queues {
     }
 
     /// Applies to the flows that have had no frame yet.
+    pub(crate) fn set_exchange_time(&mut self, exchange_time: std::time::Duration) {
+        self.setup.exchange_time = exchange_time;
+    }
+
+    /// Applies to the flows that have had no frame yet.
     pub(crate) fn set_fair(&mut self, is_fair: bool, configured: &QueueDisciplineFactory) {
         self.is_fair = is_fair;
         self.factory = match is_fair && *configured == QueueDisciplineFactory::default() {

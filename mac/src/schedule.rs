@@ -122,6 +122,12 @@ impl Schedule {
         self.0.is_empty()
     }
 
+    /// The share of all time that this station owns.
+    pub(crate) fn own_share(&self) -> f64 {
+        let own = (self.0.iter()).filter(|(_, usage)| matches!(usage, Usage::Own(_)));
+        own.map(|(periods, _)| periods.share()).sum()
+    }
+
     /// An owner leaves this much of each end of its period to the error between clocks.
     pub(crate) const GUARD: Duration = Duration::from_micros(24);
 

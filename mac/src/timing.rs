@@ -14,6 +14,25 @@ pub enum Timing {
     Stretched,
     /// Every frame is sent once and asks for no acknowledgement.
     NoAck,
+    /// The stations divide the time among themselves, and acknowledge in their own next turn.
+    Scheduled,
+}
+
+impl Timing {
+    /// What it is beside a station that lacks the schedule.
+    const fn fallback(self) -> Self {
+        match self {
+            Self::Scheduled => Self::Stretched,
+            other => other,
+        }
+    }
+}
+
+/// As the key `timing` names it.
+impl fmt::Display for Timing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["standard", "stretched", "no-ack", "scheduled"][*self as usize])
+    }
 }
 
 /// A station's timing, as it tells its neighbours.
@@ -28,6 +47,7 @@ impl TimingProfile {
     pub const LEN: usize = 5;
 
     const CODES: [Timing; 3] = [Timing::Standard, Timing::Stretched, Timing::NoAck];
+    const SCHEDULED: u8 = 1;
 
     pub(crate) fn new(timing: Timing, host_latency: Duration) -> Self {
         let latency_us = u32::try_from(host_latency.as_micros()).unwrap_or(u32::MAX);
@@ -37,36 +57,58 @@ impl TimingProfile {
     /// The advertised form: the kind of timing, then the host latency in microseconds.
     pub fn to_bytes(self) -> [u8; Self::LEN] {
         let [a, b, c, d] = self.latency_us.to_le_bytes();
-        [self.timing as u8, a, b, c, d]
+        [self.timing.fallback() as u8, a, b, c, d]
+    }
+
+    /// The whole advertised form. Scheduled timing adds an octet to that of stretched timing, which
+    /// is all that a station without the schedule sees.
+    pub fn to_vec(self) -> Vec<u8> {
+        let schedule = self.is_scheduled().then_some(Self::SCHEDULED);
+        self.to_bytes().into_iter().chain(schedule).collect()
+    }
+
+    /// Whether the station keeps the schedule, with its Block Ack window and its A-MSDUs.
+    pub fn is_scheduled(self) -> bool {
+        self.timing == Timing::Scheduled
     }
 
     /// Reads the advertised form. Bytes after it are left to later versions.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let &[code, a, b, c, d] = bytes.first_chunk()?;
+        let is_scheduled = (bytes.get(Self::LEN)).is_some_and(|it| it & Self::SCHEDULED != 0);
         Some(Self {
-            timing: *Self::CODES.get(usize::from(code))?,
+            timing: match *Self::CODES.get(usize::from(code))? {
+                Timing::Stretched if is_scheduled => Timing::Scheduled,
+                timing => timing,
+            },
             latency_us: u32::from_le_bytes([a, b, c, d]),
         })
     }
 
     /// How a neighbour's timing fails to fit ours. A neighbour that advertises none has `default()`.
     pub fn mismatch(self, theirs: Self) -> Option<TimingMismatch> {
-        let fits = self.timing == theirs.timing
-            && (self.timing != Timing::Stretched || self.latency_us == theirs.latency_us);
-        (!fits).then_some(TimingMismatch { ours: self, theirs })
+        if self.is_scheduled() && theirs.is_scheduled() {
+            return None;
+        }
+        let [ours, theirs] = [self, theirs].map(|it| Self {
+            timing: it.timing.fallback(),
+            ..it
+        });
+        let fits = ours.timing == theirs.timing
+            && (ours.timing != Timing::Stretched || ours.latency_us == theirs.latency_us);
+        (!fits).then_some(TimingMismatch { ours, theirs })
     }
 }
 
 impl fmt::Display for TimingProfile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.timing {
-            Timing::Standard => f.write_str("standard timing"),
-            Timing::NoAck => f.write_str("no-ack timing"),
             Timing::Stretched => write!(
                 f,
                 "stretched timing for a host latency of {} us",
                 self.latency_us
             ),
+            timing => write!(f, "{timing} timing"),
         }
     }
 }
@@ -108,6 +150,15 @@ mod tests {
             let sent = profile(timing, 50_000);
             assert_eq!(TimingProfile::from_bytes(&sent.to_bytes()), Some(sent));
         }
+        let scheduled = profile(Timing::Scheduled, 2000);
+        assert_eq!(
+            TimingProfile::from_bytes(&scheduled.to_vec()),
+            Some(scheduled)
+        );
+        assert_eq!(
+            scheduled.to_bytes(),
+            profile(Timing::Stretched, 2000).to_bytes()
+        );
         assert_eq!(TimingProfile::from_bytes(&[3, 0, 0, 0, 0]), None);
         assert_eq!(TimingProfile::from_bytes(&[1, 0, 0, 0]), None);
     }

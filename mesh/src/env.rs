@@ -23,6 +23,7 @@ pub(crate) struct Env {
     now: Instant,
     config: StationConfig,
     timeouts: Timeouts,
+    turn_interval: Duration,
     metric: Arc<dyn Metric>,
     crowd: Crowd,
     outputs: VecDeque<Output>,
@@ -39,6 +40,7 @@ impl Env {
     ) -> Result<Self, ConfigError> {
         config.validate()?;
         config.forwarding &= !config.paths.profile.is_null();
+        config.synchronise |= config.mac.timing == Timing::Scheduled;
         let mut secrets = Secrets::new(seed, config.address, now);
         let seed = match *seed {
             Seed::Repeatable(seed) => seed,
@@ -52,7 +54,8 @@ impl Env {
         }
         Ok(Self {
             now,
-            timeouts: Timeouts::new(&config, config.power != PowerMode::Active),
+            timeouts: Timeouts::new(&config, config.power != PowerMode::Active, Duration::ZERO),
+            turn_interval: Duration::ZERO,
             metric: config.paths.profile.new_metric(&config),
             config,
             crowd: Crowd::default(),
@@ -88,7 +91,25 @@ impl Env {
     /// So are the beacon interval and the DTIM period, which a station may adopt from a neighbour.
     pub(crate) fn set_beacon_timing(&mut self, interval: Tu, dtim_period: u8) {
         (self.config.mac.beacon_interval, self.config.mac.dtim_period) = (interval, dtim_period);
-        self.timeouts = Timeouts::new(&self.config, !self.timeouts.sleep.is_zero());
+        self.scale_timeouts();
+    }
+
+    /// And the timing, where the schedule falls back.
+    pub(crate) fn set_timing(&mut self, timing: Timing) {
+        self.config.mac.timing = timing;
+        self.scale_timeouts();
+    }
+
+    /// Stretches all timers to the time between this station's turns, or zero without a schedule.
+    pub(crate) fn set_turn_interval(&mut self, interval: Duration) {
+        if std::mem::replace(&mut self.turn_interval, interval) != interval {
+            self.scale_timeouts();
+        }
+    }
+
+    fn scale_timeouts(&mut self) {
+        let has_sleepers = !self.timeouts.sleep.is_zero();
+        self.timeouts = Timeouts::new(&self.config, has_sleepers, self.turn_interval);
     }
 
     pub(crate) const fn address(&self) -> MacAddress {
@@ -103,7 +124,7 @@ impl Env {
     pub(crate) fn set_sleeping_peers(&mut self, has_any: bool) {
         let has_sleepers = has_any || self.config.power != PowerMode::Active;
         if has_sleepers == self.timeouts.sleep.is_zero() {
-            self.timeouts = Timeouts::new(&self.config, has_sleepers);
+            self.timeouts = Timeouts::new(&self.config, has_sleepers, self.turn_interval);
         }
     }
 

@@ -111,7 +111,7 @@ pub use event::{
 pub use interface::{ClockInfo, PeerInfo};
 pub use metric::{Dialect, LinkState, Metric};
 pub use msdu::{Msdu, SendError};
-pub use next_hop::{InterfaceId, NextHop, PathInfo};
+pub use next_hop::{InterfaceId, InterfaceInfo, NextHop, PathInfo};
 pub use random::Seed;
 pub use rate_limit::RateLimit;
 pub use routing::{

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::{Instant, MacAddress, ScheduleInfo, Timing};
+use softmesh_phy::Channel;
 
 use crate::wire::SequenceNumber;
 
@@ -18,6 +19,20 @@ impl InterfaceId {
     pub const fn index(self) -> usize {
         self.0 as usize
     }
+}
+
+/// The state of one of a station's radios.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct InterfaceInfo {
+    /// Which one it is.
+    pub id: InterfaceId,
+    /// Its channel, also while it scans another.
+    pub channel: Channel,
+    /// The timing that it uses now.
+    pub timing: Timing,
+    /// Its part in the schedule, if that is the timing.
+    pub schedule: Option<ScheduleInfo>,
 }
 
 /// A neighbour, and the interface on which it is reached.

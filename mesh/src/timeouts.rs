@@ -62,8 +62,10 @@ impl Timeouts {
     pub(crate) fn new(
         StationConfig { mac, paths, .. }: &StationConfig,
         has_sleepers: bool,
+        turn_interval: Duration,
     ) -> Self {
-        let hop = mac.exchange_time();
+        // In a crowd, turns come less often than the MAC's settings alone would say.
+        let hop = mac.exchange_time().max(turn_interval * 2);
         let sleep = mac.dtim_interval().duration() * u32::from(has_sleepers);
         let scaled = |fixed_tu, hops| Tu(fixed_tu).duration() + hop * hops;
         Self {

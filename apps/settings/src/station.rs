@@ -33,7 +33,7 @@ keys! {
     frame_lifetime_ms: Time(0.001, 3.6e6, 1e3), else "by `timing`";
     /// data frames that wait for one receiver at one priority. An access category holds four times
     /// as many in all
-    queue_limit: Integer<usize>(1, 65_535), else "256; 1,024 if `timing` is `\"stretched\"`";
+    queue_limit: Integer<usize>(1, 65_535), else "256; 1,024 if `timing` is `\"stretched\"` or `\"scheduled\"`";
     /// ask peers for Block Ack agreements
     block_ack: Boolean, else "true if `timing` is `\"stretched\"`";
     /// in units of 1.024 ms
@@ -50,7 +50,7 @@ keys! {
     max_peers: Integer<usize>(1, StationConfig::PEER_LIMIT) = 128;
     /// one beacon in this many is a DTIM
     dtim_period: Integer<u8>(1, 255) = 2;
-    /// keep the common mesh time. `mda = true` implies it
+    /// keep the common mesh time. `mda = true` and scheduled timing imply it
     synchronise: Boolean = false;
     /// report the neighbours' beacon times, and move ours out of a hidden station's way
     beacon_collision_avoidance: Boolean = true;
@@ -116,6 +116,7 @@ const TIMINGS: &[(&str, Timing)] = &[
     ("standard", Timing::Standard),
     ("stretched", Timing::Stretched),
     ("no-ack", Timing::NoAck),
+    ("scheduled", Timing::Scheduled),
 ];
 const SCANS: &[(&str, Scanning)] = &[("active", Scanning::Active), ("passive", Scanning::Passive)];
 const POWER_MODES: &[(&str, PowerMode)] = &[

@@ -21,6 +21,17 @@ pub(crate) struct Arrival {
     pub(crate) at: Instant,
 }
 
+impl Arrival {
+    /// What marks its place in a window.
+    pub(crate) fn without_body(&self) -> Self {
+        let (header, body) = (self.frame.header, Vec::new());
+        Self {
+            frame: Mpdu { header, body },
+            ..*self
+        }
+    }
+}
+
 impl From<Arrival> for ReceivedFrame {
     fn from(arrival: Arrival) -> Self {
         Self {
@@ -44,8 +55,9 @@ type Outputs = Vec<Arrival>;
 pub(crate) struct Recipient {
     /// The frame to deliver next.
     next: SequenceNumber,
-    /// Frame `next + n` is at index n. There are `WINDOW` places at most, and the first is empty.
+    /// Frame `next + n` is at index n. There are `window` places at most, and the first is empty.
     held: VecDeque<Option<Arrival>>,
+    window: u16,
     /// Bit n is set if frame `next - 1 - n` was skipped and not received.
     skipped: u64,
     /// How long a frame waits for those before it.
@@ -65,11 +77,30 @@ impl Recipient {
         Self {
             next: start,
             held: VecDeque::new(),
+            window: WINDOW,
             skipped: 0,
             reorder_timeout,
             timeout,
             last_used: now,
         }
+    }
+
+    pub(crate) fn with_window(self, window: u16) -> Self {
+        Self { window, ..self }
+    }
+
+    /// The first frame that it lacks.
+    pub(crate) fn next(&self) -> SequenceNumber {
+        self.next
+    }
+
+    /// A bit for each frame from there on, as far as it holds any.
+    pub(crate) fn bitmap(&self) -> Vec<u8> {
+        let mut bitmap = vec![0; self.held.len().div_ceil(8)];
+        for (index, place) in self.held.iter().enumerate() {
+            bitmap[index / 8] |= u8::from(place.is_some()) << (index % 8);
+        }
+        bitmap
     }
 
     pub(crate) fn is_past(&self, sequence: SequenceNumber) -> bool {
@@ -86,8 +117,8 @@ impl Recipient {
     pub(crate) fn insert(&mut self, arrival: Arrival, out: &mut Outputs) {
         let sequence = arrival.frame.header.sequence;
         self.last_used = arrival.at;
-        if sequence.since(self.next) >= WINDOW {
-            self.skip_to(sequence - (WINDOW - 1), out);
+        if sequence.since(self.next) >= self.window {
+            self.skip_to(sequence - (self.window - 1), out);
         }
         let index = usize::from(sequence.since(self.next));
         if self.held.len() <= index {
@@ -97,6 +128,14 @@ impl Recipient {
         self.skip_to(self.next, out);
     }
 
+    /// Waits no longer for the frames before `start`.
+    pub(crate) fn move_window(&mut self, now: Instant, start: SequenceNumber, out: &mut Outputs) {
+        self.last_used = now;
+        if !self.is_past(start) {
+            self.skip_to(start, out);
+        }
+    }
+
     /// Obeys a BlockAckReq, and gives the bitmap for its response.
     pub(crate) fn request(
         &mut self,
@@ -104,10 +143,7 @@ impl Recipient {
         start: SequenceNumber,
         out: &mut Outputs,
     ) -> u64 {
-        self.last_used = now;
-        if !self.is_past(start) {
-            self.skip_to(start, out);
-        }
+        self.move_window(now, start, out);
         let was_skipped = |sequence| {
             let age = (self.next - 1).since(sequence);
             age < WINDOW && self.skipped >> age & 1 == 1

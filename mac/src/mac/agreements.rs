@@ -29,7 +29,7 @@ impl Mac {
 
     /// Asks for an agreement for each flow to a peer that lacks one and is between frames.
     pub(super) fn request_agreements(&mut self) {
-        if !self.config.uses_block_ack() || self.exchange.is_some() {
+        if !self.config.uses_block_ack() || self.exchange.is_some() || self.is_scheduled() {
             return;
         }
         loop {
@@ -235,6 +235,7 @@ impl Mac {
     ) {
         self.close_recipient(peer, asked.tid);
         let accepts = self.config.acknowledges()
+            && !self.is_scheduled()
             && asked.immediate
             && self.neighbours.is_peer(peer)
             && self.recipients.len() < MAX_RECIPIENTS;

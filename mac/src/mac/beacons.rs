@@ -76,6 +76,8 @@ impl Mac {
         // Deferred frames wait for instants that were calculated from the old mesh time.
         if step > Duration::from_micros(10) {
             self.release(Instant::MAX);
+        } else if self.is_scheduled() {
+            self.aim_at_next_run();
         }
     }
 

@@ -4,7 +4,8 @@
 //! `outcome` (the control response or its absence), which asks `retries` what follows a failure.
 //! The way in is `receive`. `agreements`
 //! negotiates Block Ack, `reserved` keeps to the times that are set aside, `radio` retunes and
-//! dozes, and `protection` encrypts and decrypts.
+//! dozes, and `protection` encrypts and decrypts. Under scheduled timing, `scheduled` takes the place
+//! of contention, `plan`, `outcome` and `agreements`.
 
 mod agreements;
 mod beacons;
@@ -16,6 +17,7 @@ mod radio;
 mod receive;
 mod reserved;
 mod retries;
+mod scheduled;
 mod transmit;
 mod unacknowledged;
 
@@ -39,6 +41,8 @@ use crate::queues::Queues;
 use crate::rate::TEST_FRAME_LEN;
 use crate::reassembly::Reassembly;
 use crate::schedule::Schedule;
+use crate::tdma::Tdma;
+use crate::wire::schedule::Lane;
 use crate::wire::{PowerMode, SequenceNumber};
 use crate::{
     ConfigError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, MacExtensions,
@@ -75,6 +79,8 @@ pub struct Mac {
     lifetime: Duration,
     now: Instant,
     contention: Contention,
+    /// Idle unless the timing is scheduled.
+    tdma: Box<Tdma>,
     pacer: Pacer,
     beaconing: Beaconing,
     tuner: Tuner,
@@ -133,8 +139,9 @@ impl Mac {
         }
         let mut random = Random::seed_from_u64(seed);
         let lifetime = config.effective_lifetime();
-        Ok(Self {
+        let mut mac = Self {
             address,
+            tdma: Box::new(Tdma::new(address, &config, seed, now)),
             intervals: config.intervals(),
             extensions: MacExtensions::default(),
             pacer: Pacer::new(seed),
@@ -168,7 +175,11 @@ impl Mac {
             outputs: VecDeque::new(),
             counters: MacCounters::default(),
             config,
-        })
+        };
+        if mac.is_scheduled() {
+            mac.aim_at_next_run();
+        }
+        Ok(mac)
     }
 
     /// Chooses the departures from the standard. Call it before any frame is queued.
@@ -232,6 +243,9 @@ impl Mac {
             self.queues.resume(self.now);
             self.update_backlog();
         }
+        if self.tdma.due <= self.now {
+            self.serve_runs();
+        }
         self.contend();
         self.follow_radio();
     }
@@ -244,7 +258,7 @@ impl Mac {
             None => self.contention.next_decision(),
         };
         let timers = [medium, self.beaconing.next_tbtt()].into_iter().flatten();
-        let waits = self.release_at.min(self.queues.resume_at());
+        let waits = (self.release_at.min(self.queues.resume_at())).min(self.tdma.due);
         let first = timers.fold(self.agreements_due.min(waits), Instant::min);
         (first != Instant::MAX).then_some(first.max(self.now))
     }
@@ -276,6 +290,8 @@ impl Mac {
             flow.change_pauses(Vec::clear);
         }
         self.end_agreements_with(address);
+        let held = (self.tdma.lanes).close(|key| key.0 == address && key.1 < Lane::MANAGEMENT);
+        self.deliver(held);
         self.reassembly.forget(address, &mut self.counters);
         self.remove_keys(address);
         self.neighbours.forget(address);
@@ -319,6 +335,10 @@ impl Mac {
         let has_txop_coming = self.intervals.stretched && backlog.contains(&true);
         if self.beaconing.is_overdue() || self.beaconing.is_waiting() && !has_txop_coming {
             backlog[self.contention.function(FlowId::Management.category())] = true;
+        }
+        if self.is_scheduled() {
+            backlog = PerFunction::default();
+            self.aim_at_next_run();
         }
         if !self.tuner.is_home() {
             backlog = PerFunction::default();

@@ -10,7 +10,7 @@ use crate::wire::{ControlKind, SequenceNumber};
 use crate::{Instant, MacOutput, TxOutcome, TxStatus};
 
 /// Losses within a burst are correlated, so it counts as this many attempts at most.
-const BURST_WEIGHT: f32 = 12.0;
+pub(super) const BURST_WEIGHT: f32 = 12.0;
 
 /// What a failure means for the frames that it hit.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -11,7 +11,7 @@ use super::Mac;
 use crate::block_ack::Arrival;
 use crate::flow::FlowId;
 use crate::protection::{PacketId, Protection};
-use crate::wire::{FrameControl, Header, Mpdu};
+use crate::wire::{FrameControl, Header, Mpdu, a_msdu};
 use crate::{EnqueueError, GroupKey, Instant, Key, MacAddress, MacOutput};
 
 impl Mac {
@@ -197,11 +197,19 @@ impl Mac {
         }
     }
 
-    /// Passes up those that are admitted.
+    /// Passes up those that are admitted, and of an A-MSDU its frames.
     pub(super) fn deliver(&mut self, arrivals: impl IntoIterator<Item = Arrival>) {
         for arrival in arrivals {
-            if self.admit(&arrival) {
+            if !self.admit(&arrival) {
+                continue;
+            }
+            if !a_msdu::is_marked(&arrival.frame.header) {
                 self.outputs.push_back(arrival.into());
+            } else if let Ok(frames) = a_msdu::split(&arrival.frame) {
+                let parts = frames.into_iter().map(|frame| Arrival { frame, ..arrival });
+                self.outputs.extend(parts.map(MacOutput::from));
+            } else {
+                self.counters.malformed += 1;
             }
         }
     }

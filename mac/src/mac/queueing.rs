@@ -112,11 +112,13 @@ impl Mac {
             FlowId::Management => true,
             id @ FlowId::Data(_, priority) => id == FlowId::data(receiver, priority),
         };
-        let mut frames = self.queues.iter().filter(may_have).flat_map(Flow::mpdus);
+        let waiting = self.queues.iter().filter(may_have).flat_map(Flow::mpdus);
+        let mut frames = waiting.chain(self.tdma.lanes.frames());
         frames.any(|it| it.header.receiver == receiver && !it.header.priority().is_stream())
     }
 
-    /// The data and management frames that are queued or await their acknowledgement.
+    /// The data and management frames that are queued or, unless the timing is scheduled, await
+    /// their acknowledgement.
     pub fn queued(&self) -> impl Iterator<Item = &Mpdu> {
         self.queues.iter().flat_map(Flow::mpdus)
     }
@@ -144,7 +146,8 @@ impl Mac {
         self.cancel_exchange(|flow| flow.is_data_for(receiver));
         let flows = self.queues.iter_mut();
         let flows = flows.filter(|flow| flow.id().is_data_for(receiver));
-        let frames = flows.flat_map(Flow::reclaim).collect();
+        let mut frames = self.tdma.lanes.reclaim(receiver);
+        frames.extend(flows.flat_map(Flow::reclaim));
         // The contention window was widened by these frames' failures, so it is reset with them.
         for (function, retrying) in self.retrying.iter_mut().enumerate() {
             if retrying.take_if(|it| it.is_data_for(receiver)).is_some() {

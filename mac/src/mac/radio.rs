@@ -92,7 +92,11 @@ impl Mac {
             .queues
             .iter()
             .any(|flow| flow.is_ready() || flow.deferred.is_none() && !flow.is_empty());
-        !has_work && !self.receiving && !self.beaconing.is_waiting() && self.is_between_exchanges()
+        !has_work
+            && !self.receiving
+            && !self.beaconing.is_waiting()
+            && self.is_between_exchanges()
+            && self.tdma.lanes.is_idle()
     }
 
     fn is_between_exchanges(&self) -> bool {

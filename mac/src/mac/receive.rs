@@ -7,7 +7,7 @@ use crate::block_ack::Arrival;
 use crate::protection::PacketId;
 use crate::wire::{
     AckPolicy, ControlFrame, ControlKind, Frame, FrameControl, FrameKind, Header,
-    ManagementSubtype, Mpdu, Summary, fcs,
+    ManagementSubtype, Mpdu, ScheduleReport, Summary, fcs,
 };
 use crate::{Instant, MacAddress, MacOutput, ReceivedFrame};
 
@@ -191,6 +191,11 @@ impl Mac {
         };
         let body = body.into_owned();
         let arrival = self.arrival(Mpdu { header, body }, packet_id, reception);
+        if header.kind() == FrameKind::Management(ManagementSubtype::ActionNoAck)
+            && ScheduleReport::is_in(&arrival.frame.body)
+        {
+            return self.receive_report(&arrival.frame, reception);
+        }
         if self.is_secured && header.kind() == FrameKind::Management(ManagementSubtype::Beacon) {
             let is_authentic = self.keys.admit_beacon(self.now, &arrival.frame);
             let received = ReceivedFrame {
@@ -211,7 +216,9 @@ impl Mac {
         reception: &Reception,
     ) {
         let policy = header.qos.map_or(AckPolicy::Normal, |qos| qos.ack_policy());
-        if policy == AckPolicy::Normal && header.is_acknowledgeable() {
+        // A station that keeps the schedule reserves no time for an ACK, and wants none.
+        let is_scheduled = self.is_scheduled() && header.duration_us == 0;
+        if policy == AckPolicy::Normal && header.is_acknowledgeable() && !is_scheduled {
             let goes_on = header.control.has(FrameControl::MORE_FRAGMENTS);
             let reserved = if goes_on { reserved } else { Duration::ZERO };
             self.respond(reception, header.transmitter, reserved, ControlKind::Ack);
@@ -219,6 +226,10 @@ impl Mac {
         let Some((body, packet_id)) = self.decrypt(&mut header, body) else {
             return;
         };
+        if is_scheduled && self.lane_of(&header, true).is_some() {
+            let body = body.into_owned();
+            return self.receive_in_lane(self.arrival(Mpdu { header, body }, packet_id, reception));
+        }
         if policy == AckPolicy::Block && !self.require_agreement(&header) {
             self.counters.no_agreement_drops += 1;
             return;

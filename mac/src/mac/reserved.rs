@@ -46,6 +46,9 @@ impl Mac {
             .filter(|_| self.config.rate == RateSelection::Auto)
             .unwrap_or(vector);
         let airtime = intervals.phy.airtime(vector, psdu_len);
+        if self.is_scheduled() {
+            return Schedule::GUARD * 2 + (airtime + intervals.phy.sifs()) * frames;
+        }
         let response = intervals.ack_time(vector) * u32::from(self.config.acknowledges());
         let protection = self.rts_time(intervals.response_vector(vector))
             * u32::from(psdu_len > self.config.rts_threshold);
@@ -100,7 +103,8 @@ impl Mac {
     /// was drawn just before the period could run too far into it.
     pub(super) fn await_own_period(&mut self, id: FlowId) {
         let is_alone = |flow: &Flow| flow.len() == 1 && flow.is_ready();
-        if let Some(opening) = self.opening(id, self.now + self.intervals.lead)
+        if !self.is_scheduled()
+            && let Some(opening) = self.opening(id, self.now + self.intervals.lead)
             && opening.own.is_some()
             && opening.room.is_zero()
             && self.queues.get(id).is_some_and(is_alone)

@@ -289,7 +289,7 @@ impl Mac {
         }
     }
 
-    fn send_waiting_beacon(&mut self, at: Instant) {
+    pub(super) fn send_waiting_beacon(&mut self, at: Instant) {
         if let Some(mut beacon) = self.beaconing.take(at, self.address, &self.intervals) {
             beacon.header.sequence = self.take_sequence(FlowId::Management);
             beacon.header.state_power_mode(self.power_mode);

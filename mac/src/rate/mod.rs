@@ -20,11 +20,13 @@
 //! ```
 
 mod control;
+mod forecast;
 mod minstrel;
 
 use std::sync::LazyLock;
 
 pub use self::control::{Load, RateControl, RateSetup, Report, Snr, TEST_FRAME_LEN};
+pub(crate) use self::forecast::Forecast;
 use self::minstrel::Minstrel;
 use crate::factory::Factory;
 

@@ -27,7 +27,7 @@ pub enum AckPolicy {
 pub struct QosControl(pub u16);
 
 impl QosControl {
-    const A_MSDU: u16 = 1 << 7;
+    pub(super) const A_MSDU: u16 = 1 << 7;
     const MESH_CONTROL: u16 = 1 << 8;
 
     /// The traffic identifier, 0 to 15.

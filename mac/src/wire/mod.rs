@@ -2,6 +2,7 @@
 //!
 //! Parsers take a frame without its FCS ([`fcs::strip`] checks and removes that) and never panic.
 
+pub(crate) mod a_msdu;
 mod beacon;
 mod block_ack;
 mod control;
@@ -12,9 +13,11 @@ mod frame_control;
 mod header;
 mod power;
 mod reader;
+pub(crate) mod schedule;
 mod sequence;
 mod summary;
 
+pub use a_msdu::Subframe;
 pub use beacon::{BeaconFields, basic_rates, write_supported_rates};
 pub use block_ack::{BlockAckAction, BlockAckParameters};
 pub use control::{ControlFrame, ControlKind};
@@ -24,5 +27,6 @@ pub use frame_control::{FrameControl, FrameKind, ManagementSubtype};
 pub use header::{AckPolicy, Header, QosControl};
 pub use power::{PowerMode, ServiceBits};
 pub use reader::{ParseError, Reader};
+pub use schedule::ScheduleReport;
 pub use sequence::SequenceNumber;
 pub(crate) use summary::Summary;

@@ -5,7 +5,7 @@ pub(crate) mod msa;
 mod paths;
 pub(crate) mod sae;
 
-use softmesh_mac::{MacAddress, MacConfig, PowerMode, Tu};
+use softmesh_mac::{MacAddress, MacConfig, PowerMode, Timing, Tu};
 use softmesh_phy::{Band, Channel};
 
 pub use extensions::{Extension, Extensions};
@@ -141,9 +141,10 @@ impl StationConfig {
     }
 
     /// Under stretched timing a beacon is spread over slots that are longer than it is, so moving
-    /// its TBTT would gain nothing.
+    /// its TBTT would gain nothing. Under scheduled timing it waits for its station's own time.
     pub(crate) fn avoids_beacon_collisions(&self) -> bool {
-        self.beacon_collision_avoidance && self.mac.timing != softmesh_mac::Timing::Stretched
+        self.beacon_collision_avoidance
+            && !matches!(self.mac.timing, Timing::Stretched | Timing::Scheduled)
     }
 
     /// The station listens for one in this many of a peer's beacons.
@@ -162,7 +163,11 @@ impl StationConfig {
     pub(crate) fn effective_awake_window(&self) -> Tu {
         let derived = || {
             let fixed = (self.mac.effective_beacon_interval().0 / 10).clamp(1, 10);
-            let trigger = Tu::from_duration(self.mac.exchange_time() / 3 + self.mac.host_latency);
+            let trigger = Tu::from_duration(match self.mac.timing {
+                // It must span each peer's next turn.
+                Timing::Scheduled => self.mac.exchange_time() * 5 / 8,
+                _ => self.mac.exchange_time() / 3 + self.mac.host_latency,
+            });
             Tu(fixed.max(trigger.0 + 1).min(65_535))
         };
         self.awake_window.unwrap_or_else(derived)

@@ -119,6 +119,13 @@ pub enum StationEvent {
         /// Why.
         cause: ReservationLoss,
     },
+    /// This station uses stretched timing in place of scheduled timing, because a neighbour does.
+    ScheduleSuspended {
+        /// The neighbour, which lacks the schedule or has suspended it too.
+        neighbour: MacAddress,
+    },
+    /// This station uses scheduled timing again.
+    ScheduleResumed,
 }
 
 impl From<MsaEvent> for StationEvent {
@@ -175,6 +182,11 @@ impl fmt::Display for StationEvent {
             Self::NoPath { destination } => {
                 write!(f, "found no path to {destination}: nobody answered")
             }
+            Self::ScheduleSuspended { neighbour } => write!(
+                f,
+                "falls back to stretched timing, since {neighbour} does not keep the schedule"
+            ),
+            Self::ScheduleResumed => f.write_str("returns to scheduled timing"),
             Self::RootFound { root } => write!(f, "joined the tree of the root {root}"),
             Self::GateFound { gate } => write!(f, "heard of the gate {gate}"),
             Self::BeaconMoved { delay } => write!(

@@ -23,6 +23,9 @@ impl Interface {
             return;
         }
         self.probe_answers = PROBE_ANSWERS;
+        self.review_fallback(env);
+        let turn_interval = self.mac().schedule().and_then(|it| it.turn_interval);
+        env.set_turn_interval(turn_interval.unwrap_or_default());
         self.clocks.count_crowd(env);
         self.review_scanning(env);
         env.set_sleeping_peers(self.egress.sleepers().next().is_some());
@@ -84,6 +87,9 @@ impl Interface {
             group_copies: extensions.has(Extension::GroupCopies),
         };
         offers.emit(out);
+        if let Some(fallback) = &self.fallback {
+            fallback.emit(env, out);
+        }
     }
 
     pub(super) fn probe_request(&self, env: &Env) -> ProbeRequest {
@@ -242,6 +248,9 @@ impl Interface {
         }
         if trust > Trust::Stranger {
             stamp.synchronise(env, self.egress.mac_mut());
+            if self.peers.contains(from) || self.peers.could_peer(env, theirs) {
+                self.follow_timing(env, from, theirs.timing, &elements);
+            }
         }
         // A Probe Response says nothing of when beacons come.
         if frame.header.receiver.is_group() {

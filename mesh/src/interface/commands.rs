@@ -9,10 +9,20 @@ use super::sleep::Sleep;
 use super::{ClockInfo, Interface, PeerInfo};
 use crate::env::Env;
 use crate::msa::{DistributorInfo, EapAnswer, EapRequest, KeyInfo};
-use crate::{CommandError, Demand, DemandInfo, ReservationInfo};
+use crate::{CommandError, Demand, DemandInfo, InterfaceInfo, ReservationInfo};
 
 /// Peerings and the radio.
 impl Interface {
+    pub(crate) fn info(&self) -> InterfaceInfo {
+        let mac = self.mac();
+        InterfaceInfo {
+            id: self.id(),
+            channel: mac.config().channel,
+            timing: mac.config().timing,
+            schedule: mac.schedule(),
+        }
+    }
+
     pub(crate) fn peers(&self, env: &Env) -> impl Iterator<Item = PeerInfo> {
         self.peers.addresses().map(|address| {
             let link = self.mac().link(address);

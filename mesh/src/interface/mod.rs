@@ -6,6 +6,7 @@ mod channel;
 mod commands;
 mod congestion;
 mod egress;
+mod fallback;
 mod group_copies;
 mod link_cost;
 mod link_reports;
@@ -31,6 +32,7 @@ use channel::{ChannelSwitcher, Scanner};
 use congestion::CongestionMonitor;
 use egress::Egress;
 pub(crate) use egress::MultihopMessage;
+use fallback::Fallback;
 pub(crate) use link_cost::ideal_link_metric;
 use link_reports::LinkReports;
 use mda::Mda;
@@ -105,6 +107,7 @@ pub(crate) struct Interface {
     idle: IdleClock,
     clocks: Clocks,
     avoidance: CollisionAvoidance,
+    fallback: Option<Fallback>,
     switcher: ChannelSwitcher,
     scanner: Option<Scanner>,
     /// The TBTTs since the station last had a peer, up to a limit.
@@ -149,6 +152,7 @@ impl Interface {
             idle: IdleClock::new(now),
             clocks: Clocks::default(),
             avoidance: CollisionAvoidance::default(),
+            fallback: Fallback::new(&config.mac),
             switcher: ChannelSwitcher::default(),
             scanner: None,
             beacons_alone: 0,

@@ -8,7 +8,7 @@ use softmesh_phy::Channel;
 use super::Station;
 use crate::env::Env;
 use crate::interface::Interface;
-use crate::{ClockInfo, CommandError, Demand, DemandInfo, ReservationInfo};
+use crate::{ClockInfo, CommandError, Demand, DemandInfo, InterfaceInfo, ReservationInfo};
 
 impl Station {
     /// Opens a link to a neighbour that has been heard, also after [`Self::close_link`].
@@ -61,6 +61,11 @@ impl Station {
     /// The station's channel, also while it scans another.
     pub const fn channel(&self) -> Channel {
         self.env.config().mac.channel
+    }
+
+    /// The station's radios, in the order of their IDs.
+    pub fn interfaces(&self) -> impl Iterator<Item = InterfaceInfo> {
+        self.interfaces.iter().map(Interface::info)
     }
 
     /// What [`Self::reserve`] has asked for.

@@ -144,7 +144,7 @@ impl Advertisement {
 
     pub(super) fn emit_vendor(&self, out: &mut Vec<u8>) {
         if let Some(timing) = self.timing {
-            vendor::ElementType::Timing.write(&timing.to_bytes(), out);
+            vendor::ElementType::Timing.write(&timing.to_vec(), out);
         }
         vendor::ElementType::PathIdentifiers.write_if(self.path_identifiers, out);
     }

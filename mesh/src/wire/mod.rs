@@ -41,7 +41,7 @@ pub use mda::{MdaAction, MdaAdvertisement, ReplyCode, Reservation, Stream};
 pub use mesh_id::{MeshId, MeshIdTooLong};
 pub(crate) use multihop::is_multihop;
 pub use multihop::{MultihopAction, MultihopKind};
-pub(crate) use offers::Offers;
+pub(crate) use offers::{FallbackTime, Offers};
 pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;

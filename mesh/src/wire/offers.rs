@@ -1,5 +1,8 @@
-//! The element in which a station's beacons offer extensions to its peers.
+//! The elements in which a station's beacons offer extensions to its peers.
 
+use std::time::Duration;
+
+use softmesh_mac::Tu;
 use softmesh_mac::wire::Elements;
 
 use super::vendor::ElementType;
@@ -29,5 +32,20 @@ impl Offers {
         if bits != 0 {
             ElementType::Offers.write(&[bits], out);
         }
+    }
+}
+
+/// For how much longer the sender uses stretched timing in place of the schedule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FallbackTime(pub(crate) Duration);
+
+impl FallbackTime {
+    pub(crate) fn parse(elements: &Elements<'_>) -> Option<Self> {
+        let units = ElementType::Fallback.read(elements).ok()??;
+        Some(Self(Tu(units).duration()))
+    }
+
+    pub(crate) fn emit(self, out: &mut Vec<u8>) {
+        ElementType::Fallback.write_if(Some(Tu::from_duration(self.0).0), out);
     }
 }

@@ -26,6 +26,8 @@ pub enum ElementType {
     Stream = 5,
     /// One octet in beacons: bit 0 offers back-pressure, and bit 1 takes copies of group frames.
     Offers = 8,
+    /// In the beacons of a station that has left the schedule: for how many more TU, in four octets.
+    Fallback = 9,
     /// [`PathIdentifiers`](super::PathIdentifiers).
     PathIdentifiers = 14,
     /// [`HwmpElement::RootRelays`](super::HwmpElement::RootRelays), which has no content.
@@ -48,6 +50,8 @@ pub enum ActionType {
     BeaconTimingRequest = 1,
     /// Beacon Timing Response, with a Beacon Timing element.
     BeaconTimingResponse = 2,
+    /// A [`ScheduleReport`](softmesh_mac::wire::ScheduleReport), which holds no elements.
+    ScheduleReport = 3,
     /// A [`MultihopAction`](super::MultihopAction) between MSA's key holders.
     KeyHolders = 14,
 }

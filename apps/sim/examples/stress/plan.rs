@@ -16,6 +16,8 @@ const SILENCE: f64 = 12.0;
 /// The flows of the check come first in the scenario.
 pub(crate) const CHECK_FLOWS: usize = 2;
 const CHECK_PACKETS: f64 = 100.0;
+/// Seeds above this also draw scheduled timing and several radios.
+const SECOND_SERIES: u64 = 1_000_000;
 
 #[derive(Clone, Debug)]
 enum Part {
@@ -72,7 +74,10 @@ impl Plan {
             ("stretched", 10),
             ("no-ack", 2),
         ];
-        let (timing, latency_ms) = pick(rng, &timings);
+        let (mut timing, mut latency_ms) = pick(rng, &timings);
+        if self.seed > SECOND_SERIES && rng.random_bool(0.75) {
+            (timing, latency_ms) = ("scheduled", pick(rng, &[1, 2, 10]));
+        }
         self.key(format!(
             "timing = '{timing}'\nhost_latency_us = {}",
             latency_ms * 1000

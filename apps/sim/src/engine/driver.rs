@@ -124,10 +124,14 @@ impl Engine<'_> {
     fn queue_on_radio(&mut self, node: NodeId, mut request: TxRequest<Instant>) {
         let running = &mut self.nodes[node];
         if let Some((header, body)) = first_fragment(&request.psdu)
-            && let Some(tag) = running.tags.note(&header, body)
-            && let Some(traffic) = self.traffic.get_mut(tag.flow).filter(|it| it.entry == node)
+            && let Some(tags) = running.tags.note(&header, body)
         {
-            traffic.source.departs(tag.number);
+            for tag in tags {
+                if let Some(traffic) = self.traffic.get_mut(tag.flow).filter(|it| it.entry == node)
+                {
+                    traffic.source.departs(tag.number);
+                }
+            }
         }
         request.at = running.clock.time_of(request.at);
         let on_air = running.timing.schedule(self.now, &request);
@@ -152,10 +156,13 @@ impl Engine<'_> {
             && (header.receiver == address || header.receiver.is_group())
             && fcs::strip(psdu).is_some()
             && let Some(from) = self.names.node_of(header.transmitter)
-            && let Some(tag) = self.nodes[from].tags.recall(&header, body)
-            && let Some(traffic) = self.traffic.get_mut(tag.flow)
+            && let Some(tags) = self.nodes[from].tags.recall(&header, body)
         {
-            traffic.record_hop(tag.number, node, from);
+            for tag in tags {
+                if let Some(traffic) = self.traffic.get_mut(tag.flow) {
+                    traffic.record_hop(tag.number, node, from);
+                }
+            }
         }
     }
 

@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 
-use softmesh_mac::wire::{Frame, FrameControl, Header, fcs};
+use softmesh_mac::wire::{Frame, FrameControl, Header, Subframe, fcs};
 use softmesh_mac::{Ccmp, CcmpHeader, Key, MacAddress};
 
 use crate::traffic::packet::Tag;
@@ -23,7 +23,7 @@ pub(super) struct TagReader {
     /// The key that last fitted a frame for each receiver.
     last_used: BTreeMap<MacAddress, Rc<Ccmp>>,
     /// By packet number.
-    tags: BTreeMap<u64, Tag>,
+    tags: BTreeMap<u64, Vec<Tag>>,
 }
 
 impl TagReader {
@@ -32,31 +32,39 @@ impl TagReader {
         self.keys.push_front(Rc::new(Ccmp::new(key)));
     }
 
-    /// The tag in a frame that the node is about to send.
-    pub(super) fn note(&mut self, header: &Header, body: &[u8]) -> Option<Tag> {
+    /// The tags in a frame that the node is about to send.
+    pub(super) fn note(&mut self, header: &Header, body: &[u8]) -> Option<Vec<Tag>> {
         if !header.control.has(FrameControl::PROTECTED) {
-            return Tag::of_body(body);
+            return tags_in(header, body);
         }
         let likeliest = self.last_used.get(&header.receiver);
         let (key, plaintext) = (likeliest.into_iter().chain(&self.keys))
             .find_map(|key| Some((Rc::clone(key), key.decrypt(header, body)?)))?;
         self.last_used.insert(header.receiver, key);
-        let tag = Tag::of_body(&plaintext)?;
+        let tags = tags_in(header, &plaintext)?;
         if self.tags.len() == MAX_TAGS {
             self.tags.pop_first();
         }
         self.tags
-            .insert(CcmpHeader::parse(body)?.packet_number, tag);
-        Some(tag)
+            .insert(CcmpHeader::parse(body)?.packet_number, tags.clone());
+        Some(tags)
     }
 
-    /// The tag in a frame that the node has sent.
-    pub(super) fn recall(&self, header: &Header, body: &[u8]) -> Option<Tag> {
+    /// The tags in a frame that the node has sent.
+    pub(super) fn recall(&self, header: &Header, body: &[u8]) -> Option<Vec<Tag>> {
         match header.control.has(FrameControl::PROTECTED) {
-            true => (self.tags.get(&CcmpHeader::parse(body)?.packet_number)).copied(),
-            false => Tag::of_body(body),
+            true => (self.tags.get(&CcmpHeader::parse(body)?.packet_number)).cloned(),
+            false => tags_in(header, body),
         }
     }
+}
+
+fn tags_in(header: &Header, plaintext: &[u8]) -> Option<Vec<Tag>> {
+    if !header.qos.is_some_and(|it| it.is_a_msdu()) {
+        return Some(vec![Tag::of_body(plaintext)?]);
+    }
+    let subframes = Subframe::parse_all(plaintext).ok()?.into_iter();
+    Some(subframes.filter_map(|it| Tag::of_body(it.body)).collect())
 }
 
 /// The header and the body of a data frame that could start a packet.

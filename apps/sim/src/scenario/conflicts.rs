@@ -41,7 +41,7 @@ fn late_acks(node: &Node) -> Option<String> {
     (mac.timing == Timing::Standard && mac.host_latency > limit).then(|| {
         format!(
             "standard timing cannot work with the host latency of {}: beyond {} us every \
-             acknowledgement is late; set timing = \"stretched\" or \"no-ack\"",
+             acknowledgement is late; set timing = \"scheduled\", \"stretched\" or \"no-ack\"",
             quoted(&node.name),
             limit.as_micros(),
         )

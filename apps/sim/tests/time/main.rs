@@ -5,6 +5,7 @@ mod congestion;
 mod crowds;
 mod mda;
 mod power;
+mod schedule;
 mod sync;
 
 use std::fmt::Write;

@@ -55,6 +55,10 @@ impl Pacing {
             return false;
         }
         let turns = match has_peers || crowd.is_dense() {
+            // Under scheduled timing each station has its own time, and handshakes do not collide.
+            _ if mac.timing == Timing::Scheduled => {
+                f64::from(crowd.neighbours() * u32::from(has_peers)) / 12.0
+            }
             true => crowd.neighbours().saturating_sub(FREE_NEIGHBOURS).into(),
             false => f64::from(crowd.neighbours()) / PRIORITY,
         };
