@@ -4,10 +4,9 @@ use std::time::Duration;
 
 use softmesh_phy::{Bandwidth, Channel, Mcs, PhyTiming, Rate, TxVector};
 
-use crate::intervals::Intervals;
+use crate::intervals::{Intervals, schedule_cycle};
 use crate::queue::QueueDisciplineFactory;
 use crate::rate::RateControlFactory;
-use crate::tdma::Grid;
 use crate::{RateSet, Timing, TimingProfile, Tu};
 
 /// How a station contends for the medium.
@@ -214,7 +213,7 @@ impl MacConfig {
             Timing::Standard | Timing::NoAck | Timing::Scheduled => 2,
         };
         let one_frame = match self.timing {
-            Timing::Scheduled => Grid::new(self.bandwidth).cycle() * 2,
+            Timing::Scheduled => schedule_cycle(self.bandwidth) * 2,
             _ => self.phy_timing().tx_time(Rate::Mbps6, 730),
         };
         one_frame + self.host_latency.min(Self::MAX_HOST_LATENCY) * latencies

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{PhyTiming, Rate, TxVector};
+use softmesh_phy::{Bandwidth, PhyTiming, Rate, TxVector};
 
 use crate::wire::{ControlFrame, ControlKind, Frame};
 use crate::{RateSet, Timing};
@@ -117,6 +117,11 @@ impl Intervals {
             _ => Duration::ZERO,
         }
     }
+}
+
+/// The time in which each station has a turn under scheduled timing.
+pub(crate) fn schedule_cycle(bandwidth: Bandwidth) -> Duration {
+    Duration::from_micros(16_384) * (20 / bandwidth.mhz().min(20))
 }
 
 /// The Duration field that reserves `span`, rounded up.

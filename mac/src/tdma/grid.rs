@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use softmesh_phy::Bandwidth;
 
+use crate::intervals::schedule_cycle;
 use crate::wire::schedule::{BLOCKS, Blocks, CYCLES, PLACES, Turns};
 
 const BLOCK_SLOTS: u64 = 8;
@@ -28,11 +29,9 @@ pub(crate) struct Grid {
 
 impl Grid {
     pub(crate) fn new(bandwidth: Bandwidth) -> Self {
-        let scale = 20 / bandwidth.mhz().min(20);
-        Self {
-            slot: Duration::from_micros(512) * scale,
-            guard: Duration::from_micros(24) * scale,
-        }
+        let slot = schedule_cycle(bandwidth) / CYCLE_SLOTS as u32;
+        let guard = slot * 3 / 64;
+        Self { slot, guard }
     }
 
     pub(crate) fn block(self) -> Duration {

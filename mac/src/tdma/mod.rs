@@ -20,8 +20,7 @@ use rand::{Rng, SeedableRng};
 
 pub(crate) use self::demand::Backlog;
 use self::demand::Demand;
-pub(crate) use self::grid::Grid;
-use self::grid::{GUEST_BLOCKS, Slot};
+use self::grid::{GUEST_BLOCKS, Grid, Slot};
 pub(crate) use self::lanes::{Fate, InFlight, Lanes};
 use self::neighbour::BLOCK_MEMORY;
 pub(crate) use self::neighbour::Hearing;
