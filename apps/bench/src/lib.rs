@@ -1,4 +1,4 @@
-//! What softmesh's PHY and MAC achieve on this machine: the measurements of `softmesh bench`.
+//! What softmesh's PHY, MAC and simulator achieve on this machine: the measurements of `softmesh bench`.
 //!
 //! Each [`Part`] gives [`Table`]s, which print as text and serialise as JSON.
 
@@ -8,6 +8,7 @@ mod latency;
 mod mac;
 mod machine;
 mod report;
+mod simulator;
 mod speed;
 mod table;
 mod traffic;
@@ -62,7 +63,7 @@ type Measure = fn(&Context<'_>) -> Result<Vec<Table>>;
 pub struct Part {
     /// What the command line calls it.
     pub name: &'static str,
-    /// The layer that it belongs to, if any: `phy` or `mac`.
+    /// The layer that it belongs to, if any: `phy`, `mac` or `sim`.
     pub group: &'static str,
     /// What it measures.
     pub about: &'static str,
@@ -84,6 +85,8 @@ impl Part {
         Self::new("senders", "mac", 4.0, mac::senders, "Goodput against the number of senders, beside Bianchi's model"),
         Self::new("hops", "mac", 2.0, mac::hops, "Goodput against the number of hops"),
         Self::new("host-latency", "mac", 3.0, mac::host_latency, "Goodput against the host latency, for each timing"),
+        Self::new("simulator", "sim", 12.0, simulator::speed, "Simulated seconds per CPU second, on each medium"),
+        Self::new("media", "sim", 15.0, simulator::media, "Goodput on the frame medium beside that on iq"),
     ];
 }
 

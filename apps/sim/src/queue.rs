@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
 use softmesh_mac::Instant;
 
@@ -34,6 +35,16 @@ impl<T> Queue<T> {
 
     pub(crate) fn next_due(&self) -> Option<Instant> {
         self.heap.peek().map(|entry| entry.key.0)
+    }
+
+    /// Lets `work` do a part of the first item, and say when the rest is due, if there is any.
+    pub(crate) fn advance_first(&mut self, work: impl FnOnce(Instant, &mut T) -> Option<Instant>) {
+        if let Some(mut first) = self.heap.peek_mut() {
+            match work(first.key.0, &mut first.item) {
+                Some(due) => first.key.0 = due,
+                None => drop(PeekMut::pop(first)),
+            }
+        }
     }
 
     pub(crate) fn pop(&mut self) -> Option<(Instant, T)> {

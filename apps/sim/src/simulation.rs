@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use softmesh_mac::Instant;
@@ -112,6 +113,12 @@ impl<'a> Simulation<'a> {
             engine.step(end)?;
         }
         Ok(Self { engine, end })
+    }
+
+    /// Lets the `iq` medium run its receivers on this many threads, in place of the caller's alone.
+    /// It changes no result.
+    pub fn set_threads(&mut self, threads: NonZeroUsize) {
+        self.engine.medium.set_threads(threads.get());
     }
 
     /// The true time that the run has reached.

@@ -17,7 +17,7 @@ use crate::{UsageError, interrupt, terminal, units};
 /// The progress bar's steps in each second that a part is expected to take.
 const STEPS: f64 = 1e6;
 
-/// Measures PHY and MAC throughput, error rates and latency on this machine
+/// Measures PHY and MAC throughput, error rates, latency and the simulator on this machine
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -115,6 +115,7 @@ fn part_names() -> PossibleValuesParser {
     let groups = [
         ("phy", "The first four parts"),
         ("mac", "The five parts on goodput"),
+        ("sim", "The last two parts"),
     ];
     let parts = Part::ALL.iter().map(|part| (part.name, part.about));
     PossibleValuesParser::new(

@@ -11,6 +11,9 @@ pub(super) struct Clock {
 impl Clock {
     /// What the clock reads at the true time `time`.
     pub(super) fn read(self, time: Instant) -> Instant {
+        if self.ppm == 0.0 {
+            return time;
+        }
         let gained = (time.as_nanos() as f64 * (self.ppm * 1e-6)) as i64;
         Instant::from_nanos(time.as_nanos().saturating_add_signed(gained))
     }

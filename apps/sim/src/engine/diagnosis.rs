@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, Timing};
 use softmesh_mesh::{Security, Station};
 
 use super::Engine;
 use crate::report::MAX_WARNINGS;
 use crate::scenario::NodeId;
+use crate::topology::Path;
 
 /// A neighbour that is heard this well, as a ratio to the noise, is good enough to peer with: 5 dB.
 const USABLE_SNR: f32 = 3.2;
@@ -17,6 +18,9 @@ impl Engine<'_> {
     pub(super) fn diagnose(&mut self) {
         // What a station has said itself is more exact than what can be seen from outside.
         let is_explained = self.nodes.iter().any(|it| it.was_warned_of);
+        if let Some((node, text)) = (0..self.nodes.len()).find_map(|it| self.too_far(it)) {
+            self.warn(node, &text);
+        }
         for node in 0..self.nodes.len() {
             if let Some(cause) = self
                 .why_stranded(node)
@@ -39,6 +43,27 @@ impl Engine<'_> {
     fn patience(&self, node: NodeId) -> Duration {
         let mac = &self.scenario.nodes[node].station.mac;
         Duration::from_secs(2) + mac.dtim_interval().duration() * 5 + mac.exchange_time() * 100
+    }
+
+    /// Only for a station that has had late answers, and reaches a neighbour whose answers must be.
+    fn too_far(&self, node: NodeId) -> Option<(NodeId, String)> {
+        let station = self.station(node)?;
+        let mac = &station.config().mac;
+        if station.mac_counters().late_answers == 0 || mac.timing != Timing::Standard {
+            return None;
+        }
+        let round_trip = |path: &Path<'_>| mac.bandwidth.sample_period() * 2 * path.delay.into();
+        let slot = mac.phy_timing().slot();
+        let path = (self.topology.find_paths(node).into_iter())
+            .find(|it| it.snr >= USABLE_SNR && round_trip(it) > slot)?;
+        let text = format!(
+            "{} is so far away that its acknowledgements come {:.1} us later, and only {} us are \
+             allowed; set timing = \"no-ack\", or \"stretched\" with a host_latency_us",
+            self.names.name(path.to),
+            round_trip(&path).as_secs_f64() * 1e6,
+            slot.as_micros(),
+        );
+        Some((node, text))
     }
 
     /// Only for a station that has long had no peer, although one of its mesh is in range both ways.

@@ -19,7 +19,8 @@ use crate::scenario::NodeId;
 use crate::traffic::packet::{ETHER_TYPE, Tag};
 
 impl Engine<'_> {
-    pub(super) fn sense(&mut self, node: NodeId, sensed: &Sensed) -> io::Result<()> {
+    /// Call [`Self::serve`] afterwards.
+    pub(super) fn sense(&mut self, node: NodeId, sensed: &Sensed) {
         if let Indication::Received(ppdu) = sensed {
             self.trace_hop(node, &ppdu.psdu);
         }
@@ -27,7 +28,6 @@ impl Engine<'_> {
         self.nodes[node].call(self.now, |station, now| {
             station.handle_indication(now, sensed.map(|time| clock.read(time), |it| &**it));
         });
-        self.serve(node)
     }
 
     pub(super) fn fire_timer(&mut self, node: NodeId) -> io::Result<()> {
@@ -62,7 +62,7 @@ impl Engine<'_> {
     /// Does all that `node`'s station asks for, and keeps its saturating flows supplied.
     pub(super) fn serve(&mut self, node: NodeId) -> io::Result<()> {
         loop {
-            match self.nodes[node].call(self.now, |it, _| it.poll()).flatten() {
+            match self.nodes[node].station.as_mut().and_then(|it| it.poll()) {
                 Some(Output::TxRequest(request)) => self.queue_on_radio(node, request),
                 Some(Output::Deliver(msdu)) => self.deliver(node, &msdu),
                 Some(Output::Event(event)) => self.announce(node, event)?,
@@ -99,7 +99,7 @@ impl Engine<'_> {
     /// whether it did.
     fn saturate(&mut self, node: NodeId) -> bool {
         let running = &mut self.nodes[node];
-        let Some(station) = &running.station else {
+        let (Some(station), false) = (&running.station, running.saturating.is_empty()) else {
             return false;
         };
         let ready = |(turn, &flow): (usize, &usize)| {
@@ -151,9 +151,9 @@ impl Engine<'_> {
 
     /// Notes from whom `node` got a flow's packet, if `psdu` is an intact frame that brings it one.
     fn trace_hop(&mut self, node: NodeId, psdu: &[u8]) {
-        let address = self.nodes[node].setup.station.address;
         if let Some((header, body)) = first_fragment(psdu)
-            && (header.receiver == address || header.receiver.is_group())
+            && (header.receiver.is_group()
+                || header.receiver == self.nodes[node].setup.station.address)
             && fcs::strip(psdu).is_some()
             && let Some(from) = self.names.node_of(header.transmitter)
             && let Some(tags) = self.nodes[from].tags.recall(&header, body)

@@ -73,7 +73,7 @@ pub(crate) struct Engine<'a> {
     names: Names<'a>,
     traffic: Vec<Traffic<'a>>,
     topology: Topology<'a>,
-    medium: Box<dyn Medium>,
+    pub(crate) medium: Box<dyn Medium<'a> + 'a>,
     outlet: Outlet<'a>,
     warnings: Vec<String>,
     warnings_omitted: u64,
@@ -88,7 +88,7 @@ impl<'a> Engine<'a> {
     pub(crate) fn new(scenario: &'a Scenario, observer: &'a mut dyn Observer) -> Self {
         let nodes = RunningNode::all(scenario);
         let clocks_ppm = nodes.iter().map(|running| running.clock.ppm);
-        let medium: Box<dyn Medium> = match scenario.medium {
+        let medium: Box<dyn Medium<'a> + 'a> = match scenario.medium {
             MediumKind::Frame => Box::new(FrameMedium::new(scenario)),
             MediumKind::Iq => Box::new(IqMedium::new(scenario, clocks_ppm, observer)),
         };
@@ -203,7 +203,8 @@ impl<'a> Engine<'a> {
                 self.transmit(&frame)?;
             }
             Task::Sense { life, node, sensed } if life == self.nodes[node].life => {
-                self.sense(node, &sensed)?;
+                self.sense(node, &sensed);
+                self.serve(node)?;
             }
             Task::Eap {
                 life,
@@ -271,27 +272,36 @@ impl<'a> Engine<'a> {
             (self.outlet.observer).sender(station, running.clock.read(self.now));
         }
         let paths = self.topology.paths(node, self.now);
-        (self.outlet.observer).hearers(&mut paths.iter().map(|path| (path.to, path.snr)));
+        let tuned = paths.iter().filter(|path| path.quarters == 0);
+        (self.outlet.observer).hearers(&mut tuned.map(|path| (path.to, path.snr)));
         self.medium.transmit(frame, paths, &mut self.outlet)?;
         self.record(node, || EventKind::Transmitted(frame.clone()));
         Ok(())
     }
 
     fn pass_on_sensed(&mut self) -> io::Result<()> {
+        if self.outlet.sensed.is_empty() {
+            return Ok(());
+        }
         let mut noticed = std::mem::take(&mut self.outlet.sensed);
-        for (node, sensed) in noticed.drain(..) {
-            if let Indication::Received(ppdu) = &sensed {
+        for (index, &(node, ref sensed)) in noticed.iter().enumerate() {
+            if let Indication::Received(ppdu) = sensed {
                 (self.outlet.observer).reception(node, ppdu.start - Instant::ZERO, &ppdu.psdu);
             }
             let RunningNode { life, timing, .. } = &self.nodes[node];
             let (life, due) = (*life, timing.reported_at(self.now));
-            if due == self.now {
-                self.sense(node, &sensed)?;
-            } else {
-                let sensed = Box::new(sensed);
+            if due > self.now {
+                let sensed = Box::new(sensed.clone());
                 self.tasks.push(due, Task::Sense { life, node, sensed });
+                continue;
+            }
+            self.sense(node, sensed);
+            // A station hears all of one moment before its answers are collected.
+            if noticed.get(index + 1).is_none_or(|next| next.0 != node) {
+                self.serve(node)?;
             }
         }
+        noticed.clear();
         self.outlet.sensed = noticed;
         Ok(())
     }

@@ -69,6 +69,8 @@ fn tags_in(header: &Header, plaintext: &[u8]) -> Option<Vec<Tag>> {
 
 /// The header and the body of a data frame that could start a packet.
 pub(super) fn first_fragment(psdu: &[u8]) -> Option<(Header, &[u8])> {
+    // Most frames are none, which the type field tells without parsing.
+    psdu.first().filter(|&control| control & 0x0c == 0x08)?;
     match Frame::parse(&psdu[..psdu.len().checked_sub(fcs::LEN)?]).ok()? {
         Frame::Data { header, body } if header.fragment == 0 => Some((header, body)),
         _ => None,

@@ -14,10 +14,7 @@ use crate::Observer;
 use crate::scenario::NodeId;
 use crate::topology::Path;
 pub(crate) use frame::FrameMedium;
-pub(crate) use iq::{IqMedium, LEAD_IN, NOISE_POWER, receiver};
-
-/// Energy detection: any signal this far above the noise makes the medium busy, on both media.
-const ENERGY_THRESHOLD_DB: f32 = 10.0;
+pub(crate) use iq::IqMedium;
 
 /// A frame on the air.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,12 +37,13 @@ pub struct AirFrame {
 }
 
 /// The air and every node's receiver. Calls come in the order of their times.
-pub(crate) trait Medium {
-    /// Puts `frame`, which starts now, on the air. Its sender hears nothing until it ends.
+pub(crate) trait Medium<'a> {
+    /// Puts `frame`, which starts now, on the air. Its sender hears nothing until it ends. The
+    /// `paths` come in the order of their delays.
     fn transmit(
         &mut self,
         frame: &AirFrame,
-        paths: &[Path<'_>],
+        paths: &[Path<'a>],
         out: &mut Outlet<'_>,
     ) -> io::Result<()>;
 
@@ -67,6 +65,9 @@ pub(crate) trait Medium {
         dozes: bool,
         out: &mut Outlet<'_>,
     ) -> io::Result<()>;
+
+    /// Allows it this many threads, which changes no result.
+    fn set_threads(&mut self, _threads: usize) {}
 
     /// Ends the run at `now`.
     fn finish(&mut self, _now: Instant, _out: &mut Outlet<'_>) -> io::Result<()> {

@@ -35,6 +35,8 @@ keys! {
     shadowing_db: Number(0.0, 20.0) = 0;
     /// weaker signals are neither received nor counted as interference
     cutoff_snr_db: Number(-100.0, 100.0) = -10;
+    /// signals between nodes with positions travel at the speed of light; without it they take no time
+    travel_time: Boolean = true;
 }
 
 const MAX_LINKS: usize = 200_000;
@@ -81,6 +83,8 @@ pub(crate) struct PathLoss {
     pub(crate) shadowing_db: f64,
     /// Weaker signals are neither received nor counted as interference.
     pub(crate) cutoff_snr_db: f64,
+    /// Whether signals take time to travel.
+    pub(crate) has_delay: bool,
     pub(crate) model: Arc<ChannelModel>,
 }
 
@@ -155,6 +159,7 @@ pub(super) fn read_path_loss(
         exponent: propagation::exponent.value_in(table)?,
         shadowing_db: propagation::shadowing_db.value_in(table)?,
         cutoff_snr_db: propagation::cutoff_snr_db.value_in(table)?,
+        has_delay: propagation::travel_time.value_in(table)?,
         model: Arc::default(),
     };
     if let Some(section) = section {

@@ -9,12 +9,15 @@ use softmesh_mac::Instant;
 use softmesh_phy::Channel;
 use softmesh_phy::impairment::ChannelModel;
 
+use crate::air::adjacent;
 use crate::scenario::{Link, NodeId, Position, Scenario};
 use crate::seed::{self, Purpose};
 use space::Space;
 
 /// How often moving nodes take their next position.
 const MOVEMENT_STEP: Duration = Duration::from_millis(10);
+
+const LIGHT_M_PER_S: f64 = 299_792_458.0;
 
 /// Longer lists of paths are made anew each time, so that memory stays linear in the nodes.
 const MAX_CACHED_PATHS: usize = 512;
@@ -25,10 +28,21 @@ pub(crate) struct Path<'a> {
     pub(crate) to: NodeId,
     /// The mean power over that of the noise, as a ratio.
     pub(crate) snr: f32,
+    /// The samples that a signal takes.
+    pub(crate) delay: u16,
+    /// How many quarters of the width the sender's channel lies above the hearer's.
+    pub(crate) quarters: i8,
     /// `None` for a channel that only attenuates.
     pub(crate) model: Option<&'a ChannelModel>,
     /// Decides the multipath, which is the same in both directions.
     pub(crate) seed: u64,
+}
+
+impl Path<'_> {
+    /// Whether all subcarriers have the same gain.
+    pub(crate) fn is_flat(&self) -> bool {
+        (self.model).is_none_or(|it| it.delay_spread_ns == 0.0 && it.taps.len() <= 1)
+    }
 }
 
 pub(crate) struct Topology<'a> {
@@ -84,7 +98,7 @@ impl<'a> Topology<'a> {
         }
     }
 
-    /// The nodes that hear a transmission which `from` starts at `now`.
+    /// The nodes that hear a transmission which `from` starts at `now`, nearest first.
     pub(crate) fn paths(&mut self, from: NodeId, now: Instant) -> &[Path<'a>] {
         let step = MOVEMENT_STEP.as_nanos() as u64;
         let time = self
@@ -92,10 +106,13 @@ impl<'a> Topology<'a> {
             .advance(Duration::from_nanos(now.as_nanos() / step * step));
         let cached = self.cache[from].take().filter(|cached| cached.0 == time);
         let fresh = cached.unwrap_or_else(|| (time, self.find_paths(from)));
-        let is_tuned = |path: &Path<'_>| self.channels[path.to] == self.channels[from];
+        let (channels, width) = (&self.channels, self.scenario.bandwidth());
+        let as_tuned = |path: &Path<'a>| {
+            let quarters = adjacent::quarters(channels[from], channels[path.to], width)?;
+            Some(Path { quarters, ..*path })
+        };
         if fresh.1.len() > MAX_CACHED_PATHS {
-            self.uncached = fresh.1;
-            self.uncached.retain(is_tuned);
+            self.uncached = fresh.1.iter().filter_map(as_tuned).collect();
             return &self.uncached;
         }
         let all = &self.cache[from].insert(fresh).1;
@@ -103,7 +120,7 @@ impl<'a> Topology<'a> {
             return all;
         }
         self.uncached.clear();
-        self.uncached.extend(all.iter().copied().filter(is_tuned));
+        self.uncached.extend(all.iter().filter_map(as_tuned));
         &self.uncached
     }
 
@@ -121,12 +138,18 @@ impl<'a> Topology<'a> {
             .filter(|&(to, _)| links.binary_search_by_key(&to, |link| link.to).is_err())
             .map(|(to, snr_db)| (to, snr_db, &*scenario.path_loss.model));
         let plain = ChannelModel::default();
-        listed
+        let samples_per_m = match scenario.path_loss.has_delay {
+            true => scenario.bandwidth().sample_rate_hz() / LIGHT_M_PER_S,
+            false => 0.0,
+        };
+        let mut paths: Vec<_> = listed
             .chain(by_distance)
             .filter(|&(to, ..)| !self.cut.contains(&[from, to]))
             .map(|(to, snr_db, model)| Path {
                 to,
                 snr: 10f64.powf(snr_db / 10.0) as f32,
+                delay: (self.space.distance_m(from, to) * samples_per_m).round() as u16,
+                quarters: 0,
                 model: Some(model).filter(|&model| *model != plain),
                 seed: seed::derive(
                     scenario.seed,
@@ -134,7 +157,10 @@ impl<'a> Topology<'a> {
                     &[from.min(to), from.max(to)],
                 ),
             })
-            .collect()
+            .collect();
+        paths.sort_by_key(|path| path.delay);
+        paths.shrink_to_fit();
+        paths
     }
 }
 

@@ -83,6 +83,12 @@ impl<'a> Space<'a> {
         }))
     }
 
+    /// Zero unless both have positions.
+    pub(super) fn distance_m(&self, a: NodeId, b: NodeId) -> f64 {
+        let places = (self.position(a, self.time)).zip(self.position(b, self.time));
+        places.map_or(0.0, |(here, there)| distance_m(here, there))
+    }
+
     /// The nodes that hear `from` above the cutoff, with their SNRs in dB.
     pub(super) fn within_range(&self, from: NodeId) -> impl Iterator<Item = (NodeId, f64)> {
         self.position(from, self.time)
@@ -101,8 +107,7 @@ impl<'a> Space<'a> {
 
     fn snr_db(&self, [a, b]: [NodeId; 2], here: Position, there: Position) -> Option<f64> {
         let loss = &self.scenario.path_loss;
-        let squares = (0..3).map(|axis| (here[axis] - there[axis]).powi(2));
-        let distance_m = Some(squares.sum::<f64>().sqrt()).filter(|&d| d <= self.range_m)?;
+        let distance_m = Some(distance_m(here, there)).filter(|&d| d <= self.range_m)?;
         let mut snr_db = loss.reference_snr_db - 10.0 * loss.exponent * distance_m.max(1.0).log10();
         if loss.shadowing_db > 0.0 {
             let seed = seed::derive(
@@ -129,4 +134,9 @@ impl<'a> Space<'a> {
             }
         }
     }
+}
+
+fn distance_m(here: Position, there: Position) -> f64 {
+    let squares = (0..3).map(|axis| (here[axis] - there[axis]).powi(2));
+    squares.sum::<f64>().sqrt()
 }

@@ -2,6 +2,7 @@
 
 mod engine;
 mod media;
+mod propagation;
 mod stepping;
 mod tcp;
 mod warnings;

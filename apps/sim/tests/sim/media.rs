@@ -1,9 +1,11 @@
 //! The `frame` medium beside the `iq` medium that it stands for.
 
 use std::io;
+use std::num::NonZeroUsize;
 
 use softmesh_phy::Sample;
-use softmesh_sim::Observer;
+use softmesh_sim::reference::small_scenario;
+use softmesh_sim::{Observer, Scenario, Simulation};
 
 use crate::{MEDIA, goodput, observe, run};
 
@@ -68,6 +70,37 @@ fn the_stronger_of_two_hidden_stations_captures_the_receiver() {
         let [strong, weak] = [0, 1].map(|flow| report.flows[flow].goodput_mbps);
         assert!(strong > 4.0 && weak < 0.5, "{medium}: {strong} and {weak}");
     }
+}
+
+#[test]
+fn goodput_agrees_on_a_generated_scenario_of_each_kind() {
+    for number in [6, 7, 8, 3, 4, 5] {
+        let scenario = small_scenario(number, 1.0);
+        let [frame, iq] = MEDIA.map(|medium| goodput(&run(medium, &scenario)));
+        assert!(
+            (frame / iq - 1.0).abs() < 0.1,
+            "frame {frame}, iq {iq} in\n{scenario}"
+        );
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let text = "medium = 'iq'
+        duration_s = 0.45
+        mesh = { clock_tolerance_ppm = 20 }
+        layout = { kind = 'line', count = 5, spacing_m = 30 }
+        propagation = { doppler_hz = 20, delay_spread_ns = 40 }
+        flow = [{ from = 'n1', to = 'n5', packets_per_s = 'saturate', start_s = 0.35 }]";
+    let scenario = Scenario::parse("test", text).unwrap();
+    let [alone, shared] = [1, 3].map(|threads| {
+        let mut simulation = Simulation::new(&scenario).unwrap();
+        simulation.set_threads(NonZeroUsize::new(threads).unwrap());
+        simulation.run_until(scenario.duration()).unwrap();
+        simulation.finish().unwrap()
+    });
+    assert!(alone.flows[0].delivered > 5);
+    assert_eq!(alone, shared);
 }
 
 #[test]

@@ -19,7 +19,7 @@ pub(crate) struct Args {
     /// Where to write the tables, in TOML
     #[arg(short, long, value_name = "OUT", default_value = "-")]
     output: PathBuf,
-    /// Frames to send at each SNR
+    /// Frames to send at each SNR in noise; under another frame it is a third as many
     #[arg(long, value_name = "N", default_value_t = 2000)]
     #[arg(value_parser = clap::value_parser!(u32).range(10..=50_000))]
     frames: u32,

@@ -10,6 +10,7 @@ mod sweep;
 
 use std::fmt::Display;
 use std::io::Write;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -18,7 +19,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use softmesh_phy::iq::sigmf::Pair;
 use softmesh_reports::simulation;
-use softmesh_sim::{Report, Scenario, ScenarioFile, Simulation};
+use softmesh_sim::{Report, Scenario, ScenarioFile, Simulation, workers};
 
 use crate::output::{self, OutputFile};
 use crate::{UsageError, interrupt, logs, terminal, units};
@@ -79,6 +80,9 @@ pub(crate) struct Args {
     /// Start the page's close-up of the air here [default: where there is most to see]
     #[arg(long, value_name = "SECONDS", requires = "report", value_parser = units::finite)]
     report_at: Option<f64>,
+    /// Use this many cores for a sweep or the iq medium; the results stay the same [default: all]
+    #[arg(long, value_name = "N", alias = "jobs")]
+    threads: Option<NonZeroUsize>,
     #[command(flatten)]
     sweep: sweep::Args,
 }
@@ -126,6 +130,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let started = Instant::now();
     interrupt::stops_service();
     let mut simulation = Simulation::with_observer(&scenario, &mut recorder)?;
+    simulation.set_threads(NonZeroUsize::try_from(workers::count(args.threads))?);
     simulation.run_while(|| !interrupt::is_requested())?;
     let is_whole = simulation.now() == scenario.duration();
     let report = simulation.finish()?;

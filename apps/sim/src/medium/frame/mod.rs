@@ -1,14 +1,14 @@
 //! The `frame` medium: transmissions are events, and receivers are a model of the real one.
 //!
-//! A transmission costs four visits to each node that hears it, and nothing at any other node.
+//! A transmission costs one visit to each node in range, three more to each that may notice it, and
+//! nothing at any other node.
 
-mod fading;
+mod level;
 mod radio;
-mod reception;
+mod signals;
 
 use std::io;
 use std::rc::Rc;
-use std::time::Duration;
 
 use softmesh_mac::Instant;
 use softmesh_phy::Bandwidth;
@@ -17,24 +17,35 @@ use super::{AirFrame, Medium, Outlet};
 use crate::queue::Queue;
 use crate::scenario::{NodeId, Scenario};
 use crate::topology::Path;
-use radio::Radio;
+use level::Levels;
+use radio::{HEADER_DUE, Radio, SENSE_DUE};
+use signals::Signal;
 
-/// Samples from a frame's start until the real receiver reports carrier sense, and its header.
-const SENSE_SAMPLES: u32 = 64;
-const HEADER_SAMPLES: u32 = 416;
-
-pub(crate) struct FrameMedium {
-    bandwidth: Bandwidth,
+pub(crate) struct FrameMedium<'a> {
+    period_ns: u64,
+    levels: Levels<'a>,
     radios: Vec<Radio>,
-    milestones: Queue<(Milestone, Rc<Flight>)>,
+    /// Each is due when it reaches its next hearer.
+    fronts: Queue<Front<'a>>,
+    flights: u32,
 }
 
-/// A frame on its way, and who hears it.
-struct Flight {
-    frame: Rc<AirFrame>,
-    hearers: Vec<NodeId>,
+/// A frame on its way, and the paths to those who may notice it, shortest first.
+struct Flight<'a> {
+    id: u32,
+    frame: AirFrame,
+    hearers: Vec<Path<'a>>,
 }
 
+/// One moment of a frame, as it travels outwards.
+struct Front<'a> {
+    milestone: Milestone,
+    flight: Rc<Flight<'a>>,
+    /// How many hearers it has passed.
+    passed: usize,
+}
+
+#[derive(Clone, Copy)]
 enum Milestone {
     Sense,
     Header,
@@ -43,72 +54,109 @@ enum Milestone {
     Sent,
 }
 
-impl FrameMedium {
+impl FrameMedium<'_> {
     pub(crate) fn new(scenario: &Scenario) -> Self {
-        let bandwidth = scenario.bandwidth();
-        let radio = |node| Radio::new(node, bandwidth, scenario.seed);
+        let bandwidth: Bandwidth = scenario.bandwidth();
+        let period_ns = bandwidth.sample_period().as_nanos() as u64;
+        let radio = |node| Radio::new(node, period_ns, scenario.seed);
         Self {
-            bandwidth,
+            period_ns,
+            levels: Levels::new(bandwidth),
             radios: (0..scenario.nodes.len()).map(radio).collect(),
-            milestones: Queue::new(),
+            fronts: Queue::new(),
+            flights: 0,
         }
-    }
-
-    fn after(&self, frame: &AirFrame, samples: u32) -> Instant {
-        instant(frame.start + self.bandwidth.sample_period() * samples)
     }
 }
 
-impl Medium for FrameMedium {
+impl<'a> Medium<'a> for FrameMedium<'a> {
     fn transmit(
         &mut self,
         frame: &AirFrame,
-        paths: &[Path<'_>],
+        paths: &[Path<'a>],
         out: &mut Outlet<'_>,
     ) -> io::Result<()> {
-        let frame = Rc::new(frame.clone());
-        self.radios[frame.node].start_sending(&frame, &mut out.sensed);
+        let [start, end] = [frame.start, frame.end].map(|time| time.as_nanos() as u64);
+        let (period_ns, middle) = (self.period_ns, (start + end) / 2 / self.period_ns);
+        self.flights = self.flights.wrapping_add(1);
+        self.radios[frame.node].start_sending(start, end, &mut out.sensed);
         let mut hearers = Vec::with_capacity(paths.len());
         for path in paths {
-            if self.radios[path.to].is_on() {
-                let level = fading::level(path, &frame, self.bandwidth);
-                self.radios[path.to].signal_starts(&frame, level);
-                hearers.push(path.to);
+            let radio = &mut self.radios[path.to];
+            if radio.is_on() {
+                let signal = Signal::new(
+                    self.flights,
+                    frame,
+                    [start, end].map(|time| time + u64::from(path.delay) * period_ns),
+                    path,
+                    self.levels.power(path, middle),
+                );
+                if radio.add(start, signal) {
+                    hearers.push(*path);
+                }
             }
         }
-        let due = self.after(&frame, SENSE_SAMPLES);
-        self.milestones
-            .push(due, (Milestone::Sense, Rc::new(Flight { frame, hearers })));
+        let nearest = hearers.first().map(|it| u64::from(it.delay) * period_ns);
+        let flight = Rc::new(Flight {
+            id: self.flights,
+            frame: frame.clone(),
+            hearers,
+        });
+        let at_nearest = |time| nearest.map(|delay| time + delay);
+        for (milestone, due) in [
+            (Milestone::Sense, at_nearest(start + SENSE_DUE * period_ns)),
+            (
+                Milestone::Header,
+                at_nearest(start + HEADER_DUE * period_ns),
+            ),
+            (Milestone::End, at_nearest(end)),
+            (Milestone::Sent, Some(end)),
+        ] {
+            if let Some(due) = due {
+                let front = Front {
+                    milestone,
+                    flight: flight.clone(),
+                    passed: 0,
+                };
+                self.fronts.push(Instant::from_nanos(due), front);
+            }
+        }
         Ok(())
     }
 
     fn next_due(&self) -> Option<Instant> {
-        self.milestones.next_due()
+        self.fronts.next_due()
     }
 
+    /// Visits the hearers that one front reaches at the same time.
     fn step(&mut self, out: &mut Outlet<'_>) -> io::Result<()> {
-        let Some((now, (milestone, flight))) = self.milestones.pop() else {
-            return Ok(());
-        };
-        let frame = &flight.frame;
-        let (visit, due, next): (fn(&mut _, &_, _, &mut _), _, _) = match milestone {
-            Milestone::Sense => (
-                Radio::sense,
-                self.after(frame, HEADER_SAMPLES),
-                Milestone::Header,
-            ),
-            Milestone::Header => (Radio::read_header, instant(frame.end), Milestone::End),
-            // Signals that end with the sender's own must be gone before it listens.
-            Milestone::End => (Radio::signal_ends, now, Milestone::Sent),
-            Milestone::Sent => {
-                self.radios[frame.node].update_carrier_sense(now, &mut out.sensed);
-                return Ok(());
+        let (radios, events) = (&mut self.radios, &mut out.sensed);
+        self.fronts.advance_first(|now, front| {
+            let (now, Flight { id, frame, hearers }) = (now.as_nanos(), &*front.flight);
+            if let Milestone::Sent = front.milestone {
+                radios[frame.node].update_carrier_sense(now, events);
+                return None;
             }
-        };
-        for &node in &flight.hearers {
-            visit(&mut self.radios[node], frame, now, &mut out.sensed);
-        }
-        self.milestones.push(due, (next, flight));
+            let delay = hearers[front.passed].delay;
+            for path in &hearers[front.passed..] {
+                if path.delay > delay {
+                    let further_ns = u64::from(path.delay - delay) * self.period_ns;
+                    return Some(Instant::from_nanos(now + further_ns));
+                }
+                let radio = &mut radios[path.to];
+                match front.milestone {
+                    Milestone::Sense => radio.sense(*id, now, events),
+                    Milestone::Header => radio.read_header(*id, now, events),
+                    _ => {
+                        let middle = (frame.start + frame.end).as_nanos() as u64 / 2;
+                        let subcarriers = || self.levels.subcarriers(path, middle / self.period_ns);
+                        radio.finish(*id, frame, subcarriers, now, events);
+                    }
+                }
+                front.passed += 1;
+            }
+            None
+        });
         Ok(())
     }
 
@@ -119,19 +167,11 @@ impl Medium for FrameMedium {
         dozes: bool,
         out: &mut Outlet<'_>,
     ) -> io::Result<()> {
-        self.radios[node].set_dozing(now, dozes, &mut out.sensed);
+        self.radios[node].set_dozing(now.as_nanos(), dozes, &mut out.sensed);
         Ok(())
     }
 
     fn reset(&mut self, node: NodeId, is_on: bool) {
         self.radios[node].reset(is_on);
     }
-}
-
-fn instant(since_start: Duration) -> Instant {
-    Instant::ZERO + since_start
-}
-
-fn decibels(ratio: f32) -> f32 {
-    10.0 * ratio.max(1e-12).log10()
 }

@@ -1,69 +1,60 @@
-//! A model of one node's receiver. Powers are ratios to the noise.
-//!
-//! The weights and margins are fitted to what the real receiver makes of two overlapping frames.
+//! A model of one node's receiver. Times are nanoseconds, and powers are ratios to the noise.
 
-use std::rc::Rc;
-use std::time::Duration;
-
-use rand::Rng;
 use rand_xoshiro::SplitMix64;
 use softmesh_mac::Instant;
-use softmesh_phy::{Bandwidth, RxPpdu, RxVector};
+use softmesh_phy::{RxPpdu, RxVector};
 
-use super::fading::Level;
-use super::reception::{Reception, Signal};
-use super::{decibels, instant};
-use crate::medium::{AirFrame, ENERGY_THRESHOLD_DB, Sensed};
+use super::level::Subcarriers;
+use super::signals::{Scene, Signal};
+use crate::air::decibels;
+use crate::medium::{AirFrame, Sensed};
 use crate::scenario::NodeId;
 use crate::seed::{self, Purpose};
-use crate::tables::ErrorModel;
+use crate::tables::{ErrorModel, Luck};
 
-/// A later frame takes the receiver over with a probability that is logistic in its SINR. This is
-/// the SINR for one half, and the SINR that multiplies the odds by e.
-const TAKEOVER_DB: f32 = -0.9;
-const TAKEOVER_SCALE_DB: f32 = 0.7;
-/// Frames whose preambles overlap spoil each other's synchronisation. The stronger survives that
-/// only if it has this many times the power.
-const RIVAL_MARGIN: f32 = 1.2;
-const PREAMBLE_SAMPLES: u32 = 320;
-/// Frames that start within a guard interval are twins: they pass for one frame and its echo.
-const GUARD_SAMPLES: u32 = 16;
+/// Samples from a frame's start until the real receiver reports carrier sense, and its header.
+pub(super) const SENSE_DUE: u64 = 64;
+pub(super) const HEADER_DUE: u64 = 416;
 
 type Events = Vec<(NodeId, Sensed)>;
 
 pub(super) struct Radio {
     node: NodeId,
-    period: Duration,
-    energy_threshold: f32,
+    period_ns: u64,
     errors: &'static ErrorModel,
     rng: SplitMix64,
     is_on: bool,
-    /// It sends, or dozes, until then.
-    deaf_until: Instant,
-    /// The latest end that a header has announced.
-    held_until: Instant,
     is_busy: bool,
+    /// It sends, or dozes, until then.
+    deaf_until: u64,
+    /// The latest end that a header has announced, or that a header is awaited by.
+    held_until: u64,
+    /// Those on the air, on their way, or over a frame that is still to be judged.
     signals: Vec<Signal>,
     reception: Option<Reception>,
-    /// A frame that will displace `reception` when its header is due.
-    challenger: Option<Reception>,
+}
+
+/// The frame whose header was read last.
+#[derive(Clone, Copy)]
+struct Reception {
+    id: u32,
+    start: u64,
+    header_sinr: f32,
 }
 
 impl Radio {
-    pub(super) fn new(node: NodeId, bandwidth: Bandwidth, seed: u64) -> Self {
+    pub(super) fn new(node: NodeId, period_ns: u64, seed: u64) -> Self {
         Self {
             node,
-            period: bandwidth.sample_period(),
-            energy_threshold: 10f32.powf(ENERGY_THRESHOLD_DB / 10.0),
+            period_ns,
             errors: ErrorModel::built_in(),
             rng: seed::rng(seed, Purpose::Receiver, &[node]),
             is_on: false,
-            deaf_until: Instant::ZERO,
-            held_until: Instant::ZERO,
             is_busy: false,
+            deaf_until: 0,
+            held_until: 0,
             signals: Vec::new(),
             reception: None,
-            challenger: None,
         }
     }
 
@@ -73,166 +64,170 @@ impl Radio {
 
     pub(super) fn reset(&mut self, is_on: bool) {
         self.signals.clear();
-        if self.deaf_until == Instant::MAX {
-            self.deaf_until = Instant::ZERO;
+        if self.deaf_until == u64::MAX {
+            self.deaf_until = 0;
         }
-        self.held_until = Instant::ZERO;
         (self.is_on, self.is_busy) = (is_on, false);
-        (self.reception, self.challenger) = (None, None);
+        (self.reception, self.held_until) = (None, 0);
     }
 
-    pub(super) fn set_dozing(&mut self, now: Instant, dozes: bool, events: &mut Events) {
-        (self.reception, self.challenger) = (None, None);
-        (self.is_busy, self.held_until) = (false, now);
-        self.deaf_until = if dozes { Instant::MAX } else { now };
+    pub(super) fn set_dozing(&mut self, now: u64, dozes: bool, events: &mut Events) {
+        (self.reception, self.is_busy, self.held_until) = (None, false, now);
+        self.deaf_until = if dozes { u64::MAX } else { now };
         self.update_carrier_sense(now, events);
     }
 
-    pub(super) fn start_sending(&mut self, frame: &AirFrame, events: &mut Events) {
-        let now = instant(frame.start);
-        (self.deaf_until, self.held_until) = (instant(frame.end), now);
-        self.challenger = None;
+    pub(super) fn start_sending(&mut self, now: u64, end: u64, events: &mut Events) {
+        (self.deaf_until, self.held_until) = (end, now);
         self.abandon(now, events);
         self.update_carrier_sense(now, events);
     }
 
-    pub(super) fn signal_starts(&mut self, frame: &Rc<AirFrame>, level: Level) {
-        self.settle(instant(frame.start));
-        self.signals.push(Signal {
-            frame: frame.clone(),
-            level,
-        });
+    /// Takes in a signal that has left its sender `now`. Returns whether the receiver may notice it,
+    /// and so needs the three calls below. Any other signal is only interference.
+    #[inline]
+    pub(super) fn add(&mut self, now: u64, mut signal: Signal) -> bool {
+        let undecided = now.saturating_sub(HEADER_DUE * self.period_ns);
+        let oldest = self
+            .reception
+            .map_or(undecided, |it| it.start.min(undecided));
+        self.signals.retain(|it| it.end > oldest);
+        let beside = self.signals.iter().filter(|it| it.end > signal.start);
+        let total = beside.fold(signal.power, |sum, it| sum + it.power);
+        let luck = Luck::draw(&mut self.rng);
+        let is_noticed =
+            signal.power >= self.errors.detection(luck) || total >= self.errors.energy_threshold;
+        signal.luck = is_noticed.then_some(luck);
+        self.signals.push(signal);
+        is_noticed
     }
 
-    /// The time has come to notice `frame`, by its preamble or its energy.
-    pub(super) fn sense(&mut self, frame: &Rc<AirFrame>, now: Instant, events: &mut Events) {
-        if instant(frame.start) >= self.deaf_until
-            && let Some(reception) = self.try_to_acquire(frame)
+    /// The time has come to notice the signal `id`, by its preamble or its energy.
+    pub(super) fn sense(&mut self, id: u32, now: u64, events: &mut Events) {
+        if let Some((scene, luck)) = self.heard_whole(id)
+            && scene.is_detected(now, luck)
         {
-            match self.reception {
-                Some(ref current)
-                    if !current
-                        .signal
-                        .starts_within(self.period * PREAMBLE_SAMPLES, frame) =>
-                {
-                    self.challenger = Some(reception);
-                }
-                None if self.challenger.is_some() => self.challenger = Some(reception),
-                _ => self.reception = Some(reception),
-            }
+            let header_due = scene.own.start + HEADER_DUE * self.period_ns;
+            self.held_until = self.held_until.max(header_due);
         }
         self.update_carrier_sense(now, events);
     }
 
-    pub(super) fn read_header(&mut self, frame: &Rc<AirFrame>, now: Instant, events: &mut Events) {
-        if let Some(challenger) = self.challenger.take_if(|it| it.signal.is(frame)) {
-            self.abandon(instant(frame.start), events);
-            self.reception = Some(challenger);
-        }
-        self.settle(now);
-        let Some(reception) = self.reception.as_ref().filter(|it| it.signal.is(frame)) else {
-            return;
+    pub(super) fn read_header(&mut self, id: u32, now: u64, events: &mut Events) {
+        let followed = self.reception.map(|it| (it.id, it.header_sinr));
+        let read = self
+            .heard_whole(id)
+            .and_then(|(scene, luck)| Some((*scene.own, scene.read_header(followed, luck)?)));
+        let Some((Signal { start, end, .. }, header_sinr)) = read else {
+            if self.reception.is_none() && self.held_until == now {
+                self.report_error(now, events);
+            }
+            return self.update_carrier_sense(now, events);
         };
-        if self.survives(self.errors.header_hazard(reception.header_sinr_db())) {
-            let (start, end) = (instant(frame.start), instant(frame.end));
-            self.held_until = self.held_until.max(end);
-            events.push((self.node, Sensed::RxStart { start, end }));
-        } else {
-            self.abandon(now, events);
+        self.abandon(start, events);
+        self.held_until = self.held_until.max(end);
+        self.update_carrier_sense(now, events);
+        self.reception = Some(Reception {
+            id,
+            start,
+            header_sinr,
+        });
+        let [start, end] = [start, end].map(Instant::from_nanos);
+        events.push((self.node, Sensed::RxStart { start, end }));
+    }
+
+    /// The signal `id`, which carries `frame`, ends `now`.
+    pub(super) fn finish(
+        &mut self,
+        id: u32,
+        frame: &AirFrame,
+        subcarriers: impl FnOnce() -> Option<Subcarriers>,
+        now: u64,
+        events: &mut Events,
+    ) {
+        if let Some(reception) = self.reception.take_if(|it| it.id == id) {
+            match self.read_payload(reception, frame, subcarriers()) {
+                Some(sinr) => {
+                    let vector = RxVector::new(frame.vector, decibels(sinr));
+                    let [start, end] = [reception.start, now].map(Instant::from_nanos);
+                    let ppdu = RxPpdu::new(start, end, vector, frame.psdu.clone());
+                    events.push((self.node, Sensed::Received(ppdu)));
+                }
+                None => self.report_error(now, events),
+            }
+        }
+        if self.is_busy {
             self.update_carrier_sense(now, events);
         }
     }
 
-    pub(super) fn signal_ends(&mut self, frame: &Rc<AirFrame>, end: Instant, events: &mut Events) {
-        self.settle(end);
-        self.signals.retain(|signal| !signal.is(frame));
-        if let Some(reception) = self.reception.take_if(|it| it.signal.is(frame)) {
-            let outcome = match self.survives(reception.payload_hazard()) {
-                true => {
-                    let vector = RxVector::new(frame.vector, reception.header_sinr_db());
-                    Sensed::Received(RxPpdu::new(
-                        instant(frame.start),
-                        end,
-                        vector,
-                        frame.psdu.clone(),
-                    ))
-                }
-                false => Sensed::RxError { end, cause: None },
-            };
-            events.push((self.node, outcome));
-        }
-        if self.is_busy {
-            self.update_carrier_sense(end, events);
-        }
-    }
-
     /// Reports a change of carrier sense.
-    pub(super) fn update_carrier_sense(&mut self, now: Instant, events: &mut Events) {
-        let has_energy = || 1.0 + self.power_of(|_| true) >= self.energy_threshold;
-        let is_held = self.followed().is_some() || now < self.held_until;
-        let is_busy = now >= self.deaf_until && (is_held || has_energy());
-        match (std::mem::replace(&mut self.is_busy, is_busy), is_busy) {
-            (false, true) => events.push((self.node, Sensed::Busy { since: now })),
-            (true, false) => events.push((self.node, Sensed::Idle { since: now })),
-            _ => {}
+    pub(super) fn update_carrier_sense(&mut self, now: u64, events: &mut Events) {
+        let is_busy = now >= self.deaf_until && (now < self.held_until || self.has_energy(now));
+        if std::mem::replace(&mut self.is_busy, is_busy) != is_busy {
+            let since = Instant::from_nanos(now);
+            let change = match is_busy {
+                true => Sensed::Busy { since },
+                false => Sensed::Idle { since },
+            };
+            events.push((self.node, change));
         }
     }
 
-    /// The latest frame that the receiver has turned to.
-    fn followed(&self) -> Option<&Reception> {
-        self.challenger.as_ref().or(self.reception.as_ref())
+    /// It takes a signal that was noticed, since only the end of such a one leads to a new look.
+    fn has_energy(&self, now: u64) -> bool {
+        let sensed_by = now.saturating_sub(SENSE_DUE * self.period_ns);
+        let on_air = (self.signals.iter()).filter(|it| it.start <= sensed_by && it.end > now);
+        let (total, is_noticed) = on_air.fold((0.0, false), |(sum, any), it| {
+            (sum + it.power, any || it.luck.is_some())
+        });
+        is_noticed && total >= self.errors.energy_threshold
     }
 
-    /// Draws whether the receiver turns to `frame`, whose preamble is arriving.
-    fn try_to_acquire(&mut self, frame: &Rc<AirFrame>) -> Option<Reception> {
-        let signal = self.signals.iter().find(|signal| signal.is(frame))?.clone();
-        let power = signal.level.power;
-        let [guard, preamble] =
-            [GUARD_SAMPLES, PREAMBLE_SAMPLES].map(|samples| self.period * samples);
-        let within = |span| self.power_of(|it| !it.is(frame) && it.starts_within(span, frame));
-        let [twins, rivals, others] = [guard, preamble, Duration::MAX].map(within);
-        // Twins' preambles add up.
-        let sinr_db = decibels((power + twins) / (1.0 + (others - twins).max(0.0)));
-        let hazard = match self.challenger.as_mut().or(self.reception.as_mut()) {
-            None => self.errors.detection_hazard(sinr_db),
-            Some(current) if current.signal.starts_within(preamble, frame) => {
-                let is_stronger = power > current.signal.level.power;
-                if current.signal.level.power < RIVAL_MARGIN * power {
-                    current.spoil();
-                }
-                is_stronger.then_some(0.0)?
-            }
-            Some(_) => ((TAKEOVER_DB - sinr_db) / TAKEOVER_SCALE_DB).exp().ln_1p(),
+    /// The signal `id` and its luck, if the receiver has listened since it began.
+    fn heard_whole(&self, id: u32) -> Option<(Scene<'_>, Luck)> {
+        let own = self.signals.iter().rfind(|it| it.id == id)?;
+        let luck = own.luck.filter(|_| own.start >= self.deaf_until)?;
+        let scene = Scene {
+            own,
+            all: &self.signals,
+            period_ns: self.period_ns,
+            errors: self.errors,
         };
-        let is_spoilt = power < RIVAL_MARGIN * rivals;
-        self.survives(hazard)
-            .then(|| Reception::new(signal, self.period, twins, is_spoilt, &mut self.rng))
+        Some((scene, luck))
     }
 
-    fn abandon(&mut self, end: Instant, events: &mut Events) {
+    /// The SINR to report, if the payload is intact.
+    fn read_payload(
+        &mut self,
+        reception: Reception,
+        frame: &AirFrame,
+        subcarriers: Option<Subcarriers>,
+    ) -> Option<f32> {
+        let mut rng = self.rng.clone();
+        let (scene, _) = self.heard_whole(reception.id)?;
+        if subcarriers.is_none() && scene.is_ample() {
+            return Some(reception.header_sinr);
+        }
+        let (power, [alone, needed]) = (scene.own.power, scene.payload_needs(&mut rng));
+        self.rng = rng;
+        let Some(Subcarriers { snrs, spread_ns }) = subcarriers else {
+            return (power >= needed).then_some(reception.header_sinr);
+        };
+        // Interference lowers all subcarriers alike.
+        let effective = (self.errors).effective_snr(frame.rate, spread_ns, &snrs, alone / needed);
+        let mean = snrs.iter().sum::<f32>() / 52.0;
+        (effective >= alone).then_some(reception.header_sinr * mean / power)
+    }
+
+    fn abandon(&mut self, end: u64, events: &mut Events) {
         if self.reception.take().is_some() {
-            events.push((self.node, Sensed::RxError { end, cause: None }));
+            self.report_error(end, events);
         }
     }
 
-    /// Charges the receptions for the time up to `now`, over which the interference was constant.
-    fn settle(&mut self, now: Instant) {
-        for reception in self.reception.iter_mut().chain(&mut self.challenger) {
-            let others = self
-                .signals
-                .iter()
-                .filter(|it| !it.is(&reception.signal.frame));
-            let power: f32 = others.map(|other| other.level.power).sum();
-            reception.endure(power, now, self.errors);
-        }
-    }
-
-    fn power_of(&self, counts: impl Fn(&Signal) -> bool) -> f32 {
-        let counted = self.signals.iter().filter(|signal| counts(signal));
-        counted.map(|signal| signal.level.power).sum()
-    }
-
-    fn survives(&mut self, hazard: f32) -> bool {
-        hazard == 0.0 || self.rng.random::<f32>() < (-hazard).exp()
+    fn report_error(&self, end: u64, events: &mut Events) {
+        let end = Instant::from_nanos(end);
+        events.push((self.node, Sensed::RxError { end, cause: None }));
     }
 }

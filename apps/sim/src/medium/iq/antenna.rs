@@ -1,40 +1,29 @@
 //! One node's receiver and the signals that reach it.
 
 use std::io;
-use std::ops::Range;
-use std::rc::Rc;
 
 use softmesh_mac::Instant;
 use softmesh_phy::impairment::{ChannelModel, ChannelStream, GaussianNoise, Impairment};
 use softmesh_phy::{Bandwidth, Indication, Receiver, RxEvent, Sample};
 
-use super::{NOISE_POWER, receiver};
+use super::arrival::Arrival;
+use crate::air::{LEAD_IN, NOISE_POWER, receiver};
 use crate::medium::Outlet;
 use crate::scenario::{NodeId, Scenario};
 use crate::seed::{self, Purpose};
 
-/// Samples of noise that a receiver hears before a signal that follows idle air.
-pub(crate) const LEAD_IN: u64 = 160;
-/// The receiver can have events to report for this many samples after a signal starts or ends.
-const AFTER_START: u64 = 544;
-const AFTER_END: u64 = 96;
-/// It is fed in fine steps during those samples, and otherwise in steps of less than a slot.
-const FINE_STEP: u64 = 16;
+/// Samples after a signal's start within which it may be sensed, and after which its header has
+/// usually been read.
+const SENSED_WITHIN: u64 = 192;
+const HEADER_READ: u64 = 480;
+/// A frame is reported this many samples after the end that its header announced, at the latest.
+const END_REPORTED: u64 = 40;
+/// The receiver is fed in fine steps while carrier sense is about to change, and otherwise in steps
+/// of less than a slot. Within a frame whose header it has read, nothing happens that could not wait.
+const FINE_STEP: u64 = 32;
 const COARSE_STEP: u64 = 160;
-const RECORDING_CHUNK: u64 = 8192;
-
-/// A transmission as it reaches the antenna.
-pub(super) struct Arrival {
-    pub(super) start: u64,
-    pub(super) samples: Rc<Vec<Sample>>,
-    pub(super) gain: Sample,
-}
-
-impl Arrival {
-    fn end(&self) -> u64 {
-        self.start + self.samples.len() as u64
-    }
-}
+/// Samples that are made at a time. They stay in the first-level cache.
+const CHUNK: u64 = 1024;
 
 pub(super) struct Antenna {
     receiver: Receiver,
@@ -82,15 +71,18 @@ struct Reporter {
     node: NodeId,
     bandwidth: Bandwidth,
     is_busy: bool,
-    /// Where the latest SIGNAL field said that its frame ends.
-    announced_end: u64,
+    /// Where the frame that is being received ends, by its SIGNAL field.
+    announced_end: Option<u64>,
+    unreported: Vec<Indication<Instant>>,
 }
 
 struct Recording {
     /// Fills what the receiver skips. It is a stream of its own, so recording changes no result.
     idle_noise: GaussianNoise,
-    written: u64,
-    total: u64,
+    /// At most a frame's worth.
+    unwritten: Vec<Sample>,
+    /// How many more the run has room for.
+    left: u64,
 }
 
 impl Antenna {
@@ -115,24 +107,31 @@ impl Antenna {
                 node,
                 bandwidth,
                 is_busy: false,
-                announced_end: 0,
+                announced_end: None,
+                unreported: Vec::new(),
             },
-            recording: recorded.map(|total| Recording {
+            recording: recorded.map(|left| Recording {
                 idle_noise: noise(Purpose::IdleNoise),
-                written: 0,
-                total,
+                unwritten: Vec::new(),
+                left,
             }),
         }
     }
 
-    /// Adds a signal that starts now.
-    pub(super) fn add(&mut self, arrival: Arrival, out: &mut Outlet<'_>) -> io::Result<()> {
-        if self.is_idle() {
-            self.skip_to(arrival.start.saturating_sub(LEAD_IN), out)?;
+    /// Adds a signal that has left its sender `now`.
+    pub(super) fn add(
+        &mut self,
+        now: u64,
+        arrival: Arrival,
+        out: &mut Outlet<'_>,
+    ) -> io::Result<()> {
+        if self.is_dozing {
+            self.skip_to(now, out)?;
+        } else if self.is_idle() {
+            self.skip_to(now.saturating_sub(LEAD_IN), out)?;
         }
-        let start = arrival.start;
         self.arrivals.push(arrival);
-        self.catch_up(start, out)
+        Ok(())
     }
 
     pub(super) fn set_dozing(
@@ -142,8 +141,7 @@ impl Antenna {
         out: &mut Outlet<'_>,
     ) -> io::Result<()> {
         self.catch_up(now, out)?;
-        self.receiver.finish(&mut |_| {});
-        (self.reporter.is_busy, self.is_dozing) = (false, dozes);
+        self.forget(dozes);
         Ok(())
     }
 
@@ -154,16 +152,24 @@ impl Antenna {
     }
 
     pub(super) fn catch_up(&mut self, now: u64, out: &mut Outlet<'_>) -> io::Result<()> {
-        match self.is_idle() {
-            true => self.skip_to(now, out),
-            false => self.listen_until(now, out),
+        if self.is_idle() {
+            return self.skip_to(now, out);
         }
+        self.listen_until(now);
+        self.hand_over(out)
     }
 
     pub(super) fn reset(&mut self) {
         self.arrivals.clear();
-        self.receiver.finish(&mut |_| {});
-        (self.reporter.is_busy, self.is_dozing) = (false, false);
+        self.forget(false);
+    }
+
+    /// How many samples before `now` are still to be heard.
+    pub(super) fn backlog(&self, now: u64) -> u64 {
+        match self.is_idle() {
+            true => 0,
+            false => now.saturating_sub(self.position),
+        }
     }
 
     /// The sample up to which to listen next, unless the air is idle.
@@ -171,53 +177,56 @@ impl Antenna {
         if self.is_idle() {
             return None;
         }
-        let after = |edge, length| edge..edge + length;
-        let eventful = (self.arrivals.iter())
-            .flat_map(|signal| {
-                [
-                    after(signal.start, AFTER_START),
-                    after(signal.end(), AFTER_END),
-                ]
-            })
-            .chain([after(self.reporter.announced_end, AFTER_END)]);
-        let quiet_until = eventful
-            .filter(|span: &Range<u64>| span.end > self.position)
-            .fold(self.position + COARSE_STEP - FINE_STEP, |until, span| {
-                until.min(span.start)
-            });
-        Some(quiet_until.max(self.position) + FINE_STEP)
+        let (position, is_busy) = (self.position, self.reporter.is_busy);
+        let at_latest = match self.reporter.announced_end.map(|end| end + END_REPORTED) {
+            Some(reported) if reported > position => reported,
+            _ if self.arrivals.is_empty() && self.interference.is_none() => position + FINE_STEP,
+            _ => position + COARSE_STEP,
+        };
+        let edges = self.arrivals.iter().flat_map(|it| {
+            let is_new = !is_busy && position < it.start + SENSED_WITHIN;
+            let sensed = is_new.then(|| position.max(it.start + FINE_STEP) + FINE_STEP);
+            [sensed, Some(it.start + HEADER_READ), Some(it.due)]
+        });
+        let ahead = edges.flatten().filter(|&edge| edge > position);
+        Some(ahead.fold(at_latest, u64::min))
     }
 
-    pub(super) fn listen_until(&mut self, now: u64, out: &mut Outlet<'_>) -> io::Result<()> {
-        let first = self.position;
-        if now <= first {
-            return Ok(());
-        }
-        self.buffer.clear();
-        self.buffer.resize((now - first) as usize, Sample::ZERO);
-        self.noise.apply(&mut self.buffer);
-        for signal in &self.arrivals {
-            let ahead = signal.start.saturating_sub(first) as usize;
-            let behind = first.saturating_sub(signal.start) as usize;
-            let sums = self.buffer.get_mut(ahead..).unwrap_or_default();
-            for (sum, sample) in sums
-                .iter_mut()
-                .zip(signal.samples.get(behind..).unwrap_or_default())
-            {
-                *sum += sample * signal.gain;
+    /// Runs the receiver. What it finds waits for [`Self::hand_over`].
+    pub(super) fn listen_until(&mut self, now: u64) {
+        self.arrivals.iter_mut().for_each(Arrival::distort);
+        for first in (self.position..now).step_by(CHUNK as usize) {
+            self.buffer.clear();
+            (self.buffer).resize(CHUNK.min(now - first) as usize, Sample::ZERO);
+            self.noise.apply(&mut self.buffer);
+            for arrival in &self.arrivals {
+                arrival.add_to(first, &mut self.buffer);
+            }
+            if let Some(interference) = &mut self.interference {
+                interference.apply(&mut self.buffer);
+            }
+            (self.receiver).push(&self.buffer, &mut |event| self.reporter.note(event, now));
+            if let Some(recording) = &mut self.recording {
+                recording.unwritten.extend_from_slice(&self.buffer);
             }
         }
-        if let Some(interference) = &mut self.interference {
-            interference.apply(&mut self.buffer);
+        self.arrive_at(now.max(self.position));
+    }
+
+    pub(super) fn hand_over(&mut self, out: &mut Outlet<'_>) -> io::Result<()> {
+        let node = self.reporter.node;
+        for indication in self.reporter.unreported.drain(..) {
+            (out.sensed).push((node, indication.map(|time| time, |psdu| psdu[..].into())));
         }
-        (self.receiver).push(&self.buffer, &mut |event| {
-            self.reporter.report(event, now, out)
-        });
-        self.arrive_at(now);
-        match &mut self.recording {
-            Some(recording) => recording.write(self.reporter.node, &self.buffer, out),
-            None => Ok(()),
-        }
+        let Some(recording) = &mut self.recording else {
+            return Ok(());
+        };
+        // A transmission may outlast the run.
+        let count = (recording.unwritten.len() as u64).min(recording.left);
+        recording.left -= count;
+        let written = (out.observer).antenna(node, &recording.unwritten[..count as usize]);
+        recording.unwritten.clear();
+        written
     }
 
     fn is_idle(&self) -> bool {
@@ -225,21 +234,25 @@ impl Antenna {
         self.is_dozing || (is_quiet && !self.reporter.is_busy)
     }
 
+    fn forget(&mut self, dozes: bool) {
+        self.receiver.finish(&mut |_| {});
+        (self.reporter.is_busy, self.reporter.announced_end) = (false, None);
+        self.is_dozing = dozes;
+    }
+
     fn skip_to(&mut self, end: u64, out: &mut Outlet<'_>) -> io::Result<()> {
         let now = self.position;
         if end <= now {
             return Ok(());
         }
-        (self.receiver).skip(end - now, &mut |event| {
-            self.reporter.report(event, now, out)
-        });
+        (self.receiver).skip(end - now, &mut |event| self.reporter.note(event, now));
         self.arrive_at(end);
         if self.recording.is_none() && self.interference.is_none() {
-            return Ok(());
+            return self.hand_over(out);
         }
-        for first in (now..end).step_by(RECORDING_CHUNK as usize) {
+        for first in (now..end).step_by(CHUNK as usize) {
             self.buffer.clear();
-            (self.buffer).resize(RECORDING_CHUNK.min(end - first) as usize, Sample::ZERO);
+            (self.buffer).resize(CHUNK.min(end - first) as usize, Sample::ZERO);
             if let Some(recording) = &mut self.recording {
                 recording.idle_noise.apply(&mut self.buffer);
             }
@@ -247,46 +260,34 @@ impl Antenna {
                 interference.apply(&mut self.buffer);
             }
             if let Some(recording) = &mut self.recording {
-                recording.write(self.reporter.node, &self.buffer, out)?;
+                recording.unwritten.extend_from_slice(&self.buffer);
             }
+            self.hand_over(out)?;
         }
         Ok(())
     }
 
     fn arrive_at(&mut self, position: u64) {
         self.position = position;
-        self.arrivals
-            .retain(|signal| signal.end() + AFTER_END > position);
-    }
-}
-
-impl Recording {
-    fn write(&mut self, node: NodeId, samples: &[Sample], out: &mut Outlet<'_>) -> io::Result<()> {
-        // A transmission may outlast the run.
-        let count = (samples.len() as u64).min(self.total - self.written);
-        self.written += count;
-        out.observer.antenna(node, &samples[..count as usize])
+        self.arrivals.retain(|signal| signal.end() > position);
     }
 }
 
 impl Reporter {
-    fn report(&mut self, event: RxEvent<'_>, now: u64, out: &mut Outlet<'_>) {
+    fn note(&mut self, event: RxEvent<'_>, now: u64) {
         let Some(indication) = event.indication(self.bandwidth) else {
             return;
         };
+        // The receiver's positions are estimates, and only a header may speak of the future.
+        let mut latest = now;
         match indication {
             Indication::Busy { .. } => self.is_busy = true,
             Indication::Idle { .. } => self.is_busy = false,
-            Indication::RxStart { end, .. } => self.announced_end = end,
-            _ => {}
+            Indication::RxStart { end, .. } => (self.announced_end, latest) = (Some(end), u64::MAX),
+            _ => self.announced_end = None,
         }
-        // The receiver's positions are estimates, and only a header may speak of the future.
-        let latest = match indication {
-            Indication::RxStart { .. } => u64::MAX,
-            _ => now,
-        };
         let period_ns = self.bandwidth.sample_period().as_nanos() as u64;
         let time = |sample: u64| Instant::from_nanos(sample.min(latest) * period_ns);
-        (out.sensed).push((self.node, indication.map(time, |&psdu| psdu.into())));
+        (self.unreported).push(indication.map(time, |psdu| psdu.to_vec()));
     }
 }

@@ -2,7 +2,6 @@
 
 mod rows;
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -48,9 +47,6 @@ pub(super) struct Args {
     /// Write the rows as JSON Lines
     #[arg(long, value_name = "OUT")]
     pub(super) jsonl: Option<PathBuf>,
-    /// Use this many cores; the rows stay the same [default: all]
-    #[arg(long, value_name = "N", alias = "jobs")]
-    threads: Option<NonZeroUsize>,
 }
 
 impl Args {
@@ -110,6 +106,6 @@ fn options(args: &super::Args) -> Options {
     options.each_flow = flags.each_flow;
     options.counters = flags.counter.clone();
     options.shard = flags.shard;
-    options.threads = flags.threads;
+    options.threads = args.threads;
     options
 }
