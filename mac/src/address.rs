@@ -23,6 +23,7 @@ impl MacAddress {
     }
 
     /// A number that sorts as the address does.
+    #[inline]
     pub(crate) const fn to_u64(self) -> u64 {
         let [a, b, c, d, e, f] = self.0;
         u64::from_be_bytes([0, 0, a, b, c, d, e, f])

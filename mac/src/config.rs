@@ -153,11 +153,10 @@ impl MacConfig {
     /// The time between beacons. Under stretched timing each beacon costs several long slots, so
     /// this is the first multiple of `beacon_interval` that spans 100 of them.
     pub fn effective_beacon_interval(&self) -> Tu {
-        let intervals = self.intervals();
-        if !intervals.stretched {
+        if self.timing != Timing::Stretched {
             return self.beacon_interval;
         }
-        let least = Tu::from_duration(intervals.slot * 100).0.max(1);
+        let least = Tu::from_duration(self.intervals().slot * 100).0.max(1);
         Tu(least
             .next_multiple_of(self.beacon_interval.0.max(1))
             .min(65_535))

@@ -72,6 +72,8 @@ mod tsf;
 pub mod wire;
 
 pub use address::{MacAddress, ParseAddressError};
+#[doc(hidden)]
+pub use address_map::AddressMap;
 pub use backoff::Backoff;
 pub use config::{Access, ConfigError, MacConfig, RateSelection};
 pub use counters::MacCounters;

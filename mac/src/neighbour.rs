@@ -1,6 +1,7 @@
 //! What is kept about each station in range.
 
 use std::panic::AssertUnwindSafe;
+use std::time::Duration;
 
 use softmesh_phy::{RxVector, TxVector};
 
@@ -16,22 +17,30 @@ const MAX_STRANGERS: usize = 256;
 /// Eight user priorities, and a traffic stream for each.
 const PRIORITIES: usize = 16;
 
+/// Rate control is told of a frame if the SNR has moved by this much, or after this long.
+const NEWS_DB: f32 = 0.05;
+const NEWS_INTERVAL: Duration = Duration::from_millis(500);
+
+/// What every frame touches comes first, in one cache line.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Neighbour {
+    last_heard: Option<Instant>,
+    snr: Snr,
+    /// What rate control was last told, and when it is next told in any case.
+    told: (Snr, Instant),
     is_peer: bool,
-    /// The wrapper keeps `Mac` unwind safe.
-    rate_control: AssertUnwindSafe<Box<dyn RateControl>>,
-    pub(crate) hidden_loss: HiddenLoss,
     /// Whether it has peers that this station cannot hear.
     pub(crate) has_hidden_peers: bool,
-    snr: Snr,
     /// Under scheduled timing, rate control is given this in place of the recent SNR.
-    forecast: Option<Forecast>,
-    last_heard: Option<Instant>,
+    forecast: Option<Box<Forecast>>,
     /// Frames given up since it last acknowledged anything.
     consecutive_failures: u32,
     /// When it was last heard sending data, to anyone.
     last_data: Option<Instant>,
+    /// The wrapper keeps `Mac` unwind safe.
+    rate_control: AssertUnwindSafe<Box<dyn RateControl>>,
+    pub(crate) hidden_loss: HiddenLoss,
     next_sequence: [SequenceNumber; PRIORITIES],
     /// The last sequence and fragment number for each priority, then for frames without one.
     last_received: [Option<(SequenceNumber, u8)>; PRIORITIES + 1],
@@ -50,11 +59,15 @@ impl Neighbour {
     pub(crate) fn hear(&mut self, now: Instant, vector: &RxVector) {
         let gap = self.last_heard.replace(now).map(|last| now - last);
         self.snr.update(vector.snr_db, gap);
-        let mut snr = self.snr;
+        let (mut snr, (told, due)) = (self.snr, self.told);
         if let Some(forecast) = &mut self.forecast {
             snr.recent_db = forecast.update(now, snr.recent_db);
         }
-        self.rate_control.hear(now, vector, snr);
+        let change_db = (snr.recent_db - told.recent_db).abs() + (snr.mean_db - told.mean_db).abs();
+        if change_db > NEWS_DB || now >= due {
+            self.told = (snr, now + NEWS_INTERVAL);
+            self.rate_control.hear(now, vector, snr);
+        }
     }
 
     pub(crate) fn last_heard(&self) -> Option<Instant> {
@@ -191,7 +204,8 @@ impl Neighbours {
                 hidden_loss: HiddenLoss::default(),
                 has_hidden_peers: false,
                 snr: Snr::default(),
-                forecast: self.forecasts.then(Forecast::default),
+                forecast: self.forecasts.then(Box::default),
+                told: Default::default(),
                 last_heard: None,
                 consecutive_failures: 0,
                 last_data: None,

@@ -12,7 +12,6 @@ pub const EVENT_TARGET: &str = "softmesh_events";
 
 /// The span that a driver enters for each call of a station, with the time on the station's clock
 /// in seconds. It has the highest level, so that it is there whenever anything is logged.
-#[inline]
 pub fn station_span(name: &str, now: Instant) -> Span {
     let micros = || now.as_nanos() / 1000;
     tracing::error_span!(

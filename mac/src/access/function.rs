@@ -61,6 +61,10 @@ impl AccessFunction {
         self.backlogged
     }
 
+    pub(super) fn is_counting(&self) -> bool {
+        self.slots.is_some()
+    }
+
     pub(super) fn set_backlogged(&mut self, backlogged: bool) {
         self.backlogged = backlogged;
     }

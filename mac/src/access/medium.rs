@@ -32,6 +32,7 @@ enum Eifs {
 
 impl Medium {
     /// Since when, or from when on, the medium is free. `None` while there is a carrier.
+    #[inline]
     pub(super) fn free_from(&self) -> Option<Instant> {
         let eifs = match self.eifs {
             Eifs::Until(end) => end,

@@ -36,6 +36,10 @@ pub(crate) struct Contention {
     intervals: Intervals,
     medium: Medium,
     backoffs: Vec<AccessFunction>,
+    /// Whether any function has something to send, and whether any may have slots left to count.
+    /// Most frames that a station hears find neither.
+    is_backlogged: bool,
+    is_counting: bool,
     dither: Option<Dither>,
     /// No slot is counted while this station waits for a response.
     paused: bool,
@@ -58,6 +62,8 @@ impl Contention {
                 Access::Edca => AccessCategory::ALL.map(Some).map(backoff).into(),
                 Access::Dcf => vec![backoff(None)],
             },
+            is_backlogged: false,
+            is_counting: false,
             dither: (!config.acknowledges()).then(|| Dither::new(config)),
             paused: false,
             idle_slots: MOST_IDLE_SLOTS,
@@ -160,19 +166,23 @@ impl Contention {
             }
             backoff.set_backlogged(backlogged);
         }
+        self.is_backlogged = self.backoffs.iter().any(AccessFunction::is_backlogged);
+        self.is_counting |= self.is_backlogged;
     }
 
     /// When the next transmission must be decided on, if the medium stays as it is.
     #[inline]
     pub(crate) fn next_decision(&self) -> Option<Instant> {
-        let mut waiting = self
+        self.is_backlogged.then(|| self.first_expiry())?
+    }
+
+    fn first_expiry(&self) -> Option<Instant> {
+        let free = self.free_from()?;
+        let waiting = self
             .backoffs
             .iter()
             .filter(|backoff| backoff.is_backlogged());
-        let first = waiting.next()?;
-        let free = self.free_from()?;
-        let expiries = waiting.map(|backoff| backoff.expiry(free));
-        Some(expiries.fold(first.expiry(free), Instant::min) - self.intervals.lead)
+        Some(waiting.map(|backoff| backoff.expiry(free)).min()? - self.intervals.lead)
     }
 
     /// The functions that may transmit on a decision made at `now`.
@@ -209,12 +219,14 @@ impl Contention {
 
     /// Starts a new backoff, whether or not there is more to send.
     pub(crate) fn back_off(&mut self, now: Instant, function: Function) {
+        self.is_counting = true;
         self.backoffs[function].draw(now + self.intervals.lead, &mut self.random);
     }
 
     /// Replaces the backoff that was just drawn by a fixed one, long enough for `rivals` other
     /// stations to go first. If all do so after each success, they take turns without colliding.
     pub(crate) fn take_turns(&mut self, function: Function, rivals: usize) {
+        self.is_counting = true;
         self.backoffs[function].set_to_mean_or(u16::try_from(2 * rivals).unwrap_or(u16::MAX));
     }
 
@@ -234,25 +246,36 @@ impl Contention {
         }
     }
 
+    #[inline]
     fn free_from(&self) -> Option<Instant> {
         self.medium.free_from().filter(|_| !self.paused)
     }
 
+    #[inline]
     fn freeze(&mut self, busy: Instant) {
-        let Some(free) = self.free_from().filter(|free| *free < busy) else {
-            return;
-        };
-        let Intervals { sifs, slot, .. } = self.intervals;
-        if busy > free + sifs + slot {
+        if let Some(free) = self.free_from().filter(|free| *free < busy) {
+            self.count_slots(free, busy);
+        }
+    }
+
+    fn count_slots(&mut self, free: Instant, busy: Instant) {
+        let nanos = |span: Duration| span.as_nanos() as i64 as f32;
+        let idle = (busy.as_nanos() - free.as_nanos()) as i64 as f32;
+        let slots = (idle - nanos(self.intervals.sifs)) / nanos(self.intervals.slot);
+        if slots > 1.0 {
             // Counted from the end of best effort's AIFS.
-            let slots = (busy - (free + sifs + slot * 3)).div_duration_f32(slot);
-            self.idle_slots += (slots.min(MOST_IDLE_SLOTS) - self.idle_slots) / IDLE_MEMORY;
+            let slots = (slots - 3.0).clamp(0.0, MOST_IDLE_SLOTS);
+            self.idle_slots += (slots - self.idle_slots) / IDLE_MEMORY;
+        }
+        if !self.is_counting {
+            return;
         }
         // Others transmit on a slot boundary, give or take clock error: the slot before it counts.
         let busy = busy + self.intervals.phy.cca_time();
         for backoff in &mut self.backoffs {
             backoff.freeze(free, busy);
         }
+        self.is_counting = self.backoffs.iter().any(AccessFunction::is_counting);
     }
 
     fn sensed_end(&self, waveform_end: Instant) -> Instant {

@@ -204,6 +204,7 @@ impl Mac {
     }
 
     /// Takes an event from the PHY. A PPDU ends with its waveform: the MAC adds the signal extension.
+    #[inline]
     pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         self.advance(now);
         match event {
@@ -257,9 +258,10 @@ impl Mac {
             Some(exchange) => Some(exchange.timeout),
             None => self.contention.next_decision(),
         };
-        let timers = [medium, self.beaconing.next_tbtt()].into_iter().flatten();
-        let waits = (self.release_at.min(self.queues.resume_at())).min(self.tdma.due);
-        let first = timers.fold(self.agreements_due.min(waits), Instant::min);
+        let first = (medium.unwrap_or(Instant::MAX))
+            .min(self.beaconing.next_tbtt().unwrap_or(Instant::MAX))
+            .min(self.release_at.min(self.queues.resume_at()))
+            .min(self.agreements_due.min(self.tdma.due));
         (first != Instant::MAX).then_some(first.max(self.now))
     }
 

@@ -111,10 +111,14 @@ impl Mac {
     }
 
     /// Carries out the change that waits, if it can be done now.
+    #[inline]
     pub(super) fn follow_radio(&mut self) {
-        let Some(radio) = self.tuner.wanted.filter(|_| self.is_between_exchanges()) else {
-            return;
-        };
+        if let Some(radio) = self.tuner.wanted.filter(|_| self.is_between_exchanges()) {
+            self.change_radio(radio);
+        }
+    }
+
+    fn change_radio(&mut self, radio: Radio) {
         let before = std::mem::replace(&mut self.tuner.state, radio);
         self.tuner.wanted = None;
         let channel = match radio {

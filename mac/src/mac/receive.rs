@@ -38,6 +38,7 @@ impl Mac {
         }
     }
 
+    #[inline(never)]
     pub(super) fn receive(&mut self, reception: &Reception) {
         self.frame_began(reception.start, reception.end);
         let Some(bytes) = fcs::strip(reception.psdu) else {

@@ -39,13 +39,19 @@ impl<'a> Elements<'a> {
     /// The body of the first element with this `id`.
     #[inline]
     pub fn get(&self, id: u8) -> Option<&'a [u8]> {
+        self.find_body(id, Some)
+    }
+
+    /// The first thing that `read` makes of the body of an element with this `id`.
+    #[inline]
+    pub fn find_body<T>(&self, id: u8, read: impl Fn(&'a [u8]) -> Option<T>) -> Option<T> {
         let mut rest = self.0.rest();
         loop {
             let (&[found, len], after) = rest.split_first_chunk()?;
             let body;
             (body, rest) = after.split_at_checked(len.into())?;
-            if found == id {
-                return Some(body);
+            if found == id && let Some(value) = read(body) {
+                return Some(value);
             }
         }
     }

@@ -26,6 +26,7 @@ pub enum Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// Reads a frame that has no FCS.
+    #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
         let mut reader = Reader::new(bytes);
         let control = FrameControl(reader.u16()?);

@@ -188,6 +188,7 @@ impl Header {
     }
 
     /// Reads what follows Frame Control.
+    #[inline]
     pub(super) fn parse(control: FrameControl, reader: &mut Reader) -> Result<Self, ParseError> {
         let (is_data, is_qos) = match control.kind() {
             FrameKind::Data(subtype) => (true, subtype & SUBTYPE_QOS != 0),

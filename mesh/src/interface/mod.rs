@@ -223,6 +223,7 @@ impl Interface {
     }
 
     /// Whether [`Self::step`] may have work after an event that only the MAC has seen.
+    #[inline]
     pub(crate) fn follows_mac(&self) -> bool {
         self.mac().has_output()
             || self.scanner.is_some()
@@ -244,6 +245,7 @@ impl Interface {
         }
     }
 
+    #[inline(never)]
     fn follow_mac(&mut self, env: &mut Env, output: MacOutput) -> InterfaceEvent {
         match output {
             MacOutput::Frame(received) if !self.has_left => {

@@ -14,6 +14,7 @@ use crate::env::Env;
 const BEACONS_BEFORE_SCANNING: u8 = 20;
 
 impl Interface {
+    #[inline]
     pub(crate) fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         match event {
             Indication::Busy { since } => self.idle.handle_busy(since),

@@ -56,6 +56,7 @@ impl Station {
     }
 
     /// Takes in something that the PHY noticed, in any format.
+    #[inline]
     pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         self.env.set_now(now);
         let interface = &mut self.interfaces[InterfaceId::FIRST];
@@ -109,6 +110,12 @@ impl Station {
     #[inline]
     pub fn poll(&mut self) -> Option<Output> {
         self.env.poll_output()
+    }
+
+    /// Whether [`Self::poll`] has anything.
+    #[inline]
+    pub fn has_output(&self) -> bool {
+        self.env.has_output()
     }
 
     /// The settings.
@@ -172,6 +179,7 @@ impl Station {
 
     /// Lets each mechanism follow what the others did, until nothing is pending. Changes of peers
     /// come first and then those of paths, so that no frame is routed by outdated knowledge.
+    #[inline(never)]
     fn settle(&mut self) {
         while self.interfaces.ids().any(|id| self.follow_peer_change(id))
             || (self.routing.has_steps() && self.with_routing(Routing::step))

@@ -33,6 +33,7 @@ const TIMERS: [Timer; 13] = [
 
 impl Station {
     /// When [`Self::handle_timeout`] is next needed.
+    #[inline]
     pub fn poll_timeout(&self) -> Option<Instant> {
         debug_assert!((self.settled_until).is_none_or(|it| it == self.deadline_above_macs()));
         let above = (self.settled_until).unwrap_or_else(|| self.deadline_above_macs());
@@ -43,6 +44,7 @@ impl Station {
         Some(macs.fold(above, Instant::min)).filter(|&it| it != Instant::MAX)
     }
 
+    #[inline(never)]
     pub(super) fn deadline_above_macs(&self) -> Instant {
         let mut first = Instant::MAX;
         for timer in TIMERS {

@@ -55,10 +55,16 @@ impl<'a> Beacon<'a> {
         if elements.get(id::MESH_ID).is_none() {
             return Ok(None);
         }
-        Ok(Some(Self {
-            advertisement: Advertisement::parse(elements)?,
+        let plain = Self {
             channel: Field::find(elements, Element::DS_PARAMETER_SET)?,
             tim: elements.get(Element::TIM),
+            ..Self::new(Advertisement::parse(elements)?, 0)
+        };
+        // Each search for an element that is not there reads all that are.
+        if elements.clone().map_while(Result::ok).all(is_in_every_beacon) {
+            return Ok(Some(plain));
+        }
+        Ok(Some(Self {
             rsn: elements.get(id::RSN),
             awake_window_tu: Field::find(elements, id::AWAKE_WINDOW)?,
             channel_switch: ChannelSwitch::parse(elements)?,
@@ -66,6 +72,7 @@ impl<'a> Beacon<'a> {
             reservations: MdaAdvertisement::parse(elements)?,
             time_offset: ElementType::TimeOffset.read(elements)?,
             precedence: ElementType::Precedence.read(elements)?,
+            ..plain
         }))
     }
 
@@ -107,5 +114,14 @@ impl<'a> Beacon<'a> {
         if let Some(switch) = self.channel_switch {
             switch.emit_vendor(out);
         }
+    }
+}
+
+fn is_in_every_beacon(Element { id, body }: Element<'_>) -> bool {
+    let is = |kind: ElementType| kind.content(body).is_some();
+    match id {
+        Element::VENDOR_SPECIFIC => is(ElementType::Timing) || is(ElementType::Offers),
+        Element::SSID | Element::SUPPORTED_RATES | Element::DS_PARAMETER_SET | Element::TIM => true,
+        _ => id == id::MESH_ID || id == id::MESH_CONFIGURATION,
     }
 }

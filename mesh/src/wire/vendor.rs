@@ -66,17 +66,15 @@ impl ActionType {
 
 impl ElementType {
     /// The content of the vendor-specific element with this `body`, if it is of this type.
+    #[inline]
     pub(super) fn content(self, body: &[u8]) -> Option<&[u8]> {
-        body.strip_prefix(&IDENTIFIER)?.strip_prefix(&[self as u8])
+        let ([a, b, c], (prefix, content)) = (IDENTIFIER, body.split_first_chunk()?);
+        (*prefix == [a, b, c, self as u8]).then_some(content)
     }
 
     /// The content of the first element of this type.
     pub(super) fn find<'a>(self, elements: &Elements<'a>) -> Option<&'a [u8]> {
-        elements
-            .clone()
-            .flatten()
-            .filter(|element| element.id == Element::VENDOR_SPECIFIC)
-            .find_map(|element| self.content(element.body))
+        elements.find_body(Element::VENDOR_SPECIFIC, |body| self.content(body))
     }
 
     pub(super) fn read<T: Field>(self, elements: &Elements<'_>) -> Result<Option<T>, ParseError> {

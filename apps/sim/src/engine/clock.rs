@@ -10,6 +10,7 @@ pub(super) struct Clock {
 
 impl Clock {
     /// What the clock reads at the true time `time`.
+    #[inline]
     pub(super) fn read(self, time: Instant) -> Instant {
         if self.ppm == 0.0 {
             return time;
@@ -19,6 +20,7 @@ impl Clock {
     }
 
     /// The true time, to a nanosecond, at which the clock has reached `reading`.
+    #[inline]
     pub(super) fn time_of(self, reading: Instant) -> Instant {
         if self.ppm == 0.0 {
             return reading;

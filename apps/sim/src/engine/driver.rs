@@ -20,14 +20,23 @@ use crate::traffic::packet::{ETHER_TYPE, Tag};
 
 impl Engine<'_> {
     /// Call [`Self::serve`] afterwards.
+    #[inline]
     pub(super) fn sense(&mut self, node: NodeId, sensed: &Sensed) {
-        if let Indication::Received(ppdu) = sensed {
+        if let Indication::Received(ppdu) = sensed
+            && self.may_be_for(node, &ppdu.psdu)
+        {
             self.trace_hop(node, &ppdu.psdu);
         }
         let clock = self.nodes[node].clock;
         self.nodes[node].call(self.now, |station, now| {
             station.handle_indication(now, sensed.map(|time| clock.read(time), |it| &**it));
         });
+    }
+
+    /// Whether `psdu` is a data frame for `node` or a group, which tells without parsing.
+    fn may_be_for(&self, node: NodeId, psdu: &[u8]) -> bool {
+        matches!(psdu, &[control, _, _, _, a, b, c, d, e, f, ..] if control & 0x0c == 0x08
+            && (a & 1 == 1 || [a, b, c, d, e, f] == self.nodes[node].setup.station.address.0))
     }
 
     pub(super) fn fire_timer(&mut self, node: NodeId) -> io::Result<()> {
@@ -60,7 +69,28 @@ impl Engine<'_> {
     }
 
     /// Does all that `node`'s station asks for, and keeps its saturating flows supplied.
+    #[inline]
     pub(super) fn serve(&mut self, node: NodeId) -> io::Result<()> {
+        let running = &mut self.nodes[node];
+        let Some(station) = &running.station else {
+            return Ok(());
+        };
+        if station.has_output() || !running.saturating.is_empty() {
+            self.take_outputs(node)?;
+        }
+        // A timer that has moved later is left in the queue, and set anew when it fires.
+        let running = &mut self.nodes[node];
+        if let Some(due) = running.station.as_ref().and_then(|it| it.poll_timeout()) {
+            let due = running.clock.time_of(due).max(self.now);
+            if running.timer.is_none_or(|timer| due < timer) {
+                running.timer = Some(due);
+                self.tasks.push(due, Task::Timer(node));
+            }
+        }
+        Ok(())
+    }
+
+    fn take_outputs(&mut self, node: NodeId) -> io::Result<()> {
         loop {
             match self.nodes[node].station.as_mut().and_then(|it| it.poll()) {
                 Some(Output::TxRequest(request)) => self.queue_on_radio(node, request),
@@ -76,23 +106,9 @@ impl Engine<'_> {
                 Some(Output::Eap(request)) => self.ask_server(node, &request),
                 Some(_) => {}
                 None if self.saturate(node) => {}
-                None => break,
+                None => return Ok(()),
             }
         }
-        // A timer that has moved later is left in the queue, and set anew when it fires.
-        let running = &mut self.nodes[node];
-        if let Some(due) = running
-            .station
-            .as_ref()
-            .and_then(|station| station.poll_timeout())
-        {
-            let due = running.clock.time_of(due).max(self.now);
-            if running.timer.is_none_or(|timer| due < timer) {
-                running.timer = Some(due);
-                self.tasks.push(due, Task::Timer(node));
-            }
-        }
-        Ok(())
     }
 
     /// Sends one packet for the saturating flows and TCP ends at `node`, in turn, and returns
@@ -152,8 +168,6 @@ impl Engine<'_> {
     /// Notes from whom `node` got a flow's packet, if `psdu` is an intact frame that brings it one.
     fn trace_hop(&mut self, node: NodeId, psdu: &[u8]) {
         if let Some((header, body)) = first_fragment(psdu)
-            && (header.receiver.is_group()
-                || header.receiver == self.nodes[node].setup.station.address)
             && fcs::strip(psdu).is_some()
             && let Some(from) = self.names.node_of(header.transmitter)
             && let Some(tags) = self.nodes[from].tags.recall(&header, body)

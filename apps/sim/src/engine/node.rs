@@ -9,6 +9,7 @@ use softmesh_mesh::{ReservationInfo, Security, Station};
 use softmesh_phy::Channel;
 use softmesh_settings::logs::station_span;
 use softmesh_settings::radius::{Connection, Server};
+use tracing::level_filters::LevelFilter;
 
 use super::RunError;
 use super::clock::Clock;
@@ -130,7 +131,8 @@ impl<'a> RunningNode<'a> {
         call: impl FnOnce(&mut Station, Instant) -> T,
     ) -> Option<T> {
         let (station, now) = (self.station.as_mut()?, self.clock.read(now));
-        let _span = station_span(&self.setup.name, now).entered();
+        let _span = (LevelFilter::current() != LevelFilter::OFF)
+            .then(|| station_span(&self.setup.name, now).entered());
         Some(call(station, now))
     }
 

@@ -33,18 +33,36 @@ impl Luck {
     const WORST: Self = Self(0.0);
     const MEDIAN: Self = Self(-LOG_ODDS[0] / KNOT_STEP);
 
+    /// One is needed for each node in range of each frame, so all but the tails come from a table.
     #[inline]
     pub(crate) fn draw(rng: &mut impl RngCore) -> Self {
+        const SHIFT: u32 = 22;
+        const TAIL: usize = 16;
+        static QUANTILES: [Luck; 1 << (31 - SHIFT)] = {
+            let (mut table, mut index) = ([Luck::WORST; 1 << (31 - SHIFT)], 0);
+            while index < table.len() {
+                table[index] = Luck::at((2 * index as i32 + 1) << (SHIFT - 1));
+                index += 1;
+            }
+            table
+        };
         let bits = (rng.next_u32() >> 1) as i32;
+        match (bits >> SHIFT) as usize {
+            index if (TAIL..QUANTILES.len() - TAIL).contains(&index) => QUANTILES[index],
+            _ => Self::at(bits),
+        }
+    }
+
+    /// The luck that the share `bits / i32::MAX` of all frames fall short of.
+    const fn at(bits: i32) -> Self {
         let log_odds = rough_ln(bits as f32) - rough_ln((i32::MAX - bits) as f32);
-        let place = (log_odds - LOG_ODDS[0]) * KNOT_STEP.recip();
+        let place = (log_odds - LOG_ODDS[0]) / KNOT_STEP;
         Self(place.clamp(0.0, KNOTS as f32 - 1.001))
     }
 }
 
-/// The natural logarithm to 0.001, from a float's exponent and a cubic in its mantissa. One is
-/// needed for each node in range of each frame.
-fn rough_ln(value: f32) -> f32 {
+/// The natural logarithm to 0.001, from a float's exponent and a cubic in its mantissa.
+const fn rough_ln(value: f32) -> f32 {
     let scaled = value.to_bits() as i32;
     let fraction = (scaled & 0x7f_ffff) as f32 / (1 << 23) as f32;
     let bend = fraction * (1.0 - fraction) * (0.4229 - 0.1592 * fraction);
@@ -131,6 +149,15 @@ impl ErrorModel {
         let curves = &self.payload[Mcs::from(rate).index() * LENGTHS.len()..];
         let below = usize::from(bytes > LENGTHS[1] as f32);
         at_length(&curves[below..], &LENGTHS[below..], bytes, luck)
+    }
+
+    /// Whether that much is no more than `snr`. The curve of the next longer payload mostly decides it.
+    #[inline]
+    pub(crate) fn is_intact(&self, rate: Rate, bytes: usize, luck: Luck, snr: f32) -> bool {
+        let curves = &self.payload[Mcs::from(rate).index() * LENGTHS.len()..];
+        let longer = LENGTHS.iter().position(|&it| it >= bytes);
+        longer.is_some_and(|it| snr >= curves[it].at(luck))
+            || snr >= self.payload(rate, bytes as f32, luck)
     }
 
     /// The power that they need where other frames of `power` cover them. `luck` is against the
@@ -262,9 +289,10 @@ impl Needs {
         }))
     }
 
+    #[inline]
     fn at(&self, Luck(place): Luck) -> f32 {
-        let knot = (place as u32 as usize).min(KNOTS - 2);
-        self.0[knot] + (self.0[knot + 1] - self.0[knot]) * (place - knot as f32)
+        let knot = usize::from(place as u8).min(KNOTS - 2);
+        self.0[knot] + (self.0[knot + 1] - self.0[knot]) * (place - f32::from(knot as u8))
     }
 }
 

@@ -13,7 +13,7 @@ impl Peers {
     /// Lifts the bar on `address` and opens a link to it, unless there is one.
     pub(crate) fn open(&mut self, env: &mut Env, address: MacAddress) -> Result<(), CommandError> {
         let has_room = self.has_room(env);
-        let neighbour = self.neighbours.get_mut(&address);
+        let neighbour = self.neighbours.get_mut(address);
         let neighbour = neighbour.ok_or(CommandError::UnknownNeighbour(address))?;
         (neighbour.is_barred, neighbour.open_after) = (false, env.now());
         match neighbour.refusal {
@@ -34,7 +34,7 @@ impl Peers {
         egress: &mut Egress,
         address: MacAddress,
     ) -> Result<(), CommandError> {
-        let neighbour = self.neighbours.get_mut(&address);
+        let neighbour = self.neighbours.get_mut(address);
         neighbour
             .ok_or(CommandError::UnknownNeighbour(address))?
             .is_barred = true;
@@ -45,7 +45,7 @@ impl Peers {
     /// Closes every peering.
     pub(crate) fn close_all(&mut self, env: &mut Env, egress: &mut Egress) {
         self.has_left = true;
-        for address in self.neighbours.keys().copied().collect::<Vec<_>>() {
+        for address in self.neighbours.values().map(|it| it.address).collect::<Vec<_>>() {
             self.cancel(env, egress, address);
         }
     }

@@ -84,10 +84,10 @@ impl Peers {
         let is_beside =
             is_secured && neighbour.is_peer() && neighbour.instance.as_ref().is_some_and(is_new);
         let known = match is_beside {
-            true => &neighbour.successor,
-            false => &neighbour.instance,
+            true => neighbour.successor.as_deref(),
+            false => neighbour.instance.as_ref(),
         };
-        let known = known.as_ref().map(|it| (it.local_id, it.state, is_new(it)));
+        let known = known.map(|it| (it.local_id, it.state, is_new(it)));
         if is_beside {
             self.verify(env, peer);
         }

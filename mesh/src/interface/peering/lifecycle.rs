@@ -1,5 +1,7 @@
 //! The life of a link instance: made, run, authorised, replaced and removed.
 
+use std::collections::BTreeSet;
+
 use rand::Rng;
 use softmesh_mac::{Instant, Mac, MacAddress};
 
@@ -35,7 +37,7 @@ impl Peers {
 
     /// Notes a protected frame from `peer`.
     pub(crate) fn handle_proof(&mut self, peer: MacAddress) {
-        if let Some(neighbour) = self.neighbours.get_mut(&peer) {
+        if let Some(neighbour) = self.neighbours.get_mut(peer) {
             neighbour.verification = None;
         }
     }
@@ -52,7 +54,7 @@ impl Peers {
 
     /// Makes sure, by protected questions, that `peer` still has the link.
     pub(crate) fn verify(&mut self, env: &Env, peer: MacAddress) {
-        if let Some(neighbour) = self.neighbours.get_mut(&peer)
+        if let Some(neighbour) = self.neighbours.get_mut(peer)
             && neighbour.is_peer()
             && neighbour.instances().any(|it| it.answers_link_reports)
         {
@@ -88,7 +90,7 @@ impl Peers {
         let has_room = self.has_room(env);
         let is_free = self
             .neighbours
-            .get(&peer)
+            .get(peer)
             .is_some_and(|it| match it.is_peer() {
                 true => it.successor.is_none(),
                 false => has_room && it.instance.is_none() && it.refusal.is_none() && !it.is_barred,
@@ -100,7 +102,7 @@ impl Peers {
     }
 
     pub(super) fn instance(&mut self, link: LinkInstance) -> Option<&mut Instance> {
-        self.neighbours.get_mut(&link.peer)?.instance_mut(link.id)
+        self.neighbours.get_mut(link.peer)?.instance_mut(link.id)
     }
 
     /// A name that no instance has. Zero is left out, as the draft takes it to mean "unknown".
@@ -119,13 +121,11 @@ impl Peers {
 
     /// Makes the neighbour's instance, or the successor of the one that it has.
     pub(super) fn create_instance(&mut self, env: &mut Env, link: LinkInstance, open_at: Instant) {
-        let mut aid = 1;
-        while self.all_instances().any(|other| other.aid == aid) {
-            aid += 1;
-        }
+        let taken: BTreeSet<_> = self.all_instances().map(|it| it.aid).collect();
+        let aid = (1..).find(|it| !taken.contains(it)).unwrap_or_default();
         let neighbour = self.entry(env, link.peer);
         if let Some(first) = &neighbour.instance {
-            neighbour.successor = Some(Instance::new(link.id, first.aid, open_at));
+            neighbour.successor = Some(Box::new(Instance::new(link.id, first.aid, open_at)));
             self.successors += 1;
         } else {
             neighbour.instance = Some(Instance::new(link.id, aid, open_at));
@@ -136,14 +136,14 @@ impl Peers {
 
     /// Drops an instance. Its successor, if it has one, moves up.
     pub(super) fn remove_instance(&mut self, env: &mut Env, mac: &mut Mac, link: LinkInstance) {
-        let Some(neighbour) = self.neighbours.get_mut(&link.peer) else {
+        let Some(neighbour) = self.neighbours.get_mut(link.peer) else {
             return;
         };
         match neighbour.successor.take() {
             Some(successor) => {
                 self.successors -= 1;
                 if successor.local_id != link.id {
-                    neighbour.instance = Some(successor);
+                    neighbour.instance = Some(*successor);
                 }
             }
             None => {
@@ -176,7 +176,7 @@ impl Peers {
         cause: Option<PeerLoss>,
     ) {
         let ours = self.advertisement(env);
-        let Some(neighbour) = self.neighbours.get_mut(&link.peer) else {
+        let Some(neighbour) = self.neighbours.get_mut(link.peer) else {
             return;
         };
         let (is_peer, has_successor) = (neighbour.is_peer(), neighbour.successor.is_some());

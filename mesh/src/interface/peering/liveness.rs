@@ -78,7 +78,7 @@ pub(super) struct Liveness {
     /// Frames left unanswered since then.
     failures: u32,
     last_failure: Instant,
-    probing: Option<Probing>,
+    probing: Option<Box<Probing>>,
 }
 
 /// A moment on both clocks.
@@ -143,11 +143,11 @@ impl Liveness {
             time: env.now(),
             quiet,
         };
-        let probing = self.probing.get_or_insert(Probing {
+        let probing = self.probing.get_or_insert_with(|| Box::new(Probing {
             start: now,
             last_probe: None,
-            next_check: env.now(),
-        });
+            next_check: now.time,
+        }));
         if env.now() < probing.next_check {
             return Some(probing.next_check);
         }

@@ -14,10 +14,10 @@ mod queries;
 mod selection;
 mod verification;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::{Instant, Mac, MacAddress, PowerMode, Tu};
+use softmesh_mac::{AddressMap, Instant, Mac, MacAddress, PowerMode, Tu};
 use softmesh_phy::Rate;
 
 pub(crate) use liveness::IdleClock;
@@ -75,7 +75,7 @@ pub(crate) enum PeerChange {
 /// The table of neighbours, with a link instance for each that is or is becoming a peer.
 #[derive(Debug)]
 pub(crate) struct Peers {
-    neighbours: BTreeMap<MacAddress, Neighbour>,
+    neighbours: AddressMap<Neighbour>,
     security: SecurityProtocol,
     pacing: Pacing,
     /// Neighbours with an instance, those with a second one, and those that are peers.
@@ -97,7 +97,7 @@ pub(crate) struct Peers {
 impl Peers {
     pub(crate) fn new(env: &mut Env, security: SecurityProtocol) -> Self {
         Self {
-            neighbours: BTreeMap::new(),
+            neighbours: AddressMap::default(),
             pacing: Pacing::new(env, security.is_secured()),
             security,
             instances: 0,
@@ -223,7 +223,7 @@ impl Peers {
     pub(crate) fn handle_failure(&mut self, env: &Env, mac: &Mac, receiver: MacAddress) {
         if let Some(peer) = self
             .neighbours
-            .get_mut(&receiver)
+            .get_mut(receiver)
             .filter(|known| known.is_peer())
         {
             peer.liveness.handle_failure(env, mac, receiver);
@@ -238,8 +238,8 @@ impl Peers {
         self.deadline = Instant::MAX;
         let mut due = Vec::new();
         let stride = env.config().beacon_stride();
-        for (&peer, neighbour) in &mut self.neighbours {
-            for instance in neighbour.instance.iter().chain(&neighbour.successor) {
+        for (peer, neighbour) in self.neighbours.iter_mut() {
+            for instance in neighbour.instance.iter().chain(neighbour.successor.as_deref()) {
                 let id = instance.local_id;
                 let next = if instance.is_authorised {
                     let patience =
@@ -272,7 +272,7 @@ impl Peers {
     }
 
     fn entry(&mut self, env: &mut Env, address: MacAddress) -> &mut Neighbour {
-        if self.neighbours.len() >= MAX_NEIGHBOURS && !self.neighbours.contains_key(&address) {
+        if self.neighbours.len() >= MAX_NEIGHBOURS && self.neighbours.get(address).is_none() {
             let idle = self
                 .neighbours
                 .values()
@@ -281,12 +281,11 @@ impl Peers {
                 .min_by_key(|known| (known.is_barred, known.last_advertised))
                 .map(|known| known.address)
             {
-                self.neighbours.remove(&oldest);
+                self.neighbours.remove(oldest);
                 env.counters.dropped_table_full += 1;
             }
         }
         self.neighbours
-            .entry(address)
-            .or_insert_with(|| Neighbour::new(env, address))
+            .get_or_insert_with(address, || Neighbour::new(env, address))
     }
 }

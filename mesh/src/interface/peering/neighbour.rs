@@ -18,33 +18,34 @@ const MAX_BACKOFF_DOUBLINGS: u32 = 4;
 /// The most causes of failure that are reported for a neighbour before it becomes a peer.
 const MAX_REPORTED: usize = 8;
 
-/// A mesh station that was heard, peer or not.
+/// A mesh station that was heard, peer or not. What each beacon touches comes first.
 #[derive(Debug)]
+#[repr(C)]
 pub(super) struct Neighbour {
     pub(super) address: MacAddress,
-    pub(super) instance: Option<Instance>,
-    /// In a secured mesh, the instance that is to replace an authorised one.
-    pub(super) successor: Option<Instance>,
-    pub(super) liveness: Liveness,
-    pub(super) quality: Quality,
-    pub(super) verification: Option<Verification>,
-    /// When a full station last made sure that this peer has kept the link.
-    pub(super) last_audit: Instant,
-    pub(super) last_advertised: Instant,
-    pub(super) beacon_interval: Duration,
     /// What it last advertised.
     pub(super) configuration: MeshConfiguration,
     pub(super) offers: Offers,
+    /// The user has closed the link, and it stays closed.
+    pub(super) is_barred: bool,
+    pub(super) last_advertised: Instant,
+    pub(super) beacon_interval: Duration,
+    pub(super) quality: Quality,
+    pub(super) refusal: Option<Box<Refusal>>,
+    mismatch: Option<Box<TimingMismatch>>,
+    pub(super) instance: Option<Instance>,
+    /// In a secured mesh, the instance that is to replace an authorised one.
+    pub(super) successor: Option<Box<Instance>>,
     /// No Open is sent unasked before this.
     pub(super) open_after: Instant,
+    pub(super) liveness: Liveness,
+    pub(super) verification: Option<Verification>,
+    /// When a full station last made sure that this peer has kept the link.
+    pub(super) last_audit: Instant,
     /// When the handshake began that we have started with it.
     pub(super) handshake_start: Option<Instant>,
     pub(super) failed_attempts: u32,
     reported: Vec<PeerLoss>,
-    /// The user has closed the link, and it stays closed.
-    pub(super) is_barred: bool,
-    pub(super) refusal: Option<Refusal>,
-    mismatch: Option<TimingMismatch>,
 }
 
 impl Neighbour {
@@ -72,11 +73,11 @@ impl Neighbour {
     }
 
     pub(super) fn instances(&self) -> impl Iterator<Item = &Instance> {
-        self.instance.iter().chain(&self.successor)
+        self.instance.iter().chain(self.successor.as_deref())
     }
 
     pub(super) fn instance_mut(&mut self, id: LinkId) -> Option<&mut Instance> {
-        let mut both = self.instance.iter_mut().chain(&mut self.successor);
+        let mut both = self.instance.iter_mut().chain(self.successor.as_deref_mut());
         both.find(|it| it.local_id == id)
     }
 
@@ -95,17 +96,13 @@ impl Neighbour {
         let neighbour = self.address;
         self.last_advertised = env.now();
         self.configuration = theirs.configuration;
-        if std::mem::replace(&mut self.refusal, refusal) != refusal
-            && let Some(cause) = refusal
-        {
+        if let Some(cause) = update(&mut self.refusal, refusal) {
             env.report(StationEvent::NeighbourRefused { neighbour, cause });
         }
         let ours = env.config().mac.timing_profile();
         let mismatch = ours.mismatch(theirs.timing.unwrap_or_default());
         let mismatch = mismatch.filter(|_| theirs.mesh_id == env.config().mesh_id);
-        if std::mem::replace(&mut self.mismatch, mismatch) != mismatch
-            && let Some(mismatch) = mismatch
-        {
+        if let Some(mismatch) = update(&mut self.mismatch, mismatch) {
             env.report(StationEvent::TimingMismatch {
                 neighbour,
                 mismatch,
@@ -127,4 +124,13 @@ impl Neighbour {
         self.open_after = env.now() + backoff.delay(self.failed_attempts);
         self.failed_attempts = self.failed_attempts.saturating_add(1);
     }
+}
+
+/// Makes `held` equal to `value`, and gives that if it is news.
+fn update<T: Copy + PartialEq>(held: &mut Option<Box<T>>, value: Option<T>) -> Option<T> {
+    if held.as_deref() == value.as_ref() {
+        return None;
+    }
+    *held = value.map(Box::new);
+    value
 }

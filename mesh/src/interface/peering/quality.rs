@@ -45,7 +45,7 @@ pub(super) struct Quality {
 impl Quality {
     /// The beacon intervals since the latest beacon, if there was one.
     pub(super) fn intervals_since_beacon(&self, now: Instant, interval: Duration) -> Option<u32> {
-        Some((now - self.latest?).div_duration_f32(interval).round() as u32)
+        Some(((now - self.latest?).div_duration_f32(interval) + 0.5) as u32)
     }
 
     /// Notes a beacon, before which `missed` were listened for in vain.

@@ -13,7 +13,7 @@ use crate::wire::{Advertisement, Offers};
 impl Peers {
     fn peer(&self, address: MacAddress) -> Option<&Neighbour> {
         self.neighbours
-            .get(&address)
+            .get(address)
             .filter(|neighbour| neighbour.is_peer())
     }
 
@@ -51,7 +51,7 @@ impl Peers {
     }
 
     pub(crate) fn note_offers(&mut self, address: MacAddress, offers: Offers) {
-        if let Some(neighbour) = self.neighbours.get_mut(&address) {
+        if let Some(neighbour) = self.neighbours.get_mut(address) {
             neighbour.offers = offers;
         }
     }
@@ -63,7 +63,7 @@ impl Peers {
 
     /// Whether we would open a link to `address` if it could be reached.
     pub(crate) fn is_candidate(&self, env: &Env, address: MacAddress) -> bool {
-        let neighbour = self.neighbours.get(&address);
+        let neighbour = self.neighbours.get(address);
         neighbour.is_some_and(|it| {
             it.instance.is_none()
                 && it.refusal.is_none()
@@ -79,7 +79,7 @@ impl Peers {
 
     /// The AID that we gave to a station that is a peer or is becoming one.
     pub(crate) fn aid_of(&self, address: MacAddress) -> Option<u16> {
-        let instance = self.neighbours.get(&address)?.instance.as_ref()?;
+        let instance = self.neighbours.get(address)?.instance.as_ref()?;
         (!matches!(instance.state, State::Idle | State::Holding(_))).then_some(instance.aid)
     }
 

@@ -30,7 +30,7 @@ impl Peers {
         snr_db: f32,
     ) {
         let is_enabled = env.config().extensions.has(Extension::LinkQuality);
-        let Some(neighbour) = self.neighbours.get_mut(&from).filter(|_| is_enabled) else {
+        let Some(neighbour) = self.neighbours.get_mut(from).filter(|_| is_enabled) else {
             return;
         };
         let (now, interval) = (env.now(), neighbour.beacon_interval);
@@ -62,7 +62,7 @@ impl Peers {
 
     /// Whether `address` is heard well enough for a link, or one of us is short of peers.
     pub(super) fn is_worth_a_link(&self, env: &Env, address: MacAddress) -> bool {
-        self.neighbours.get(&address).is_some_and(|it| {
+        self.neighbours.get(address).is_some_and(|it| {
             !env.config().extensions.has(Extension::LinkQuality)
                 || it.quality.is_good()
                 || fewest_peers(self.established, it) < ENOUGH_PEERS
@@ -71,7 +71,7 @@ impl Peers {
 
     /// The share of the time for which the link to `address` is not in a fade.
     pub(crate) fn availability_of(&self, address: MacAddress) -> f32 {
-        (self.neighbours.get(&address)).map_or(1.0, |it| it.quality.availability())
+        (self.neighbours.get(address)).map_or(1.0, |it| it.quality.availability())
     }
 }
 

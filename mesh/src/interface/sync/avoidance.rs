@@ -111,7 +111,7 @@ impl CollisionAvoidance {
         from: MacAddress,
         report: &BeaconTiming,
     ) {
-        let (Some(clock), Some(ours)) = (clocks.0.get_mut(&from), mac.next_tbtt()) else {
+        let (Some(clock), Some(ours)) = (clocks.0.get_mut(from), mac.next_tbtt()) else {
             return;
         };
         let their_now_us = clock.tbtt_us + (env.now() - clock.info.tbtt).as_micros() as u64;
@@ -131,8 +131,9 @@ impl CollisionAvoidance {
                 .any(|it| NeighbourTiming::id_of(it.info.address) == id)
         };
         let span = beacon_span(env);
+        let ours = (ours, env.config().mac.effective_beacon_interval());
         let clashes = others().any(|entry| {
-            distances(env, ours, place(entry)).is_some_and(|[after, _]| after < span)
+            distances(ours, place(entry)).is_some_and(|[after, _]| after < span)
                 && !is_heard(entry.id)
         });
         if clashes {
@@ -176,7 +177,7 @@ impl CollisionAvoidance {
                     .copied()
                     .chain([(it.info.tbtt, it.info.interval)])
             });
-            let gaps = known.filter_map(|other| distances(env, ours + delay.duration(), other));
+            let gaps = known.filter_map(|other| distances((ours + delay.duration(), interval), other));
             gaps.flatten().min().unwrap_or(Duration::MAX)
         };
         let best = delays
@@ -232,14 +233,10 @@ fn beacon_span(env: &Env) -> Duration {
 /// How soon after one of the other station's TBTTs one of ours comes, and how soon before. `None`
 /// if the two intervals have so little in common that no phase is better than another.
 fn distances(
-    env: &Env,
-    ours: Instant,
+    (ours, our_interval): (Instant, Tu),
     (theirs, their_interval): (Instant, Tu),
 ) -> Option<[Duration; 2]> {
-    let (mut common, mut rest) = (
-        env.config().mac.effective_beacon_interval().0,
-        their_interval.0,
-    );
+    let (mut common, mut rest) = (our_interval.0, their_interval.0);
     while rest > 0 {
         (common, rest) = (rest, common % rest);
     }

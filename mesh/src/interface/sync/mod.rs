@@ -7,11 +7,10 @@
 mod adoption;
 mod avoidance;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use softmesh_mac::wire::BeaconFields;
-use softmesh_mac::{Instant, Mac, MacAddress, Tu};
+use softmesh_mac::{AddressMap, Instant, Mac, MacAddress, Tu};
 
 pub(crate) use avoidance::CollisionAvoidance;
 
@@ -90,11 +89,11 @@ pub(crate) struct Clock {
 
 /// The clocks of the neighbours in our mesh, peers or not.
 #[derive(Debug, Default)]
-pub(crate) struct Clocks(BTreeMap<MacAddress, Clock>);
+pub(crate) struct Clocks(AddressMap<Clock>);
 
 impl Clocks {
     pub(crate) fn get(&self, address: MacAddress) -> Option<&Clock> {
-        self.0.get(&address)
+        self.0.get(address)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Clock> + Clone {
@@ -104,7 +103,7 @@ impl Clocks {
     /// The clocks whose beacons have been heard of late.
     pub(crate) fn fresh(&self, now: Instant) -> impl Iterator<Item = &Clock> + Clone {
         self.iter()
-            .filter(move |it| now < it.info.tbtt + it.info.interval.duration() * 16)
+            .filter(move |it| now < it.info.tbtt + Tu(it.info.interval.0 * 16).duration())
     }
 
     /// Renews the estimate of how many stations share the medium.
@@ -127,10 +126,10 @@ impl Clocks {
         airtime: Duration,
     ) {
         if self.0.len() >= MAX_CLOCKS
-            && !self.0.contains_key(&from)
+            && self.get(from).is_none()
             && let Some(stalest) = self.iter().map(|it| it.info).min_by_key(|it| it.tbtt)
         {
-            self.0.remove(&stalest.address);
+            self.0.remove(stalest.address);
             env.counters.dropped_table_full += 1;
         }
         let BeaconFields {
@@ -138,10 +137,10 @@ impl Clocks {
             interval,
             ..
         } = stamp.fields;
-        let late_us = timestamp_us % interval.duration().as_micros() as u64;
+        let late_us = timestamp_us % (u64::from(interval.0) * 1024);
         let tbtt = stamp.at - Duration::from_micros(late_us);
         let (dtim_count, dtim_period) = tim.map_or((0, 1), |tim| (tim.dtim_count, tim.dtim_period));
-        let mut clock = Clock {
+        let heard = || Clock {
             info: ClockInfo {
                 address: from,
                 offset_us: timestamp_us as i64 - mac.tsf().read(stamp.at).as_micros() as i64,
@@ -149,20 +148,20 @@ impl Clocks {
                 tbtt,
                 interval,
             },
-            dtim_tbtt: tbtt + interval.duration() * dtim_count.into(),
+            dtim_tbtt: tbtt + Tu(interval.0 * u32::from(dtim_count)).duration(),
             dtim_interval: Tu(interval.0 * u32::from(dtim_period)),
             airtime,
-            beacons: 1,
+            beacons: 0,
             tbtt_us: timestamp_us - late_us,
             reported: Vec::new(),
         };
-        if let Some(known) = self.0.get_mut(&from) {
-            clock.reported = std::mem::take(&mut known.reported);
-            clock.beacons = known.beacons.saturating_add(1);
-        }
-        let changes_crowd = clock.beacons <= 2;
-        self.0.insert(from, clock);
-        if changes_crowd {
+        let clock = self.0.get_or_insert_with(from, heard);
+        *clock = Clock {
+            reported: std::mem::take(&mut clock.reported),
+            beacons: clock.beacons.saturating_add(1),
+            ..heard()
+        };
+        if clock.beacons <= 2 {
             self.count_crowd(env);
         }
     }

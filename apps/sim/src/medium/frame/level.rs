@@ -44,9 +44,10 @@ impl<'a> Levels<'a> {
     }
 
     /// `None` if the channel is flat.
-    pub(super) fn subcarriers(&mut self, path: &Path<'a>, position: u64) -> Option<Subcarriers> {
+    #[inline]
+    pub(super) fn subcarriers(&mut self, path: &Path<'a>, position: impl FnOnce() -> u64) -> Option<Subcarriers> {
         let model = path.model.filter(|_| !path.is_flat())?;
-        Some(self.through(model, path, position))
+        Some(self.through(model, path, position()))
     }
 
     fn through(&mut self, model: &'a ChannelModel, path: &Path<'_>, position: u64) -> Subcarriers {

@@ -21,6 +21,10 @@ use level::Levels;
 use radio::{HEADER_DUE, Radio, SENSE_DUE};
 use signals::Signal;
 
+/// Hearers whose delays differ by less than this are visited together, when the furthest is due.
+/// Each is told the exact times. The real receiver reports in larger steps.
+const RING_SAMPLES: u16 = 16;
+
 pub(crate) struct FrameMedium<'a> {
     period_ns: u64,
     levels: Levels<'a>,
@@ -96,7 +100,7 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
                 }
             }
         }
-        let nearest = hearers.first().map(|it| u64::from(it.delay) * period_ns);
+        let nearest = ring(&hearers).last().map(|it| u64::from(it.delay) * period_ns);
         let flight = Rc::new(Flight {
             id: self.flights,
             frame: frame.clone(),
@@ -128,7 +132,7 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
         self.fronts.next_due()
     }
 
-    /// Visits the hearers that one front reaches at the same time.
+    /// Visits the next ring of hearers that one front has reached.
     fn step(&mut self, out: &mut Outlet<'_>) -> io::Result<()> {
         let (radios, events) = (&mut self.radios, &mut out.sensed);
         self.fronts.advance_first(|now, front| {
@@ -137,25 +141,25 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
                 radios[frame.node].update_carrier_sense(now, events);
                 return None;
             }
-            let delay = hearers[front.passed].delay;
-            for path in &hearers[front.passed..] {
-                if path.delay > delay {
-                    let further_ns = u64::from(path.delay - delay) * self.period_ns;
-                    return Some(Instant::from_nanos(now + further_ns));
-                }
-                let radio = &mut radios[path.to];
+            let reached = ring(&hearers[front.passed..]);
+            let delay_ns = |path: &Path<'_>| u64::from(path.delay) * self.period_ns;
+            let at_sender = now - reached.last().map_or(0, delay_ns);
+            for path in reached {
+                let (radio, now) = (&mut radios[path.to], at_sender + delay_ns(path));
                 match front.milestone {
                     Milestone::Sense => radio.sense(*id, now, events),
                     Milestone::Header => radio.read_header(*id, now, events),
                     _ => {
-                        let middle = (frame.start + frame.end).as_nanos() as u64 / 2;
-                        let subcarriers = || self.levels.subcarriers(path, middle / self.period_ns);
+                        let middle = || (frame.start + frame.end).as_nanos() as u64 / 2;
+                        let subcarriers =
+                            || self.levels.subcarriers(path, || middle() / self.period_ns);
                         radio.finish(*id, frame, subcarriers, now, events);
                     }
                 }
-                front.passed += 1;
             }
-            None
+            front.passed += reached.len();
+            let next = ring(&hearers[front.passed..]).last()?;
+            Some(Instant::from_nanos(at_sender + delay_ns(next)))
         });
         Ok(())
     }
@@ -174,4 +178,10 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
     fn reset(&mut self, node: NodeId, is_on: bool) {
         self.radios[node].reset(is_on);
     }
+}
+
+/// The first of `hearers`, with those that are visited together with it.
+fn ring<'h, 'a>(hearers: &'h [Path<'a>]) -> &'h [Path<'a>] {
+    let nearest = hearers.first().map_or(0, |it| it.delay);
+    &hearers[..hearers.partition_point(|it| it.delay - nearest < RING_SAMPLES)]
 }

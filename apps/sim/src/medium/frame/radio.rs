@@ -25,12 +25,15 @@ pub(super) struct Radio {
     rng: SplitMix64,
     is_on: bool,
     is_busy: bool,
+    /// When carrier sense was last looked at. Rings of hearers can bring two visits out of order.
+    sensed_at: u64,
     /// It sends, or dozes, until then.
     deaf_until: u64,
     /// The latest end that a header has announced, or that a header is awaited by.
     held_until: u64,
     /// Those on the air, on their way, or over a frame that is still to be judged.
     signals: Vec<Signal>,
+    last_end: u64,
     reception: Option<Reception>,
 }
 
@@ -51,9 +54,11 @@ impl Radio {
             rng: seed::rng(seed, Purpose::Receiver, &[node]),
             is_on: false,
             is_busy: false,
+            sensed_at: 0,
             deaf_until: 0,
             held_until: 0,
             signals: Vec::new(),
+            last_end: 0,
             reception: None,
         }
     }
@@ -91,9 +96,15 @@ impl Radio {
         let oldest = self
             .reception
             .map_or(undecided, |it| it.start.min(undecided));
-        self.signals.retain(|it| it.end > oldest);
-        let beside = self.signals.iter().filter(|it| it.end > signal.start);
-        let total = beside.fold(signal.power, |sum, it| sum + it.power);
+        let mut total = signal.power;
+        if self.last_end <= oldest {
+            self.signals.clear();
+        } else {
+            self.signals.retain(|it| it.end > oldest);
+            let beside = self.signals.iter().filter(|it| it.end > signal.start);
+            total = beside.fold(total, |sum, it| sum + it.power);
+        }
+        self.last_end = self.last_end.max(signal.end);
         let luck = Luck::draw(&mut self.rng);
         let is_noticed =
             signal.power >= self.errors.detection(luck) || total >= self.errors.energy_threshold;
@@ -146,7 +157,7 @@ impl Radio {
         events: &mut Events,
     ) {
         if let Some(reception) = self.reception.take_if(|it| it.id == id) {
-            match self.read_payload(reception, frame, subcarriers()) {
+            match self.read_payload(reception, frame, subcarriers().as_ref()) {
                 Some(sinr) => {
                     let vector = RxVector::new(frame.vector, decibels(sinr));
                     let [start, end] = [reception.start, now].map(Instant::from_nanos);
@@ -162,7 +173,10 @@ impl Radio {
     }
 
     /// Reports a change of carrier sense.
+    #[inline]
     pub(super) fn update_carrier_sense(&mut self, now: u64, events: &mut Events) {
+        let now = now.max(self.sensed_at);
+        self.sensed_at = now;
         let is_busy = now >= self.deaf_until && (now < self.held_until || self.has_energy(now));
         if std::mem::replace(&mut self.is_busy, is_busy) != is_busy {
             let since = Instant::from_nanos(now);
@@ -185,6 +199,7 @@ impl Radio {
     }
 
     /// The signal `id` and its luck, if the receiver has listened since it began.
+    #[inline]
     fn heard_whole(&self, id: u32) -> Option<(Scene<'_>, Luck)> {
         let own = self.signals.iter().rfind(|it| it.id == id)?;
         let luck = own.luck.filter(|_| own.start >= self.deaf_until)?;
@@ -202,12 +217,16 @@ impl Radio {
         &mut self,
         reception: Reception,
         frame: &AirFrame,
-        subcarriers: Option<Subcarriers>,
+        subcarriers: Option<&Subcarriers>,
     ) -> Option<f32> {
         let mut rng = self.rng.clone();
         let (scene, _) = self.heard_whole(reception.id)?;
         if subcarriers.is_none() && scene.is_ample() {
             return Some(reception.header_sinr);
+        } else if subcarriers.is_none() && scene.all.len() == 1 {
+            let (power, luck) = (scene.own.power, Luck::draw(&mut self.rng));
+            let is_intact = (self.errors).is_intact(frame.rate, frame.psdu.len(), luck, power);
+            return is_intact.then_some(reception.header_sinr);
         }
         let (power, [alone, needed]) = (scene.own.power, scene.payload_needs(&mut rng));
         self.rng = rng;
@@ -215,7 +234,7 @@ impl Radio {
             return (power >= needed).then_some(reception.header_sinr);
         };
         // Interference lowers all subcarriers alike.
-        let effective = (self.errors).effective_snr(frame.rate, spread_ns, &snrs, alone / needed);
+        let effective = (self.errors).effective_snr(frame.rate, *spread_ns, snrs, alone / needed);
         let mean = snrs.iter().sum::<f32>() / 52.0;
         (effective >= alone).then_some(reception.header_sinr * mean / power)
     }

@@ -70,6 +70,7 @@ pub(super) struct Scene<'a> {
 
 impl Scene<'_> {
     /// Whether the preamble stands out from what else is on the air at `now`.
+    #[inline]
     pub(super) fn is_detected(&self, now: u64, luck: Luck) -> bool {
         let (mut signal, mut rest) = (self.own.power, 1.0);
         for other in self.others(now, now + 1) {
@@ -83,11 +84,17 @@ impl Scene<'_> {
 
     /// The header's SINR, if it is read. `followed` is the signal that is being received, with the
     /// SINR of its own header.
+    #[inline]
     pub(super) fn read_header(&self, followed: Option<(u32, f32)>, luck: Luck) -> Option<f32> {
-        let own = self.own;
-        if own.quarters > 0 {
-            return None;
+        match self.all {
+            _ if self.own.quarters > 0 => None,
+            [alone] => Some(alone.power).filter(|&snr| snr >= self.errors.header(luck)),
+            _ => self.read_overlapped_header(followed, luck),
         }
+    }
+
+    fn read_overlapped_header(&self, followed: Option<(u32, f32)>, luck: Luck) -> Option<f32> {
+        let own = self.own;
         let (training, payload) = (self.after(TRAINING_START), self.after(PAYLOAD_START));
         let (mut total, mut strongest) = (0.0, None::<(f32, &Signal)>);
         for other in self.others(training, payload) {
