@@ -12,4 +12,6 @@ pub struct MacExtensions {
     pub extra_retries: bool,
     /// Under no-ack timing, a station leaves a share of the time to the others.
     pub pacing: bool,
+    /// The contention window for the retries of management frames grows beyond that of voice.
+    pub wide_management_window: bool,
 }

@@ -98,8 +98,8 @@ pub mod sae {
 }
 
 pub use config::{
-    ConfigError, Extension, Extensions, PathConfig, PathProfile, RootMode, Scanning, Security,
-    StationConfig,
+    ConfigError, Extension, Extensions, HandshakeConfig, PathConfig, PathProfile, RootMode,
+    Scanning, Security, StationConfig,
 };
 pub use counters::Counters;
 #[allow(deprecated)]

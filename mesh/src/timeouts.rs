@@ -18,15 +18,19 @@ pub struct Timeouts {
     /// How long a frame may wait for a sleeping next hop: a DTIM interval if this station or one of
     /// its peers sleeps, and else zero.
     pub sleep: Duration,
-    /// dot11MeshRetryTimeout and dot11MeshHoldingTimeout.
+    /// dot11MeshRetryTimeout.
     pub(crate) peering_retry: Duration,
+    /// dot11MeshHoldingTimeout.
+    pub(crate) peering_holding: Duration,
     /// dot11MeshConfirmTimeout. It outlasts several repeats of the neighbour's Open.
     pub(crate) peering_confirm: Duration,
     /// Between two probes of a silent peer.
     pub(crate) probe_interval: Duration,
     /// How long an authenticator waits for a supplicant's answer.
     pub(crate) handshake: Duration,
-    /// dot11MeshKHHandshakeTimeout and dot11MeshKeyTransportTimeout.
+    /// dot11MeshKHHandshakeTimeout.
+    pub(crate) key_holder_handshake: Duration,
+    /// dot11MeshKeyTransportTimeout.
     pub(crate) key_transport: Duration,
     /// Between two checks that the key distributor is still there.
     pub(crate) key_holder_probe: Duration,
@@ -60,7 +64,12 @@ pub struct Timeouts {
 
 impl Timeouts {
     pub(crate) fn new(
-        StationConfig { mac, paths, .. }: &StationConfig,
+        StationConfig {
+            mac,
+            paths,
+            handshakes,
+            ..
+        }: &StationConfig,
         has_sleepers: bool,
         turn_interval: Duration,
     ) -> Self {
@@ -71,11 +80,13 @@ impl Timeouts {
         Self {
             hop,
             sleep,
-            peering_retry: scaled(100, 2),
-            peering_confirm: scaled(500, 10),
+            peering_retry: handshakes.retry_timeout.unwrap_or(scaled(100, 2)),
+            peering_holding: handshakes.holding_timeout.unwrap_or(scaled(100, 2)),
+            peering_confirm: handshakes.confirm_timeout.unwrap_or(scaled(500, 10)),
             probe_interval: scaled(50, 1),
             handshake: scaled(40, 3),
-            key_transport: scaled(80, 12),
+            key_holder_handshake: handshakes.key_holder_timeout.unwrap_or(scaled(80, 12)),
+            key_transport: handshakes.key_transport_timeout.unwrap_or(scaled(80, 12)),
             key_holder_probe: scaled(30_000, 512),
             eap_server: scaled(15_000, 256),
             path_lifetime: paths

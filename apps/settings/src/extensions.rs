@@ -25,6 +25,10 @@ keys! {
     group_copies: Boolean, else "as `extensions`";
     /// under `no-ack` timing, take only a share of the time
     pacing: Boolean, else "as `extensions`";
+    /// send PREQs also to single peers, which acknowledge them
+    unicast_preqs: Boolean, else "as `extensions`";
+    /// jitter floods, pace handshakes, and let the backoff of management frames grow to 127 slots
+    crowd_control: Boolean, else "as `extensions`";
 }
 
 const SWITCHES: &[(&Key<Boolean>, Extension)] = &[
@@ -36,6 +40,8 @@ const SWITCHES: &[(&Key<Boolean>, Extension)] = &[
     (&key::adaptive_rts, Extension::AdaptiveRts),
     (&key::group_copies, Extension::GroupCopies),
     (&key::pacing, Extension::Pacing),
+    (&key::unicast_preqs, Extension::UnicastPreqs),
+    (&key::crowd_control, Extension::CrowdControl),
 ];
 
 pub(crate) fn read(section: &Section<'_>, extensions: &mut Extensions) -> Result<(), Fault> {

@@ -25,6 +25,7 @@
 
 mod error;
 pub mod extensions;
+pub mod handshakes;
 mod key;
 mod kinds;
 pub mod logs;

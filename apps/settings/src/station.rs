@@ -5,7 +5,7 @@ use softmesh_mesh::wire::MeshId;
 use softmesh_mesh::{PowerMode, Scanning, StationConfig};
 use softmesh_phy::{Bandwidth, Channel, Rate};
 
-use crate::{Fault, Keys, Section, Value, extensions, keys, paths, security};
+use crate::{Fault, Keys, Section, Value, extensions, handshakes, keys, paths, security};
 
 keys! {
     /// The keys in which the stations of a mesh may differ.
@@ -105,6 +105,7 @@ pub const MESH_TABLE: &[Keys] = &[
     key::ALL,
     simulated::ALL,
     extensions::key::ALL,
+    handshakes::key::ALL,
     paths::key::ALL,
     security::key::ALL,
 ];
@@ -141,6 +142,7 @@ pub fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fau
     read_mac(section, &mut config.mac)?;
     read_time_sharing(section, config)?;
     extensions::read(section, &mut config.extensions)?;
+    handshakes::read(section, &mut config.handshakes)?;
     paths::read(section, &mut config.paths)?;
     (config.validate()).map_err(|error| section.fault(format_args!("cannot work: {error}")))
 }

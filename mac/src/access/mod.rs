@@ -133,6 +133,12 @@ impl Contention {
         self.medium.reserve_unless_lapsed(end + span, lapses);
     }
 
+    pub(crate) fn keep_silent(&mut self, now: Instant, span: Duration) {
+        let earliest = now + self.intervals.lead;
+        self.freeze(earliest);
+        self.medium.reserve(earliest + span);
+    }
+
     pub(crate) fn reset_nav(&mut self, end: Instant) {
         self.medium.reset_nav(self.sensed_end(end));
     }

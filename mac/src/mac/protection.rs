@@ -41,6 +41,13 @@ impl Mac {
         self.keys.signs_beacons(peer)
     }
 
+    /// Protects the Null frames for `peer` with CCMP for as long as it has keys. The standard does not,
+    /// so anyone could state a station's power mode. A station that signs its beacons must do this
+    /// for all peers that sign theirs, since they take no other Null frames from it.
+    pub fn protect_null_frames(&mut self, peer: MacAddress) {
+        self.keys.protect_nulls(peer);
+    }
+
     /// Hands out each key of CCMP as [`MacOutput::Key`], for an analyser to decrypt with.
     pub fn export_keys(&mut self) {
         self.exports_keys = true;
@@ -183,11 +190,15 @@ impl Mac {
             frame, packet_id, ..
         }: &Arrival,
     ) -> bool {
+        let may_be_clear = || {
+            Protection::of(frame) == Protection::Clear
+                && !(frame.is_null() && self.keys.signs_beacons(frame.header.transmitter))
+        };
         match *packet_id {
             Some(packet_id) => self
                 .keys
                 .admit(&frame.header, packet_id, &mut self.counters),
-            None if !self.is_secured || Protection::of(frame) == Protection::Clear => true,
+            None if !self.is_secured || may_be_clear() => true,
             None => {
                 let transmitter = frame.header.transmitter;
                 tracing::debug!(%transmitter, "unprotected frame dropped");

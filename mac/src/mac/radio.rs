@@ -1,5 +1,7 @@
 //! Where the radio is: on the station's channel, on a visit to another, or dozing.
 
+use std::time::Duration;
+
 use softmesh_phy::Channel;
 
 use super::Mac;
@@ -84,6 +86,12 @@ impl Mac {
     /// Sets the power mode that all frames state from now on.
     pub fn set_power_mode(&mut self, mode: PowerMode) {
         self.power_mode = mode;
+    }
+
+    /// Takes the medium to be reserved for `span`, from the earliest time that a frame could start.
+    pub fn keep_silent(&mut self, now: Instant, span: Duration) {
+        self.advance(now);
+        self.contention.keep_silent(self.now, span);
     }
 
     /// Whether nothing is being received, sent or awaited, and nothing could be sent now.

@@ -60,7 +60,11 @@ impl Mac {
             && !self.intervals.stretched
             && first.is_some_and(|it| self.may_get_rounds(id, it) && it.attempts >= STUCK_ATTEMPTS);
         let least = match id {
-            FlowId::Management if !self.intervals.stretched => MANAGEMENT_WINDOW,
+            FlowId::Management
+                if self.extensions.wide_management_window && !self.intervals.stretched =>
+            {
+                MANAGEMENT_WINDOW
+            }
             _ if is_stuck => HIDDEN_WINDOW,
             _ => 0,
         };

@@ -12,10 +12,11 @@ use crate::{Instant, Key};
 /// A key outlives its replacement by this much at most.
 const LONGEST_OVERLAP: Duration = Duration::from_secs(60);
 
-/// There is a replay counter for each TID, then one for management frames and one for beacons.
+/// There is a replay counter for each TID, then one each for management frames, beacons and Null frames.
 const MANAGEMENT: usize = 16;
 const BEACONS: usize = 17;
-const COUNTERS: usize = 18;
+const NULLS: usize = 18;
+const COUNTERS: usize = 19;
 
 /// What a key protects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,14 +43,16 @@ impl Fingerprint {
 pub(crate) struct PacketId {
     key: Fingerprint,
     packet_number: u64,
+    /// The replay counter that it is checked against.
+    counter: usize,
 }
 
 impl PacketId {
     /// What the next fragment must come with, or fragments of different frames could be joined.
     pub(crate) const fn next(self) -> Self {
         Self {
-            key: self.key,
             packet_number: self.packet_number + 1,
+            ..self
         }
     }
 }
@@ -179,7 +182,8 @@ impl Keyring {
             });
         let (index, plaintext) = found.ok_or(refusal)?;
         let ReceiveKey { counters, .. } = &self.0[index];
-        if packet_number <= counters[counter_of(header)] {
+        let counter = counter_of(header, &plaintext);
+        if packet_number <= counters[counter] {
             return Err(Refusal::Replayed);
         }
         let key = self.0[index].fingerprint;
@@ -190,7 +194,14 @@ impl Keyring {
                 }
             }
         }
-        Ok((plaintext, PacketId { key, packet_number }))
+        Ok((
+            plaintext,
+            PacketId {
+                key,
+                packet_number,
+                counter,
+            },
+        ))
     }
 
     /// Whether a beacon is signed with a group key, and new.
@@ -204,9 +215,9 @@ impl Keyring {
     }
 
     /// The replay check proper, for a frame that is whole and has its turn.
-    pub(super) fn advance(&mut self, header: &Header, packet_id: PacketId) -> Result<(), Refusal> {
+    pub(super) fn advance(&mut self, packet_id: PacketId) -> Result<(), Refusal> {
         let index = self.position(packet_id.key).ok_or(Refusal::NoKey)?;
-        let counter = &mut self.0[index].counters[counter_of(header)];
+        let counter = &mut self.0[index].counters[packet_id.counter];
         if packet_id.packet_number <= *counter {
             return Err(Refusal::Replayed);
         }
@@ -220,9 +231,11 @@ impl Keyring {
 }
 
 /// Frames of different priorities overtake each other, so each has a counter of its own.
-fn counter_of(header: &Header) -> usize {
+/// CCMP leaves the subtype open to forgers, so a Null frame is told by having no body.
+fn counter_of(header: &Header, plaintext: &[u8]) -> usize {
     match header.qos {
         _ if header.is_management() => MANAGEMENT,
+        _ if plaintext.is_empty() => NULLS,
         qos => qos.map_or(0, |qos| qos.tid().into()),
     }
 }

@@ -61,6 +61,7 @@ struct PeerKeys {
     receive: Keyring,
     /// A signed beacon has come on this link.
     signs_beacons: bool,
+    protects_nulls: bool,
 }
 
 #[derive(Debug, Default)]
@@ -132,6 +133,12 @@ impl Keys {
         self.retire(now, peer);
     }
 
+    pub(crate) fn protect_nulls(&mut self, peer: MacAddress) {
+        if let Some(link) = self.links.get_mut(&peer) {
+            link.protects_nulls = link.transmit.is_some();
+        }
+    }
+
     pub(crate) fn forget(&mut self, peer: MacAddress) {
         self.retire(Instant::MAX, peer);
     }
@@ -142,8 +149,10 @@ impl Keys {
 
     /// How `frame` would be sent, or `None` for want of a key.
     pub(crate) fn protection_of(&self, frame: &Mpdu) -> Option<Protection> {
+        let link = || self.links.get(&frame.header.receiver);
+        let is_protected_null = frame.is_null() && link().is_some_and(|it| it.protects_nulls);
         match Protection::of(frame) {
-            Protection::Clear => Some(Protection::Clear),
+            Protection::Clear if !is_protected_null => Some(Protection::Clear),
             _ if self.packet_number > LAST_PACKET_NUMBER => None,
             Protection::Bip if self.integrity.is_some() => Some(Protection::Bip),
             _ => self
@@ -247,11 +256,9 @@ impl Keys {
         counters: &mut MacCounters,
     ) -> bool {
         let link = self.links.get_mut(&header.transmitter);
-        link.map_or(Err(Refusal::NoKey), |it| {
-            it.receive.advance(header, packet_id)
-        })
-        .map_err(|why| count(why, header, counters))
-        .is_ok()
+        link.map_or(Err(Refusal::NoKey), |it| it.receive.advance(packet_id))
+            .map_err(|why| count(why, header, counters))
+            .is_ok()
     }
 
     fn transmit_key(&self, receiver: MacAddress) -> Option<&TransmitKey> {

@@ -28,9 +28,8 @@ impl Protection {
             // The standard's "group addressed privacy", which our own actions get too.
             (FrameKind::Management(Action), Some(MESH | MULTIHOP | VENDOR_SPECIFIC)) => Self::Ccmp,
             (FrameKind::Management(_), _) if header.receiver.is_group() => Self::Bip,
-            // A Null frame has no body to protect.
-            (FrameKind::Data(_), None) if !header.carries_data() => Self::Clear,
-            _ if frame.is_eapol() => Self::Clear,
+            // The standard protects no Null frame, as it has no body.
+            _ if frame.is_null() || frame.is_eapol() => Self::Clear,
             _ => Self::Ccmp,
         }
     }
@@ -46,6 +45,10 @@ impl Protection {
 }
 
 impl Mpdu {
+    pub(crate) const fn is_null(&self) -> bool {
+        !self.header.is_management() && !self.header.carries_data() && self.body.is_empty()
+    }
+
     /// Whether this is an EAPOL frame from a mesh station to its neighbour. In a secured mesh these
     /// travel in the clear: either end may have lost its keys.
     pub fn is_eapol(&self) -> bool {

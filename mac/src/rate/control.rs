@@ -126,7 +126,9 @@ impl Snr {
     pub(crate) fn update(&mut self, snr_db: f32, gap: Option<Duration>) {
         let snr_db = if snr_db.is_nan() { 0.0 } else { snr_db };
         let snr_db = snr_db.clamp(-10.0, 60.0);
-        let gap_ms = gap.map_or(f32::MAX, |gap| gap.as_secs() as f32 * 1e3 + gap.subsec_nanos() as f32 * 1e-6);
+        let gap_ms = gap.map_or(f32::MAX, |gap| {
+            gap.as_secs() as f32 * 1e3 + gap.subsec_nanos() as f32 * 1e-6
+        });
         let weight = |time_constant_ms: f32| gap_ms / (gap_ms + time_constant_ms);
         self.recent_db += weight(1.0).max(0.4) * (snr_db - self.recent_db);
         self.mean_db += weight(250.0).max(0.01) * (snr_db - self.mean_db);

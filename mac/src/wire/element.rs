@@ -50,7 +50,9 @@ impl<'a> Elements<'a> {
             let (&[found, len], after) = rest.split_first_chunk()?;
             let body;
             (body, rest) = after.split_at_checked(len.into())?;
-            if found == id && let Some(value) = read(body) {
+            if found == id
+                && let Some(value) = read(body)
+            {
                 return Some(value);
             }
         }

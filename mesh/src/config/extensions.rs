@@ -20,6 +20,11 @@ pub enum Extension {
     GroupCopies,
     /// Under no-ack timing, a station takes only its share of the time.
     Pacing,
+    /// PREQs also go to single peers, which acknowledge them.
+    UnicastPreqs,
+    /// Where many stations would act at once, floods are jittered, handshakes paced, and the backoff
+    /// of management frames grows further.
+    CrowdControl,
 }
 
 /// Which departures a station makes. By default it makes all.

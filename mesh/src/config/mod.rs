@@ -1,6 +1,7 @@
 //! The settings of a station.
 
 mod extensions;
+mod handshakes;
 pub(crate) mod msa;
 mod paths;
 pub(crate) mod sae;
@@ -9,6 +10,7 @@ use softmesh_mac::{MacAddress, MacConfig, PowerMode, Timing, Tu};
 use softmesh_phy::{Band, Channel};
 
 pub use extensions::{Extension, Extensions};
+pub use handshakes::HandshakeConfig;
 use msa::MsaConfig;
 pub use paths::{PathConfig, PathProfile, RootMode};
 use sae::SaeConfig;
@@ -52,6 +54,8 @@ pub struct StationConfig {
     pub extensions: Extensions,
     /// How links are protected.
     pub security: Security,
+    /// How patient peering and MSA are.
+    pub handshakes: HandshakeConfig,
     /// dot11MeshForwarding: whether to carry other stations' traffic.
     pub forwarding: bool,
     /// How paths are selected.
@@ -103,6 +107,7 @@ impl StationConfig {
             mac: MacConfig::default(),
             extensions: Extensions::default(),
             security: Security::Open,
+            handshakes: HandshakeConfig::default(),
             forwarding: true,
             paths: PathConfig::default(),
             gate: false,
@@ -188,6 +193,8 @@ impl StationConfig {
                 .any(|it| it.is_group() || *it == self.address)
         {
             Err(ConfigError::Hosts)
+        } else if !self.handshakes.is_valid() {
+            Err(ConfigError::Handshakes)
         } else if self.ttl == 0 {
             Err(ConfigError::ZeroTtl)
         } else if !(1..=Self::PEER_LIMIT).contains(&self.max_peers) {
@@ -258,4 +265,7 @@ pub enum ConfigError {
     /// A setting of the MAC is out of range.
     #[error(transparent)]
     Mac(#[from] softmesh_mac::ConfigError),
+    /// A setting of `handshakes` is out of range.
+    #[error("handshakes take timeouts of 1 to 65535 ms, up to 16 retries and one attempt or more")]
+    Handshakes,
 }

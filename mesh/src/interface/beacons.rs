@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use softmesh_mac::wire::{BeaconFields, FrameControl, Header, ManagementSubtype, Mpdu, ParseError};
-use softmesh_mac::{Mac, MacAddress, PowerMode, Radio, ReceivedFrame};
+use softmesh_mac::{Mac, MacAddress, PowerMode, Radio, ReceivedFrame, Tu};
 
 use super::Interface;
 use super::channel::Whereabouts;
@@ -31,6 +31,7 @@ impl Interface {
         env.set_sleeping_peers(self.egress.sleepers().next().is_some());
         self.egress.handle_tbtt(env);
         let mut beacon = self.description(env);
+        let window = self.sleep.is_some().then(|| self.awake_window(env));
         let peers = &self.peers;
         let dtim_count = self.egress.mac().dtim_count();
         let waiting = self
@@ -44,7 +45,7 @@ impl Interface {
         let window = self
             .sleep
             .as_mut()
-            .and_then(|it| it.announce_window(env, dtim_count == 0 || !aids.is_empty()));
+            .and_then(|it| it.announce_window(env, window?, dtim_count == 0 || !aids.is_empty()));
         beacon.awake_window_tu = window.map(|window| window.0 as u16);
         beacon.timing = self.avoidance.handle_tbtt(
             env,
@@ -203,7 +204,7 @@ impl Interface {
         }
         let awake_for = match beacon.awake_window_tu {
             _ if !frame.header.control.has(FrameControl::POWER_MANAGEMENT) => Duration::MAX,
-            window => softmesh_mac::Tu(window.unwrap_or(0).into()).duration(),
+            window => Tu(window.unwrap_or(0).into()).duration(),
         };
         if self.peers.security().is_secured() && self.peers.could_peer(env, theirs) {
             self.peers
@@ -266,9 +267,26 @@ impl Interface {
                 self.adopt_dtim_interval(env, from, theirs);
                 self.follow_reports(env, from, &beacon);
             }
+            if trust == Trust::Full {
+                self.correct_power_mode(env, &frame.header, theirs);
+            }
             self.follow_beacon(env, from, &beacon, tim);
         }
         Ok(())
+    }
+
+    /// A softmesh station has one power mode for all its peers, so its beacon puts right a Null frame
+    /// that was lost or forged.
+    fn correct_power_mode(&mut self, env: &Env, header: &Header, theirs: &Advertisement) {
+        let mode = match header.control.has(FrameControl::POWER_MANAGEMENT) {
+            false => PowerMode::Active,
+            true if theirs.configuration.sleeps_deeply() => PowerMode::Deep,
+            true => PowerMode::Light,
+        };
+        let peer = header.transmitter;
+        if self.egress.power_mode_of(peer) != mode && self.peers.answers_link_reports(peer) {
+            self.egress.set_power_mode_of(env.now(), peer, mode);
+        }
     }
 
     /// Reservations are laid out in the DTIM interval, so it stays while there is any.
@@ -308,6 +326,9 @@ impl Interface {
         let has_more_peers = usize::from(peerings) > self.peers.len();
         (self.egress.mac_mut()).set_hidden_peers(from, has_more_peers);
         if !tim.is_some_and(|tim| tim.has_group()) {
+            if let Some(window) = beacon.awake_window_tu {
+                self.await_turn(env, from, Tu(window.into()).duration());
+            }
             self.egress.use_window(env.now(), from);
         }
         if let Some(sleep) = &mut self.sleep {

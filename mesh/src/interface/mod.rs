@@ -18,6 +18,7 @@ mod radio;
 mod receive;
 mod sae;
 mod security;
+mod service_turns;
 mod set;
 mod sleep;
 mod sync;
@@ -136,6 +137,7 @@ impl Interface {
         extensions.adaptive_rts = has(Extension::AdaptiveRts);
         extensions.extra_retries = has(Extension::ExtraRetries);
         extensions.pacing = has(Extension::Pacing);
+        extensions.wide_management_window = has(Extension::CrowdControl);
         mac.set_extensions(extensions);
         let signals_congestion = env.config().congestion_control || has(Extension::BackPressure);
         mac.set_power_mode(env.config().power);

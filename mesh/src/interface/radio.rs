@@ -128,7 +128,7 @@ impl Interface {
         if let Some(sleep) = &mut self.sleep
             && Frame::parse(&psdu[..psdu.len() - fcs::LEN]).is_ok_and(|it| opens_window(&it))
         {
-            sleep.open_window(env, end);
+            sleep.open_window(end);
         }
     }
 }

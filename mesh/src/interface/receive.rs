@@ -18,6 +18,8 @@ impl Interface {
         if from.is_group() || from == env.address() {
             return Err(ParseError::Invalid("transmitter address"));
         }
+        // What a peer that signs its beacons leaves unprotected says nothing of its service periods.
+        let is_doubtful = !received.is_authentic && self.mac().peer_signs_beacons(from);
         let mut above = None;
         match header.kind() {
             _ if header.control.has(FrameControl::PROTECTED) => {}
@@ -39,7 +41,7 @@ impl Interface {
             FrameKind::Data(_) => above = self.receive_data(env, received.frame)?,
             _ => {}
         }
-        if let Some(sleep) = &mut self.sleep {
+        if let Some(sleep) = self.sleep.as_mut().filter(|_| !is_doubtful) {
             sleep.handle_frame(env, self.egress.mac_mut(), &header);
         }
         Ok(above)
@@ -76,9 +78,15 @@ impl Interface {
         let concerns_sleep =
             self.egress.serves_sleepers() || header.control.has(FrameControl::POWER_MANAGEMENT);
         if concerns_sleep && !header.receiver.is_group() && self.peers.aid_of(from).is_some() {
+            if header.service_bits().is_some_and(|bits| bits.asks) {
+                let patience = env.timeouts().service_period;
+                self.await_turn(env, from, patience);
+            }
             self.egress.handle_frame(env.now(), header);
         }
         if header.receiver.is_group() && !header.control.has(FrameControl::MORE_DATA) {
+            let window = env.config().effective_awake_window();
+            self.await_turn(env, from, window.duration());
             self.egress.use_window(env.now(), from);
         }
         if !self.peers.security().takes_data_from(env, from) {

@@ -55,8 +55,8 @@ pub(crate) struct Sleep {
     awake_until: Instant,
     next_survey: Instant,
     survey_pause: u32,
-    /// The beacon that waits for the medium announces an Awake Window.
-    window_is_announced: bool,
+    /// The Awake Window in the beacon that waits for the medium.
+    announced: Option<Tu>,
     /// When the answer of [`Self::may_doze`] may next change by itself.
     deadline: Instant,
 }
@@ -68,7 +68,7 @@ impl Sleep {
             awake_until: now,
             next_survey: now,
             survey_pause: SURVEY_PAUSES[0],
-            window_is_announced: false,
+            announced: None,
             deadline: now,
         }
     }
@@ -117,15 +117,15 @@ impl Sleep {
 
     /// The Awake Window for a beacon that is being made. It follows a DTIM, and any beacon that
     /// invites a trigger.
-    pub(crate) fn announce_window(&mut self, env: &Env, is_needed: bool) -> Option<Tu> {
-        self.window_is_announced = is_needed && env.config().power != PowerMode::Active;
-        (self.window_is_announced).then(|| env.config().effective_awake_window())
+    pub(crate) fn announce_window(&mut self, env: &Env, window: Tu, is_needed: bool) -> Option<Tu> {
+        self.announced = (is_needed && env.config().power != PowerMode::Active).then_some(window);
+        self.announced
     }
 
     /// The window runs from the beacon, and anew from each group frame that follows it.
-    pub(crate) fn open_window(&mut self, env: &Env, end: Instant) {
-        if self.window_is_announced {
-            self.stay_awake(end + env.config().effective_awake_window().duration());
+    pub(crate) fn open_window(&mut self, end: Instant) {
+        if let Some(window) = self.announced {
+            self.stay_awake(end + window.duration());
         }
     }
 

@@ -126,7 +126,8 @@ impl Interface {
         }
         if env.config().extensions.has(Extension::LinkQuality)
             && frame.header.carries_data()
-            && (outcome == TxOutcome::RetryLimit
+            && (matches!(outcome, TxOutcome::RetryLimit | TxOutcome::Expired)
+                || attempts > env.config().mac.short_retry_limit
                 || attempts > 1 && is_far_too_slow(env, &self.egress, peer))
             && self.peers.answers_link_reports(peer)
         {

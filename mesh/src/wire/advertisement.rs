@@ -67,6 +67,10 @@ impl MeshConfiguration {
         self.capability & Self::MBCA_ENABLED != 0
     }
 
+    pub(crate) const fn sleeps_deeply(&self) -> bool {
+        self.capability & Self::DEEP_SLEEP != 0
+    }
+
     /// How many peers the station has, or 63 if more.
     pub const fn peerings(&self) -> u8 {
         self.formation >> 1 & Self::MAX_PEERINGS

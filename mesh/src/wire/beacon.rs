@@ -61,7 +61,11 @@ impl<'a> Beacon<'a> {
             ..Self::new(Advertisement::parse(elements)?, 0)
         };
         // Each search for an element that is not there reads all that are.
-        if elements.clone().map_while(Result::ok).all(is_in_every_beacon) {
+        if elements
+            .clone()
+            .map_while(Result::ok)
+            .all(is_in_every_beacon)
+        {
             return Ok(Some(plain));
         }
         Ok(Some(Self {

@@ -28,6 +28,19 @@ pub(crate) struct MultihopMessage {
     pub(crate) destination: MacAddress,
     pub(crate) kind: MultihopKind,
     pub(crate) content: Vec<u8>,
+    /// A peer that is known to have a path to the destination.
+    pub(crate) via: Option<MacAddress>,
+}
+
+impl MultihopMessage {
+    pub(crate) const fn new(destination: MacAddress, kind: MultihopKind, content: Vec<u8>) -> Self {
+        Self {
+            destination,
+            kind,
+            content,
+            via: None,
+        }
+    }
 }
 
 /// The MAC, and all that waits to be handed to it.
@@ -133,17 +146,8 @@ impl Egress {
     }
 
     /// Sends a Multihop Action frame, which waits for a path if need be. It may get lost.
-    pub(crate) fn send_multihop(
-        &mut self,
-        destination: MacAddress,
-        kind: MultihopKind,
-        content: Vec<u8>,
-    ) {
-        self.multihop.push_back(MultihopMessage {
-            destination,
-            kind,
-            content,
-        });
+    pub(crate) fn send_multihop(&mut self, message: MultihopMessage) {
+        self.multihop.push_back(message);
     }
 
     pub(crate) fn poll_multihop(&mut self) -> Option<MultihopMessage> {
@@ -220,6 +224,10 @@ impl Egress {
 
     pub(crate) fn handle_frame(&mut self, now: Instant, header: &Header) {
         self.buffers.handle_frame(&mut self.mac, now, header);
+    }
+
+    pub(crate) fn set_power_mode_of(&mut self, now: Instant, peer: MacAddress, mode: PowerMode) {
+        self.buffers.set_mode(&mut self.mac, now, peer, mode);
     }
 
     pub(crate) fn use_window(&mut self, now: Instant, peer: MacAddress) {

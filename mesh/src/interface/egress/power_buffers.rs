@@ -257,6 +257,24 @@ impl PowerBuffers {
         let (peer, Some(mode)) = (header.transmitter, header.power_mode()) else {
             return;
         };
+        self.set_mode(mac, now, peer, mode);
+        if let Some(sleeper) = self.sleepers.get_mut(&peer)
+            && header.service_bits().is_some_and(|bits| bits.asks)
+            && sleeper.service != Service::Ending
+        {
+            sleeper.service = Service::Open;
+            sleeper.serve(mac, now, peer);
+        }
+    }
+
+    /// Begins or ends the holding of frames for `peer`.
+    pub(super) fn set_mode(
+        &mut self,
+        mac: &mut Mac,
+        now: Instant,
+        peer: MacAddress,
+        mode: PowerMode,
+    ) {
         if mode == PowerMode::Active {
             for frame in self.end_service(peer) {
                 let _ = mac.enqueue(now, frame);
@@ -266,11 +284,6 @@ impl PowerBuffers {
         let sleeper = self.sleepers.entry(peer).or_default();
         if std::mem::replace(&mut sleeper.mode, mode) == PowerMode::Active {
             sleeper.take_back(mac, now, peer);
-        }
-        if header.service_bits().is_some_and(|bits| bits.asks) && sleeper.service != Service::Ending
-        {
-            sleeper.service = Service::Open;
-            sleeper.serve(mac, now, peer);
         }
     }
 

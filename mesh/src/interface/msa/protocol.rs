@@ -135,6 +135,7 @@ impl LinkSecurity for Msa {
                 .into(),
             );
             self.store.add(env, hierarchy);
+            self.holder.set_sponsor(link.peer);
             self.eap_failure = None;
         } else if pmk.station == link.peer {
             match self.holder.mkd_mut() {
@@ -215,6 +216,8 @@ impl LinkSecurity for Msa {
             true => {
                 if self.holder.knows_revocations() {
                     self.quarantine.0.clear();
+                } else if self.holder.is_connected() && !self.quarantine.0.is_empty() {
+                    self.holder.ask_for_revocations(env.now());
                 }
                 self.upstream = self.holder.mkd().is_none().then_some(last_hop);
                 self.deadline = env.now();

@@ -7,9 +7,6 @@ use softmesh_mac::{Backoff, Instant, PowerMode};
 use crate::env::Env;
 use crate::interface::egress::Egress;
 
-/// dot11MeshKHHandshakeAttempts, which serves every exchange of MSA.
-const ATTEMPTS: u32 = 12;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Due {
     Nothing,
@@ -43,12 +40,18 @@ impl Retry {
         self.poll(env, timeout)
     }
 
+    /// For a message of the key holder handshake.
+    pub(super) fn poll_joining(&mut self, env: &mut Env, egress: &Egress) -> Due {
+        let timeout = env.timeouts().key_holder_handshake + sleep(env, egress);
+        self.poll(env, timeout)
+    }
+
     /// The first wait is `timeout`, and each further one a quarter of that longer. Chance adds up
     /// to half, or hidden stations whose messages have collided once would do so every time.
     fn poll(&mut self, env: &mut Env, timeout: Duration) -> Due {
         if env.now() < self.deadline {
             Due::Nothing
-        } else if self.sent == ATTEMPTS {
+        } else if self.sent == u32::from(env.config().handshakes.msa_attempts) {
             Due::GiveUp
         } else {
             let wait = timeout + timeout * self.sent / 4;
@@ -65,10 +68,13 @@ impl Retry {
 
 /// How long to wait for an answer that crosses established links, where sleepers may hold it up.
 pub(super) fn transport_timeout(env: &Env, egress: &Egress) -> Duration {
+    env.timeouts().key_transport + sleep(env, egress)
+}
+
+fn sleep(env: &Env, egress: &Egress) -> Duration {
     let has_sleepers =
         env.config().power != PowerMode::Active || egress.sleepers().next().is_some();
-    env.timeouts().key_transport
-        + env.config().mac.dtim_interval().duration() * u32::from(has_sleepers)
+    env.config().mac.dtim_interval().duration() * u32::from(has_sleepers)
 }
 
 /// The pause after an exchange has been given up this often in a row.

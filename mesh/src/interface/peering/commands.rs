@@ -16,7 +16,7 @@ impl Peers {
         let neighbour = self.neighbours.get_mut(address);
         let neighbour = neighbour.ok_or(CommandError::UnknownNeighbour(address))?;
         (neighbour.is_barred, neighbour.open_after) = (false, env.now());
-        match neighbour.refusal {
+        match neighbour.refusal.as_deref().copied() {
             _ if neighbour.instance.is_some() => Ok(()),
             _ if !has_room => Err(CommandError::Refused(address, Refusal::TooManyPeers)),
             Some(refusal) => Err(CommandError::Refused(address, refusal)),
@@ -45,7 +45,12 @@ impl Peers {
     /// Closes every peering.
     pub(crate) fn close_all(&mut self, env: &mut Env, egress: &mut Egress) {
         self.has_left = true;
-        for address in self.neighbours.values().map(|it| it.address).collect::<Vec<_>>() {
+        for address in self
+            .neighbours
+            .values()
+            .map(|it| it.address)
+            .collect::<Vec<_>>()
+        {
             self.cancel(env, egress, address);
         }
     }

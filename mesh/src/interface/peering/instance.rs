@@ -11,9 +11,6 @@ use crate::interface::link_security::LinkInstance;
 use crate::interface::security::SecurityProtocol;
 use crate::wire::{Advertisement, LinkId, PeeringFrame, PeeringKind};
 
-/// dot11MeshMaxRetries.
-const MAX_RETRIES: u8 = 4;
-
 /// A peering with one neighbour, from the first Open to the end of HOLDING.
 #[derive(Debug)]
 pub(super) struct Instance {
@@ -79,12 +76,12 @@ impl Instance {
     }
 
     /// The event that the expiry of the timer is.
-    pub(super) fn timeout_event(&self) -> Event {
+    pub(super) fn timeout_event(&self, env: &Env) -> Event {
         match self.state {
             State::Idle => Event::ActiveOpen,
             State::ConfirmReceived => Event::ConfirmTimeout,
             State::Holding(_) => Event::HoldingTimeout,
-            _ if self.retries < MAX_RETRIES => Event::RetryTimeout,
+            _ if self.retries < env.config().handshakes.peering_retries => Event::RetryTimeout,
             _ => Event::RetriesUsedUp,
         }
     }
@@ -161,7 +158,7 @@ impl Instance {
                     self.deadline = env.now() + env.timeouts().peering_confirm
                 }
                 (Action::SetHoldingTimer, ..) => {
-                    self.deadline = env.now() + env.timeouts().peering_retry
+                    self.deadline = env.now() + env.timeouts().peering_holding
                 }
                 (Action::ClearTimer, ..) => self.deadline = Instant::MAX,
             }

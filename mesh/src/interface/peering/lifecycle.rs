@@ -247,6 +247,9 @@ impl Peers {
             env.report(StationEvent::PeerUp { peer });
         }
         self.security.install(env, egress, link);
+        if self.answers_link_reports(peer) {
+            egress.mac_mut().protect_null_frames(peer);
+        }
     }
 
     fn lose(&mut self, env: &mut Env, peer: MacAddress, cause: PeerLoss) {

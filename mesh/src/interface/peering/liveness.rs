@@ -143,11 +143,13 @@ impl Liveness {
             time: env.now(),
             quiet,
         };
-        let probing = self.probing.get_or_insert_with(|| Box::new(Probing {
-            start: now,
-            last_probe: None,
-            next_check: now.time,
-        }));
+        let probing = self.probing.get_or_insert_with(|| {
+            Box::new(Probing {
+                start: now,
+                last_probe: None,
+                next_check: now.time,
+            })
+        });
         if env.now() < probing.next_check {
             return Some(probing.next_check);
         }

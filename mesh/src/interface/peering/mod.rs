@@ -239,7 +239,11 @@ impl Peers {
         let mut due = Vec::new();
         let stride = env.config().beacon_stride();
         for (peer, neighbour) in self.neighbours.iter_mut() {
-            for instance in neighbour.instance.iter().chain(neighbour.successor.as_deref()) {
+            for instance in neighbour
+                .instance
+                .iter()
+                .chain(neighbour.successor.as_deref())
+            {
                 let id = instance.local_id;
                 let next = if instance.is_authorised {
                     let patience =
@@ -256,7 +260,7 @@ impl Peers {
                         (Some(next), None) => Ok(next),
                     }
                 } else if instance.deadline <= env.now() {
-                    Err((instance.timeout_event(), None))
+                    Err((instance.timeout_event(env), None))
                 } else {
                     Ok(instance.deadline)
                 };

@@ -77,7 +77,10 @@ impl Neighbour {
     }
 
     pub(super) fn instance_mut(&mut self, id: LinkId) -> Option<&mut Instance> {
-        let mut both = self.instance.iter_mut().chain(self.successor.as_deref_mut());
+        let mut both = self
+            .instance
+            .iter_mut()
+            .chain(self.successor.as_deref_mut());
         both.find(|it| it.local_id == id)
     }
 

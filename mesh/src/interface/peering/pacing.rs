@@ -10,6 +10,7 @@ use std::time::Duration;
 use rand::Rng;
 use softmesh_mac::{Instant, Timing};
 
+use crate::Extension;
 use crate::env::Env;
 
 /// The hop times that an open and a secured handshake are taken to last until one has been timed.
@@ -47,6 +48,9 @@ impl Pacing {
     }
 
     pub(super) fn allows(&self, env: &Env, has_peers: bool) -> bool {
+        if !env.config().extensions.has(Extension::CrowdControl) {
+            return true;
+        }
         let (crowd, mac) = (env.crowd(), &env.config().mac);
         // A crowd is counted in full only by its second beacons.
         if crowd.is_dense()

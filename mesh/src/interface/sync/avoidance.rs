@@ -177,7 +177,8 @@ impl CollisionAvoidance {
                     .copied()
                     .chain([(it.info.tbtt, it.info.interval)])
             });
-            let gaps = known.filter_map(|other| distances((ours + delay.duration(), interval), other));
+            let gaps =
+                known.filter_map(|other| distances((ours + delay.duration(), interval), other));
             gaps.flatten().min().unwrap_or(Duration::MAX)
         };
         let best = delays

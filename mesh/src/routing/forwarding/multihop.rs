@@ -35,8 +35,13 @@ impl Forwarder {
             kind: message.kind,
             content: &message.content,
         };
+        let via = message.via.and_then(|it| mesh.link_to(it));
+        let via = via.filter(|&it| self.protocol.follow(mesh, destination, it));
         // A refusal is counted, and the sender repeats what goes unanswered.
-        let _ = self.originate(mesh, action.to_mpdu());
+        let _ = match via {
+            Some(_) => self.dispatch(mesh, action.to_mpdu(), via),
+            None => self.originate(mesh, action.to_mpdu()),
+        };
     }
 
     /// Passes `action` on, or tells that it is for this station and new.

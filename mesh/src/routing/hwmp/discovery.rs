@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use softmesh_mac::{Instant, MacAddress, Tu};
 
 use super::Hwmp;
-use super::flood::{JITTER_SLOTS, PREQ_PSDU_LEN, broadcast, density, is_crowded, send};
+use super::flood::{
+    JITTER_SLOTS, PREQ_PSDU_LEN, broadcast, density, is_crowded, send, sends_copies,
+};
 use crate::wire::{HwmpElement, PathRequest, Target};
-use crate::{Dialect, Extension, PathContext, RateLimit, StationEvent, Timeouts};
+use crate::{Dialect, PathContext, RateLimit, StationEvent, Timeouts};
 
 /// The most discoveries at once for addresses that were never seen in the mesh, and in all.
 const MAX_UNKNOWN_TARGETS: usize = 256;
@@ -246,7 +248,7 @@ impl Hwmp {
             // In a crowd a flood is dear, so a peer is first asked alone. A refresh looks further.
             needs_flood |= is_repeat
                 || !is_crowded(mesh)
-                || !mesh.config().extensions.has(Extension::LinkQuality)
+                || !sends_copies(mesh)
                 || link.is_none_or(|it| !mesh.is_responsive(it))
                 || path.is_some_and(|it| it.is_active(mesh.now()));
             let hops = path.map(|path| path.info.hops).or(link.map(|_| 1));
@@ -302,7 +304,7 @@ impl Hwmp {
             ttl: if needs_flood { mesh.config().ttl } else { 1 },
             ..self.new_preq(mesh, targets)
         };
-        receivers.retain(|&receiver| mesh.is_responsive(receiver));
+        receivers.retain(|&receiver| sends_copies(mesh) && mesh.is_responsive(receiver));
         receivers.sort_unstable();
         receivers.dedup();
         if needs_flood {

@@ -1,7 +1,7 @@
 //! How elements go on the air: alone in a frame, which is all that Linux reads, and with jitter.
 
 use crate::wire::HwmpElement;
-use crate::{Dialect, NextHop, PathContext};
+use crate::{Dialect, Extension, NextHop, PathContext};
 
 /// The length of a frame with a PREQ for one target.
 pub(super) const PREQ_PSDU_LEN: usize = 69;
@@ -24,7 +24,12 @@ pub(super) fn is_crowded(mesh: &PathContext<'_>) -> bool {
 /// Whether `peer` hears so few copies of a flood that it matters if one is lost. In a crowd further
 /// copies would only add to the collisions.
 pub(super) fn hears_few_copies(mesh: &PathContext<'_>, peer: NextHop) -> bool {
-    mesh.peerings_of(peer) <= DENSE_PEERS && !is_crowded(mesh)
+    sends_copies(mesh) && mesh.peerings_of(peer) <= DENSE_PEERS && !is_crowded(mesh)
+}
+
+/// Whether a broadcast PREQ may also go to single peers.
+pub(super) fn sends_copies(mesh: &PathContext<'_>) -> bool {
+    mesh.config().extensions.has(Extension::UnicastPreqs)
 }
 
 pub(super) fn send(mesh: &mut PathContext<'_>, peer: NextHop, element: HwmpElement) {

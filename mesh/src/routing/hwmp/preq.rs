@@ -200,7 +200,7 @@ impl Hwmp {
         }
         let next_hop = |target: &Target| match request.individually_addressed {
             true => self.hop_to_root(mesh, target.address),
-            false => self.hop_in_use(mesh, target.address),
+            false => (self.hop_in_use(mesh, target.address)).filter(|_| flood::sends_copies(mesh)),
         };
         let mut next_hops: Vec<_> = request.targets.iter().filter_map(next_hop).collect();
         // Those who send to the originator through us wait for our copy, so they get their own.

@@ -168,6 +168,7 @@ impl ProxyUpdater {
         }
         if !confirmations.is_empty() {
             self.outbox.push_back(MultihopMessage {
+                via: None,
                 destination: source,
                 kind: MultihopKind::PROXY_CONFIRMATION,
                 content: confirmations,
@@ -215,6 +216,7 @@ impl ProxyUpdater {
             };
             let kind = MultihopKind::PROXY_UPDATE;
             self.outbox.push_back(MultihopMessage {
+                via: None,
                 destination,
                 kind,
                 content,

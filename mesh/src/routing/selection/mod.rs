@@ -66,6 +66,17 @@ pub trait PathSelection: Send {
         None
     }
 
+    /// The peer `via` is known to have a path to `destination`. Returns whether a frame may go there
+    /// at once, and its answer will find the way back.
+    fn follow(
+        &mut self,
+        _mesh: &mut PathContext<'_>,
+        _destination: MacAddress,
+        _via: NextHop,
+    ) -> bool {
+        false
+    }
+
     /// Whether a path discovery for `destination` is running.
     fn is_discovering(&self, _destination: MacAddress) -> bool {
         false

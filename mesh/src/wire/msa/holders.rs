@@ -16,6 +16,8 @@ const RESPONSE: u8 = 3;
 const DELETE: u8 = 4;
 const EAP: u8 = 5;
 const UNKNOWN: u8 = 128;
+const REVOCATIONS: u8 = 129;
+
 /// An enum that is one number on the air.
 macro_rules! codes {
     ($(#[$doc:meta])* $name:ident: $integer:ty { $($(#[$about:meta])* $variant:ident = $code:literal,)+ }) => {
@@ -126,6 +128,11 @@ pub struct Control {
     pub nonce: Nonce,
 }
 
+impl Control {
+    /// The nonce with which an MA acknowledges a Delete to say that it takes lists of revocations.
+    pub const TAKES_LISTS: Nonce = [1; 32];
+}
+
 impl Field for Control {
     fn read(reader: &mut Reader<'_>) -> Result<Self, ParseError> {
         Ok(Self {
@@ -158,6 +165,8 @@ pub enum HolderMessage {
     },
     /// The MKD lacks the key with this name, or with this short name followed by zeros.
     Unknown(Name),
+    /// With its counter. It stands for a Delete of all that is shared with each of these stations.
+    Revocations(u32, Vec<MacAddress>),
 }
 
 /// The Message Integrity Check field (7.3.1.34), with the bytes before it.
@@ -196,6 +205,7 @@ impl HolderMessage {
                 packet: counted(reader)?,
             },
             UNKNOWN => Self::Unknown(reader.read()?),
+            REVOCATIONS => Self::Revocations(reader.read()?, reader.read()?),
             _ => return Err(ParseError::Invalid("MSA action")),
         };
         let signed = match &message {
@@ -240,6 +250,7 @@ impl HolderMessage {
                 counted(packet, out);
             }
             Self::Unknown(name) => put!(out; UNKNOWN, *name),
+            Self::Revocations(counter, stations) => put!(out; REVOCATIONS, *counter, *stations),
         }
         bytes
     }

@@ -45,7 +45,11 @@ impl<'a> Levels<'a> {
 
     /// `None` if the channel is flat.
     #[inline]
-    pub(super) fn subcarriers(&mut self, path: &Path<'a>, position: impl FnOnce() -> u64) -> Option<Subcarriers> {
+    pub(super) fn subcarriers(
+        &mut self,
+        path: &Path<'a>,
+        position: impl FnOnce() -> u64,
+    ) -> Option<Subcarriers> {
         let model = path.model.filter(|_| !path.is_flat())?;
         Some(self.through(model, path, position()))
     }

@@ -100,7 +100,9 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
                 }
             }
         }
-        let nearest = ring(&hearers).last().map(|it| u64::from(it.delay) * period_ns);
+        let nearest = ring(&hearers)
+            .last()
+            .map(|it| u64::from(it.delay) * period_ns);
         let flight = Rc::new(Flight {
             id: self.flights,
             frame: frame.clone(),

@@ -14,6 +14,9 @@ use crate::interface::msa::hierarchy::Hierarchy;
 use crate::interface::msa::retry::{self, Due, Retry};
 use crate::wire::msa::{Control, HolderHandshake, HolderMessage, Status, Suite};
 
+/// The most stations in a list of revocations.
+const MAX_LISTED: usize = 200;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Order {
     /// Fetch the key from this hierarchy of this station.
@@ -35,9 +38,10 @@ pub(super) struct Association {
     pub(super) channel: Channel,
     /// Message 2.
     ours: HolderHandshake,
-    /// One for each station at most, revocations first. Only the first is under way.
+    /// One for each station at most, revocations first.
     orders: VecDeque<Order>,
-    /// The counter with which that was first sent.
+    takes_lists: bool,
+    /// The counter with which the orders under way were first sent.
     first_counter: Option<u32>,
     retry: Retry,
     failures: u32,
@@ -56,6 +60,7 @@ impl Association {
             channel: Channel::new(hierarchy, &ours),
             ours,
             orders: VecDeque::new(),
+            takes_lists: false,
             first_counter: None,
             retry: Retry::default(),
             failures: 0,
@@ -104,14 +109,20 @@ impl Association {
     }
 
     pub(super) fn withdraw(&mut self, station: MacAddress) {
-        if self
-            .orders
-            .front()
-            .is_some_and(|it| it.station() == station)
-        {
+        if self.under_way().any(|it| it == station) {
             self.begin();
         }
         self.orders.retain(|it| it.station() != station);
+    }
+
+    /// The stations that the next message is about.
+    fn under_way(&self) -> impl Iterator<Item = MacAddress> {
+        let revocations = self
+            .orders
+            .partition_point(|it| matches!(it, Order::Revoke(_)));
+        let most = if self.takes_lists { MAX_LISTED } else { 1 };
+        let orders = self.orders.iter().take(revocations.clamp(1, most));
+        orders.map(|it| it.station())
     }
 
     /// Whether the MA has yet to acknowledge a revocation.
@@ -136,7 +147,11 @@ impl Association {
     pub(super) fn handle_acknowledgement(&mut self, control: &Control) -> Option<()> {
         let is_awaited = self.orders.front() == Some(&Order::Revoke(control.station))
             && control.counter >= self.first_counter?;
-        is_awaited.then(|| self.withdraw(control.station))
+        is_awaited.then(|| {
+            self.orders.drain(..self.under_way().count());
+            self.takes_lists = control.nonce == Control::TAKES_LISTS;
+            self.begin();
+        })
     }
 
     /// Sends an order if that is due, and says when to look again.
@@ -171,6 +186,9 @@ impl Association {
         };
         let message = match order {
             Order::Fetch(_, hierarchy) => HolderMessage::Notification(control(hierarchy)),
+            Order::Revoke(_) if self.under_way().count() > 1 => {
+                HolderMessage::Revocations(counter, self.under_way().collect())
+            }
             Order::Revoke(_) => HolderMessage::Delete(control(Name::default())),
         };
         self.channel.send(env, egress, &message);

@@ -6,6 +6,7 @@ use softmesh_mac::{Instant, MacAddress};
 
 use super::channel::Channel;
 use super::joining::{Joining, Progress};
+use super::transaction::{Purpose, Transaction};
 use super::{Answer, Notice, Query};
 use crate::StationConfig;
 use crate::env::Env;
@@ -17,28 +18,10 @@ use crate::interface::msa::retry::{self, Due, Retry};
 use crate::interface::msa::store::Store;
 use crate::msa::{KeyInfo, MsaEvent};
 use crate::wire::Reason;
-use crate::wire::msa::{Control, Encapsulation, HolderMessage, Outcome, Signed};
+use crate::wire::msa::{Control, HolderMessage, Outcome, Signed};
 
 /// Pushed keys are not fetched while there are this many transactions. A link has one at most.
 const MAX_TRANSACTIONS: usize = StationConfig::PEER_LIMIT;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Purpose {
-    Link(LinkInstance),
-    Push,
-    /// A request for our own key, which an MKD that is there refuses once we have all its revocations.
-    Probe,
-}
-
-#[derive(Debug)]
-struct Transaction {
-    purpose: Purpose,
-    station: MacAddress,
-    query: Query,
-    /// The counters that it was sent with. The answer to any of them will do.
-    counters: Vec<u32>,
-    retry: Retry,
-}
 
 #[derive(Debug, Default)]
 pub(in crate::interface::msa) struct Ma {
@@ -54,6 +37,8 @@ pub(in crate::interface::msa) struct Ma {
     failures: u32,
     /// The newest hierarchy for which a handshake was tried.
     tried: Name,
+    /// The peer through which that hierarchy was made, and which therefore has a path to the MKD.
+    pub(super) sponsor: Option<MacAddress>,
     was_forgotten: bool,
     pub(super) epoch: bool,
     pub(super) notices: VecDeque<Notice>,
@@ -77,6 +62,11 @@ impl Ma {
         let soon =
             self.earliest_call.max(env.now()) + env.random_below(env.timeouts().key_transport);
         self.next_call = self.next_call.min(soon);
+    }
+
+    /// Calls on the MKD now. It answers once we have acknowledged every revocation.
+    pub(super) fn ask_for_revocations(&mut self, now: Instant) {
+        self.next_call = self.next_call.min(now);
     }
 
     pub(super) fn list(&self, now: Instant, out: &mut Vec<KeyInfo>) {
@@ -136,8 +126,13 @@ impl Ma {
         if std::mem::replace(&mut self.tried, newest.name) != newest.name {
             (self.joining, self.failures) = (None, 0);
             self.transactions.retain(|it| it.purpose != Purpose::Probe);
-            // The authenticator has yet to take in the end of the 4-way handshake.
-            self.next_call = env.now() + env.timeouts().hop * 2;
+            // Without ACKs, the call would collide with the end of the 4-way handshake.
+            let hops = if env.config().mac.acknowledges() {
+                0
+            } else {
+                2
+            };
+            self.next_call = env.now() + env.timeouts().hop * hops;
         }
         let is_probing = self
             .transactions
@@ -158,7 +153,7 @@ impl Ma {
             );
         } else {
             self.joining
-                .insert(Joining::new(env, hierarchy))
+                .insert(Joining::new(env, hierarchy, self.sponsor.take()))
                 .advance(env, egress);
         }
     }
@@ -284,7 +279,7 @@ impl Ma {
         if std::mem::take(&mut self.was_forgotten) || is_early {
             self.epoch = !self.epoch;
         }
-        (self.home, self.knows_revocations) = (Some(hierarchy.domain), true);
+        (self.home, self.knows_revocations) = (Some(hierarchy.domain), false);
         self.set_connected(env, true);
         for transaction in &mut self.transactions {
             transaction.restart();
@@ -337,26 +332,16 @@ impl Ma {
                 return Some(());
             }
             HolderMessage::Delete(control) => {
-                channel.orders.admit(control.counter)?;
-                channel.send(
-                    env,
-                    egress,
-                    &HolderMessage::Response(Outcome::Deleted, control, Vec::new()),
-                );
-                // A key that is on its way must not outlive the order.
-                for transaction in self
-                    .transactions
-                    .iter_mut()
-                    .filter(|it| it.station == control.station)
-                {
-                    transaction.restart();
-                }
-                self.notices
-                    .push_back(match control.hierarchy == Name::default() {
-                        true => Notice::Revoked(control.station),
-                        false => Notice::Deleted(control.station, control.hierarchy),
-                    });
-                return Some(());
+                return self.delete(env, egress, control, &[control.station]);
+            }
+            HolderMessage::Revocations(counter, stations) => {
+                let control = Control {
+                    counter,
+                    station: *stations.first()?,
+                    hierarchy: Name::default(),
+                    nonce: [0; 32],
+                };
+                return self.delete(env, egress, control, &stations);
             }
             HolderMessage::Response(outcome, control, wrapped) => {
                 let answer = match outcome {
@@ -398,6 +383,40 @@ impl Ma {
         Some(())
     }
 
+    /// Obeys an order that is about `stations`, and acknowledges it.
+    fn delete(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        order: Control,
+        stations: &[MacAddress],
+    ) -> Option<()> {
+        let channel = self.channel.as_mut()?;
+        channel.orders.admit(order.counter)?;
+        let control = Control {
+            nonce: Control::TAKES_LISTS,
+            ..order
+        };
+        channel.send(
+            env,
+            egress,
+            &HolderMessage::Response(Outcome::Deleted, control, Vec::new()),
+        );
+        // A key that is on its way must not outlive the order.
+        let concerned = self
+            .transactions
+            .iter_mut()
+            .filter(|it| stations.contains(&it.station));
+        concerned.for_each(Transaction::restart);
+        self.notices.extend(stations.iter().map(|&station| {
+            match order.hierarchy == Name::default() {
+                true => Notice::Revoked(station),
+                false => Notice::Deleted(station, order.hierarchy),
+            }
+        }));
+        Some(())
+    }
+
     fn take_transaction(
         &mut self,
         station: MacAddress,
@@ -409,41 +428,5 @@ impl Ma {
         };
         let index = self.transactions.iter().position(is_answered)?;
         Some(self.transactions.remove(index))
-    }
-}
-
-impl Transaction {
-    fn send(&mut self, env: &mut Env, egress: &mut Egress, channel: &mut Channel) {
-        let counter = match self.query {
-            Query::Eap(_) => channel.eap.next(),
-            _ => channel.pulls.next(),
-        };
-        self.counters.push(counter);
-        let station = self.station;
-        let request = |hierarchy, nonce| {
-            HolderMessage::Request(Control {
-                counter,
-                station,
-                hierarchy,
-                nonce,
-            })
-        };
-        let message = match &self.query {
-            Query::Key(name) => request(*name, [0; 32]),
-            Query::NewKey(token) => request(Name::default(), *token),
-            Query::Eap(packet) => HolderMessage::Eap {
-                kind: Encapsulation::Request,
-                counter,
-                station,
-                packet: packet.clone(),
-            },
-        };
-        channel.send(env, egress, &message);
-    }
-
-    /// Begins again, and takes no answer to what was sent so far.
-    fn restart(&mut self) {
-        self.counters.clear();
-        self.retry = Retry::default();
     }
 }

@@ -4,7 +4,7 @@ use softmesh_mac::wire::Reader;
 use softmesh_mac::{Instant, MacAddress, Secret};
 
 use crate::env::Env;
-use crate::interface::egress::Egress;
+use crate::interface::egress::{Egress, MultihopMessage};
 use crate::interface::msa::crypto;
 use crate::interface::msa::derive::{self, HolderKeys, Name};
 use crate::interface::msa::hierarchy::{self, Hierarchy, PmkMa};
@@ -68,7 +68,7 @@ impl Channel {
         bytes.extend(mic);
         let other = self.other_than(env.address());
         tracing::trace!(%other, "sending a message between key holders");
-        egress.send_multihop(other, MultihopKind::KeyHolders, bytes);
+        egress.send_multihop(MultihopMessage::new(other, MultihopKind::KeyHolders, bytes));
     }
 
     pub(super) fn verifies(&self, signed: &Signed<'_>) -> bool {
@@ -85,7 +85,7 @@ impl Channel {
         padded(&self.keys.short_name())
     }
 
-    /// The Wrapped Env that delivers `key` (11A.4.6.1).
+    /// The Wrapped Context that delivers `key` (11A.4.6.1).
     pub(super) fn wrap(&self, now: Instant, key: &PmkMa) -> Vec<u8> {
         let lifetime = KeyData {
             lifetime_s: Some(hierarchy::seconds_left(now, key.expires)),
@@ -122,8 +122,14 @@ impl Channel {
 }
 
 /// Sends a message for which there is no key. Only the links that it crosses protect it.
-pub(super) fn send_bare(egress: &mut Egress, destination: MacAddress, message: &HolderMessage) {
-    egress.send_multihop(destination, MultihopKind::KeyHolders, message.to_bytes());
+pub(super) fn send_bare(
+    egress: &mut Egress,
+    destination: MacAddress,
+    via: Option<MacAddress>,
+    message: &HolderMessage,
+) {
+    let message = MultihopMessage::new(destination, MultihopKind::KeyHolders, message.to_bytes());
+    egress.send_multihop(MultihopMessage { via, ..message });
 }
 
 /// `bytes`, then zeros.

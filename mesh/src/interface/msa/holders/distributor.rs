@@ -203,7 +203,7 @@ impl Mkd {
         }
         let Some(association) = self.associations.get_mut(&ma).filter(|it| is_named(it)) else {
             let label = channel::padded(&signed.short_name);
-            channel::send_bare(egress, ma, &HolderMessage::Unknown(label));
+            channel::send_bare(egress, ma, None, &HolderMessage::Unknown(label));
             return None;
         };
         association.channel.verifies(&signed).then_some(())?;
@@ -253,7 +253,7 @@ impl Mkd {
         }
         let name = channel::padded(&first.mkd_nonce);
         let Some(hierarchy) = self.registry.named(ma, &name) else {
-            channel::send_bare(egress, ma, &HolderMessage::Unknown(name));
+            channel::send_bare(egress, ma, None, &HolderMessage::Unknown(name));
             return None;
         };
         if (self.associations.get(&ma)).is_some_and(|it| it.was_begun_by(&first)) {

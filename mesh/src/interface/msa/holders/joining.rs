@@ -1,5 +1,7 @@
 //! The MA's side of the key holder handshake (11A.4.5.2).
 
+use softmesh_mac::MacAddress;
+
 use super::channel::{self, Channel};
 use crate::env::Env;
 use crate::interface::egress::Egress;
@@ -21,11 +23,13 @@ pub(super) struct Joining {
     /// Message 1 or 3.
     ours: HolderHandshake,
     channel: Option<Channel>,
+    /// The peer that the first message 1 can go through without a path discovery.
+    via: Option<MacAddress>,
     pub(super) retry: Retry,
 }
 
 impl Joining {
-    pub(super) fn new(env: &mut Env, hierarchy: &Hierarchy) -> Self {
+    pub(super) fn new(env: &mut Env, hierarchy: &Hierarchy, via: Option<MacAddress>) -> Self {
         Self {
             ours: HolderHandshake {
                 mesh_id: env.config().mesh_id,
@@ -40,18 +44,19 @@ impl Joining {
             },
             hierarchy: hierarchy.clone(),
             channel: None,
+            via,
             retry: Retry::default(),
         }
     }
 
     /// Sends our message if that is due, and says whether there is still hope.
     pub(super) fn advance(&mut self, env: &mut Env, egress: &mut Egress) -> bool {
-        let due = self.retry.poll_transport(env, egress);
+        let due = self.retry.poll_joining(env, egress);
         if due == Due::Send {
             let message = HolderMessage::Handshake(self.ours.clone());
             match &self.channel {
                 Some(channel) => channel.send(env, egress, &message),
-                None => channel::send_bare(egress, self.ours.mkd, &message),
+                None => channel::send_bare(egress, self.ours.mkd, self.via.take(), &message),
             }
         }
         due != Due::GiveUp

@@ -9,6 +9,7 @@ mod joining;
 mod registry;
 #[cfg(test)]
 mod tests;
+mod transaction;
 
 use softmesh_mac::wire::ParseError;
 use softmesh_mac::{Instant, MacAddress};
@@ -175,6 +176,20 @@ impl Holder {
     pub(super) fn check_connection(&mut self, env: &mut Env) {
         if let Self::Ma(ma) = self {
             ma.check_connection(env);
+        }
+    }
+
+    /// Has the MKD say soon who is revoked.
+    pub(super) fn ask_for_revocations(&mut self, now: Instant) {
+        if let Self::Ma(ma) = self {
+            ma.ask_for_revocations(now);
+        }
+    }
+
+    /// Notes the peer through which our newest hierarchy was made.
+    pub(super) fn set_sponsor(&mut self, peer: MacAddress) {
+        if let Self::Ma(ma) = self {
+            ma.sponsor = Some(peer);
         }
     }
 

@@ -166,7 +166,7 @@ impl Pair {
                     .filter(|it| it.destination == sender);
                 assert!(answers.all(|it| !from.takes(receiver, &it.content)));
                 for it in earlier {
-                    to.egress.send_multihop(it.destination, it.kind, it.content);
+                    to.egress.send_multihop(it);
                 }
                 assert!(to.takes(sender, &message), "{message:02x?}");
                 self.log.push((sender, message));
