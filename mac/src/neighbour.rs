@@ -40,6 +40,8 @@ pub(crate) struct Neighbour {
     last_data: Option<Instant>,
     /// The wrapper keeps `Mac` unwind safe.
     rate_control: AssertUnwindSafe<Box<dyn RateControl>>,
+    /// The most SNR that our frames are taken to have there.
+    snr_limit_db: Option<f32>,
     pub(crate) hidden_loss: HiddenLoss,
     next_sequence: [SequenceNumber; PRIORITIES],
     /// The last sequence and fragment number for each priority, then for frames without one.
@@ -66,8 +68,13 @@ impl Neighbour {
         let change_db = (snr.recent_db - told.recent_db).abs() + (snr.mean_db - told.mean_db).abs();
         if change_db > NEWS_DB || now >= due {
             self.told = (snr, now + NEWS_INTERVAL);
-            self.rate_control.hear(now, vector, snr);
+            self.rate_control
+                .hear(now, vector, snr.at_most(self.snr_limit_db));
         }
+    }
+
+    pub(crate) fn limit_snr(&mut self, limit_db: Option<f32>) {
+        (self.snr_limit_db, self.told.1) = (limit_db, Instant::ZERO);
     }
 
     pub(crate) fn last_heard(&self) -> Option<Instant> {
@@ -206,6 +213,7 @@ impl Neighbours {
                 snr: Snr::default(),
                 forecast: self.forecasts.then(Box::default),
                 told: Default::default(),
+                snr_limit_db: None,
                 last_heard: None,
                 consecutive_failures: 0,
                 last_data: None,
@@ -231,6 +239,7 @@ impl Neighbours {
         neighbour.consecutive_failures = 0;
         neighbour.hidden_loss = HiddenLoss::default();
         neighbour.last_received[..PRIORITIES].fill(None);
+        neighbour.limit_snr(None);
         neighbour.rate_control.reset();
         self.peers -= usize::from(was_peer);
         if was_peer && strangers >= MAX_STRANGERS {

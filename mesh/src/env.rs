@@ -12,9 +12,7 @@ use softmesh_phy::{Channel, Rate};
 
 use crate::crowd::Crowd;
 use crate::random::{Secrets, Seed};
-use crate::{
-    ConfigError, Counters, Extension, Metric, Output, StationConfig, StationEvent, Timeouts,
-};
+use crate::{ConfigError, Counters, Metric, Output, StationConfig, StationEvent, Timeouts};
 
 /// Deliveries and events are dropped while this many outputs wait for the driver.
 const MAX_OUTPUTS: usize = 4096;
@@ -193,9 +191,6 @@ impl Env {
     /// Backoff cannot separate stations that are hidden from each other, so each picks one of
     /// `slots` spans that are as long as the frame.
     pub(crate) fn jitter(&mut self, psdu_len: usize, slots: u32) -> Duration {
-        if !self.config.extensions.has(Extension::CrowdControl) {
-            return Duration::ZERO;
-        }
         let mac = &self.config.mac;
         let slot = self.airtime(psdu_len) + mac.phy_timing().slot() * 8;
         // Under stretched timing all of those spans would fall into one backoff slot.

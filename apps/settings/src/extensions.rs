@@ -27,7 +27,7 @@ keys! {
     pacing: Boolean, else "as `extensions`";
     /// send PREQs also to single peers, which acknowledge them
     unicast_preqs: Boolean, else "as `extensions`";
-    /// jitter floods, pace handshakes, and let the backoff of management frames grow to 127 slots
+    /// delay PREQs at random before passing them on, pace handshakes, and let the backoff of management frames grow to 127 slots
     crowd_control: Boolean, else "as `extensions`";
 }
 

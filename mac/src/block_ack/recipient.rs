@@ -60,6 +60,8 @@ pub(crate) struct Recipient {
     window: u16,
     /// Bit n is set if frame `next - 1 - n` was skipped and not received.
     skipped: u64,
+    /// A start that a BlockAckReq has asked for, and that no frame has yet borne out.
+    requested: Option<SequenceNumber>,
     /// How long a frame waits for those before it.
     reorder_timeout: Duration,
     /// How long the agreement outlives its last use.
@@ -79,6 +81,7 @@ impl Recipient {
             held: VecDeque::new(),
             window: WINDOW,
             skipped: 0,
+            requested: None,
             reorder_timeout,
             timeout,
             last_used: now,
@@ -117,6 +120,9 @@ impl Recipient {
     pub(crate) fn insert(&mut self, arrival: Arrival, out: &mut Outputs) {
         let sequence = arrival.frame.header.sequence;
         self.last_used = arrival.at;
+        if let Some(start) = self.requested.take_if(|it| !sequence.precedes(*it)) {
+            self.move_window(arrival.at, start, out);
+        }
         if sequence.since(self.next) >= self.window {
             self.skip_to(sequence - (self.window - 1), out);
         }
@@ -137,13 +143,21 @@ impl Recipient {
     }
 
     /// Obeys a BlockAckReq, and gives the bitmap for its response.
+    ///
+    /// Anyone can forge one. If `is_secured`, it therefore moves the window only as far as protected
+    /// frames have come.
     pub(crate) fn request(
         &mut self,
         now: Instant,
         start: SequenceNumber,
+        is_secured: bool,
         out: &mut Outputs,
     ) -> u64 {
-        self.move_window(now, start, out);
+        let is_unproven = is_secured
+            && !self.is_past(start)
+            && usize::from(start.since(self.next)) > self.held.len();
+        self.requested = is_unproven.then_some(start);
+        self.move_window(now, if is_unproven { self.next } else { start }, out);
         let was_skipped = |sequence| {
             let age = (self.next - 1).since(sequence);
             age < WINDOW && self.skipped >> age & 1 == 1

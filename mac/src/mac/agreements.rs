@@ -128,7 +128,7 @@ impl Mac {
             transmitter: self.address,
             tid,
             start,
-            bitmap: recipient.request(self.now, start, &mut released),
+            bitmap: recipient.request(self.now, start, self.is_secured, &mut released),
         };
         self.deliver(released);
         self.respond(reception, peer, Duration::ZERO, response);

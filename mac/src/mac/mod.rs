@@ -306,6 +306,12 @@ impl Mac {
         (self.neighbours.entry(address, &mut self.counters)).has_hidden_peers = has_any;
     }
 
+    /// Says that the neighbour `address` hears this station with no more than `limit_db` of SNR,
+    /// however well it is heard here. Rate control is told the lower of the two.
+    pub fn limit_snr(&mut self, address: MacAddress, limit_db: Option<f32>) {
+        (self.neighbours.entry(address, &mut self.counters)).limit_snr(limit_db);
+    }
+
     /// What is known of the link to `address`, if that station has been heard.
     pub fn link(&self, address: MacAddress) -> Option<LinkEstimate> {
         let neighbour = self.neighbours.get(address)?;

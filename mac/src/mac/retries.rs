@@ -71,6 +71,10 @@ impl Mac {
         let spanned = (plan.span * HIDDEN_EXCHANGES).div_duration_f32(self.intervals.slot) as u16;
         let most = if is_hidden && !is_crowded {
             HIDDEN_WINDOW.max(spanned)
+        } else if self.intervals.stretched && id != FlowId::Management {
+            // Rivals that succeed leave only a few slots between their long TXOPs.
+            let rivals = self.neighbours.senders_since(self.now - self.lifetime) as u16;
+            if rivals > 0 { 8 * rivals + 7 } else { u16::MAX }
         } else {
             u16::MAX
         };

@@ -122,6 +122,13 @@ pub struct Snr {
 }
 
 impl Snr {
+    pub(crate) fn at_most(self, limit_db: Option<f32>) -> Self {
+        limit_db.map_or(self, |limit_db| Self {
+            recent_db: self.recent_db.min(limit_db),
+            mean_db: self.mean_db.min(limit_db),
+        })
+    }
+
     /// Adds a reading that came `gap` after the previous one, if there was one.
     pub(crate) fn update(&mut self, snr_db: f32, gap: Option<Duration>) {
         let snr_db = if snr_db.is_nan() { 0.0 } else { snr_db };

@@ -22,7 +22,7 @@ pub enum Extension {
     Pacing,
     /// PREQs also go to single peers, which acknowledge them.
     UnicastPreqs,
-    /// Where many stations would act at once, floods are jittered, handshakes paced, and the backoff
+    /// Where many stations would act at once, PREQs are jittered, handshakes paced, and the backoff
     /// of management frames grows further.
     CrowdControl,
 }

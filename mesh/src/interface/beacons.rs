@@ -16,6 +16,8 @@ use crate::wire::{Advertisement, Beacon, Offers, Precedence, ProbeRequest, Tim};
 
 /// The most Probe Requests answered in a beacon interval.
 pub(super) const PROBE_ANSWERS: u8 = 16;
+/// The DTIM intervals for which a frame waits for a sleeper at least.
+const HELD_DTIMS: u32 = 12;
 
 impl Interface {
     pub(super) fn send_beacon(&mut self, env: &mut Env) {
@@ -30,6 +32,13 @@ impl Interface {
         self.review_scanning(env);
         env.set_sleeping_peers(self.egress.sleepers().next().is_some());
         self.egress.handle_tbtt(env);
+        let ours = env.config().mac.dtim_interval();
+        let dtim_of = |peer| {
+            self.clocks
+                .get(peer)
+                .map_or(ours, |it| it.dtim_interval.max(ours))
+        };
+        (self.egress).expire_held(env, |peer| dtim_of(peer).duration() * HELD_DTIMS);
         let mut beacon = self.description(env);
         let window = self.sleep.is_some().then(|| self.awake_window(env));
         let peers = &self.peers;
@@ -59,6 +68,13 @@ impl Interface {
         self.emit_beacon(env, beacon, &mut elements);
         if self.mac().is_secured() {
             Beacon::emit_blank_mic(&mut elements);
+        }
+        // Synchronising neighbours can have the very same TBTT, and would never hear each other's beacons.
+        if env.config().is_synchronising() && env.config().avoids_beacon_collisions() {
+            let blind =
+                env.airtime(4 * elements.len()) * u32::from(!env.config().mac.acknowledges());
+            let wait = env.random_below(blind);
+            self.egress.mac_mut().keep_silent(env.now(), wait);
         }
         self.egress.mac_mut().send_beacon(env.now(), &elements);
     }

@@ -56,6 +56,17 @@ pub(super) fn symmetric_metric(env: &Env, egress: &Egress, neighbour: MacAddress
     env.metric().link(&lossless(env, rate, snr_db))
 }
 
+/// The SNR at which a link costs `metric`, to within a step of the rates.
+pub(super) fn snr_of_metric(env: &Env, metric: u32) -> f32 {
+    let costs_as_much =
+        |rate: &Rate| env.metric().link(&lossless(env, *rate, 0.0)) >= metric - metric / 16;
+    let rate = Rate::ALL
+        .into_iter()
+        .rfind(costs_as_much)
+        .unwrap_or(Rate::Mbps6);
+    Mcs::Ofdm(rate).required_snr_db() + 1.0
+}
+
 /// Whether rate control has fallen far below the rate that the SNR of `neighbour` promises.
 pub(super) fn is_far_too_slow(env: &Env, egress: &Egress, neighbour: MacAddress) -> bool {
     let margin_db = |it: LinkEstimate| it.snr_db - it.vector.mcs.required_snr_db();
@@ -79,6 +90,14 @@ pub(crate) fn ideal_link_metric(env: &Env) -> u32 {
 /// Sends a Mesh Link Metric Report (11A.5.4). With `request` the peer is to answer with its own.
 pub(super) fn report_metric(env: &mut Env, egress: &mut Egress, peer: MacAddress, request: bool) {
     let metric = measured_metric(env, egress, peer, 1.0);
-    let report = LinkMetricReport { request, metric };
+    send_report(env, egress, peer, LinkMetricReport { request, metric });
+}
+
+pub(super) fn send_report(
+    env: &mut Env,
+    egress: &mut Egress,
+    peer: MacAddress,
+    report: LinkMetricReport,
+) {
     egress.send_action(env, peer, &Action::LinkMetric(report));
 }

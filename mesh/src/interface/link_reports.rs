@@ -1,19 +1,22 @@
 //! What peers say that their links to us cost (11A.5.4).
 //!
-//! A station rates a link by what it hears, which misleads if the peer hears it much worse. So a peer
-//! that frames reach badly is asked for its side, until the two sides agree.
+//! A station rates a link by what it hears, which misleads if the peer hears it much worse. So a new
+//! peer, and one that frames reach badly, is asked for its side until the two sides agree.
+//! Meanwhile its side decides the metric, and limits the rate.
 //!
-//! Without `link_reports`, a peer is asked when a data frame for it has reached the retry limit, or
-//! the rate has fallen 12 dB below what the SNR promises. It is then asked every second, for as
-//! long as its side costs twice as much as ours.
+//! A peer is reached badly when a data frame for it needs more attempts than the retry limit, or the
+//! rate has fallen 12 dB below what the SNR promises. The peers in question are asked one a second,
+//! for as long as their side costs twice as much as ours.
 
 use std::collections::BTreeMap;
 
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::{Instant, MacAddress, RateSelection};
 
 use super::egress::Egress;
-use super::link_cost::{report_metric, symmetric_metric};
+use super::link_cost::{report_metric, send_report, snr_of_metric, symmetric_metric};
+use crate::Extension;
 use crate::env::Env;
+use crate::wire::LinkMetricReport;
 
 /// A link is uneven if the peer's side costs this many times as much as the SNR on ours promises.
 const UNEVEN: u32 = 2;
@@ -48,11 +51,24 @@ impl LinkReports {
         self.reported.remove(&peer);
     }
 
-    pub(super) fn handle_peer_up(&mut self, env: &mut Env, egress: &mut Egress, peer: MacAddress) {
-        if env.config().paths.link_reports {
+    /// In a crowd a question to every peer would cost too much, and other paths are at hand.
+    pub(super) fn handle_peer_up(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        peer: MacAddress,
+        answers: bool,
+    ) {
+        let config = env.config();
+        let is_checked =
+            answers && config.extensions.has(Extension::LinkQuality) && !env.crowd().is_dense();
+        if config.paths.link_reports {
             report_metric(env, egress, peer, true);
+        }
+        if is_checked || env.config().paths.link_reports {
             self.reported.insert(peer, None);
-            self.deadline = (self.deadline).min(env.now() + env.timeouts().discovery_interval);
+            let wait = env.timeouts().discovery_interval;
+            self.deadline = (self.deadline).min(env.now() + wait + env.random_below(wait));
         }
     }
 
@@ -67,15 +83,37 @@ impl LinkReports {
     pub(super) fn handle_report(
         &mut self,
         env: &Env,
-        egress: &Egress,
+        egress: &mut Egress,
         from: MacAddress,
         metric: u32,
     ) {
-        let is_even = || metric / UNEVEN < symmetric_metric(env, egress, from);
-        if !env.config().paths.link_reports && is_even() {
+        let Some(reported) = self.reported.get_mut(&from) else {
+            return;
+        };
+        *reported = Some(metric);
+        let is_even = is_even(env, egress, from, metric);
+        let is_limited = !is_even && env.config().mac.rate == RateSelection::Auto;
+        (egress.mac_mut()).limit_snr(from, is_limited.then(|| snr_of_metric(env, metric)));
+        if is_even && !env.config().paths.link_reports {
             self.reported.remove(&from);
-        } else if let Some(reported) = self.reported.get_mut(&from) {
-            *reported = Some(metric);
+        }
+    }
+
+    /// Sends `peer` our report. It leaves out what the peer's own has done to our rate, or two
+    /// stations could keep each other slow for ever.
+    pub(super) fn report(
+        &self,
+        env: &mut Env,
+        egress: &mut Egress,
+        peer: MacAddress,
+        request: bool,
+    ) {
+        match self.of(peer) {
+            Some(theirs) if !is_even(env, egress, peer, theirs) => {
+                let metric = symmetric_metric(env, egress, peer);
+                send_report(env, egress, peer, LinkMetricReport { request, metric });
+            }
+            _ => report_metric(env, egress, peer, request),
         }
     }
 
@@ -86,7 +124,7 @@ impl LinkReports {
             self.deadline = Instant::MAX;
             return;
         };
-        report_metric(env, egress, peer, true);
+        self.report(env, egress, peer, true);
         let mut gap = env.timeouts().discovery_interval;
         if env.config().paths.link_reports {
             gap /= self.reported.len() as u32;
@@ -94,4 +132,8 @@ impl LinkReports {
         self.asked = peer;
         self.deadline = env.now() + gap + env.random_below(gap / 8);
     }
+}
+
+fn is_even(env: &Env, egress: &Egress, peer: MacAddress, theirs: u32) -> bool {
+    theirs / UNEVEN < symmetric_metric(env, egress, peer)
 }

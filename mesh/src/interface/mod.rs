@@ -271,8 +271,12 @@ impl Interface {
 
     pub(crate) fn handle_peer_up(&mut self, env: &mut Env, peer: MacAddress) {
         (self.switcher).handle_peer_up(env, &mut self.egress, &self.peers);
-        self.link_reports
-            .handle_peer_up(env, &mut self.egress, peer);
+        self.link_reports.handle_peer_up(
+            env,
+            &mut self.egress,
+            peer,
+            self.peers.answers_link_reports(peer),
+        );
         if let Some(sleep) = &mut self.sleep {
             sleep.state_mode(env, self.egress.mac_mut(), peer, &self.clocks);
         }

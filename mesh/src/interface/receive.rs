@@ -3,7 +3,6 @@
 use softmesh_mac::wire::{FrameControl, FrameKind, ManagementSubtype, Mpdu, ParseError};
 use softmesh_mac::{MacAddress, Radio, ReceivedFrame};
 
-use super::link_cost::report_metric;
 use super::{Interface, MeshFrame, congestion};
 use crate::env::Env;
 use crate::wire::{self, Action, MdaAction, MeshData, MultihopAction, SecuredPeering};
@@ -158,9 +157,9 @@ impl Interface {
             Action::PathSelection(elements) => return Some(MeshFrame::PathSelection(elements)),
             Action::GateAnnouncement(gann) => return Some(MeshFrame::GateAnnouncement(gann)),
             Action::LinkMetric(report) => {
-                (self.link_reports).handle_report(env, &self.egress, from, report.metric);
+                (self.link_reports).handle_report(env, &mut self.egress, from, report.metric);
                 if report.request {
-                    report_metric(env, &mut self.egress, from, false);
+                    self.link_reports.report(env, &mut self.egress, from, false);
                 }
             }
             Action::ChannelSwitch(switch) => {

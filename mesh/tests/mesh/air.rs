@@ -213,10 +213,14 @@ impl Air {
 
     /// Lets `node` alone receive a frame that took no time on the air.
     pub(crate) fn inject(&mut self, node: usize, frame: &Mpdu) {
+        self.inject_psdu(node, &frame.to_psdu());
+    }
+
+    pub(crate) fn inject_psdu(&mut self, node: usize, psdu: &[u8]) {
         let station = &mut self.nodes[node].station;
         let vector = TxVector::new(Rate::Mbps6, station.config().mac.bandwidth);
-        let (now, psdu) = (self.now, frame.to_psdu());
-        let ppdu = RxPpdu::new(now, now, RxVector::new(vector, 30.0), &psdu[..]);
+        let now = self.now;
+        let ppdu = RxPpdu::new(now, now, RxVector::new(vector, 30.0), psdu);
         station.handle_indication(now, Indication::Received(ppdu));
         self.collect(node);
     }

@@ -2,6 +2,7 @@
 
 mod air;
 mod captures;
+mod forger;
 mod forwarding;
 mod gates;
 mod hierarchy;

@@ -266,3 +266,20 @@ fn a_link_that_the_user_closes_stays_closed_until_it_is_opened() {
     air.run_ms(1000);
     assert_eq!(peerings(&air), 2);
 }
+
+#[test]
+fn the_retries_and_the_timeout_of_an_open_can_be_set() {
+    let mut air = Air::new(1, 2, |_, config| {
+        config.handshakes.peering_retries = 2;
+        config.handshakes.retry_timeout = Some(std::time::Duration::from_millis(10));
+        config.mac.short_retry_limit = 1;
+    });
+    air.link(0, 1, 0.0);
+    air.deafen(0, 1);
+    air.run_ms(300);
+    // The waits are up to 20, 40 and 80 ms.
+    let sent = sent_by(&air, 0);
+    let is_open = |it: &&PeeringFrame| matches!(it.kind, PeeringKind::Open { .. });
+    assert_eq!(sent.iter().take_while(is_open).count(), 3, "{sent:?}");
+    assert!(matches!(sent[3].kind, PeeringKind::Close { .. }));
+}

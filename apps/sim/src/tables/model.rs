@@ -69,6 +69,15 @@ const fn rough_ln(value: f32) -> f32 {
     (((scaled >> 23) - 127) as f32 + fraction + bend) * std::f32::consts::LN_2
 }
 
+/// `base` to the power of `exponent`, to a few parts in a thousand.
+fn rough_pow(base: f32, exponent: f32) -> f32 {
+    let biased = (rough_ln(base) * exponent * std::f32::consts::LOG2_E).clamp(-60.0, 60.0) + 127.0;
+    let whole = biased as u8;
+    let fraction = biased - f32::from(whole);
+    let bend = fraction * (1.0 - fraction) * (0.3042 + 0.0782 * fraction);
+    f32::from_bits(u32::from(whole) << 23) * (1.0 + fraction - bend)
+}
+
 pub(crate) struct ErrorModel {
     detection: Needs,
     /// Of all frames, detected or not.
@@ -203,14 +212,15 @@ impl ErrorModel {
 }
 
 /// Follows the line through the first two of `curves`, beyond their `lengths` too.
+#[inline]
 fn at_length(curves: &[Needs], lengths: &[usize], bytes: f32, luck: Luck) -> f32 {
     let (short, long) = (curves[0].at(luck), curves[1].at(luck));
     let share =
         rough_ln(bytes / lengths[0] as f32) / rough_ln(lengths[1] as f32 / lengths[0] as f32);
     match share > 1.0 {
         // A short stretch can get by on luck that no long one has, so the line may be too steep.
-        true => long * (long / short).clamp(1.0, 2.0).powf(share - 1.0),
-        false => short * (long / short).max(1.0).powf(share),
+        true => long * rough_pow((long / short).clamp(1.0, 2.0), share - 1.0),
+        false => short * rough_pow((long / short).max(1.0), share),
     }
 }
 
@@ -227,7 +237,7 @@ fn at_level(curves: &[Needs], levels_db: &[f32], in_noise: f32, power: f32, luck
     // Within 1.5 dB a straight line is as good as one in dB, and far cheaper.
     match curves[above].at(luck) / low {
         step @ 0.7..1.4 => low + low * (step - 1.0) * share,
-        step => low * step.powf(share),
+        step => low * rough_pow(step, share),
     }
 }
 
@@ -376,9 +386,13 @@ mod tests {
     }
 
     #[test]
-    fn the_rough_logarithm_is_close() {
+    fn the_rough_logarithm_and_power_are_close() {
         for value in (-400..400).map(|it| 1.03f32.powi(it)) {
             assert!((rough_ln(value) - value.ln()).abs() < 1e-3, "{value}");
+            assert!(
+                (rough_pow(value, 0.7) / value.powf(0.7) - 1.0).abs() < 2e-3,
+                "{value}"
+            );
         }
     }
 

@@ -123,6 +123,34 @@ fn a_station_that_returns_carries_nothing_of_one_that_was_revoked_meanwhile() {
 }
 
 #[test]
+fn nor_when_the_key_distributor_has_restarted_with_a_long_list() {
+    let list: Vec<_> = (0..1000)
+        .map(|it| format!("'06:00:00:00:{:02x}:{:02x}'", it / 256, it % 256))
+        .collect();
+    let text = text("revoked-reaches-mkd");
+    let text = text.replace(
+        "mkd = true",
+        &format!("mkd = true\nrevoked = [{}]", list.join(", ")),
+    );
+    let text = text.replace(
+        "event = [",
+        "event = [{ at_s = 9, stop = 'mkd' }, { at_s = 10, start = 'mkd' }, ",
+    );
+    for report in runs(4, &text, "") {
+        assert_eq!(report.flows[0].delivered, 0, "seed {}", report.seed);
+    }
+}
+
+#[test]
+fn a_grid_of_100_slow_hosts_is_secured_within_20_s() {
+    let settings = "duration_s = 20\nlayout = { kind = 'grid', rows = 10, columns = 10, snr_db = 25 }
+        mesh = { security = 'msa', passphrase = 'one for all', timing = 'stretched', host_latency_us = 2000 }
+        node = [{ name = 'n1', mkd = true }]";
+    let report = runs(1, settings, "").next().unwrap();
+    assert!(report.nodes.iter().all(|it| it.peers.len() >= 2));
+}
+
+#[test]
 fn a_dead_key_distributor_is_warned_of() {
     let with_reboot = text("mkd-dead-reboot");
     let without = with_reboot.replace(r#", { at_s = 6, start = "n3" }"#, "");

@@ -8,6 +8,7 @@ pub(super) mod service_period;
 mod streams;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use softmesh_mac::wire::{Header, ManagementSubtype, Mpdu};
 use softmesh_mac::{EnqueueError, Instant, Mac, MacAddress, PowerMode, Priority, TxOutcome};
@@ -208,6 +209,10 @@ impl Egress {
 
     pub(crate) fn holds_for(&self, peer: MacAddress) -> bool {
         self.buffers.holds_for(peer)
+    }
+
+    pub(crate) fn expire_held(&mut self, env: &mut Env, patience: impl Fn(MacAddress) -> Duration) {
+        env.counters.dropped_by_link += self.buffers.expire(env.now(), patience) as u64;
     }
 
     pub(crate) fn announce_group(&mut self, is_dtim: bool) -> bool {

@@ -51,6 +51,9 @@ struct Sleeper {
     has_window: bool,
     /// How many peers it has.
     peerings: u8,
+    /// How many frames are left of those that waited at `counted_at`.
+    old_frames: usize,
+    counted_at: Instant,
 }
 
 impl Sleeper {
@@ -326,6 +329,9 @@ impl PowerBuffers {
         let has_arrived = matches!(outcome, TxOutcome::Acknowledged | TxOutcome::Sent);
         let null = header.service_bits().filter(|_| !header.carries_data());
         let mut unsettled = None;
+        if has_arrived && null.is_none() {
+            sleeper.old_frames = sleeper.old_frames.saturating_sub(1);
+        }
         match (null, sleeper.service) {
             (Some(OFFER), Service::Offered) if has_arrived => sleeper.service = Service::Open,
             (Some(OFFER), Service::Offered) | (Some(END), Service::Ending) => {
@@ -353,6 +359,26 @@ impl PowerBuffers {
         }
         sleeper.serve(mac, now, peer);
         unsettled
+    }
+
+    /// Drops the frames that have waited for once or twice their peer's `patience`, and says how
+    /// many those were. Some may have arrived, and would later pass for new ones.
+    pub(super) fn expire(
+        &mut self,
+        now: Instant,
+        patience: impl Fn(MacAddress) -> Duration,
+    ) -> usize {
+        let mut dropped = 0;
+        for (&peer, sleeper) in &mut self.sleepers {
+            if now > sleeper.counted_at + patience(peer) {
+                let count = sleeper.old_frames.min(sleeper.frames.len());
+                dropped += sleeper.frames.drain(..count).count();
+            } else if sleeper.old_frames > 0 && !sleeper.frames.is_empty() {
+                continue;
+            }
+            (sleeper.old_frames, sleeper.counted_at) = (sleeper.frames.len(), now);
+        }
+        dropped
     }
 
     /// Gives all that waits for a peer that is gone.

@@ -21,7 +21,7 @@ const MAX_OWN_KEYS: usize = 4;
 impl Msa {
     /// 11A.4.1.2.
     pub(super) fn capability(&self) -> Mscie {
-        let (home, is_connected) = (self.holder.home(), self.holder.is_connected());
+        let (home, is_connected) = (self.holder.home(), self.holder.can_pull());
         Mscie {
             domain: home.map_or([0; 6], |domain| domain.id),
             is_authenticator: is_connected || (home.is_some() && self.store.has_cached_keys()),

@@ -13,7 +13,7 @@ use super::{PeerChange, Peers};
 use crate::env::Env;
 use crate::interface::egress::Egress;
 use crate::interface::link_security::{FirstStep, LinkInstance, Request};
-use crate::wire::LinkId;
+use crate::wire::{LinkId, Reason};
 use crate::{PeerLoss, StationEvent};
 
 impl Peers {
@@ -196,6 +196,11 @@ impl Peers {
             State::Holding(reason) => {
                 let cause = cause.unwrap_or(PeerLoss::Closed(reason));
                 if std::mem::take(&mut instance.is_authorised) {
+                    if let PeerLoss::Weak | PeerLoss::ClosedByPeer(Reason::PEERING_CANCELLED) =
+                        cause
+                    {
+                        neighbour.note_given_up(env.now());
+                    }
                     self.lose(env, link.peer, cause);
                     if has_successor {
                         self.remove_instance(env, egress.mac_mut(), link);

@@ -15,6 +15,8 @@ use crate::{PeerLoss, Refusal, StationEvent};
 
 /// The pause after a failed attempt to peer doubles this often.
 const MAX_BACKOFF_DOUBLINGS: u32 = 4;
+/// The first pause after a link was given up, in beacon intervals. It doubles as often.
+const SHUNNED_BEACONS: u32 = 512;
 /// The most causes of failure that are reported for a neighbour before it becomes a peer.
 const MAX_REPORTED: usize = 8;
 
@@ -45,6 +47,8 @@ pub(super) struct Neighbour {
     /// When the handshake began that we have started with it.
     pub(super) handshake_start: Option<Instant>,
     pub(super) failed_attempts: u32,
+    /// How often either side has given the link up, and until when it is therefore not worth another.
+    pub(super) given_up: (u32, Instant),
     reported: Vec<PeerLoss>,
 }
 
@@ -65,6 +69,7 @@ impl Neighbour {
             open_after: env.now(),
             handshake_start: None,
             failed_attempts: 0,
+            given_up: (0, Instant::ZERO),
             reported: Vec::new(),
             is_barred: false,
             refusal: None,
@@ -111,6 +116,16 @@ impl Neighbour {
                 mismatch,
             });
         }
+    }
+
+    /// One side may rate a link as poor while the other rates it as good, and would open it again at once.
+    pub(super) fn note_given_up(&mut self, now: Instant) {
+        let backoff = Backoff::doubling(
+            self.beacon_interval * SHUNNED_BEACONS,
+            MAX_BACKOFF_DOUBLINGS,
+        );
+        let count = self.given_up.0;
+        self.given_up = (count.saturating_add(1), now + backoff.delay(count));
     }
 
     /// Backs off, so that a neighbour that cannot hear us is not asked at each of its beacons.

@@ -20,6 +20,8 @@ const WEAK_DB: f32 = 6.0;
 const STEADY_DEVIATION_DB: f32 = 2.0;
 /// Below this, so many beacons go unheard that the mean SNR of the rest says little.
 const MARGINAL_DB: f32 = 9.0;
+/// Below this, a long frame has less than 2 dB to spare at the slowest rate.
+const FAINT_DB: f32 = 0.5;
 /// A beacon needs this SNR.
 const OUTAGE_DB: f32 = 3.0;
 /// The beacons that show an SNR to be steady.
@@ -40,6 +42,7 @@ pub(super) struct Quality {
     latest: Option<Instant>,
     mean_db: f32,
     variance: f32,
+    counts_misses: bool,
 }
 
 impl Quality {
@@ -48,9 +51,10 @@ impl Quality {
         Some(((now - self.latest?).div_duration_f32(interval) + 0.5) as u32)
     }
 
-    /// Notes a beacon, before which `missed` were listened for in vain.
-    pub(super) fn note(&mut self, now: Instant, missed: u32, snr_db: f32) {
-        let step = missed.saturating_add(1);
+    /// Notes a beacon, before which `missed` were listened for in vain, if that is known.
+    pub(super) fn note(&mut self, now: Instant, missed: Option<u32>, snr_db: f32) {
+        self.counts_misses = missed.is_some();
+        let step = missed.unwrap_or(0).saturating_add(1);
         self.heard = self.heard.checked_shl(step).unwrap_or(0) | 1;
         self.span = self.span.saturating_add(step).min(WINDOW);
         self.latest = Some(now);
@@ -66,11 +70,14 @@ impl Quality {
 
     /// The share of the time for which the link is not in a fade.
     pub(super) fn availability(&self) -> f32 {
+        let rayleigh = || (-10f32.powf((OUTAGE_DB - self.mean_db) / 10.0)).exp();
         match self.fades() {
             false => 1.0,
+            // A sleeper cannot count what is missing.
+            true if !self.counts_misses && self.variance > 1.0 => rayleigh(),
             true if self.mean_db < MARGINAL_DB => self.share(),
             // What is missing beyond the outage of Rayleigh fading has collided.
-            true => (self.share()).max((-10f32.powf((OUTAGE_DB - self.mean_db) / 10.0)).exp()),
+            true => self.share().max(rayleigh()),
         }
     }
 
@@ -82,9 +89,13 @@ impl Quality {
             || heard as f32 >= GOOD_SHARE * (self.span + 1) as f32
     }
 
+    pub(super) fn is_faint(&self) -> bool {
+        self.mean_db < FAINT_DB
+    }
+
     /// Whether it has for long been too bad to keep as a peer.
     pub(super) fn is_poor(&self) -> bool {
-        self.span >= WINDOW / 2 && self.availability() < POOR_SHARE
+        self.counts_misses && self.span >= WINDOW / 2 && self.availability() < POOR_SHARE
     }
 
     /// How many beacon intervals may pass in silence.
@@ -113,7 +124,7 @@ mod tests {
     fn after(beacons: impl IntoIterator<Item = (u32, f32)>) -> Quality {
         let mut quality = Quality::default();
         for (missed, snr_db) in beacons {
-            quality.note(Instant::ZERO, missed, snr_db);
+            quality.note(Instant::ZERO, Some(missed), snr_db);
         }
         quality
     }

@@ -15,6 +15,8 @@ use crate::{Extension, PeerLoss};
 
 /// A station with fewer peers than this takes any that it can get.
 const ENOUGH_PEERS: usize = 3;
+/// Two stations that both have this many do without a faint link.
+const AMPLE_PEERS: usize = 8;
 /// A new neighbour is taken to have sent up to this many beacons before the first that was heard.
 const UNHEARD_BEACONS: u32 = 8;
 /// A link counts as lossy for this many beacon intervals after it has lost a beacon.
@@ -35,15 +37,15 @@ impl Peers {
         };
         let (now, interval) = (env.now(), neighbour.beacon_interval);
         let missed = match neighbour.quality.intervals_since_beacon(now, interval) {
-            // A sleeper does not listen for every beacon.
-            _ if env.config().power != PowerMode::Active => 0,
             Some(intervals) => intervals.saturating_sub(1),
             None => ((now - self.started).div_duration_f32(interval) as u32).min(UNHEARD_BEACONS),
         };
+        // A sleeper does not listen for every beacon.
+        let missed = Some(missed).filter(|_| env.config().power == PowerMode::Active);
         neighbour.quality.note(now, missed, snr_db);
         // A link that loses beacons loses floods too, and among few peers no other copy makes up for it.
         // Under stretched timing a copy costs more than it gains.
-        if missed > 0
+        if missed > Some(0)
             && neighbour.is_peer()
             && self.established <= ENOUGH_PEERS
             && !env.crowd().is_dense()
@@ -63,9 +65,11 @@ impl Peers {
     /// Whether `address` is heard well enough for a link, or one of us is short of peers.
     pub(super) fn is_worth_a_link(&self, env: &Env, address: MacAddress) -> bool {
         self.neighbours.get(address).is_some_and(|it| {
+            let fewest = fewest_peers(self.established, it);
+            let is_spare = fewest >= AMPLE_PEERS && it.quality.is_faint();
             !env.config().extensions.has(Extension::LinkQuality)
-                || it.quality.is_good()
-                || fewest_peers(self.established, it) < ENOUGH_PEERS
+                || fewest < ENOUGH_PEERS
+                || (it.quality.is_good() && !is_spare && env.now() >= it.given_up.1)
         })
     }
 

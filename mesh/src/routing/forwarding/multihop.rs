@@ -3,7 +3,7 @@
 use super::Forwarder;
 use crate::interface::MultihopMessage;
 use crate::wire::{MultihopAction, MultihopKind};
-use crate::{NextHop, PathContext};
+use crate::{NextHop, PathContext, Traffic};
 
 /// The most messages of key holders that wait for one path. Their senders repeat them meanwhile, and
 /// all those copies would else go out at once when it is found.
@@ -36,12 +36,18 @@ impl Forwarder {
             content: &message.content,
         };
         let via = message.via.and_then(|it| mesh.link_to(it));
-        let via = via.filter(|&it| self.protocol.follow(mesh, destination, it));
-        // A refusal is counted, and the sender repeats what goes unanswered.
-        let _ = match via {
-            Some(_) => self.dispatch(mesh, action.to_mpdu(), via),
-            None => self.originate(mesh, action.to_mpdu()),
+        let next_hop = if message.kind != MultihopKind::KeyHolders {
+            self.protocol.route(mesh, destination, Traffic::Local)
+        } else if self.protocol.next_hop(mesh.now(), destination).is_some() {
+            // These few frames are not worth a search for a better path.
+            self.protocol.route(mesh, destination, Traffic::Rerouted)
+        } else if self.protocol.seek_any_path(mesh, destination, via) {
+            via
+        } else {
+            self.protocol.route(mesh, destination, Traffic::Local)
         };
+        // A refusal is counted, and the sender repeats what goes unanswered.
+        let _ = self.dispatch(mesh, action.to_mpdu(), next_hop);
     }
 
     /// Passes `action` on, or tells that it is for this station and new.

@@ -21,7 +21,8 @@ const UNKNOWN_TARGET_COST: u32 = 5;
 const UNKNOWN_TARGET_BURST: u32 = 64;
 /// A failing next hop is given up when so many PREQs have found no way around it.
 const REPAIR_ATTEMPTS: u8 = 3;
-/// Among sleepers, the last PREQ and its PREP are given the time to wait at this many hops.
+/// Among sleepers, the last PREQ and its PREP are given the time to wait at this many hops. Each
+/// earlier one gets two more than the one before.
 const SLEEPING_HOPS: u32 = 16;
 /// A station with no more peers than this also sends its repeated PREQs to each of them.
 const FEW_PEERS: usize = 3;
@@ -70,6 +71,10 @@ impl Discoveries {
         self.running
             .get(&destination)
             .is_none_or(|it| !it.follows_failure)
+    }
+
+    pub(super) fn postpone(&mut self, destination: MacAddress, due: Instant) {
+        (self.running.entry(destination)).and_modify(|it| it.due = due);
     }
 
     pub(super) fn cancel(&mut self, destination: MacAddress) {
@@ -262,9 +267,13 @@ impl Hwmp {
                 + mesh.timeouts().reply_delay * 3 * (density(mesh) - 1)
                 + mesh.jitter(PREQ_PSDU_LEN, JITTER_SLOTS);
             discovery.attempts += 1;
-            if discovery.attempts > mesh.config().paths.request_retries {
-                discovery.due += mesh.timeouts().sleep * SLEEPING_HOPS;
-            }
+            let is_last = discovery.attempts > mesh.config().paths.request_retries;
+            let waits = if is_last {
+                SLEEPING_HOPS
+            } else {
+                2 * u32::from(discovery.attempts)
+            };
+            discovery.due += mesh.timeouts().sleep * waits;
             (host, has_unknown_target) =
                 (discovery.host, has_unknown_target || discovery.is_unknown);
             // Only the target can offer something better than a path that exists.

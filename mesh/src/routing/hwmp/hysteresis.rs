@@ -13,6 +13,8 @@ use crate::{Extension, NextHop, PathContext};
 
 /// The most PREQs that wait. Any more are taken at once.
 const MAX_WAITING: usize = 32;
+/// No frame waits for a root's PREQ, so that one is held this many times as long as others.
+const PROACTIVE_DELAYS: u32 = 4;
 
 impl Path {
     /// Whether a newer offer from the peer `from` would move this path in use for no gain. `metric`
@@ -56,7 +58,7 @@ impl ReceivedPreq {
     }
 }
 
-/// The PREQs that wait for the copy from the present next hop, each with the end of its wait.
+/// The PREQs that wait for the copy from the present next hop, in order of the ends of their waits.
 #[derive(Debug, Default)]
 pub(super) struct WaitingPreqs(Vec<(Instant, ReceivedPreq)>);
 
@@ -74,7 +76,13 @@ impl WaitingPreqs {
             }
             Some(_) => {}
             None if self.0.len() == MAX_WAITING => return Some(copy),
-            None => (self.0).push((mesh.now() + mesh.timeouts().reply_delay, copy)),
+            None => {
+                let is_proactive = copy.request.targets.iter().all(|it| it.address.is_group());
+                let delays = if is_proactive { PROACTIVE_DELAYS } else { 1 };
+                let due = mesh.now() + mesh.timeouts().reply_delay * delays;
+                let place = self.0.partition_point(|it| it.0 <= due);
+                self.0.insert(place, (due, copy));
+            }
         }
         None
     }

@@ -42,6 +42,7 @@ mod precursors;
 mod prep;
 mod preq;
 mod proactive;
+mod retrace;
 mod selection;
 mod table;
 

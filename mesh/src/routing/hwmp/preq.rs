@@ -5,7 +5,7 @@ use softmesh_mac::MacAddress;
 use super::flood::{self, JITTER_SLOTS, PREQ_PSDU_LEN, density, hears_few_copies, send};
 use super::hysteresis::ReceivedPreq;
 use super::table::{Origin, is_jump};
-use super::{Hwmp, Offer, responsive_link};
+use super::{Hwmp, Offer, one_hop_metric, responsive_link};
 use crate::wire::{HwmpElement, PathRequest, Target};
 use crate::{Extension, NextHop, PathContext};
 
@@ -199,7 +199,8 @@ impl Hwmp {
             }
         }
         let next_hop = |target: &Target| match request.individually_addressed {
-            true => self.hop_to_root(mesh, target.address),
+            true => (self.hop_to_root(mesh, target.address))
+                .or_else(|| self.former_hop(mesh, target.address)),
             false => (self.hop_in_use(mesh, target.address)).filter(|_| flood::sends_copies(mesh)),
         };
         let mut next_hops: Vec<_> = request.targets.iter().filter_map(next_hop).collect();
@@ -241,7 +242,10 @@ impl Hwmp {
         if let Some(worse) = waiting.find(|waiting| discovery(waiting) == discovery(&request)) {
             *worse = request;
         } else if self.rebroadcasts.len() < MAX_REBROADCASTS {
-            let due = mesh.now() + mesh.jitter(PREQ_PSDU_LEN, JITTER_SLOTS * density(mesh));
+            let mut due = mesh.now();
+            if mesh.config().extensions.has(Extension::CrowdControl) {
+                due += mesh.jitter(PREQ_PSDU_LEN, JITTER_SLOTS * density(mesh));
+            }
             self.rebroadcasts.push((due, request));
             self.wake_by(due);
         } else {
@@ -254,7 +258,7 @@ impl Hwmp {
         let due = self.rebroadcasts.extract_if(.., |(due, _)| *due <= now);
         for (_, request) in due.collect::<Vec<_>>() {
             // The path that it advertises may have broken while it waited.
-            if self.paths.active(now, request.originator).is_some() {
+            if let Some(path) = self.paths.active(now, request.originator) {
                 mesh.counters().requests_forwarded += 1;
                 // Copies collide most at the target, so a target that is a peer gets its own.
                 for target in request.targets.iter().map(|target| target.address) {
@@ -266,7 +270,19 @@ impl Hwmp {
                     }
                 }
                 let relays = request.proactive_reply && self.is_relay(now, request.originator);
+                // An originator whose broadcast we have missed must hear ours, to send its own again.
+                let missed = responsive_link(mesh, request.originator).filter(|&link| {
+                    hears_few_copies(mesh, link)
+                        && path.info.via() != link
+                        && mesh
+                            .metric()
+                            .is_better(one_hop_metric(mesh, link), path.info.metric)
+                });
+                let copy = missed.map(|link| (link, HwmpElement::Request(request.clone())));
                 flood::broadcast(mesh, HwmpElement::Request(request), relays);
+                if let Some((link, element)) = copy {
+                    send(mesh, link, element);
+                }
             }
         }
         if let Some(next) = self.rebroadcasts.iter().map(|&(due, _)| due).min() {

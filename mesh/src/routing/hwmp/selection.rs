@@ -3,10 +3,9 @@
 use softmesh_mac::{Instant, MacAddress};
 
 use super::Hwmp;
-use super::flood::send;
 use super::hysteresis::ReceivedPreq;
-use crate::wire::{HwmpElement, PathRequest, Target};
-use crate::{Dialect, Extension, NextHop, Obstacle, PathContext, PathInfo, PathSelection, Traffic};
+use crate::wire::HwmpElement;
+use crate::{Dialect, NextHop, Obstacle, PathContext, PathInfo, PathSelection, Traffic};
 
 /// A root that is further away is no faster than a discovery, and frames might use up their TTL.
 const MAX_ROOT_HOPS: u8 = 7;
@@ -53,33 +52,13 @@ impl PathSelection for Hwmp {
             .then_some(nearest.info.destination)
     }
 
-    /// An individually addressed PREQ goes ahead of the frame, along the path of `via`. It makes the
-    /// paths in both directions without a flood.
-    fn follow(
+    fn seek_any_path(
         &mut self,
         mesh: &mut PathContext<'_>,
         destination: MacAddress,
-        via: NextHop,
+        via: Option<NextHop>,
     ) -> bool {
-        let is_needed = self.next_hop(mesh.now(), destination).is_none()
-            && !self.discoveries.contains(destination)
-            && mesh.config().extensions.has(Extension::UnicastPreqs);
-        if is_needed {
-            let target = Target {
-                target_only: true,
-                address: destination,
-                sequence: self
-                    .paths
-                    .get(destination)
-                    .map(|it| it.wanted_sequence(true)),
-            };
-            let request = PathRequest {
-                individually_addressed: true,
-                ..self.new_preq(mesh, vec![target])
-            };
-            send(mesh, via, HwmpElement::Request(request));
-        }
-        is_needed
+        self.retrace(mesh, destination, via)
     }
 
     fn is_discovering(&self, destination: MacAddress) -> bool {
@@ -103,9 +82,10 @@ impl PathSelection for Hwmp {
         }
     }
 
+    /// Answers may come back at any time, so `next_hop` counts as sending to `source`.
     fn handle_relayed(&mut self, now: Instant, source: MacAddress, next_hop: NextHop) {
         if let Some(path) = self.paths.active_mut(now, source) {
-            path.add_precursor(now, next_hop);
+            (path.precursors).add_sender(now, next_hop, path.lifetime);
         }
     }
 

@@ -66,13 +66,13 @@ pub trait PathSelection: Send {
         None
     }
 
-    /// The peer `via` is known to have a path to `destination`. Returns whether a frame may go there
-    /// at once, and its answer will find the way back.
-    fn follow(
+    /// A short message is to go to `destination`, to which there is no path. Any path will do for it.
+    /// `via` is a peer that is known to have one; the result says whether it may go there at once.
+    fn seek_any_path(
         &mut self,
         _mesh: &mut PathContext<'_>,
         _destination: MacAddress,
-        _via: NextHop,
+        _via: Option<NextHop>,
     ) -> bool {
         false
     }

@@ -160,7 +160,8 @@ fn only_a_distributor_revokes_and_only_others() {
     assert_eq!(taken.count(), 1024);
     let result = air.nodes[0].station.reinstate(now, address(1));
     assert_eq!(result, Err(CommandError::NotRevoked(address(1))));
-    air.wait(5000, |air| {
+    // One by one they would take a second.
+    air.wait(100, |air| {
         air.told(1)
             .iter()
             .filter(|it| it.contains("revoked"))

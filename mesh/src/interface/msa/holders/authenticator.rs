@@ -49,6 +49,12 @@ impl Ma {
         self.channel.as_ref().map(|it| &it.hierarchy)
     }
 
+    /// Whether only message 4 of its first association is missing. Neighbours may begin their links
+    /// meanwhile, and what those ask of the MKD waits.
+    pub(super) fn is_about_to_connect(&self) -> bool {
+        self.channel.is_none() && self.joining.as_ref().is_some_and(Joining::is_answered)
+    }
+
     pub(super) fn ask(&mut self, link: LinkInstance, query: Query) {
         self.add(Purpose::Link(link), link.peer, query);
     }
@@ -100,7 +106,11 @@ impl Ma {
             self.call(env, egress, store);
             self.run_transactions(env, egress, has_links);
         }
-        let transactions = self.transactions.iter().map(|it| it.retry.deadline);
+        let running = self
+            .transactions
+            .iter()
+            .filter(|_| !self.is_about_to_connect());
+        let transactions = running.map(|it| it.retry.deadline);
         transactions
             .chain(self.joining.as_ref().map(|it| it.retry.deadline))
             .chain(self.channel.as_ref().map(|it| it.expires))
@@ -170,6 +180,9 @@ impl Ma {
     }
 
     fn run_transactions(&mut self, env: &mut Env, egress: &mut Egress, has_links: bool) {
+        if self.is_about_to_connect() {
+            return;
+        }
         for mut transaction in std::mem::take(&mut self.transactions) {
             let due = transaction.retry.poll_transport(env, egress);
             match (self.channel.as_mut().filter(|_| has_links), due) {
@@ -248,7 +261,9 @@ impl Ma {
                 let joining = self.joining.as_mut();
                 let joining = joining.filter(|it| it.hierarchy.domain.mkd == source)?;
                 match joining.handle(env, egress, theirs, &signed?)? {
-                    Progress::GoesOn => {}
+                    Progress::GoesOn => {
+                        _ = self.home.get_or_insert(joining.hierarchy.domain.clone())
+                    }
                     Progress::Failed => {
                         self.joining = None;
                         self.note_failure(env);

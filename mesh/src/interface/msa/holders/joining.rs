@@ -62,6 +62,11 @@ impl Joining {
         due != Due::GiveUp
     }
 
+    /// Whether the MKD has proved itself, in message 2.
+    pub(super) const fn is_answered(&self) -> bool {
+        self.channel.is_some()
+    }
+
     /// What an MKD that cannot go on says that it does not know.
     pub(super) fn label(&self) -> Name {
         (self.channel.as_ref()).map_or(self.hierarchy.name, Channel::label)

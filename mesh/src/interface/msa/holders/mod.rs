@@ -111,6 +111,11 @@ impl Holder {
         }
     }
 
+    /// Whether it can get keys from the MKD, now or in a moment.
+    pub(super) fn can_pull(&self) -> bool {
+        self.is_connected() || matches!(self, Self::Ma(ma) if ma.is_about_to_connect())
+    }
+
     /// Whether the MKD has had its say about revoked stations since it was last out of reach.
     pub(super) fn knows_revocations(&self) -> bool {
         match self {
