@@ -53,11 +53,12 @@ pub(crate) fn judge(plan: &Plan) -> Result<Option<(Fault, String)>, Box<dyn Erro
 
     let nodes = plan.node_count() as u64;
     let (handshakes, elements) = (since(1, &HANDSHAKES), since(1, &PATH_SELECTION));
-    // Marginal links may come and go. A root's tree costs a few frames for each station and hop, and
+    // Marginal links may come and go. A root's tree costs a few frames for each station, hop and announcement, and
     // so do the paths on which stations call on the MKD.
     let has_upkeep = plan.has("root") || plan.has("'msa'");
+    let upkeep = 3 * nodes * plan.announcements_in_silence();
     let is_restless =
-        handshakes > 2 * nodes || elements > nodes * if has_upkeep { 6 * nodes } else { 4 };
+        handshakes > 2 * nodes || elements > nodes * if has_upkeep { upkeep } else { 4 };
     let expired = since(0, &["dropped_ttl"]);
     Ok(if duplicates > 0 {
         Some((

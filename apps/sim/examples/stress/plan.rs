@@ -239,6 +239,16 @@ impl Plan {
         [RECOVERY, end - SILENCE / 3.0, end].map(|it| it * self.unit_s)
     }
 
+    /// How often a root can announce itself in the part of the silence that is judged.
+    pub(crate) fn announcements_in_silence(&self) -> u64 {
+        let latency_ms = [10, 2, 1]
+            .into_iter()
+            .find(|it| self.has(&format!("'stretched'\nhost_latency_us = {it}000")));
+        // 1,985 TU and 16 hop times.
+        let interval_s = 2.0 + 0.384 * f64::from(latency_ms.unwrap_or(0));
+        (SILENCE / 3.0 * self.unit_s / interval_s).ceil() as u64
+    }
+
     /// The plans that have one node or one part less.
     pub(crate) fn simpler(&self) -> impl Iterator<Item = Self> {
         let without_part = |index| {
