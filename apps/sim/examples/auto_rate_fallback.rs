@@ -51,7 +51,7 @@ fn arf(successes_to_rise: u32) -> RateControlFactory {
 
 /// A link on which 36 Mb/s works and 48 Mb/s does not.
 const LINK: &str = r#"
-    duration_s = 3
+    duration_s = 8
     layout = { kind = "line", count = 2, snr_db = 12.2 }
     flow = [{ from = "n1", to = "n2", bytes = 1500, packets_per_s = "saturate" }]"#;
 

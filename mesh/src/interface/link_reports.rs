@@ -8,7 +8,7 @@
 //! rate has fallen 12 dB below what the SNR promises. The peers in question are asked one a second,
 //! for as long as their side costs twice as much as ours.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use softmesh_mac::{Instant, MacAddress, RateSelection};
 
@@ -25,6 +25,8 @@ const UNEVEN: u32 = 2;
 pub(super) struct LinkReports {
     /// The peers that are asked, each with its latest report.
     reported: BTreeMap<MacAddress, Option<u32>>,
+    /// Those among them that are asked only for being new.
+    newcomers: BTreeSet<MacAddress>,
     /// The peer that was asked last.
     asked: MacAddress,
     deadline: Instant,
@@ -34,6 +36,7 @@ impl LinkReports {
     pub(super) const fn new() -> Self {
         Self {
             reported: BTreeMap::new(),
+            newcomers: BTreeSet::new(),
             asked: MacAddress::BROADCAST,
             deadline: Instant::MAX,
         }
@@ -49,6 +52,7 @@ impl LinkReports {
 
     pub(super) fn forget(&mut self, peer: MacAddress) {
         self.reported.remove(&peer);
+        self.newcomers.remove(&peer);
     }
 
     /// In a crowd a question to every peer would cost too much, and other paths are at hand.
@@ -64,6 +68,8 @@ impl LinkReports {
             answers && config.extensions.has(Extension::LinkQuality) && !env.crowd().is_dense();
         if config.paths.link_reports {
             report_metric(env, egress, peer, true);
+        } else if is_checked {
+            self.newcomers.insert(peer);
         }
         if is_checked || env.config().paths.link_reports {
             self.reported.insert(peer, None);
@@ -75,6 +81,7 @@ impl LinkReports {
     /// Starts to ask a peer that frames reach badly.
     pub(super) fn suspect(&mut self, env: &Env, peer: MacAddress) {
         self.reported.entry(peer).or_default();
+        self.newcomers.remove(&peer);
         if self.deadline == Instant::MAX {
             self.deadline = env.now();
         }
@@ -91,6 +98,7 @@ impl LinkReports {
             return;
         };
         *reported = Some(metric);
+        self.newcomers.remove(&from);
         let is_even = is_even(env, egress, from, metric);
         let is_limited = !is_even && env.config().mac.rate == RateSelection::Auto;
         (egress.mac_mut()).limit_snr(from, is_limited.then(|| snr_of_metric(env, metric)));
@@ -119,6 +127,11 @@ impl LinkReports {
 
     /// Asks the peers in turn: with `link_reports` each about once in a second, and else one of them.
     pub(super) fn handle_timeout(&mut self, env: &mut Env, egress: &mut Egress) {
+        // The first peerings come about before a crowd has been counted.
+        if env.crowd().is_dense() {
+            let newcomers = std::mem::take(&mut self.newcomers);
+            self.reported.retain(|peer, _| !newcomers.contains(peer));
+        }
         let next = self.reported.keys().find(|&&peer| peer > self.asked);
         let Some(&peer) = next.or_else(|| self.reported.keys().next()) else {
             self.deadline = Instant::MAX;

@@ -127,7 +127,7 @@ impl Interface {
         if env.config().extensions.has(Extension::LinkQuality)
             && frame.header.carries_data()
             && (matches!(outcome, TxOutcome::RetryLimit | TxOutcome::Expired)
-                || attempts > env.config().mac.short_retry_limit
+                || attempts > env.config().mac.short_retry_limit && !env.crowd().is_dense()
                 || attempts > 1 && is_far_too_slow(env, &self.egress, peer))
             && self.peers.answers_link_reports(peer)
         {

@@ -10,6 +10,9 @@ use super::flood::{send, sends_copies};
 use crate::wire::{HwmpElement, PathRequest, Target};
 use crate::{NextHop, PathContext};
 
+/// The length that a path is allowed where none was known before.
+const UNKNOWN_HOPS: u8 = 20;
+
 impl Hwmp {
     /// Sends such a PREQ to `via`, or else along the path that `destination` last had. Returns whether
     /// it went to `via`, so that a frame may follow it there.
@@ -36,12 +39,10 @@ impl Hwmp {
             ..self.new_preq(mesh, vec![target])
         };
         send(mesh, next_hop, HwmpElement::Request(request));
-        if via.is_none() {
-            let sleep = mesh.timeouts().sleep * 2 * hops.unwrap_or(1).into();
-            let due = mesh.now() + mesh.timeouts().reply_timeout(0, hops) + sleep;
-            self.start_discovery(mesh, destination, None);
-            self.discoveries.postpone(destination, due);
-        }
+        let sleep = mesh.timeouts().sleep * 2 * hops.unwrap_or(1).into();
+        let wait = (mesh.timeouts()).reply_timeout(0, hops.or(Some(UNKNOWN_HOPS))) + sleep;
+        self.start_discovery(mesh, destination, None);
+        self.discoveries.postpone(destination, mesh.now() + wait);
         via.is_some()
     }
 
