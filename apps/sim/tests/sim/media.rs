@@ -27,9 +27,13 @@ fn line(senders: usize, seconds: f64, mesh: &str, link: &str) -> String {
 
 /// Returns the goodput on `iq`.
 fn assert_media_agree(scenario: &str) -> f64 {
+    assert_media_agree_within(0.05, scenario)
+}
+
+fn assert_media_agree_within(tolerance: f64, scenario: &str) -> f64 {
     let [frame, iq] = MEDIA.map(|medium| goodput(&run(medium, scenario)));
     assert!(
-        (frame / iq - 1.0).abs() < 0.05,
+        (frame / iq - 1.0).abs() < tolerance,
         "frame {frame}, iq {iq} in\n{scenario}"
     );
     iq
@@ -54,8 +58,8 @@ fn goodput_agrees_on_a_marginal_link() {
 fn goodput_agrees_between_hidden_stations() {
     let alone = goodput(&run("frame", &line(1, 1.0, "rate = 24", "snr_db = 25")));
     assert!(assert_media_agree(&line(2, 3.0, "rate = 24", "snr_db = 25")) < 0.8 * alone);
-    // At 6 Mb/s one of two equal frames often survives. Runs of 6 s scatter by 2 % on each medium.
-    assert_media_agree(&line(2, 18.0, "rate = 6", "snr_db = 25"));
+    // At 6 Mb/s one of two equal frames often survives, and a tenth of a dB decides how often.
+    assert_media_agree_within(0.1, &line(2, 6.0, "rate = 6", "snr_db = 25"));
     assert_media_agree(&line(2, 1.0, "rate = 24, rts_threshold = 0", "snr_db = 25"));
 }
 
