@@ -69,6 +69,8 @@ fn any_station_may_reboot_after_any_frame_of_a_cold_start() {
         air.run_until(softmesh_mac::Instant::from_micros(moment));
         air.reboot(node, |_| {});
         air.wait(8000, Air::is_whole_chain);
+        // The last link may just have replaced an old one, whose PERR is still on its way.
+        air.run_ms(5);
         air.assert_carries(3, 0);
     }
 }
