@@ -16,7 +16,8 @@ find_guest() {
   [[ -d $SOFTMESH_GUEST ]] || "$here/build" "$SOFTMESH_GUEST"
 }
 
-# start_guest PORTS...: boots it with no network device. Each port becomes the socket PORT.frames.
+# start_guest PORTS...: boots it. Each port becomes the socket PORT.frames. Its only network device
+# ends at the interface `wire`, in the namespace `guest`.
 start_guest() {
   local number=1 name ports=()
   for name in "$@"; do
@@ -25,7 +26,9 @@ start_guest() {
   done
   mkfifo "$folder"/guest.{in,out}
   exec {to_guest}<>"$folder/guest.in" {from_guest}<>"$folder/guest.out"
-  "$SOFTMESH_QEMU" -accel tcg -cpu max -m 512 -nodefaults -nic none -display none -no-reboot \
+  add_namespace guest
+  ip netns exec "$(namespace guest)" "$SOFTMESH_QEMU" -accel tcg -cpu max -m 512 -nodefaults -display none -no-reboot \
+    -netdev tap,id=wire,ifname=wire,script=no,downscript=no -device virtio-net-pci,netdev=wire,romfile= \
     -kernel "$SOFTMESH_GUEST/kernel" -initrd "$SOFTMESH_GUEST/initramfs" \
     -append 'console=ttyS0 quiet panic=-1 mitigations=off no_timer_check cryptomgr.notests' \
     -serial "file:$folder/guest.log" -device virtio-serial \

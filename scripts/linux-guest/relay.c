@@ -1,6 +1,7 @@
 /* Carries the frames of mac80211_hwsim's radios over virtio ports, in the format of the frame link.
  *
- * Usage: relay RADIO:DEVICE...   Each port is one neighbour of the radio with that number. */
+ * Usage: relay RADIO:DEVICE...   Each port is one neighbour of the radio with that number.
+ *        RADIO=RADIO in place of a port lets two radios hear each other. */
 
 #include <err.h>
 #include <fcntl.h>
@@ -144,14 +145,22 @@ static bool drain(struct port *port) {
   }
 }
 
+static void add_port(uint8_t radio, int fd) {
+  if (port_count == MAX_PORTS) errx(2, "too many ports");
+  ports[port_count].radio = radio;
+  ports[port_count++].fd = fd;
+}
+
 int main(int argc, char **argv) {
-  port_count = argc - 1;
-  if (port_count > MAX_PORTS) errx(2, "too many ports");
-  for (int i = 0; i < port_count; i++) {
-    char *colon;
-    ports[i].radio = strtoul(argv[i + 1], &colon, 10);
-    ports[i].fd = *colon == ':' ? open(colon + 1, O_RDWR | O_NONBLOCK) : -1;
-    if (ports[i].fd < 0) err(1, "%s", argv[i + 1]);
+  for (int i = 1; i < argc; i++) {
+    char *rest;
+    int fds[2];
+    const uint8_t radio = strtoul(argv[i], &rest, 10);
+    if (*rest == '=' && socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0)
+      add_port(strtoul(rest + 1, NULL, 10), fds[1]);
+    else if (*rest != ':' || (fds[0] = open(rest + 1, O_RDWR | O_NONBLOCK)) < 0)
+      err(1, "%s", argv[i]);
+    add_port(radio, fds[0]);
   }
   become_the_medium();
   if (daemon(0, 1) < 0) err(1, "daemon");
