@@ -131,7 +131,7 @@ pub fn run(
     let block = duration_of(info.block_len as u64, info.bandwidth);
     let timing = if info.has_clock {
         // A station also has its mesh to run, and longer than this for things to go wrong in.
-        RadioTiming::stretched(bench.least_latency(block, on_step)? * 5 / 4)
+        RadioTiming::scheduled(bench.least_latency(block, on_step)? * 5 / 4)
     } else {
         let deaf = bench.deaf_time()?;
         on_step(Step::Deafness(deaf));

@@ -31,7 +31,15 @@ pub struct RadioTiming {
 }
 
 impl RadioTiming {
-    pub(crate) fn stretched(host_latency: Duration) -> Self {
+    pub(crate) fn scheduled(host_latency: Duration) -> Self {
+        Self {
+            timing: Timing::Scheduled,
+            ..Self::stretched(host_latency)
+        }
+    }
+
+    /// For two devices that share no clock, whose bursts start at no exact time.
+    fn stretched(host_latency: Duration) -> Self {
         Self {
             timing: Timing::Stretched,
             host_latency: in_whole_steps(host_latency),
@@ -55,8 +63,9 @@ impl RadioTiming {
     pub fn expected(config: &RadioConfig) -> Self {
         let profile = config.expected_profile();
         let latency = profile.host_latency(config.bandwidth);
-        match profile.acknowledges || config.transmitter().is_some() {
-            true => Self::stretched(latency),
+        match profile.acknowledges {
+            _ if config.transmitter().is_some() => Self::stretched(latency),
+            true => Self::scheduled(latency),
             false => Self::no_ack(latency, !profile.whole_buffers),
         }
     }
@@ -73,7 +82,7 @@ impl RadioTiming {
             let silence = duration_of(SLOW_TURN_BLOCKS * block, info.bandwidth);
             Self::no_ack(latency + silence, info.is_full_duplex)
         } else if info.has_clock && setup.profile.acknowledges {
-            Self::stretched(latency)
+            Self::scheduled(latency)
         } else {
             Self::no_ack(latency, info.is_full_duplex)
         }
@@ -83,6 +92,7 @@ impl RadioTiming {
     pub fn name(&self) -> &'static str {
         match self.timing {
             Timing::NoAck => "no-ack",
+            Timing::Scheduled => "scheduled",
             _ => "stretched",
         }
     }

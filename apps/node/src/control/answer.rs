@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use softmesh_mac::{Instant, MacAddress, Timing};
+use softmesh_mac::{Instant, MacAddress};
 
 use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Slack, Status};
 use super::{Clock, Request, Reservations, SecurityStatus, Switch, security};
@@ -101,11 +101,6 @@ fn status(driver: &Driver<impl Observer>) -> Status {
     let (config, radio) = (driver.station.config(), driver.medium.radio());
     let (mac, delays) = (&config.mac, radio.map(|it| &it.counters().answer_delays));
     let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
-    let timing = match mac.timing {
-        Timing::Stretched => "stretched",
-        Timing::NoAck => "no-ack",
-        _ => "standard",
-    };
     Status {
         interface: driver.tap.name.clone(),
         address: config.address.to_string(),
@@ -115,7 +110,7 @@ fn status(driver: &Driver<impl Observer>) -> Status {
         power: config.power.to_string(),
         frequency_mhz: mac.channel.center_mhz(),
         bandwidth_mhz: mac.bandwidth.mhz(),
-        timing: timing.to_owned(),
+        timing: mac.timing.to_string(),
         host_latency_us: mac.host_latency.as_micros() as u64,
         radio: (radio.map_or("none: a frame link", |it| &it.info().name)).to_owned(),
         security: SecurityStatus::of(&driver.station),

@@ -82,7 +82,7 @@ fn examine(
     let mut tuned = sending.unwrap_or(receiving);
     let found = |given: &Option<Gain>, db: Option<f64>| given.clone().or(db.map(Gain::Overall));
     tuned.tx_gain = found(&config.tx_gain, report.measured.tx_gain_db);
-    if timing.timing == Timing::Stretched && !report.has_faults() {
+    if timing.timing != Timing::NoAck && !report.has_faults() {
         on_progress("measuring the host's latency");
         timing = calibrate::run(softmesh_radio::open(&tuned)?, is_stopped, &mut |step| {
             if let calibrate::Step::Timed(needs) = step {

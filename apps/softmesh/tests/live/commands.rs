@@ -251,7 +251,7 @@ fn calibration_finds_the_latency_that_the_radio_was_given() {
         value.unwrap().parse::<u32>().unwrap()
     };
     // No host can beat a packet of 102 us and 50 us each way, or a buffer of 6,554 us.
-    assert!(latency_us("usrp", "uhd", "stretched") > 202);
+    assert!(latency_us("usrp", "uhd", "scheduled") > 202);
     assert!(latency_us("hackrf", "hackrf", "no-ack") >= 6554);
 }
 

@@ -167,7 +167,7 @@ fn the_timing_follows_the_device_behind_soapyremote() {
     for (model, timing) in [
         ("hackrf", "no-ack, host latency 41250 us"),
         ("pluto", "no-ack, host latency 4000 us"),
-        ("lime", "stretched, host latency 3000 us"),
+        ("lime", "scheduled, host latency 3000 us"),
     ] {
         let bench = Bench::new(model, "speed = 0.2");
         let config = "mesh = { channel = 6 }\nradio = { driver = 'remote' }\n\
