@@ -7,26 +7,43 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::ParseError;
-use softmesh_mac::{Instant, MacAddress, PowerMode, Timing, Tu};
+use softmesh_mac::{Instant, MacAddress, MacConfig, PowerMode, Timing, Tu};
 use softmesh_phy::{Channel, Rate};
 
 use crate::crowd::Crowd;
 use crate::random::{Secrets, Seed};
-use crate::{ConfigError, Counters, Metric, Output, StationConfig, StationEvent, Timeouts};
+use crate::{
+    ConfigError, Counters, InterfaceId, Metric, Output, StationConfig, StationEvent, Timeouts,
+};
 
 /// Deliveries and events are dropped while this many outputs wait for the driver.
 const MAX_OUTPUTS: usize = 4096;
 
+/// What differs between the radios of a station.
+struct Radio {
+    mac: MacConfig,
+    timeouts: Timeouts,
+    turn_interval: Duration,
+    crowd: Crowd,
+    /// Kept only if there are several radios, and also for the selected one.
+    peers: Vec<MacAddress>,
+}
+
 /// The environment of a station's mechanisms. It holds the state of none of them, so a function
 /// that takes `&mut Env` can only draw random numbers, count and report.
+///
+/// The MAC's settings, the timeouts and the crowd are those of the selected interface.
 pub(crate) struct Env {
+    selected: InterfaceId,
+    /// One for each interface. That of the selected one is out of date.
+    radios: Vec<Radio>,
     now: Instant,
     config: StationConfig,
     timeouts: Timeouts,
     turn_interval: Duration,
     metric: Arc<dyn Metric>,
     crowd: Crowd,
-    outputs: VecDeque<Output>,
+    outputs: VecDeque<(InterfaceId, Output)>,
     pub(crate) rng: Xoshiro256PlusPlus,
     pub(crate) secrets: Secrets,
     pub(crate) counters: Counters,
@@ -52,9 +69,23 @@ impl Env {
         for salt in [u64::from_be_bytes([0, 0, a, b, c, d, e, f]), now.as_nanos()] {
             rng = Xoshiro256PlusPlus::seed_from_u64(rng.random::<u64>() ^ salt);
         }
+        let timeouts = Timeouts::new(&config, config.power != PowerMode::Active, Duration::ZERO);
+        let radio = |channel| {
+            let mut mac = config.mac.clone();
+            mac.channel = channel;
+            Radio {
+                mac,
+                timeouts,
+                turn_interval: Duration::ZERO,
+                crowd: Crowd::default(),
+                peers: Vec::new(),
+            }
+        };
         Ok(Self {
+            selected: InterfaceId::FIRST,
+            radios: config.channels().map(radio).collect(),
             now,
-            timeouts: Timeouts::new(&config, config.power != PowerMode::Active, Duration::ZERO),
+            timeouts,
             turn_interval: Duration::ZERO,
             metric: config.paths.profile.new_metric(&config),
             config,
@@ -64,6 +95,39 @@ impl Env {
             secrets,
             counters: Counters::default(),
         })
+    }
+
+    pub(crate) const fn selected(&self) -> InterfaceId {
+        self.selected
+    }
+
+    pub(crate) fn select(&mut self, id: InterfaceId) {
+        for id in [std::mem::replace(&mut self.selected, id), id] {
+            let radio = &mut self.radios[id.index()];
+            std::mem::swap(&mut self.config.mac, &mut radio.mac);
+            std::mem::swap(&mut self.timeouts, &mut radio.timeouts);
+            std::mem::swap(&mut self.turn_interval, &mut radio.turn_interval);
+            std::mem::swap(&mut self.crowd, &mut radio.crowd);
+        }
+    }
+
+    pub(crate) fn note_peering(&mut self, peer: MacAddress, is_up: bool) {
+        let is_kept = is_up && self.radios.len() > 1;
+        let peers = &mut self.radios[self.selected.index()].peers;
+        peers.retain(|it| *it != peer);
+        peers.extend(is_kept.then_some(peer));
+    }
+
+    /// Whether a station with several radios has `address` for a peer on any.
+    pub(crate) fn is_peer_of_any_radio(&self, address: MacAddress) -> bool {
+        self.radios.iter().any(|it| it.peers.contains(&address))
+    }
+
+    /// Whether the selected radio may go to `channel`: it is allowed, and no other radio is there.
+    pub(crate) fn may_tune(&self, channel: Channel) -> bool {
+        let mut radios = self.radios.iter().enumerate();
+        self.config.allows(channel)
+            && radios.all(|(index, it)| index == self.selected.index() || it.mac.channel != channel)
     }
 
     /// The time of the event that is being handled.
@@ -143,7 +207,7 @@ impl Env {
     /// Hands the driver a delivery or a report, or counts it as dropped if too many wait.
     pub(crate) fn output(&mut self, output: Output) {
         if self.outputs.len() < MAX_OUTPUTS {
-            self.outputs.push_back(output);
+            self.outputs.push_back((self.selected, output));
         } else {
             self.counters.dropped_output += 1;
         }
@@ -152,7 +216,7 @@ impl Env {
     /// Hands the driver a command for the radio. It is never dropped: the MAC issues no more than
     /// a TXOP's worth before it hears from the PHY again.
     pub(crate) fn command_radio(&mut self, command: Output) {
-        self.outputs.push_back(command);
+        self.outputs.push_back((self.selected, command));
     }
 
     pub(crate) fn report(&mut self, event: StationEvent) {
@@ -170,7 +234,7 @@ impl Env {
     }
 
     #[inline]
-    pub(crate) fn poll_output(&mut self) -> Option<Output> {
+    pub(crate) fn poll_output(&mut self) -> Option<(InterfaceId, Output)> {
         self.outputs.pop_front()
     }
 

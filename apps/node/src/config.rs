@@ -91,8 +91,10 @@ pub struct NodeConfig {
     pub station: StationConfig,
     /// What its security needs beside the station.
     pub security: NodeSecurity,
-    /// `[radio]` or `[link]`.
+    /// `[radio]` or `[link]`, or the first of several.
     pub medium: MediumConfig,
+    /// The rest of them, one for each of the station's further channels.
+    pub further_media: Vec<MediumConfig>,
     /// `[interface]`.
     pub interface: InterfaceConfig,
     pub(crate) provisional: Provisional,
@@ -100,7 +102,7 @@ pub struct NodeConfig {
 
 /// What a node's frames travel over.
 #[non_exhaustive]
-#[allow(clippy::large_enum_variant, reason = "a node has one")]
+#[allow(clippy::large_enum_variant, reason = "a node has few")]
 pub enum MediumConfig {
     /// A software-defined radio.
     Radio {
@@ -159,11 +161,14 @@ fn home_of(name: &str) -> Option<&'static str> {
 
 fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<NodeConfig, Fault> {
     let mut provisional = Provisional::default();
-    let medium = match (root.get("radio"), root.get("link")) {
-        (Some(radio), None) => read_with_radio(root, radio, &mut station, &mut provisional)?,
-        (None, Some(link)) => {
-            read_mesh(root, &mut station)?;
-            MediumConfig::FrameLink(FrameLinkConfig::read(link, &station.mac)?)
+    let mut further_media = match (root.get("radio"), root.get("link")) {
+        (Some(radios), None) => read_with_radios(root, radios, &mut station, &mut provisional)?,
+        (None, Some(links)) => {
+            let tables =
+                one_or_several(links, ["[link]", "[[link]]"], frame_link::config::key::ALL)?;
+            read_mesh(root, &tables, &mut station)?;
+            let link = |it| FrameLinkConfig::read(it, &station.mac).map(MediumConfig::FrameLink);
+            tables.iter().map(link).collect::<Result<_, _>>()?
         }
         (Some(_), Some(link)) => return Err(link.fault("takes the place of [radio]: keep one")),
         (None, None) => return Err(root.fault("lacks the key \"radio\", or \"link\" in its place")),
@@ -172,35 +177,100 @@ fn read(root: &Section<'_>, path: &Path, mut station: StationConfig) -> Result<N
         interface: read_interface(root, path, &mut station.address)?,
         security: security::read_live(root, path, &mut station)?,
         station,
-        medium,
+        medium: further_media.remove(0),
+        further_media,
         provisional,
     })
 }
 
-fn read_mesh(root: &Section<'_>, station: &mut StationConfig) -> Result<(), Fault> {
-    (root.read("mesh", |mesh| station::read_live(mesh, station))).map(drop)
+/// One table, or a list of tables that may each name their channel.
+fn one_or_several<'a>(
+    value: Value<'a>,
+    [one, several]: [&'static str; 2],
+    keys: Keys,
+) -> Result<Vec<Section<'a>>, Fault> {
+    const CHANNEL: Keys = &[&station::key::channel];
+    if value.list(0..=usize::MAX, "").is_err() {
+        return Ok(vec![value.table(one, &[keys])?]);
+    }
+    let most = StationConfig::RADIO_LIMIT;
+    let items = value.list(1..=most, &format!("1 to {most} {several} tables"))?;
+    (items
+        .into_iter()
+        .map(|it| it.table(several, &[keys, CHANNEL])))
+    .collect()
 }
 
-fn read_with_radio(
+/// Reads `[mesh]`, and gives each of `tables` a channel: its own, or else the one at its place in
+/// `channels`. Frame links have no air to share, so they get the next free one if need be.
+fn read_mesh(
     root: &Section<'_>,
-    table: Value<'_>,
+    tables: &[Section<'_>],
+    station: &mut StationConfig,
+) -> Result<(), Fault> {
+    station.further_channels.clear();
+    root.read("mesh", |mesh| station::read_live(mesh, station))?;
+    let listed: Vec<_> = station.channels().collect();
+    if listed.len() > tables.len() {
+        let cause = format!(
+            "is needed {} times, once for each of \"channels\"",
+            listed.len()
+        );
+        return Err(tables[0].fault(cause));
+    }
+    let mut channels = Vec::new();
+    for (index, table) in tables.iter().enumerate() {
+        let mut usual = StationConfig::usual_channels(listed[0].band()).into_iter();
+        let free = usual.find(|it| root.get("link").is_some() && !channels.contains(it));
+        let channel = table.given(&station::key::channel)?;
+        match channel.or(listed.get(index).copied()).or(free) {
+            None => {
+                return Err(
+                    table.fault("needs a \"channel\", or a place in \"channels\" of [mesh]")
+                );
+            }
+            Some(it) if channels.contains(&it) => {
+                return Err(table.fault(format_args!("is on channel {it}, like an earlier one")));
+            }
+            Some(it) if !station.allows(it) => {
+                return Err(table.fault(format_args!("is on channel {it}, which is not allowed")));
+            }
+            Some(it) => channels.push(it),
+        }
+    }
+    (station.mac.channel, station.further_channels) = (channels.remove(0), channels);
+    Ok(())
+}
+
+fn read_with_radios(
+    root: &Section<'_>,
+    radios: Value<'_>,
     station: &mut StationConfig,
     provisional: &mut Provisional,
-) -> Result<MediumConfig, Fault> {
-    let table = table.table("[radio]", &[radio_key::ALL])?;
-    let driver = table.value(&radio_key::driver)?;
-    read_mesh(root, station)?;
-
+) -> Result<Vec<MediumConfig>, Fault> {
+    let tables = one_or_several(radios, ["[radio]", "[[radio]]"], radio_key::ALL)?;
+    let drivers = tables.iter().map(|it| it.value(&radio_key::driver));
+    let drivers: Vec<_> = drivers.collect::<Result<_, _>>()?;
+    read_mesh(root, &tables, station)?;
     // Peers announce switches, and neither the antenna nor the radio need suit another band.
     if station.allowed_channels.is_empty() {
         let all = (1..=u8::MAX).flat_map(|number| Channel::new(number.into()));
-        let in_band = all.filter(|it| it.band() == station.mac.channel.band());
+        let in_band = all.filter(|it| station.channels().any(|own| own.band() == it.band()));
         station.allowed_channels = in_band.chain(station.scan_channels.clone()).collect();
     }
-    let frequency_hz = f64::from(station.mac.channel.center_mhz()) * 1e6;
-    let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
-    radio.transmits = true;
-    read_radio(&table, &mut radio)?;
+    let (mut media, mut timings) = (Vec::new(), Vec::new());
+    for ((table, driver), channel) in tables.iter().zip(drivers).zip(station.channels()) {
+        let frequency_hz = f64::from(channel.center_mhz()) * 1e6;
+        let mut radio = RadioConfig::new(driver, frequency_hz, station.mac.bandwidth);
+        radio.transmits = true;
+        read_radio(table, &mut radio)?;
+        timings.push(RadioTiming::expected(&radio));
+        let threshold = table.given(&radio_key::energy_threshold_dbfs)?;
+        media.push(MediumConfig::Radio {
+            energy_threshold_dbfs: threshold.map(|dbfs| dbfs as f32),
+            radio,
+        });
+    }
 
     let mesh = root.read("mesh", |mesh| mesh.table("[mesh]", station::MESH_TABLE))?;
     let lacks = |key: &Key| mesh.as_ref().is_none_or(|mesh| mesh.get(key).is_none());
@@ -211,14 +281,12 @@ fn read_with_radio(
         beacon_interval: lacks(&station::key::beacon_interval_tu)
             .then_some((mac.beacon_interval, mac.beacon_interval)),
     };
-    provisional.settle(RadioTiming::expected(&radio), mac);
+    if let Some(suited) = timings.into_iter().reduce(RadioTiming::common) {
+        provisional.settle(suited, mac);
+    }
     // Reading the table again checks its keys against that timing.
-    read_mesh(root, station)?;
-    let threshold = table.given(&radio_key::energy_threshold_dbfs)?;
-    Ok(MediumConfig::Radio {
-        energy_threshold_dbfs: threshold.map(|dbfs| dbfs as f32),
-        radio,
-    })
+    read_mesh(root, &tables, station)?;
+    Ok(media)
 }
 
 fn read_radio(table: &Section<'_>, radio: &mut RadioConfig) -> Result<(), Fault> {

@@ -1,20 +1,20 @@
 //! What passes between the station, the medium and the TAP device.
 //!
 //! The station's time is the position of the last decoded sample plus half the host latency, and its
-//! frames start another half later at the earliest. [`DriverTiming`] has these rules, for the
-//! simulator too. No other clock is read.
+//! frames start another half later at the earliest. [`DriverTiming`](softmesh_mac::DriverTiming) has these rules, for the
+//! simulator too. No other clock is read. With several radios, it is that of the one furthest behind.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::{DriverTiming, Instant};
-use softmesh_mesh::{Output, Station, StationConfig};
+use softmesh_mac::Instant;
+use softmesh_mesh::{InterfaceId, Output, Station, StationConfig};
 use softmesh_phy::{Bandwidth, Channel, Indication, Rate, RxPpdu, RxVector, TxRequest, TxVector};
 use softmesh_settings::logs::{log_event, station_span};
 
 use crate::backlog::Backlog;
 use crate::medium::Medium;
-use crate::radio::{duration_of, samples_in};
+use crate::port::{Health, Port};
+use crate::radio::{NAP, duration_of, samples_in};
 use crate::radius::Radius;
 use crate::tap::Tap;
 use crate::{Notice, Observer, Result, Sighting};
@@ -26,20 +26,16 @@ const FRAME_LINK_SNR_DB: f32 = 40.0;
 
 pub(super) struct Driver<O> {
     pub(super) station: Station,
-    pub(super) medium: Medium,
+    /// One for each interface of the station.
+    pub(super) ports: Vec<Port>,
     pub(super) tap: Tap,
     pub(super) observer: O,
     backlog: Backlog,
     radius: Option<Radius>,
     bandwidth: Bandwidth,
-    timing: DriverTiming,
+    one_way: Duration,
     started: Instant,
     now: Instant,
-    /// Frames that have yet to end, in order, each with its end.
-    sending: VecDeque<(TxRequest<Instant>, Instant)>,
-    /// What the radio is tuned to.
-    center_mhz: u32,
-    psdu: Vec<u8>,
 }
 
 impl<O: Observer> Driver<O> {
@@ -47,33 +43,44 @@ impl<O: Observer> Driver<O> {
         config: StationConfig,
         seed: softmesh_mac::Secret<32>,
         origin: u64,
-        medium: Medium,
+        media: Vec<Medium>,
         tap: Tap,
         observer: O,
         radius: Option<Radius>,
     ) -> Result<Self> {
-        let (bandwidth, timing) = (config.mac.bandwidth, DriverTiming::new(&config.mac));
-        let now = timing.reported_at(Instant::ZERO + duration_of(origin, bandwidth));
+        let (bandwidth, one_way) = (config.mac.bandwidth, config.mac.host_latency / 2);
+        let now = Instant::ZERO + duration_of(origin, bandwidth) + one_way;
         let _span = station_span(&tap.name, now).entered();
         let mut station = Station::new(config, seed, now)?;
         if observer.wants_keys() {
             station.export_keys();
         }
+        let port = |(interface, medium)| Port::new(interface, medium, &station.config().mac);
+        let mut ports: Vec<_> = station.interfaces().zip(media).map(port).collect();
+        let time = ports[0].time();
+        for port in ports[1..]
+            .iter_mut()
+            .filter(|it| it.medium.radio().is_some())
+        {
+            port.clock.set(port.medium.position(), time);
+        }
         Ok(Self {
-            center_mhz: station.channel().center_mhz(),
             station,
-            medium,
+            ports,
             tap,
             observer,
             backlog: Backlog::default(),
             radius,
             bandwidth,
-            timing,
+            one_way,
             started: now,
             now,
-            sending: VecDeque::new(),
-            psdu: Vec::new(),
         })
+    }
+
+    /// Whether no radio is left.
+    pub(super) fn has_failed(&self) -> bool {
+        (self.ports.iter()).all(|it| it.health == Health::Failed || it.medium.has_failed())
     }
 
     pub(super) fn now(&self) -> Instant {
@@ -86,16 +93,60 @@ impl<O: Observer> Driver<O> {
 
     /// Tells the station all that has been decoded, with its timers in between.
     pub(super) fn catch_up(&mut self) {
-        let position = self.medium.position();
-        let mut buffer = std::mem::take(&mut self.psdu);
-        while let Medium::Radio(pipeline) = &mut self.medium
-            && let Some((indication, read_at)) = pipeline.poll(&mut buffer)
-        {
-            self.hear(indication, read_at);
+        if self.ports.len() > 1 {
+            self.review_ports();
         }
-        self.psdu = buffer;
-        while self.step_frame_link(self.time(position)) {}
-        self.advance(self.timing.reported_at(self.time(position)));
+        let working = self.ports.iter().filter(|it| it.works());
+        let until = working.map(Port::time).min().unwrap_or_default();
+        while let Some((known, index)) = self.next_event()
+            && (known <= until || self.ports.len() == 1)
+        {
+            self.hear(index, known);
+        }
+        while self.step_frame_links(until) {}
+        self.advance(until + self.one_way);
+    }
+
+    /// Goes on without the radios that have stopped, and keeps the clocks of the rest together.
+    fn review_ports(&mut self) {
+        let working = self.ports.iter().filter(|it| it.works());
+        let latest = working.map(Port::time).max().unwrap_or_default();
+        let (has_failed, mut pace) = (self.has_failed(), None);
+        for port in self
+            .ports
+            .iter_mut()
+            .filter(|it| it.medium.radio().is_some())
+        {
+            let (number, mhz) = (port.id.index() + 1, port.center_mhz);
+            let name = format_args!("radio {number}, at {mhz} MHz,");
+            if port.health != Health::Failed && port.medium.has_failed() && !has_failed {
+                let cause = port
+                    .medium
+                    .stop()
+                    .err()
+                    .unwrap_or(crate::Error::RadioStopped);
+                port.health = Health::Failed;
+                let text = format!("{name} has failed, and the others go on: {cause}");
+                self.observer.notice(&Notice::Warning(text));
+            } else if port.review_health(latest) {
+                self.observer.notice(&match port.works() {
+                    true => Notice::Note(format!("{name} works again")),
+                    false => Notice::Warning(format!("{name} is behind, and the others go on")),
+                });
+            }
+            match pace {
+                _ if !port.works() => {}
+                None => pace = Some(port.time()),
+                Some(time) => port.clock.steer(port.medium.position(), time),
+            }
+        }
+    }
+
+    /// The port with the earliest event, and when its PHY knew of that.
+    fn next_event(&mut self) -> Option<(Instant, usize)> {
+        let header = self.station.config().mac.phy_timing().header_duration();
+        let ports = self.ports.iter_mut().enumerate();
+        (ports.filter_map(|(index, port)| Some((port.next_event(header)?, index)))).min()
     }
 
     /// Hands the station packets from the TAP device.
@@ -144,24 +195,24 @@ impl<O: Observer> Driver<O> {
 
     /// Parks this thread until something is due, and until `latest` at most.
     pub(super) fn wait(&mut self, latest: Instant) {
-        let due = self.next_due().min(latest);
-        let position = self.position(due - self.timing.one_way());
-        self.medium.wait(position);
+        let due = self.next_due().min(latest) - self.one_way;
+        let due = self.next_event().map_or(due, |(known, _)| due.min(known));
+        let working = self.ports.iter_mut().filter(|it| it.works());
+        // Nothing is due until every radio has come so far. One that has needs no alarm.
+        let waits = working.filter_map(|it| it.medium.set_alarm(it.clock.position(due)));
+        if let Some(wait) = waits.min() {
+            std::thread::park_timeout(wait.min(NAP));
+        }
     }
 
-    fn time(&self, position: u64) -> Instant {
-        Instant::ZERO + duration_of(position, self.bandwidth)
-    }
-
-    fn position(&self, time: Instant) -> u64 {
-        samples_in(time - Instant::ZERO, self.bandwidth)
+    /// The port whose frame ends first, and when the station learns of that.
+    fn next_end(&self) -> Option<(Instant, usize)> {
+        let ports = self.ports.iter().enumerate();
+        (ports.filter_map(|(index, it)| Some((it.sending.front()?.1 + self.one_way, index)))).min()
     }
 
     fn next_due(&self) -> Instant {
-        let sent = self
-            .sending
-            .front()
-            .map(|&(_, end)| self.timing.reported_at(end));
+        let sent = self.next_end().map(|it| it.0);
         (sent.into_iter().chain(self.station.poll_timeout())).fold(Instant::MAX, Instant::min)
     }
 
@@ -171,15 +222,13 @@ impl<O: Observer> Driver<O> {
             && due <= to
         {
             self.now = self.now.max(due);
-            if (self.sending.front())
-                .is_some_and(|&(_, end)| self.timing.reported_at(end) <= self.now)
-                && let Some((frame, end)) = self.sending.pop_front()
+            if let Some((_, index)) = self.next_end().filter(|it| it.0 <= self.now)
+                && let Some((frame, end)) = self.ports[index].sending.pop_front()
             {
-                let sighting = self.sighting(self.position(frame.at), frame.vector);
-                self.observer.frame(sighting, &frame.psdu);
-                self.command(|station, now| {
-                    station.handle_indication(now, Indication::TxEnd { end })
-                });
+                if self.ports[index].works() {
+                    self.sight(index, frame.at, frame.vector, &frame.psdu);
+                }
+                self.indicate(index, None, Indication::TxEnd { end });
             } else {
                 self.command(Station::handle_timeout);
             }
@@ -189,64 +238,74 @@ impl<O: Observer> Driver<O> {
 
     /// Takes a frame link's next frame or the station's next timer, if one is due by `until`. A
     /// timer may send a frame, whose ACK must come before the timer after it.
-    fn step_frame_link(&mut self, until: Instant) -> bool {
-        let (due, bandwidth) = (self.next_due(), self.bandwidth);
-        let Medium::FrameLink(link) = &mut self.medium else {
+    fn step_frame_links(&mut self, until: Instant) -> bool {
+        let (due, now) = (self.next_due(), self.now);
+        let arrivals = (self.ports.iter_mut().enumerate()).filter_map(|(index, port)| {
+            let at = port.medium.frame_link()?.next_arrival();
+            Some((
+                at.map_or(Instant::MAX, |at| port.clock.time(at).max(now)),
+                index,
+            ))
+        });
+        let Some((arrival, index)) = arrivals.min().filter(|it| it.0.min(due) <= until) else {
             return false;
         };
-        let arrival = (link.next_arrival()).map_or(Instant::MAX, |at| {
-            (Instant::ZERO + duration_of(at, bandwidth)).max(self.now)
-        });
-        if due.min(arrival) > until {
-            return false;
-        } else if due <= arrival {
+        if due <= arrival {
             self.advance(due);
-        } else if let Some(psdu) = link.take() {
-            let vector = RxVector::new(TxVector::new(Rate::Mbps6, bandwidth), FRAME_LINK_SNR_DB);
+        } else if let Some(psdu) = self.ports[index]
+            .medium
+            .frame_link()
+            .and_then(|it| it.take())
+        {
+            let vector = RxVector::new(
+                TxVector::new(Rate::Mbps6, self.bandwidth),
+                FRAME_LINK_SNR_DB,
+            );
             let received = Indication::Received(RxPpdu::new(arrival, arrival, vector, &psdu[..]));
             self.now = arrival;
-            self.command(|station, now| station.handle_indication(now, received));
-            let sighting = self.sighting(self.position(arrival), vector.tx);
-            self.observer.frame(sighting, &psdu);
+            self.indicate(index, None, received);
+            self.sight(index, arrival, vector.tx, &psdu);
         }
         true
     }
 
-    fn hear(&mut self, mut indication: Indication<u64, &[u8]>, read_at: std::time::Instant) {
-        if let Indication::RxError { end, .. } = &mut indication {
-            // A frame that was given up may have announced a later end.
-            *end = self.medium.position().min(*end);
-        }
-        let timed = indication.map(|position| self.time(position), |&psdu| psdu);
-        let (known, answers) = match timed {
-            Indication::Busy { since } | Indication::Idle { since } => (since, None),
-            Indication::RxStart { start, .. } => {
-                let header = self.station.config().mac.phy_timing().header_duration();
-                (start + header, None)
-            }
-            Indication::Received(ppdu) => (ppdu.end, Some(read_at)),
-            Indication::RxError { end, .. } => (end, None),
-            _ => (Instant::ZERO, None),
+    fn hear(&mut self, index: usize, known: Instant) {
+        let port = &mut self.ports[index];
+        let Some((indication, read_at)) = port.event.take() else {
+            return;
         };
-        self.advance(self.timing.reported_at(known));
-        self.call(answers, |station, now| {
-            station.handle_indication(now, timed)
-        });
-        if let Indication::Received(ppdu) = indication {
-            let sighting = self.sighting(ppdu.start, ppdu.vector.tx);
-            self.observer.frame(sighting, ppdu.psdu);
+        let psdu = std::mem::take(&mut port.psdu);
+        let timed = indication.map(|position| port.clock.time(position), |()| &psdu[..]);
+        self.advance(known + self.one_way);
+        let answers = matches!(timed, Indication::Received(_)).then_some(read_at);
+        self.indicate(index, answers, timed);
+        if let Indication::Received(ppdu) = timed {
+            self.sight(index, ppdu.start, ppdu.vector.tx, ppdu.psdu);
         }
+        self.ports[index].psdu = psdu;
+    }
+
+    fn indicate(
+        &mut self,
+        index: usize,
+        answers: Option<std::time::Instant>,
+        event: Indication<Instant, &[u8]>,
+    ) {
+        let id = self.ports[index].id;
+        self.call(answers, |station, now| {
+            station.handle_indication_on(id, now, event)
+        });
     }
 
     fn serve(&mut self, mut answers: Option<std::time::Instant>) {
-        while let Some(output) = self.station.poll() {
+        while let Some((id, output)) = self.station.poll_with_interface() {
             // Frames that the station asks for in a row go together, and wait for nothing else.
             if !matches!(output, Output::TxRequest(_)) {
-                self.medium.flush();
+                self.flush();
             }
             match output {
-                Output::TxRequest(frame) => self.transmit(frame, answers.take()),
-                Output::Tune(channel) => self.tune(channel),
+                Output::TxRequest(frame) => self.transmit(id, frame, answers.take()),
+                Output::Tune(channel) => self.tune(id, channel),
                 Output::Deliver(msdu) => self.tap.deliver(&msdu),
                 Output::Key(key) => self.observer.key(&key),
                 Output::Eap(request) => self.radius.iter_mut().for_each(|it| it.send(&request)),
@@ -258,32 +317,48 @@ impl<O: Observer> Driver<O> {
                 _ => {}
             }
         }
-        self.medium.flush();
+        self.flush();
     }
 
-    fn tune(&mut self, channel: Channel) {
-        self.center_mhz = channel.center_mhz();
-        if let Medium::Radio(pipeline) = &mut self.medium
-            && !pipeline.tune(f64::from(self.center_mhz) * 1e6)
+    fn flush(&mut self) {
+        self.ports.iter_mut().for_each(|it| it.medium.flush());
+    }
+
+    fn tune(&mut self, id: InterfaceId, channel: Channel) {
+        let port = &mut self.ports[id.index()];
+        port.center_mhz = channel.center_mhz();
+        if let Medium::Radio(pipeline) = &mut port.medium
+            && port.health != Health::Failed
+            && !pipeline.tune(f64::from(port.center_mhz) * 1e6)
         {
             let text = format!("the radio is too far behind to tune to channel {channel}");
             self.observer.notice(&Notice::Warning(text));
         }
     }
 
-    fn transmit(&mut self, mut frame: TxRequest<Instant>, answers: Option<std::time::Instant>) {
-        let on_air = self.timing.schedule(self.now, &frame);
-        let request = TxRequest::new(self.position(on_air.start), frame.vector, &frame.psdu[..]);
-        self.medium.transmit(request, answers);
+    /// The frames for a radio that has stopped are lost, so paths find a way around it.
+    fn transmit(
+        &mut self,
+        id: InterfaceId,
+        mut frame: TxRequest<Instant>,
+        answers: Option<std::time::Instant>,
+    ) {
+        let port = &mut self.ports[id.index()];
+        let on_air = port.timing.schedule(self.now, &frame);
+        if port.works() {
+            let at = port.clock.position(on_air.start);
+            (port.medium).transmit(TxRequest::new(at, frame.vector, &frame.psdu[..]), answers);
+        }
         frame.at = on_air.start;
-        self.sending.push_back((frame, on_air.end));
+        port.sending.push_back((frame, on_air.end));
     }
 
-    fn sighting(&self, start: u64, vector: TxVector) -> Sighting {
-        Sighting {
-            start,
+    fn sight(&mut self, index: usize, start: Instant, vector: TxVector, psdu: &[u8]) {
+        let sighting = Sighting {
+            start: samples_in(start - Instant::ZERO, self.bandwidth),
             rate: vector.mcs.reference_rate(),
-            center_mhz: self.center_mhz,
-        }
+            center_mhz: self.ports[index].center_mhz,
+        };
+        self.observer.frame(sighting, psdu);
     }
 }

@@ -1,4 +1,4 @@
-//! One live mesh station on a radio or a frame link, as a network interface.
+//! One live mesh station on radios or frame links, as a network interface.
 //!
 //! A [`Node`] runs on the thread that started it, and tells an [`Observer`] what happens. Other
 //! programs reach it through [`control::Client`]. It needs Linux, for its TAP device.
@@ -31,6 +31,8 @@ mod medium;
 #[cfg(target_os = "linux")]
 mod node;
 mod observer;
+#[cfg(target_os = "linux")]
+mod port;
 pub mod radio;
 mod radio_timing;
 #[cfg(target_os = "linux")]

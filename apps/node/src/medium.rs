@@ -1,17 +1,15 @@
 //! What a node's frames travel over.
 
 use std::collections::BTreeMap;
-use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use softmesh_phy::TxRequest;
 use softmesh_radio::Pipeline;
 
 use crate::frame_link::FrameLink;
-use crate::radio::NAP;
 use crate::{Notice, Result};
 
-#[allow(clippy::large_enum_variant, reason = "a node has one")]
+#[allow(clippy::large_enum_variant, reason = "a node has few")]
 pub(super) enum Medium {
     Radio(Pipeline),
     FrameLink(FrameLink),
@@ -47,16 +45,25 @@ impl Medium {
         }
     }
 
-    /// Parks this thread until something is heard, its clock reaches `position`, or a nap is over.
-    pub(super) fn wait(&mut self, position: u64) {
+    pub(super) fn frame_link(&mut self) -> Option<&mut FrameLink> {
+        match self {
+            Self::Radio(_) => None,
+            Self::FrameLink(link) => Some(link),
+        }
+    }
+
+    /// Has this thread unparked when something is heard or its clock reaches `position`. Gives the
+    /// longest that the thread may park, unless this is a radio that is there already.
+    pub(super) fn set_alarm(&mut self, position: u64) -> Option<Duration> {
         match self {
             Self::Radio(pipeline) => {
-                pipeline.set_alarm(position);
-                thread::park_timeout(NAP);
+                let is_ahead = pipeline.position() < position;
+                pipeline.set_alarm(if is_ahead { position } else { u64::MAX });
+                is_ahead.then_some(Duration::MAX)
             }
             Self::FrameLink(link) => {
                 let position = link.next_arrival().map_or(position, |it| it.min(position));
-                thread::park_timeout(link.time_to(position).min(NAP));
+                Some(link.time_to(position))
             }
         }
     }

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use softmesh_mac::{MacConfig, Secret};
+use softmesh_mac::{MacConfig, Secret, Timing};
 use softmesh_mesh::{Security, Station};
 use softmesh_radio::{Pipeline, PipelineConfig, Radio};
 
@@ -59,9 +59,9 @@ impl<O: Observer> Node<O> {
         getrandom::fill(seed.expose_mut()).map_err(|error| {
             io::Error::other(format!("the system gives no random numbers: {error}"))
         })?;
-        let (medium, origin) = open_medium(&mut config, &mut observer)?;
+        let (media, origin) = open_media(&mut config, &mut observer)?;
         Ok(Self {
-            driver: Driver::new(config.station, seed, origin, medium, tap, observer, radius)?,
+            driver: Driver::new(config.station, seed, origin, media, tap, observer, radius)?,
             control,
             state,
             next_bridge_poll: Instant::now(),
@@ -81,16 +81,16 @@ impl<O: Observer> Node<O> {
         driver.hear_server();
         self.control
             .answer(|request| control::obey(driver, self.state.as_mut(), request));
-        while let Some(notice) = driver.medium.poll_notice() {
+        while let Some(notice) = driver.ports.iter().find_map(|it| it.medium.poll_notice()) {
             driver.observer.notice(&notice);
         }
         driver.wait(softmesh_mac::Instant::MAX);
         Ok(())
     }
 
-    /// Whether the radio has failed. [`stop`](Self::stop) says why.
+    /// Whether the radio has failed, or all of several. [`stop`](Self::stop) says why.
     pub fn has_failed(&self) -> bool {
-        self.driver.medium.has_failed()
+        self.driver.has_failed()
     }
 
     /// Closes the peerings, runs on until the Close frames have had time to leave, and stops the
@@ -102,11 +102,12 @@ impl<O: Observer> Node<O> {
         let exchange = driver.station.config().mac.exchange_time();
         let until = driver.now() + exchange.max(Duration::from_millis(10)) * 4 * peers;
         let start = Instant::now();
-        while driver.now() < until && start.elapsed() < LEAVE_TIME && !driver.medium.has_failed() {
+        while driver.now() < until && start.elapsed() < LEAVE_TIME && !driver.has_failed() {
             driver.wait(until);
             driver.catch_up();
         }
-        driver.medium.stop()
+        let stopped = driver.ports.iter_mut().map(|it| it.medium.stop());
+        stopped.fold(Ok(()), Result::and)
     }
 
     /// The station, to read its tables.
@@ -124,9 +125,14 @@ impl<O: Observer> Node<O> {
         control::report(&self.driver)
     }
 
-    /// The radio, unless the node is on a frame link.
+    /// The first radio, unless the node is on frame links.
     pub fn radio(&self) -> Option<&Pipeline> {
-        self.driver.medium.radio()
+        self.radios().next()
+    }
+
+    /// All its radios, in the order of the station's interfaces.
+    pub fn radios(&self) -> impl Iterator<Item = &Pipeline> {
+        self.driver.ports.iter().filter_map(|it| it.medium.radio())
     }
 
     /// Where [`control::Client`] reaches this node.
@@ -140,47 +146,72 @@ impl<O: Observer> Node<O> {
     }
 }
 
-/// The medium, and the position at which its clock starts.
-fn open_medium(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<(Medium, u64)> {
-    match &config.medium {
-        MediumConfig::Radio {
-            radio,
-            energy_threshold_dbfs,
-        } => {
-            let radio = softmesh_radio::open(radio)?;
-            observer.radio_opened(&radio.info);
-            let mac = &mut config.station.mac;
-            config.provisional.settle(RadioTiming::of(&radio), mac);
-            if let Some(warning) = timing_warning(mac, &radio) {
-                observer.notice(&Notice::Warning(warning));
+/// A medium for each radio of the station, and the position at which the first one's clock starts.
+fn open_media(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<(Vec<Medium>, u64)> {
+    let (mut media, mut radios, epoch) = (Vec::new(), Vec::new(), Instant::now());
+    if config.further_media.len() != config.station.further_channels.len() {
+        return Err(softmesh_mesh::ConfigError::Radios.into());
+    }
+    for medium in std::iter::once(&config.medium).chain(&config.further_media) {
+        match medium {
+            MediumConfig::Radio {
+                radio,
+                energy_threshold_dbfs,
+            } => {
+                let radio = softmesh_radio::open(radio)?;
+                observer.radio_opened(&radio.info);
+                radios.push((radio, *energy_threshold_dbfs));
             }
-            if !mac.acknowledges() {
-                (config.station.paths.lifetime).get_or_insert(NO_ACK_PATH_LIFETIME);
+            MediumConfig::FrameLink(sockets) => {
+                let frame_link = FrameLink::open(sockets, &config.station.mac, epoch)?;
+                media.push(Medium::FrameLink(frame_link));
             }
-            let mut options = PipelineConfig::default();
-            // The rest of the latency is for the radio's transport and for the answer.
-            options.second_effort =
-                Some(config.station.mac.host_latency / 4).filter(|it| !it.is_zero());
-            options.taps_samples = observer.wants_samples();
-            options.follows_noise_floor = energy_threshold_dbfs.is_none();
-            if let Some(dbfs) = *energy_threshold_dbfs {
-                options.receiver.energy_threshold_dbfs = dbfs;
-            }
-            let mut pipeline = Pipeline::start(radio, options)?;
-            let origin = radio::origin(&mut pipeline)?;
-            observer.started(origin, pipeline.take_tap());
-            Ok((Medium::Radio(pipeline), origin))
-        }
-        MediumConfig::FrameLink(sockets) => {
-            let frame_link = FrameLink::open(sockets, &config.station.mac)?;
-            observer.started(0, None);
-            Ok((Medium::FrameLink(frame_link), 0))
         }
     }
+    let mac = &mut config.station.mac;
+    let timings = radios.iter().map(|it| RadioTiming::of(&it.0));
+    if let Some(suited) = timings.reduce(RadioTiming::common) {
+        config.provisional.settle(suited, mac);
+        if !mac.acknowledges() {
+            (config.station.paths.lifetime).get_or_insert(NO_ACK_PATH_LIFETIME);
+        }
+    }
+    // Opening takes seconds, so no radio runs until all are open.
+    let mut first = None;
+    for (radio, energy_threshold_dbfs) in radios {
+        if let Some(warning) = timing_warning(mac, &radio) {
+            observer.notice(&Notice::Warning(warning));
+        }
+        let mut options = PipelineConfig::default();
+        // The rest of the latency is for the radio's transport and for the answer.
+        options.second_effort = Some(mac.host_latency / 4).filter(|it| !it.is_zero());
+        options.taps_samples = first.is_none() && observer.wants_samples();
+        options.follows_noise_floor = energy_threshold_dbfs.is_none();
+        if let Some(dbfs) = energy_threshold_dbfs {
+            options.receiver.energy_threshold_dbfs = dbfs;
+        }
+        let mut pipeline = Pipeline::start(radio, options)?;
+        let origin = radio::origin(&mut pipeline)?;
+        first.get_or_insert((origin, pipeline.take_tap()));
+        media.push(Medium::Radio(pipeline));
+    }
+    let (origin, samples) = first.unwrap_or_default();
+    observer.started(origin, samples);
+    // Until the last radio ran, the station could not have.
+    let start = match &media[..] {
+        [first, _, ..] => first.position(),
+        _ => origin,
+    };
+    Ok((media, start))
 }
 
 fn timing_warning(mac: &MacConfig, radio: &Radio) -> Option<String> {
-    if radio.source.setup().is_split {
+    if mac.timing == Timing::Scheduled && RadioTiming::of(radio).timing != Timing::Scheduled {
+        let suited = RadioTiming::of(radio).name();
+        return Some(format!(
+            "this radio cannot keep a schedule: set timing = \"{suited}\" in [mesh]"
+        ));
+    } else if radio.source.setup().is_split {
         let least = RadioTiming::of(radio).host_latency;
         return (mac.acknowledges() && mac.host_latency < least * 2 / 3).then(|| {
             format!(

@@ -88,6 +88,19 @@ impl RadioTiming {
         }
     }
 
+    /// What suits two radios of one station.
+    pub(crate) fn common(self, other: Self) -> Self {
+        let order = [Timing::NoAck, Timing::Stretched];
+        let weaker = order
+            .into_iter()
+            .find(|it| [self.timing, other.timing].contains(it));
+        Self {
+            timing: weaker.unwrap_or(self.timing),
+            host_latency: self.host_latency.max(other.host_latency),
+            beacon_interval: self.beacon_interval.max(other.beacon_interval),
+        }
+    }
+
     /// Its value of the key `timing`.
     pub fn name(&self) -> &'static str {
         match self.timing {

@@ -14,6 +14,8 @@ keys! {
     id: Custom<MeshId>("1 to 32 bytes", mesh_id) = "softmesh";
     /// nodes on different channels do not hear each other
     channel: Custom<Channel>("1 to 13, 32 to 184", read_channel) = 36;
+    /// one radio on each, in place of `channel`
+    channels: Custom<Vec<Channel>>("a list of up to 8 different channels", radio_channels), else "`channel` alone";
     /// for individually addressed data
     rate: Custom<RateSelection>("`\"auto\"`, 6, 9, 12, 18, 24, 36, 48, 54", rate_selection) = "auto";
     /// for control frames; management and group frames take the slowest
@@ -140,6 +142,7 @@ pub fn read(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fau
     section.set(&key::max_peers, &mut config.max_peers)?;
     section.set(&key::gate, &mut config.gate)?;
     read_mac(section, &mut config.mac)?;
+    read_radios(section, config)?;
     read_time_sharing(section, config)?;
     extensions::read(section, &mut config.extensions)?;
     handshakes::read(section, &mut config.handshakes)?;
@@ -187,6 +190,22 @@ fn read_mac(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> {
     section.set(&key::block_ack, &mut mac.block_ack)
 }
 
+/// Either key replaces what the other has set in an outer table.
+fn read_radios(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fault> {
+    match (
+        section.get(key::channel),
+        section.given(&key::channels)?.as_deref(),
+    ) {
+        (Some(one), Some(_)) => return Err(one.fault("cannot stand beside \"channels\": keep one")),
+        (Some(_), None) => config.further_channels.clear(),
+        (None, Some([first, further @ ..])) => {
+            (config.mac.channel, config.further_channels) = (*first, further.to_vec());
+        }
+        (None, _) => {}
+    }
+    Ok(())
+}
+
 fn read_time_sharing(section: &Section<'_>, config: &mut StationConfig) -> Result<(), Fault> {
     section.set(&key::synchronise, &mut config.synchronise)?;
     section.set(
@@ -231,6 +250,22 @@ pub fn host_list<'a>(value: Value<'a>, of: &str) -> Result<Vec<Value<'a>>, Fault
 fn channel_list(value: Value<'_>) -> Result<Vec<Channel>, Fault> {
     let items = value.list(1..=255, "a list of channels, such as [36, 40, 44]")?;
     items.into_iter().map(read_channel).collect()
+}
+
+fn radio_channels(value: Value<'_>) -> Result<Vec<Channel>, Fault> {
+    let most = StationConfig::RADIO_LIMIT;
+    let what = format!("a list of 1 to {most} channels, such as [36, 44]");
+    let mut channels = Vec::new();
+    for item in value.list(1..=most, &what)? {
+        let channel = read_channel(item)?;
+        if channels.contains(&channel) {
+            return Err(item.fault(format_args!(
+                "has {channel} twice: each radio needs its own"
+            )));
+        }
+        channels.push(channel);
+    }
+    Ok(channels)
 }
 
 fn mesh_id(value: Value<'_>) -> Result<MeshId, Fault> {

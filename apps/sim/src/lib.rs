@@ -40,7 +40,7 @@ pub mod workers;
 pub use deprecated::{radius, settings};
 pub use medium::AirFrame;
 pub use observer::Observer;
-pub use report::{FlowReport, Latency, NodeReport, Report, ReservationReport};
+pub use report::{FlowReport, Latency, NodeReport, RadioReport, Report, ReservationReport};
 pub use scenario::{MediumKind, Scenario, ScenarioError, ScenarioFile};
 pub use simulation::{Event, EventKind, RunError, Simulation, run};
 pub use tables::ErrorTables;

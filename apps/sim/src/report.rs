@@ -84,14 +84,16 @@ pub struct NodeReport {
     pub name: String,
     /// Its MAC address.
     pub address: String,
-    /// Its channel's number.
+    /// Its channel's number; with several radios, that of the first.
     pub channel: u8,
     /// The nodes with which it has an established peer link.
     pub peers: Vec<String>,
-    /// The share of the run for which its radio was on.
+    /// The share of the run for which its radio was on; with several, their mean.
     pub awake_fraction: f64,
     /// The share of the run for which it transmitted.
     pub transmit_fraction: f64,
+    /// Each of its radios.
+    pub radios: Vec<RadioReport>,
     /// The reservations in which it sends or receives, if it uses MDA.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reservations: Option<Vec<ReservationReport>>,
@@ -103,6 +105,23 @@ pub struct NodeReport {
     pub position: Option<[f64; 3]>,
     /// Its station's counters, summed over reboots.
     pub counters: BTreeMap<&'static str, u64>,
+}
+
+/// One radio of a node at the end of a run.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RadioReport {
+    /// Its channel's number.
+    pub channel: u8,
+    /// The nodes with which it has an established peer link.
+    pub peers: Vec<String>,
+    /// The share of the run for which it was on.
+    pub awake_fraction: f64,
+    /// The share of the run for which it transmitted.
+    pub transmit_fraction: f64,
+    /// How many of the schedule's 32 blocks it holds, if it keeps the schedule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub blocks: Option<u32>,
 }
 
 /// Periods that recur in the mesh time, and are reserved for one link.

@@ -14,6 +14,7 @@ mod party;
 mod share;
 mod turn;
 
+use std::ops::Range;
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
@@ -175,6 +176,23 @@ impl Tdma {
             }
             slot = slot.next();
         }
+    }
+
+    /// Its turn and its blocks, from the slot at `at` on for a cycle.
+    pub(crate) fn own_times(&self, tsf: &Tsf, at: Instant) -> Vec<Range<Instant>> {
+        let (grid, time) = (self.grid, tsf.mesh_time(at));
+        let start_of = |slot| at + grid.start_of(slot) - time;
+        let slots = std::iter::successors(Some(grid.slot_at(time)), |it| Some(it.next()));
+        let mut times: Vec<Range<Instant>> = Vec::new();
+        for slot in slots.take_while(|it| start_of(*it) < at + grid.cycle()) {
+            let own = start_of(slot)..start_of(slot.next());
+            match times.last_mut() {
+                _ if matches!(self.use_of(slot), None | Some(Use::Contended)) => {}
+                Some(last) if last.end == own.start => last.end = own.end,
+                _ => times.push(own),
+            }
+        }
+        times
     }
 
     /// Notes that `run` is being dealt with.

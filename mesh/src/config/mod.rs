@@ -50,6 +50,10 @@ pub struct StationConfig {
     pub mesh_id: MeshId,
     /// Channel access, rates and timing.
     pub mac: MacConfig,
+    /// The channels on which the station's further radios start. They are set like the first in all
+    /// else. Such a station is driven by [`handle_indication_on`](crate::Station::handle_indication_on)
+    /// and [`poll_with_interface`](crate::Station::poll_with_interface).
+    pub further_channels: Vec<Channel>,
     /// Which departures from the drafts to make.
     pub extensions: Extensions,
     /// How links are protected.
@@ -96,6 +100,9 @@ impl StationConfig {
     /// The largest `max_peers`.
     pub const PEER_LIMIT: usize = 255;
 
+    /// The most radios.
+    pub const RADIO_LIMIT: usize = 8;
+
     /// The most `hosts`.
     pub const HOST_LIMIT: usize = 1024;
 
@@ -105,6 +112,7 @@ impl StationConfig {
             address,
             mesh_id,
             mac: MacConfig::default(),
+            further_channels: Vec::new(),
             extensions: Extensions::default(),
             security: Security::Open,
             handshakes: HandshakeConfig::default(),
@@ -138,6 +146,11 @@ impl StationConfig {
             .iter()
             .flat_map(|&number| Channel::new(number))
             .collect()
+    }
+
+    /// The channel of each radio.
+    pub fn channels(&self) -> impl Iterator<Item = Channel> + Clone {
+        std::iter::once(self.mac.channel).chain(self.further_channels.iter().copied())
     }
 
     /// Whether [`Self::allowed_channels`] admits `channel`.
@@ -204,8 +217,12 @@ impl StationConfig {
             .is_some_and(|it| !(1..=65_535).contains(&it.0))
         {
             Err(ConfigError::AwakeWindow)
-        } else if !self.allows(self.mac.channel) {
-            Err(ConfigError::ChannelNotAllowed(self.mac.channel))
+        } else if let Some(channel) = self.channels().find(|&it| !self.allows(it)) {
+            Err(ConfigError::ChannelNotAllowed(channel))
+        } else if self.further_channels.len() >= Self::RADIO_LIMIT
+            || (self.channels()).any(|one| self.channels().filter(|&it| it == one).count() > 1)
+        {
+            Err(ConfigError::Radios)
         } else if self.mda && self.mac.dtim_interval() > Tu(1 << 18) {
             Err(ConfigError::DtimInterval)
         } else if let Security::Msa(msa) = &self.security
@@ -253,6 +270,12 @@ pub enum ConfigError {
     /// The station would start on a channel that it may not use.
     #[error("channel {0} is not among allowed_channels")]
     ChannelNotAllowed(Channel),
+    /// There are too many radios, or two on one channel.
+    #[error(
+        "a station has up to {} radios, each on another channel",
+        StationConfig::RADIO_LIMIT
+    )]
+    Radios,
     /// A reservation's offset could not span the DTIM interval.
     #[error("MDA needs a DTIM interval of 262144 TU or less")]
     DtimInterval,

@@ -21,6 +21,9 @@ pub enum CommandError {
     /// The station may not use this channel.
     #[error("channel {0} is not among allowed_channels")]
     ChannelNotAllowed(u8),
+    /// Another radio of the station is on this channel.
+    #[error("another radio of this station is on channel {0}")]
+    ChannelInUse(u8),
     /// The station is not set up to reserve time.
     #[error("this station does not use MDA: start it with mda = true")]
     NoMda,

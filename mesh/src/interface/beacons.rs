@@ -102,6 +102,7 @@ impl Interface {
         let offers = Offers {
             back_pressure: extensions.has(Extension::BackPressure),
             group_copies: extensions.has(Extension::GroupCopies),
+            several_radios: !env.config().further_channels.is_empty(),
         };
         offers.emit(out);
         if let Some(fallback) = &self.fallback {

@@ -28,6 +28,7 @@ impl Interface {
             let link = self.mac().link(address);
             PeerInfo {
                 address,
+                interface: self.id(),
                 metric: self.link_metric(env, address),
                 rate: link.map(|link| link.rate),
                 snr_db: link.map(|link| link.snr_db),

@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use softmesh_mac::wire::Mpdu;
-use softmesh_mac::{AccessCategory, Instant, MacAddress};
+use softmesh_mac::{AccessCategory, Instant, Mac, MacAddress};
 use softmesh_phy::Rate;
 
 use super::egress::{Egress, action_frame};
@@ -57,7 +57,8 @@ struct Queue {
 }
 
 impl Queue {
-    fn of(env: &Env, egress: &Egress, fed: FlowKey) -> Self {
+    /// The frames may leave on this interface or on one of its `siblings`.
+    fn of(env: &Env, egress: &Egress, siblings: &[&Mac], fed: FlowKey) -> Self {
         let mut queue = Self {
             frames: 0,
             airtime: Duration::ZERO,
@@ -72,8 +73,10 @@ impl Queue {
                 && header.priority().category() == fed.category
                 && !header.priority().is_stream()
         };
-        let (mac, mut next_hop) = (egress.mac(), None);
-        for frame in mac.queued().filter(is_meant) {
+        let macs = siblings.iter().copied().chain([egress.mac()]);
+        let frames = macs.flat_map(|mac| mac.queued().filter(is_meant).map(move |it| (mac, it)));
+        let mut next_hop = None;
+        for (mac, frame) in frames {
             let rate = *next_hop.get_or_insert_with(|| {
                 let (peer, priority) = (frame.header.receiver, frame.header.priority());
                 let pause = mac.paused_until(peer, fed.destination, priority);
@@ -104,6 +107,7 @@ impl CongestionMonitor {
         &mut self,
         env: &mut Env,
         egress: &mut Egress,
+        siblings: &[&Mac],
         data: &MeshData<'_>,
     ) {
         let flow = FlowKey {
@@ -115,7 +119,7 @@ impl CongestionMonitor {
         if self.0.contains_key(&flow) || self.0.len() == MAX_PAUSES {
             return;
         }
-        let queue = Queue::of(env, egress, flow);
+        let queue = Queue::of(env, egress, siblings, flow);
         if queue.is_congested(env, 1) {
             let drained = queue.blocked_until + queue.airtime * SHARERS + env.timeouts().hop;
             self.0
@@ -125,10 +129,10 @@ impl CongestionMonitor {
     }
 
     /// Ends the pauses whose queue has drained early.
-    pub(crate) fn review(&mut self, env: &mut Env, egress: &mut Egress) {
+    pub(crate) fn review(&mut self, env: &mut Env, egress: &mut Egress, siblings: &[&Mac]) {
         self.0.retain(|_, until| *until > env.now());
         let has_drained =
-            |flow: &FlowKey| !Queue::of(env, egress, *flow).is_congested(env, DRAINED);
+            |flow: &FlowKey| !Queue::of(env, egress, siblings, *flow).is_congested(env, DRAINED);
         for flow in self
             .0
             .keys()

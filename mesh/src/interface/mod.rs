@@ -48,7 +48,7 @@ use sync::{Clocks, CollisionAvoidance};
 
 use crate::env::Env;
 use crate::wire::{Action, GateAnnouncement, HwmpElement, Stream};
-use crate::{ConfigError, Extension, InterfaceId, Output};
+use crate::{ConfigError, Extension, InterfaceId, NextHop, Output};
 
 /// A frame from a peer that concerns the whole station.
 #[derive(Debug)]
@@ -72,7 +72,7 @@ pub(crate) enum InterfaceEvent {
     },
     /// The key holders have a message to be routed.
     Multihop(MultihopMessage),
-    /// The MAC is done with a frame. Call [`Interface::review_congestion`] after following this up.
+    /// The MAC is done with a frame. Call [`Interfaces::review_congestion`] after following this up.
     TxDone(TxDone),
 }
 
@@ -309,23 +309,27 @@ impl Interface {
     }
 
     /// Begins the upkeep of reservations, and returns the streams that need one. Give each that has
-    /// a next hop here to [`Self::serve_stream`], and then call [`Self::publish_mda`].
-    pub(crate) fn review_mda(&mut self, env: &mut Env) -> Vec<Stream> {
+    /// a next hop to [`Self::serve_stream`], and then call [`Self::publish_mda`]. `arriving` are
+    /// those that come in on other interfaces.
+    pub(crate) fn review_mda(&mut self, env: &mut Env, arriving: Vec<Stream>) -> Vec<Stream> {
         match &mut self.mda {
-            Some(mda) => mda.review(env, &mut self.egress, &self.peers),
+            Some(mda) => mda.review(env, &mut self.egress, &self.peers, arriving),
             None => Vec::new(),
         }
     }
 
-    pub(crate) fn serve_stream(&mut self, env: &mut Env, stream: Stream, next_hop: MacAddress) {
-        if let Some(mda) = &mut self.mda {
+    pub(crate) fn serve_stream(&mut self, env: &mut Env, stream: Stream, next_hop: NextHop) {
+        let Some(mda) = &mut self.mda else { return };
+        if next_hop.interface != self.egress.interface() {
+            mda.leave(env, &mut self.egress, stream);
+        } else {
             mda.serve(
                 env,
                 &mut self.egress,
                 &self.peers,
                 &self.clocks,
                 stream,
-                next_hop,
+                next_hop.address,
             );
         }
     }

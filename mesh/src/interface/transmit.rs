@@ -1,7 +1,7 @@
 //! What the floor above sends through an interface, and what becomes of each frame.
 
 use softmesh_mac::wire::Mpdu;
-use softmesh_mac::{MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
+use softmesh_mac::{Mac, MacAddress, PowerMode, Priority, TxOutcome, TxStatus};
 
 use super::egress::{Failure, action_frame};
 use super::link_cost::{is_far_too_slow, measured_metric};
@@ -82,7 +82,7 @@ impl Interface {
     }
 
     /// Notes that a frame which came in here has been queued for its next hop.
-    pub(crate) fn handle_relayed(&mut self, env: &mut Env, data: &MeshData<'_>) {
+    pub(super) fn handle_relayed(&mut self, env: &mut Env, siblings: &[&Mac], data: &MeshData<'_>) {
         // Service periods pace a sleeper's links already.
         let is_offered =
             || self.sleep.is_none() && self.peers.offers_of(data.transmitter).back_pressure;
@@ -90,14 +90,14 @@ impl Interface {
             && (env.config().congestion_control || is_offered())
             && let Some(monitor) = &mut self.congestion
         {
-            monitor.handle_relayed(env, &mut self.egress, data);
+            monitor.handle_relayed(env, &mut self.egress, siblings, data);
         }
     }
 
     /// Ends the pauses that shorter queues have made needless.
-    pub(crate) fn review_congestion(&mut self, env: &mut Env) {
+    pub(super) fn review_congestion(&mut self, env: &mut Env, siblings: &[&Mac]) {
         if let Some(monitor) = &mut self.congestion {
-            monitor.review(env, &mut self.egress);
+            monitor.review(env, &mut self.egress, siblings);
         }
     }
 

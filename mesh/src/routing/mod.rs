@@ -165,7 +165,7 @@ impl Routing {
                 }
                 Some(data) => {
                     self.forwarder.handle_data(mesh, from, &data);
-                    mesh.interfaces[from].handle_relayed(mesh.env, &data);
+                    (mesh.interfaces).handle_relayed(mesh.env, from.interface, &data);
                 }
                 None => {}
             },

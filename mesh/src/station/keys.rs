@@ -9,7 +9,16 @@ use crate::msa::{DistributorInfo, EapAnswer, EapRequest, KeyInfo};
 impl Station {
     /// The keys of MSA or SAE that this station holds, in order of kind and then of the other holder.
     pub fn keys(&self) -> Vec<KeyInfo> {
-        self.first().keys(&self.env)
+        let mut keys: Vec<_> = self
+            .interfaces
+            .iter()
+            .flat_map(|it| it.keys(&self.env))
+            .collect();
+        if !self.config().further_channels.is_empty() {
+            keys.sort_by_key(|key| (key.kind, key.station, key.name));
+            keys.dedup_by_key(|key| (key.kind, key.station, key.name));
+        }
+        keys
     }
 
     /// The key distributor that this station belongs to, or last did.

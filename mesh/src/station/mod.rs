@@ -40,10 +40,14 @@ impl Station {
         now: Instant,
     ) -> Result<Self, ConfigError> {
         let mut env = Env::new(config, &seed.into(), now)?;
-        let mut interfaces = Interfaces::new(Interface::new(&mut env, InterfaceId::FIRST)?);
+        let mut interfaces = Interfaces::new(&mut env)?;
         let routing = Routing::new((&mut env, &mut interfaces));
         if env.config().channel_unification {
-            interfaces[InterfaceId::FIRST].start_unification(&mut env);
+            for id in interfaces.ids() {
+                interfaces.select(&mut env, id);
+                interfaces[id].start_unification(&mut env);
+            }
+            interfaces.select(&mut env, InterfaceId::FIRST);
         }
         let mut station = Self {
             env,
@@ -58,8 +62,23 @@ impl Station {
     /// Takes in something that the PHY noticed, in any format.
     #[inline]
     pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
+        self.handle_indication_on(InterfaceId::FIRST, now, event);
+    }
+
+    /// The same for any of the station's radios. They all go by one clock.
+    ///
+    /// # Panics
+    ///
+    /// If `id` is not among [`Self::interfaces`].
+    #[inline]
+    pub fn handle_indication_on(
+        &mut self,
+        id: InterfaceId,
+        now: Instant,
+        event: Indication<Instant, &[u8]>,
+    ) {
         self.env.set_now(now);
-        let interface = &mut self.interfaces[InterfaceId::FIRST];
+        let interface = &mut self.interfaces[id];
         interface.handle_indication(now, event);
         if interface.follows_mac() || self.settled_until.is_none() {
             self.settle();
@@ -92,11 +111,7 @@ impl Station {
     /// Closes every peering, stops beaconing and opens no more. The Close frames are still to be
     /// sent, so the driver should keep the station running for a moment.
     pub fn leave(&mut self, now: Instant) {
-        self.env.set_now(now);
-        for interface in self.interfaces.iter_mut() {
-            interface.leave(&mut self.env);
-        }
-        self.settle();
+        self.with_each(now, Interface::leave);
     }
 
     /// Gives away the keys of the links from now on, as [`Output::Key`], so that a capture can be
@@ -109,6 +124,12 @@ impl Station {
     /// The next thing for the driver to do or know. Frames to send come as [`Output::TxRequest`].
     #[inline]
     pub fn poll(&mut self) -> Option<Output> {
+        Some(self.env.poll_output()?.1)
+    }
+
+    /// The same, with the interface whose radio is to send, tune, doze or wake.
+    #[inline]
+    pub fn poll_with_interface(&mut self) -> Option<(InterfaceId, Output)> {
         self.env.poll_output()
     }
 
@@ -123,7 +144,7 @@ impl Station {
         self.env.config()
     }
 
-    /// The established peerings, in order of address.
+    /// The established peerings, by interface and then in order of address.
     pub fn peers(&self) -> impl Iterator<Item = PeerInfo> {
         self.interfaces.iter().flat_map(|it| it.peers(&self.env))
     }
@@ -138,7 +159,12 @@ impl Station {
         &self.env.counters
     }
 
-    /// What the MAC has counted.
+    /// What the MAC of each interface has counted.
+    pub fn all_mac_counters(&self) -> impl Iterator<Item = &MacCounters> {
+        self.interfaces.iter().map(|it| it.mac().counters())
+    }
+
+    /// What the MAC of the first interface has counted.
     pub fn mac_counters(&self) -> &MacCounters {
         self.first().mac().counters()
     }
@@ -157,6 +183,29 @@ impl Station {
         let result = act(&mut self.interfaces[InterfaceId::FIRST], &mut self.env);
         self.settle();
         result
+    }
+
+    /// The same for each interface in turn.
+    fn with_each<T>(
+        &mut self,
+        now: Instant,
+        mut act: impl FnMut(&mut Interface, &mut Env) -> T,
+    ) -> Vec<T> {
+        self.env.set_now(now);
+        let ids = self.interfaces.ids();
+        let act_on = |id| {
+            self.select(id);
+            act(&mut self.interfaces[id], &mut self.env)
+        };
+        let results = ids.map(act_on).collect();
+        self.settle();
+        results
+    }
+
+    /// Between events the first interface is the selected one.
+    #[inline]
+    fn select(&mut self, id: InterfaceId) {
+        self.interfaces.select(&mut self.env, id);
     }
 
     fn with_routing<T>(&mut self, act: impl FnOnce(&mut Routing, Below<'_>) -> T) -> T {
@@ -185,16 +234,21 @@ impl Station {
             || (self.routing.has_steps() && self.with_routing(Routing::step))
             || self.interfaces.ids().any(|id| self.step_interface(id))
         {}
+        self.select(InterfaceId::FIRST);
         self.settled_until = Some(self.deadline_above_macs());
     }
 
     fn follow_peer_change(&mut self, id: InterfaceId) -> bool {
         match self.interfaces[id].poll_peer_change() {
             Some(PeerChange::Up(peer)) => {
+                self.select(id);
+                self.env.note_peering(peer, true);
                 self.with_routing(|it, below| it.handle_peer_up(below, NextHop::new(id, peer)));
                 self.interfaces[id].handle_peer_up(&mut self.env, peer);
             }
             Some(PeerChange::Down(peer)) => {
+                self.select(id);
+                self.env.note_peering(peer, false);
                 self.with_routing(|it, below| it.handle_peer_down(below, NextHop::new(id, peer)));
             }
             None => return false,
@@ -203,6 +257,7 @@ impl Station {
     }
 
     fn step_interface(&mut self, id: InterfaceId) -> bool {
+        self.select(id);
         match self.interfaces[id].step(&mut self.env) {
             None => return false,
             Some(InterfaceEvent::Progress) => {}
@@ -225,7 +280,7 @@ impl Station {
                         });
                     }
                 }
-                self.interfaces[id].review_congestion(&mut self.env);
+                self.interfaces.review_congestion(&mut self.env);
             }
         }
         true

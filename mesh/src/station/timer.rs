@@ -82,11 +82,15 @@ impl Station {
     }
 
     fn run_timer(&mut self, id: InterfaceId, timer: InterfaceTimer) {
+        // The MAC finds out for itself what is due.
+        if !matches!(timer, InterfaceTimer::Mac)
+            && self.interfaces[id].deadline(timer) > self.env.now()
+        {
+            return;
+        }
+        self.select(id);
         let interface = &mut self.interfaces[id];
         match timer {
-            // The MAC finds out for itself what is due.
-            InterfaceTimer::Mac => interface.handle_timeout(&mut self.env, timer),
-            _ if interface.deadline(timer) > self.env.now() => {}
             InterfaceTimer::Mda => self.renew_reservations(id),
             _ => interface.handle_timeout(&mut self.env, timer),
         }
@@ -94,11 +98,12 @@ impl Station {
 
     /// Keeps each stream's reservation on the next hop of its path.
     fn renew_reservations(&mut self, id: InterfaceId) {
-        for stream in self.interfaces[id].review_mda(&mut self.env) {
+        let arriving = self.interfaces.streams_beside(id);
+        for stream in self.interfaces[id].review_mda(&mut self.env, arriving) {
             let next_hop =
                 self.with_routing(|it, below| it.route(below, stream.source, stream.destination));
-            if let Some(next_hop) = next_hop.filter(|it| it.interface == id) {
-                self.interfaces[id].serve_stream(&mut self.env, stream, next_hop.address);
+            if let Some(next_hop) = next_hop {
+                self.interfaces[id].serve_stream(&mut self.env, stream, next_hop);
             }
         }
         self.interfaces[id].publish_mda(&mut self.env);

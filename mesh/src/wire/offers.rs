@@ -14,6 +14,8 @@ pub(crate) struct Offers {
     pub(crate) back_pressure: bool,
     /// It takes group addressed MSDUs in individually addressed frames.
     pub(crate) group_copies: bool,
+    /// It has radios on other channels too.
+    pub(crate) several_radios: bool,
 }
 
 impl Offers {
@@ -24,11 +26,14 @@ impl Offers {
         Self {
             back_pressure: bits & 1 != 0,
             group_copies: bits & 2 != 0,
+            several_radios: bits & 0x10 != 0,
         }
     }
 
     pub(crate) fn emit(self, out: &mut Vec<u8>) {
-        let bits = u8::from(self.back_pressure) | u8::from(self.group_copies) << 1;
+        let bits = u8::from(self.back_pressure)
+            | u8::from(self.group_copies) << 1
+            | u8::from(self.several_radios) << 4;
         if bits != 0 {
             ElementType::Offers.write(&[bits], out);
         }

@@ -25,6 +25,7 @@ pub enum ElementType {
     /// A [`Stream`](super::Stream).
     Stream = 5,
     /// One octet in beacons: bit 0 offers back-pressure, and bit 1 takes copies of group frames.
+    /// Bit 4 says that the sender has several radios.
     Offers = 8,
     /// In the beacons of a station that has left the schedule: for how many more TU, in four octets.
     Fallback = 9,

@@ -4,10 +4,13 @@ use std::collections::BTreeMap;
 
 use softmesh_mac::{Instant, MacAddress};
 
-use super::protocol::{Delay, Gate, Path, Peer, Proxy, Reply, Report, Slack, Status};
+use softmesh_mesh::InterfaceId;
+
+use super::protocol::{Delay, Gate, Path, Peer, Proxy, Radio, Reply, Report, Slack, Status};
 use super::{Clock, Request, Reservations, SecurityStatus, Switch, security};
 use crate::Observer;
 use crate::driver::Driver;
+use crate::port::Health;
 use crate::state::StateFile;
 
 pub(crate) fn obey(
@@ -34,8 +37,10 @@ pub(crate) fn obey(
 pub(crate) fn report(driver: &Driver<impl Observer>) -> Report {
     let station = &driver.station;
     let bandwidth = station.config().mac.bandwidth;
+    let channel_of = |id: InterfaceId| Some(station.interfaces().nth(id.index())?.channel.number());
     let peers = station.peers().map(|peer| Peer {
         address: peer.address.to_string(),
+        channel: channel_of(peer.interface),
         power: station.power_mode_of(peer.address).to_string(),
         metric: peer.metric,
         rate_mbps: peer.rate.map(|rate| bandwidth.rate_mbps(rate)),
@@ -46,6 +51,7 @@ pub(crate) fn report(driver: &Driver<impl Observer>) -> Report {
     let paths = station.paths().map(|path| Path {
         destination: path.destination.to_string(),
         next_hop: path.next_hop.to_string(),
+        channel: channel_of(path.interface),
         hops: path.hops,
         metric: path.metric,
         sequence: path.sequence.0,
@@ -77,15 +83,20 @@ pub(crate) fn report(driver: &Driver<impl Observer>) -> Report {
         ("packets_out", tap.packets_out.get()),
         ("dropped_out", tap.dropped_out.get()),
     ];
-    let (medium, counted) = driver.medium.counters();
+    let medium = driver.ports[0].medium.counters().0;
+    let counted = driver.ports.iter().flat_map(|it| it.medium.counters().1);
     let counters = [
         ("interface", named(tap)),
         ("mesh", named(station.counters().iter())),
-        ("mac", named(station.mac_counters().iter())),
-        (medium, named(counted)),
+        (
+            "mac",
+            summed(station.all_mac_counters().flat_map(|it| it.iter())),
+        ),
+        (medium, summed(counted)),
     ];
     Report {
         status: status(driver),
+        radios: radios(driver),
         peers: peers.collect(),
         paths: paths.collect(),
         reservations: Reservations::of(station),
@@ -97,8 +108,35 @@ pub(crate) fn report(driver: &Driver<impl Observer>) -> Report {
     }
 }
 
+fn radios(driver: &Driver<impl Observer>) -> Vec<Radio> {
+    let interfaces = driver.station.interfaces().zip(&driver.ports);
+    let radios = interfaces.map(|(interface, port)| {
+        let (radio, schedule) = (port.medium.radio(), interface.schedule);
+        let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
+        let state = match port.health {
+            Health::Working => "working",
+            Health::Stalled(_) => "stalled",
+            Health::Failed => "failed",
+        };
+        Radio {
+            name: radio
+                .map_or("a frame link", |it| &it.info().name)
+                .to_owned(),
+            channel: interface.channel.number(),
+            state: state.to_owned(),
+            timing: interface.timing.to_string(),
+            peers: (driver.station.peers().filter(|it| it.interface == port.id)).count(),
+            turn_interval_us: schedule.and_then(|it| Some(it.turn_interval?.as_micros() as u64)),
+            blocks: schedule.map(|it| it.blocks.count_ones()),
+            blocks_needed: schedule.map(|it| it.blocks_needed),
+            troubles: named(troubles.filter(|&(_, count)| count > 0)),
+        }
+    });
+    radios.collect()
+}
+
 fn status(driver: &Driver<impl Observer>) -> Status {
-    let (config, radio) = (driver.station.config(), driver.medium.radio());
+    let (config, radio) = (driver.station.config(), driver.ports[0].medium.radio());
     let (mac, delays) = (&config.mac, radio.map(|it| &it.counters().answer_delays));
     let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
     Status {
@@ -124,6 +162,13 @@ fn status(driver: &Driver<impl Observer>) -> Status {
         levels: radio.and_then(|it| it.levels()).map(Into::into),
         slack_us: radio.and_then(|it| Slack::of(&it.counters().slack)),
     }
+}
+
+/// Counts of one name are added up.
+fn summed(counts: impl Iterator<Item = (&'static str, u64)>) -> BTreeMap<String, u64> {
+    let mut sums = BTreeMap::new();
+    counts.for_each(|(name, count)| *sums.entry(name.to_owned()).or_default() += count);
+    sums
 }
 
 fn named<T>(items: impl IntoIterator<Item = (&'static str, T)>) -> BTreeMap<String, T> {

@@ -19,7 +19,7 @@ mod time;
 
 pub(crate) use self::answer::{obey, report};
 pub use self::client::{Client, ClientError};
-pub use self::protocol::{Delay, Gate, Path, Peer, Proxy, Report, Slack, Status};
+pub use self::protocol::{Delay, Gate, Path, Peer, Proxy, Radio, Report, Slack, Status};
 pub use self::request::{Category, Change, Power, Request, Stream};
 pub use self::security::{Distributor, Key, SecurityStatus};
 pub(crate) use self::server::Server;

@@ -17,6 +17,9 @@ pub(crate) type Reply = Result<Report, String>;
 pub struct Report {
     /// Its settings, and the health of its radio.
     pub status: Status,
+    /// Each of its radios or frame links.
+    #[serde(default)]
+    pub radios: Vec<Radio>,
     /// Its established peerings.
     pub peers: Vec<Peer>,
     /// Its valid paths.
@@ -78,6 +81,30 @@ pub struct Status {
     pub slack_us: Option<Slack>,
 }
 
+/// One radio or frame link of a node.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Radio {
+    /// The device's name.
+    pub name: String,
+    /// The number of its channel.
+    pub channel: u8,
+    /// `working`, `stalled` or `failed`.
+    pub state: String,
+    /// The timing that it uses now.
+    pub timing: String,
+    /// How many peerings it has.
+    pub peers: usize,
+    /// Under scheduled timing, the time between its turns.
+    pub turn_interval_us: Option<u64>,
+    /// How many of the schedule's 32 blocks it holds.
+    pub blocks: Option<u32>,
+    /// How many its traffic needs.
+    pub blocks_needed: Option<u32>,
+    /// Its faults, in words.
+    pub troubles: BTreeMap<String, u64>,
+}
+
 /// The time that bursts had to spare, in microseconds up to 10,000. A late one had none.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[non_exhaustive]
@@ -118,6 +145,9 @@ pub struct Delay {
 pub struct Peer {
     /// The peer's MAC address.
     pub address: String,
+    /// The channel of the radio that the peering is on.
+    #[serde(default)]
+    pub channel: Option<u8>,
     /// The link's metric.
     pub metric: u32,
     /// The rate of data to it.
@@ -136,6 +166,9 @@ pub struct Path {
     pub destination: String,
     /// The peer that it starts with.
     pub next_hop: String,
+    /// The channel on which that peer is reached.
+    #[serde(default)]
+    pub channel: Option<u8>,
     /// Its length in links.
     pub hops: u8,
     /// The sum of its links' metrics.

@@ -4,7 +4,7 @@ use std::os::unix::net::SocketAddr;
 use std::path::PathBuf;
 
 use softmesh_mac::{MacConfig, Timing};
-use softmesh_settings::{Fault, Value, keys};
+use softmesh_settings::{Fault, Section, Value, keys};
 
 keys! {
     pub(crate) mod key;
@@ -24,8 +24,7 @@ pub struct FrameLinkConfig {
 }
 
 impl FrameLinkConfig {
-    pub(crate) fn read(table: Value<'_>, mac: &MacConfig) -> Result<Self, Fault> {
-        let table = table.table("[link]", &[key::ALL])?;
+    pub(crate) fn read(table: &Section<'_>, mac: &MacConfig) -> Result<Self, Fault> {
         let listen = table.given(&key::listen)?;
         let connect = table.given(&key::connect)?.unwrap_or_default();
         let is_plain = mac.timing == Timing::Standard

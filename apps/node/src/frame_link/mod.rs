@@ -48,8 +48,8 @@ pub(super) struct FrameLink {
 }
 
 impl FrameLink {
-    /// Each frame that comes in unparks the calling thread.
-    pub(super) fn open(config: &FrameLinkConfig, mac: &MacConfig) -> Result<Self> {
+    /// Each frame that comes in unparks the calling thread. Positions count from `epoch`.
+    pub(super) fn open(config: &FrameLinkConfig, mac: &MacConfig, epoch: Instant) -> Result<Self> {
         let (connections, incoming) = Connections::new();
         if let Some(path) = &config.listen {
             listen(path, Arc::downgrade(&connections))
@@ -68,7 +68,7 @@ impl FrameLink {
             listens_at: config.listen.clone(),
             bandwidth: mac.bandwidth,
             gap: samples_in(timing.signal_extension() + timing.sifs(), mac.bandwidth),
-            epoch: Instant::now(),
+            epoch,
             waiting: None,
             answer: None,
             busy_until: 0,

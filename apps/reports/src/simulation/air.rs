@@ -1,11 +1,13 @@
 //! Follows each frame until it is known what became of it.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
-use softmesh_mac::wire::{Frame, FrameControl, FrameKind, ManagementSubtype, fcs};
+use softmesh_mac::wire::{Frame, FrameControl, FrameKind, ManagementSubtype, ScheduleReport, fcs};
 use softmesh_mac::{Instant, Key, MacAddress};
 use softmesh_mesh::Station;
+use softmesh_phy::Channel;
 use softmesh_sim::{AirFrame, Scenario};
 
 use super::keyring::Keyring;
@@ -21,6 +23,8 @@ pub(super) enum Kind {
     Data,
     Control,
     Beacon,
+    /// A Schedule Report.
+    Report,
     Management,
 }
 
@@ -41,6 +45,10 @@ pub(super) struct Flight {
     pub(super) addressee: Option<usize>,
     /// Those of its sender.
     pub(super) reservations: Vec<Reserved>,
+    /// With a report, the sender's own times in the cycle that follows, in seconds of the run.
+    pub(super) own_times: Vec<[f64; 2]>,
+    /// How many radios its sender has.
+    pub(super) radios: usize,
     is_overlapped: bool,
     is_received: bool,
 }
@@ -68,7 +76,9 @@ pub(super) struct Air {
 struct Antenna {
     dtim_interval: Duration,
     keys: Keyring,
-    busy_until: Duration,
+    /// By channel.
+    busy_until: BTreeMap<Channel, Duration>,
+    radios: usize,
     /// The flights that are addressed to it, by their numbers in the run.
     inbound: Vec<usize>,
 }
@@ -95,7 +105,8 @@ impl Air {
             dtim_interval: Duration::from(station.mac.beacon_interval)
                 * station.mac.dtim_period.into(),
             keys: Keyring::default(),
-            busy_until: Duration::ZERO,
+            busy_until: BTreeMap::new(),
+            radios: station.channels().count(),
             inbound: Vec::new(),
         });
         Self {
@@ -117,16 +128,19 @@ impl Air {
             {
                 Kind::Beacon
             }
+            Some(Frame::Management { body, .. }) if ScheduleReport::is_in(body) => Kind::Report,
             _ => Kind::Management,
         };
         let addressee = parsed.and_then(|it| self.nodes.get(&it.receiver()).copied());
-        self.occupy(frame.node, frame.start, frame.end);
+        self.occupy(frame.node, frame.channel, frame.start, frame.end);
         self.flights.push_back(Flight {
             frame: frame.clone(),
             kind,
             purpose,
             addressee: addressee.filter(|&node| node != frame.node),
             reservations: Vec::new(),
+            own_times: Vec::new(),
+            radios: self.antennas[frame.node].radios,
             is_overlapped: false,
             is_received: false,
         });
@@ -152,11 +166,28 @@ impl Air {
         }
     }
 
-    /// Takes note of the reservations of the latest frame's sender.
+    /// Takes note of the schedule, or else the reservations, of the latest frame's sender.
     pub(super) fn note_reservations(&mut self, station: &Station, clock: Instant) {
         let (Some(flight), Some(time)) = (self.flights.back_mut(), station.mesh_time(clock)) else {
             return;
         };
+        if let Some(Some(_)) = station
+            .interfaces()
+            .nth(flight.frame.radio)
+            .map(|it| it.schedule)
+        {
+            if flight.kind == Kind::Report {
+                let origin = flight.span()[0] - clock.as_secs_f64();
+                let times = station
+                    .own_times(clock)
+                    .nth(flight.frame.radio)
+                    .unwrap_or_default();
+                let span =
+                    |it: Range<Instant>| [it.start, it.end].map(|at| origin + at.as_secs_f64());
+                flight.own_times = times.into_iter().map(span).collect();
+            }
+            return;
+        }
         let interval = self.antennas[flight.frame.node].dtim_interval;
         let interval_start = flight.span()[0] - time.as_secs_f64() % interval.as_secs_f64();
         flight
@@ -177,14 +208,20 @@ impl Air {
     pub(super) fn spread(&mut self, hearers: &[(usize, f32)]) -> Option<&Flight> {
         let latest = self.flights.len().checked_sub(1)?;
         let Flight {
-            frame: AirFrame { start, end, .. },
+            frame:
+                AirFrame {
+                    start,
+                    end,
+                    channel,
+                    ..
+                },
             addressee,
             ..
         } = self.flights[latest];
         for &(node, snr) in hearers {
-            let was_busy = self.antennas[node].busy_until > start;
+            let was_busy = self.antennas[node].busy_until.get(&channel) > Some(&start);
             if snr >= LEAST_SNR {
-                self.occupy(node, start, end);
+                self.occupy(node, channel, start, end);
             }
             if Some(node) == addressee {
                 self.flights[latest].is_overlapped = was_busy;
@@ -216,12 +253,13 @@ impl Air {
     }
 
     /// A signal at `node` overlaps all that is on its way there.
-    fn occupy(&mut self, node: usize, start: Duration, end: Duration) {
+    fn occupy(&mut self, node: usize, channel: Channel, start: Duration, end: Duration) {
         let antenna = &mut self.antennas[node];
-        antenna.busy_until = antenna.busy_until.max(end);
+        let busy_until = antenna.busy_until.entry(channel).or_default();
+        *busy_until = end.max(*busy_until);
         for number in &antenna.inbound {
             let flight = &mut self.flights[number - self.landed];
-            flight.is_overlapped |= flight.frame.end > start;
+            flight.is_overlapped |= flight.frame.end > start && flight.frame.channel == channel;
         }
     }
 }

@@ -14,15 +14,18 @@ use crate::page::{ALARM, Axis, COLOURS, FULL, GREY, INK, Key, Mark, Page, Plot, 
 const MAX_SECONDS: f64 = 0.3;
 /// Unless stations doze, it also ends before its longest frame would become a sliver.
 const MAX_AIRTIMES: f64 = 80.0;
+/// Under scheduled timing it shows three cycles.
+const SCHEDULE_SECONDS: f64 = 0.05;
 const MAX_FRAMES_OF_NODE: usize = 24;
 const MAX_FRAMES: usize = 5000;
 /// No frame is drawn narrower, in pixels.
 const LEAST_WIDTH: f64 = 1.2;
 
-const KINDS: [(Kind, &str, &str); 4] = [
+const KINDS: [(Kind, &str, &str); 5] = [
     (Kind::Data, "data", COLOURS[0]),
     (Kind::Control, "ACK and other control", COLOURS[7]),
     (Kind::Beacon, "beacon", COLOURS[3]),
+    (Kind::Report, "schedule report", COLOURS[1]),
     (Kind::Management, "management", COLOURS[4]),
 ];
 const FATES: [(Fate, &str, &str); 2] = [
@@ -45,9 +48,37 @@ struct Stretch {
     flights: Vec<Flight>,
     /// Who dozed from when to when.
     dozes: Vec<(usize, [f64; 2])>,
+    /// Who could send from when to when, under scheduled timing.
+    own_times: Vec<(Row, [f64; 2])>,
     longest_frame_s: f64,
     end_s: f64,
     worth: (usize, f64),
+}
+
+/// The part of a node's lane that belongs to one of its radios.
+#[derive(Clone, Copy, PartialEq)]
+struct Row {
+    node: usize,
+    radio: usize,
+    radios: usize,
+}
+
+impl Row {
+    const fn whole(node: usize) -> Self {
+        Self {
+            node,
+            radio: 0,
+            radios: 1,
+        }
+    }
+
+    const fn of(flight: &Flight) -> Self {
+        Self {
+            node: flight.frame.node,
+            radio: flight.frame.radio,
+            radios: flight.radios,
+        }
+    }
 }
 
 impl CloseUp {
@@ -73,13 +104,23 @@ impl CloseUp {
         let ([start, end], node) = (flight.span(), flight.frame.node);
         if let Some([first, _]) = self.current.flights.first().map(Flight::span)
             && (start > first + self.current.limit_s()
-                || self.frames_of[node] >= MAX_FRAMES_OF_NODE
+                || self.frames_of[node] >= MAX_FRAMES_OF_NODE && self.current.own_times.is_empty()
                 || self.current.flights.len() >= MAX_FRAMES
                 || self
                     .wanted_s
                     .is_some_and(|wanted| (first..=start).contains(&wanted) && first < wanted))
         {
             self.end_stretch(start);
+        }
+        if !flight.own_times.is_empty() {
+            // Each report tells of a whole cycle, and so replaces what the last one told of it.
+            let (row, times) = (Row::of(&flight), &mut self.current.own_times);
+            times
+                .iter_mut()
+                .filter(|it| it.0 == row)
+                .for_each(|it| it.1[1] = it.1[1].min(start));
+            times.retain(|it| it.1[0] < it.1[1]);
+            times.extend(flight.own_times.iter().map(|&span| (row, span)));
         }
         self.frames_of[node] += 1;
         self.current.longest_frame_s = self.current.longest_frame_s.max(end - start);
@@ -91,6 +132,7 @@ impl CloseUp {
         self.current
             .dozes
             .extend(stretch.dozes.iter().filter(|it| it.1[1] > next_s));
+        (self.current.own_times).extend(stretch.own_times.iter().filter(|it| it.1[1] > next_s));
         stretch
             .flights
             .iter()
@@ -146,10 +188,13 @@ impl CloseUp {
             &stretch.keys(&lanes),
         );
 
-        let area = |plot: &Plot, node: usize, [start, end]: [f64; 2], half_height: f64| {
+        let area = |plot: &Plot, row: Row, [start, end]: [f64; 2], half_height: f64| {
             let lane = lanes
-                .of(node)
+                .of(row.node)
                 .filter(|_| start < ends[1] && end > ends[0])?;
+            let share = 1.0 / row.radios as f64;
+            let lane = lane + 0.5 - (row.radio as f64 + 0.5) * share;
+            let (start, half_height) = (start.max(ends[0]), half_height * share);
             let upper_left = plot.at(start * per_second, lane + half_height);
             let [right, bottom] = plot.at(end.min(ends[1]) * per_second, lane - half_height);
             Some([upper_left, [right.max(upper_left[0] + LEAST_WIDTH), bottom]])
@@ -157,13 +202,17 @@ impl CloseUp {
         for (spans, colour) in [(&stretch.dozes, GREY), (&stretch.reserved(), COLOURS[2])] {
             let areas = spans
                 .iter()
-                .filter_map(|&(node, span)| area(&plot, node, span, 0.46));
+                .filter_map(|&(node, span)| area(&plot, Row::whole(node), span, 0.46));
             let areas: Vec<_> = areas.collect();
             plot.svg.boxes(areas, colour, 0.25);
         }
+        let own =
+            (stretch.own_times.iter()).filter_map(|&(row, span)| area(&plot, row, span, 0.46));
+        let own: Vec<_> = own.collect();
+        plot.svg.boxes(own, COLOURS[5], 0.25);
         for flight in &stretch.flights {
             let Some(area @ [[left, top], [right, _]]) =
-                area(&plot, flight.frame.node, flight.span(), 0.24)
+                area(&plot, Row::of(flight), flight.span(), 0.24)
             else {
                 continue;
             };
@@ -185,8 +234,13 @@ impl CloseUp {
             figure((stretch.end_s - start) * 1e3, 1),
             lanes.remark(report),
         );
-        let caption =
-            format!("{length} ms of the air, with each frame in its sender's row.{choice}{remark}");
+        let radios = match stretch.has(|it| it.radios > 1) {
+            true => " Several radios share their node's row, the first at the top.",
+            false => "",
+        };
+        let caption = format!(
+            "{length} ms of the air, with each frame in its sender's row.{radios}{choice}{remark}"
+        );
         page.main_figure(&[plot.svg], caption);
     }
 }
@@ -194,6 +248,7 @@ impl CloseUp {
 impl Stretch {
     fn limit_s(&self) -> f64 {
         match self.dozes.is_empty() {
+            true if !self.own_times.is_empty() => SCHEDULE_SECONDS,
             true => MAX_SECONDS.min(MAX_AIRTIMES * self.longest_frame_s),
             false => MAX_SECONDS,
         }
@@ -240,6 +295,12 @@ impl Stretch {
                 Mark::Band,
                 COLOURS[2],
             ),
+            (
+                !self.own_times.is_empty(),
+                "own turn or block",
+                Mark::Band,
+                COLOURS[5],
+            ),
             (!self.dozes.is_empty(), "dozing", Mark::Band, GREY),
         ];
         let present = kinds
@@ -278,16 +339,18 @@ impl Stretch {
 
 fn hint(flight: &Flight, report: &Report) -> String {
     let frame = &flight.frame;
-    let name = flight
-        .purpose
+    let name = (flight.purpose)
+        .or((flight.kind == Kind::Report).then_some("Schedule Report"))
         .unwrap_or_else(|| describe::kind(&frame.psdu));
     let to = flight
         .addressee
         .map(|node| format!(" to {}", label(report, node)));
+    let channel = (flight.radios > 1).then(|| format!(" on channel {}", frame.channel));
     format!(
-        "{name}{}, {} bytes at {}",
+        "{name}{}, {} bytes at {}{}",
         to.unwrap_or_default(),
         frame.psdu.len(),
-        frame.rate
+        frame.rate,
+        channel.unwrap_or_default(),
     )
 }

@@ -1,6 +1,6 @@
 //! A simulation's results for people to read.
 
-use softmesh_sim::{FlowReport, NodeReport, Report};
+use softmesh_sim::{FlowReport, NodeReport, RadioReport, Report};
 
 use crate::columns::columns;
 
@@ -67,15 +67,19 @@ pub(super) fn flow_row(flow: &FlowReport) -> [String; 11] {
     ]
 }
 
+/// The cells of several radios are parted by slashes.
 pub(super) fn node_row(node: &NodeReport) -> [String; 6] {
     let percent = |fraction: f64| format!("{:.1} %", 100.0 * fraction);
+    let each = |cell: &dyn Fn(&RadioReport) -> String| {
+        Vec::from_iter(node.radios.iter().map(cell)).join(" / ")
+    };
     [
         node.name.clone(),
         node.address.clone(),
-        node.channel.to_string(),
-        percent(node.awake_fraction),
-        percent(node.transmit_fraction),
-        names(&node.peers, ", "),
+        each(&|it| it.channel.to_string()),
+        each(&|it| percent(it.awake_fraction)),
+        each(&|it| percent(it.transmit_fraction)),
+        each(&|it| names(&it.peers, ", ")),
     ]
 }
 

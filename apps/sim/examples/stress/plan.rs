@@ -61,6 +61,9 @@ impl Plan {
             false => plan.add_links(rng, count),
         }
         plan.add_trouble(rng, count);
+        if seed > SECOND_SERIES && rng.random_bool(0.5) {
+            plan.add_radios(rng, count);
+        }
         plan
     }
 
@@ -176,6 +179,20 @@ impl Plan {
                 back_s / 2.0
             );
             self.parts.push(Part::Node(node, waypoints));
+        }
+    }
+
+    /// Further radios beside that on the common channel. One may fail during the trouble, for good.
+    fn add_radios(&mut self, rng: &mut impl Rng, count: usize) {
+        for node in 0..count {
+            let choices: [&[u8]; 5] = [&[36], &[36, 44], &[44, 36], &[52, 36], &[36, 44, 52]];
+            let channels = pick(rng, &choices);
+            (self.nodes[node][0]).push_str(&format!("channels = {channels:?}\n"));
+            if channels.contains(&44) && rng.random_bool(0.2) {
+                let at_s = rng.random_range(1.0..TROUBLE).round() * self.unit_s;
+                let event = format!("[[event]]\nat_s = {at_s}\nstop = 'n{node}'\nradio = 44\n");
+                self.parts.push(Part::Tables(node, event));
+            }
         }
     }
 

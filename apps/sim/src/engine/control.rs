@@ -4,10 +4,10 @@ use std::io;
 
 use softmesh_mac::Instant;
 use softmesh_mesh::{CommandError, Demand, Station};
-use softmesh_phy::Channel;
+use softmesh_phy::{Channel, Indication};
 
 use super::{Engine, Task};
-use crate::scenario::{Flow, Load, NodeId, Target};
+use crate::scenario::{Flow, Load, NodeId, RadioId, Target};
 
 /// What a station asks of its radio.
 #[derive(Clone, Copy, Debug)]
@@ -19,29 +19,53 @@ pub(super) enum RadioChange {
 
 impl Engine<'_> {
     /// The change reaches the radio after half the host latency, like a frame.
-    pub(super) fn ask_radio(&mut self, node: NodeId, change: RadioChange) {
-        let running = &mut self.nodes[node];
+    pub(super) fn ask_radio(&mut self, node: NodeId, index: usize, change: RadioChange) {
+        let life = self.nodes[node].life;
+        let running = &mut self.nodes[node].radios[index];
         if let RadioChange::Tune(channel) = change {
             running.channel = channel;
         }
-        let life = running.life;
+        let radio = running.id;
         (self.tasks).push(
             running.timing.effective_at(self.now),
-            Task::Radio { life, node, change },
+            Task::Radio {
+                life,
+                radio,
+                change,
+            },
         );
     }
 
-    pub(super) fn change_radio(&mut self, node: NodeId, change: RadioChange) -> io::Result<()> {
+    pub(super) fn change_radio(&mut self, radio: RadioId, change: RadioChange) -> io::Result<()> {
+        let (node, index) = self.scenario.radios.locate(radio);
+        let running = &mut self.nodes[node].radios[index];
         if let RadioChange::Tune(channel) = change {
-            self.topology.tune(node, channel);
-            self.medium.reset(node, true);
+            self.topology.tune(radio, channel);
+            self.medium.reset(radio, running.works);
             return Ok(());
         }
         let dozes = matches!(change, RadioChange::Doze);
-        self.nodes[node].set_dozing(self.now, dozes);
-        (self.outlet.observer).dozing(self.now - Instant::ZERO, node, dozes);
+        running.set_dozing(self.now, dozes);
+        if index == 0 {
+            (self.outlet.observer).dozing(self.now - Instant::ZERO, node, dozes);
+        }
         self.medium
-            .set_dozing(node, self.now, dozes, &mut self.outlet)
+            .set_dozing(radio, self.now, dozes, &mut self.outlet)
+    }
+
+    /// Breaks or mends a radio. Its station finds the medium idle.
+    pub(super) fn set_radio(&mut self, node: NodeId, index: usize, works: bool) -> io::Result<()> {
+        let running = &mut self.nodes[node];
+        let (radio, is_on) = (
+            &mut running.radios[index],
+            works && running.station.is_some(),
+        );
+        if std::mem::replace(&mut radio.works, works) == works {
+            return Ok(());
+        }
+        self.medium.reset(radio.id, is_on);
+        self.sense(node, index, &Indication::Idle { since: self.now });
+        self.serve(node)
     }
 
     /// Gives a command to the station of `node`. A refusal becomes a warning.

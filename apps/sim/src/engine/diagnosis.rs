@@ -89,21 +89,27 @@ impl Engine<'_> {
         let name = self.names.name(other);
         let is_distributor =
             |it: NodeId| self.scenario.nodes[it].is_distributor() && self.station(it).is_some();
-        Some(if neighbour.channel() != station.channel() {
-            format!(
-                "it is on channel {}, and {name} on channel {}; channel_unification and allowed_channels decide where it looks",
-                station.channel(),
-                neighbour.channel()
-            )
-        } else if matches!(station.config().security, Security::Msa(_))
-            && !(0..self.nodes.len()).any(is_distributor)
-        {
-            "no key distributor is running to let it in; give a second node mkd = true".to_owned()
-        } else if neighbour.peers().count() >= neighbour.config().max_peers {
-            format!("{name} is in range, but has max_peers already")
-        } else {
-            format!("{name} is in range, and --events shows what became of the attempts")
-        })
+        Some(
+            if !neighbour
+                .interfaces()
+                .any(|theirs| station.interfaces().any(|it| it.channel == theirs.channel))
+            {
+                format!(
+                    "it is on channel {}, and {name} on channel {}; channel_unification and allowed_channels decide where it looks",
+                    station.channel(),
+                    neighbour.channel()
+                )
+            } else if matches!(station.config().security, Security::Msa(_))
+                && !(0..self.nodes.len()).any(is_distributor)
+            {
+                "no key distributor is running to let it in; give a second node mkd = true"
+                    .to_owned()
+            } else if neighbour.peers().count() >= neighbour.config().max_peers {
+                format!("{name} is in range, but has max_peers already")
+            } else {
+                format!("{name} is in range, and --events shows what became of the attempts")
+            },
+        )
     }
 
     /// Only for a unicast flow that has long been sending, and of which nothing has ever arrived.

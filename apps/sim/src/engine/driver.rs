@@ -21,15 +21,18 @@ use crate::traffic::packet::{ETHER_TYPE, Tag};
 impl Engine<'_> {
     /// Call [`Self::serve`] afterwards.
     #[inline]
-    pub(super) fn sense(&mut self, node: NodeId, sensed: &Sensed) {
+    pub(super) fn sense(&mut self, node: NodeId, radio: usize, sensed: &Sensed) {
         if let Indication::Received(ppdu) = sensed
             && self.may_be_for(node, &ppdu.psdu)
         {
             self.trace_hop(node, &ppdu.psdu);
         }
-        let clock = self.nodes[node].clock;
+        let (clock, id) = (
+            self.nodes[node].clock,
+            self.nodes[node].radios[radio].interface,
+        );
         self.nodes[node].call(self.now, |station, now| {
-            station.handle_indication(now, sensed.map(|time| clock.read(time), |it| &**it));
+            station.handle_indication_on(id, now, sensed.map(|time| clock.read(time), |it| &**it));
         });
     }
 
@@ -92,13 +95,18 @@ impl Engine<'_> {
 
     fn take_outputs(&mut self, node: NodeId) -> io::Result<()> {
         loop {
-            match self.nodes[node].station.as_mut().and_then(|it| it.poll()) {
-                Some(Output::TxRequest(request)) => self.queue_on_radio(node, request),
+            let station = self.nodes[node].station.as_mut();
+            let (id, output) = station.and_then(|it| it.poll_with_interface()).unzip();
+            let radio = id.unwrap_or_default().index();
+            match output {
+                Some(Output::TxRequest(request)) => self.queue_on_radio(node, radio, request),
                 Some(Output::Deliver(msdu)) => self.deliver(node, &msdu),
                 Some(Output::Event(event)) => self.announce(node, event)?,
-                Some(Output::Tune(channel)) => self.ask_radio(node, RadioChange::Tune(channel)),
-                Some(Output::Doze) => self.ask_radio(node, RadioChange::Doze),
-                Some(Output::Wake) => self.ask_radio(node, RadioChange::Wake),
+                Some(Output::Tune(channel)) => {
+                    self.ask_radio(node, radio, RadioChange::Tune(channel))
+                }
+                Some(Output::Doze) => self.ask_radio(node, radio, RadioChange::Doze),
+                Some(Output::Wake) => self.ask_radio(node, radio, RadioChange::Wake),
                 Some(Output::Key(key)) => {
                     self.nodes[node].tags.learn(&key);
                     self.outlet.observer.key(node, &key)?;
@@ -137,7 +145,7 @@ impl Engine<'_> {
         true
     }
 
-    fn queue_on_radio(&mut self, node: NodeId, mut request: TxRequest<Instant>) {
+    fn queue_on_radio(&mut self, node: NodeId, radio: usize, mut request: TxRequest<Instant>) {
         let running = &mut self.nodes[node];
         if let Some((header, body)) = first_fragment(&request.psdu)
             && let Some(tags) = running.tags.note(&header, body)
@@ -150,12 +158,13 @@ impl Engine<'_> {
             }
         }
         request.at = running.clock.time_of(request.at);
-        let on_air = running.timing.schedule(self.now, &request);
+        let on_air = running.radios[radio].timing.schedule(self.now, &request);
         let frame = Box::new(AirFrame {
             node,
+            radio,
             start: on_air.start - Instant::ZERO,
             end: on_air.end - Instant::ZERO,
-            channel: running.channel,
+            channel: running.radios[radio].channel,
             vector: request.vector,
             rate: request.vector.mcs.reference_rate(),
             psdu: request.psdu.into(),

@@ -7,6 +7,7 @@ mod driver;
 mod lan;
 mod names;
 mod node;
+mod radio;
 mod security;
 mod tags;
 mod tcp;
@@ -20,7 +21,7 @@ use softmesh_phy::Indication;
 
 use crate::medium::{AirFrame, FrameMedium, IqMedium, Medium, Outlet, Sensed};
 use crate::queue::Queue;
-use crate::scenario::{Action, Load, MediumKind, NodeId, Scenario};
+use crate::scenario::{Action, Load, MediumKind, NodeId, RadioId, Scenario};
 use crate::topology::Topology;
 use crate::traffic::Traffic;
 use crate::{Event, EventKind, NodeReport, Observer, Report, RunError};
@@ -42,7 +43,7 @@ enum Task {
     /// A station's command reaches its radio, unless the station has stopped since.
     Radio {
         life: usize,
-        node: NodeId,
+        radio: RadioId,
         change: RadioChange,
     },
     /// A RADIUS server's answer reaches a station, unless that has stopped since.
@@ -60,6 +61,8 @@ enum Task {
     Sense {
         life: usize,
         node: NodeId,
+        /// Among the node's radios.
+        index: usize,
         sensed: Box<Sensed>,
     },
 }
@@ -87,7 +90,8 @@ impl<'a> Engine<'a> {
     /// The first steps boot the nodes, one each.
     pub(crate) fn new(scenario: &'a Scenario, observer: &'a mut dyn Observer) -> Self {
         let nodes = RunningNode::all(scenario);
-        let clocks_ppm = nodes.iter().map(|running| running.clock.ppm);
+        let clocks_ppm =
+            (0..scenario.radios.len()).map(|it| nodes[scenario.radios.node(it)].clock.ppm);
         let medium: Box<dyn Medium<'a> + 'a> = match scenario.medium {
             MediumKind::Frame => Box::new(FrameMedium::new(scenario)),
             MediumKind::Iq => Box::new(IqMedium::new(scenario, clocks_ppm, observer)),
@@ -195,15 +199,24 @@ impl<'a> Engine<'a> {
             Task::Tcp(index) => self.fire_tcp_timer(index)?,
             Task::Flow(index) => self.tick(index)?,
             Task::Demand(index) => self.update_demand(self.traffic[index].flow)?,
-            Task::Radio { life, node, change } if life == self.nodes[node].life => {
-                self.change_radio(node, change)?
+            Task::Radio {
+                life,
+                radio,
+                change,
+            } if life == self.nodes[self.scenario.radios.node(radio)].life => {
+                self.change_radio(radio, change)?
             }
             Task::Timer(node) => self.fire_timer(node)?,
             Task::Transmit { life, frame } if life == self.nodes[frame.node].life => {
                 self.transmit(&frame)?;
             }
-            Task::Sense { life, node, sensed } if life == self.nodes[node].life => {
-                self.sense(node, &sensed);
+            Task::Sense {
+                life,
+                node,
+                index,
+                sensed,
+            } if life == self.nodes[node].life => {
+                self.sense(node, index, &sensed);
                 self.serve(node)?;
             }
             Task::Eap {
@@ -223,12 +236,14 @@ impl<'a> Engine<'a> {
             Action::Stop(node) => {
                 self.nodes[node].stop(self.now);
                 self.record(node, || EventKind::Stopped);
-                self.medium.reset(node, false);
+                (self.scenario.radios.of_node(node)).for_each(|it| self.medium.reset(it, false));
             }
             Action::Start(node) => {
                 self.nodes[node].start(self.now, self.scenario.seed)?;
-                self.topology.tune(node, self.nodes[node].channel);
-                self.medium.reset(node, true);
+                for radio in &self.nodes[node].radios {
+                    self.topology.tune(radio.id, radio.channel);
+                    self.medium.reset(radio.id, radio.works);
+                }
                 self.record(node, || EventKind::Started);
                 self.serve(node)?;
                 let flows = self.scenario.flows.iter();
@@ -236,6 +251,7 @@ impl<'a> Engine<'a> {
                     self.update_demand(flow)?;
                 }
             }
+            Action::SetRadio { node, radio, works } => self.set_radio(node, radio, works)?,
             Action::Move(host, gate) => self.move_host(host, gate)?,
             Action::Revoke(node) => self.set_revoked(node, true)?,
             Action::Reinstate(node) => self.set_revoked(node, false)?,
@@ -258,23 +274,38 @@ impl<'a> Engine<'a> {
     }
 
     fn transmit(&mut self, frame: &AirFrame) -> io::Result<()> {
-        let (node, end) = (frame.node, Instant::ZERO + frame.end);
+        let (node, index, end) = (frame.node, frame.radio, Instant::ZERO + frame.end);
         let running = &mut self.nodes[node];
-        running.sending_until = end;
-        running.airtime += frame.end - frame.start;
+        let radio = &mut running.radios[index];
         let (life, sensed) = (running.life, Box::new(Indication::TxEnd { end }));
         self.tasks.push(
-            running.timing.reported_at(end),
-            Task::Sense { life, node, sensed },
+            radio.timing.reported_at(end),
+            Task::Sense {
+                life,
+                node,
+                index,
+                sensed,
+            },
         );
+        if !radio.works {
+            return Ok(());
+        }
+        radio.sending_until = end;
+        radio.airtime += frame.end - frame.start;
         self.outlet.observer.transmission(frame)?;
         if let Some(station) = &running.station {
             (self.outlet.observer).sender(station, running.clock.read(self.now));
         }
-        let paths = self.topology.paths(node, self.now);
+        let paths = self.topology.paths(radio.id, self.now);
+        let radios = &self.scenario.radios;
         let tuned = paths.iter().filter(|path| path.quarters == 0);
-        (self.outlet.observer).hearers(&mut tuned.map(|path| (path.to, path.snr)));
-        self.medium.transmit(frame, paths, &mut self.outlet)?;
+        (self.outlet.observer).hearers(&mut tuned.map(|path| (radios.node(path.to), path.snr)));
+        // To the medium, each radio is a node of its own.
+        let as_sent = (index > 0).then(|| AirFrame {
+            node: radio.id,
+            ..frame.clone()
+        });
+        (self.medium).transmit(as_sent.as_ref().unwrap_or(frame), paths, &mut self.outlet)?;
         self.record(node, || EventKind::Transmitted(frame.clone()));
         Ok(())
     }
@@ -284,20 +315,29 @@ impl<'a> Engine<'a> {
             return Ok(());
         }
         let mut noticed = std::mem::take(&mut self.outlet.sensed);
-        for (index, &(node, ref sensed)) in noticed.iter().enumerate() {
+        for (position, &(radio, ref sensed)) in noticed.iter().enumerate() {
+            let (node, index) = self.scenario.radios.locate(radio);
             if let Indication::Received(ppdu) = sensed {
                 (self.outlet.observer).reception(node, ppdu.start - Instant::ZERO, &ppdu.psdu);
             }
-            let RunningNode { life, timing, .. } = &self.nodes[node];
-            let (life, due) = (*life, timing.reported_at(self.now));
+            let RunningNode { life, radios, .. } = &self.nodes[node];
+            let (life, due) = (*life, radios[index].timing.reported_at(self.now));
             if due > self.now {
                 let sensed = Box::new(sensed.clone());
-                self.tasks.push(due, Task::Sense { life, node, sensed });
+                self.tasks.push(
+                    due,
+                    Task::Sense {
+                        life,
+                        node,
+                        index,
+                        sensed,
+                    },
+                );
                 continue;
             }
-            self.sense(node, sensed);
+            self.sense(node, index, sensed);
             // A station hears all of one moment before its answers are collected.
-            if noticed.get(index + 1).is_none_or(|next| next.0 != node) {
+            if noticed.get(position + 1).is_none_or(|next| next.0 != radio) {
                 self.serve(node)?;
             }
         }

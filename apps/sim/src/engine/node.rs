@@ -1,12 +1,10 @@
 //! A node during a run: its station, its clock, and what outlasts a reboot.
 
-use std::collections::BTreeMap;
-use std::time::Duration;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rand::Rng;
-use softmesh_mac::{DriverTiming, Instant, MacAddress};
-use softmesh_mesh::{ReservationInfo, Security, Station};
-use softmesh_phy::Channel;
+use softmesh_mac::{Instant, MacAddress};
+use softmesh_mesh::{InterfaceId, ReservationInfo, Security, Station};
 use softmesh_settings::logs::station_span;
 use softmesh_settings::radius::{Connection, Server};
 use tracing::level_filters::LevelFilter;
@@ -14,10 +12,11 @@ use tracing::level_filters::LevelFilter;
 use super::RunError;
 use super::clock::Clock;
 use super::names::Names;
+use super::radio::RunningRadio;
 use super::tags::TagReader;
 use crate::scenario::{Load, Node, NodeId, Scenario, Target};
 use crate::seed::{self, Purpose};
-use crate::{NodeReport, ReservationReport};
+use crate::{NodeReport, RadioReport, ReservationReport};
 
 pub(super) struct RunningNode<'a> {
     id: NodeId,
@@ -29,15 +28,10 @@ pub(super) struct RunningNode<'a> {
     pub(super) radius: Option<Connection>,
     /// Counts stops and starts, so that tasks left over from before a reboot are ignored.
     pub(super) life: usize,
-    /// The channel that the station last asked for.
-    pub(super) channel: Channel,
-    /// In true time, not by the node's clock.
-    pub(super) timing: DriverTiming,
+    /// In the order of the station's interfaces.
+    pub(super) radios: Vec<RunningRadio>,
     /// When the timer task that is still valid is due. Others in the queue are ignored.
     pub(super) timer: Option<Instant>,
-    /// When the last frame that went on the air ends.
-    pub(super) sending_until: Instant,
-    pub(super) airtime: Duration,
     /// The saturating flows that start here, and the transfers with an end here. The first is served next.
     pub(super) saturating: Vec<usize>,
     /// The hosts that are behind it now.
@@ -47,9 +41,6 @@ pub(super) struct RunningNode<'a> {
     pub(super) was_warned_of: bool,
     /// What its key distributor had revoked when it last stopped, as a state file would keep it.
     revoked: Vec<MacAddress>,
-    /// Since when the radio has been on, if it is.
-    awake_since: Option<Instant>,
-    awake: Duration,
     counters: BTreeMap<&'static str, u64>,
 }
 
@@ -68,18 +59,15 @@ impl<'a> RunningNode<'a> {
                 tags: TagReader::default(),
                 radius: None,
                 life: 0,
-                channel: node.station.mac.channel,
-                timing: DriverTiming::new(&node.station.mac),
+                radios: (scenario.radios.of_node(id).zip(node.station.channels()))
+                    .map(|(id, channel)| RunningRadio::new(id, channel, &node.station.mac))
+                    .collect(),
                 timer: None,
-                sending_until: Instant::ZERO,
-                airtime: Duration::ZERO,
                 saturating: Vec::new(),
                 lan: node.station.hosts.clone(),
                 lost_peers_at: Instant::ZERO,
                 was_warned_of: false,
                 revoked: Vec::new(),
-                awake_since: None,
-                awake: Duration::ZERO,
                 counters: BTreeMap::new(),
             }
         };
@@ -116,9 +104,12 @@ impl<'a> RunningNode<'a> {
             .as_ref()
             .map(Server::connect)
             .transpose()?;
-        (self.channel, self.station) = (station.channel(), Some(Box::new(station)));
+        for (radio, interface) in self.radios.iter_mut().zip(station.interfaces()) {
+            (radio.interface, radio.channel) = (interface.id, interface.channel);
+            radio.set_dozing(now, false);
+        }
+        self.station = Some(Box::new(station));
         self.lost_peers_at = now;
-        self.set_dozing(now, false);
         Ok(())
     }
 
@@ -136,35 +127,34 @@ impl<'a> RunningNode<'a> {
         Some(call(station, now))
     }
 
-    pub(super) fn set_dozing(&mut self, now: Instant, dozes: bool) {
-        self.awake += now - self.awake_since.unwrap_or(now);
-        self.awake_since = (!dozes).then_some(now);
-    }
-
     pub(super) fn stop(&mut self, now: Instant) {
         if let Some(station) = self.station.take() {
-            for (name, count) in station
-                .counters()
-                .iter()
-                .chain(station.mac_counters().iter())
-            {
+            let macs = station.all_mac_counters().flat_map(|it| it.iter());
+            for (name, count) in station.counters().iter().chain(macs) {
                 *self.counters.entry(name).or_default() += count;
             }
-            self.channel = station.channel();
+            for (radio, interface) in self.radios.iter_mut().zip(station.interfaces()) {
+                radio.channel = interface.channel;
+            }
             self.revoked = station.revoked();
         }
-        self.set_dozing(now, true);
         self.life += 1;
         self.timer = None;
-        self.timing.cancel_after(self.sending_until);
+        for radio in &mut self.radios {
+            radio.set_dozing(now, true);
+            radio.timing.cancel_after(radio.sending_until);
+        }
     }
 
     pub(super) fn into_report(mut self, end: Instant, names: &Names<'_>) -> NodeReport {
-        let peers = self.station.iter().flat_map(|station| station.peers());
-        let mut peers: Vec<_> = peers
-            .filter_map(|peer| names.node_of(peer.address))
-            .collect();
-        peers.sort_unstable();
+        let all_peers: Vec<_> = self.station.iter().flat_map(|it| it.peers()).collect();
+        let peers_on = |interface: Option<InterfaceId>| {
+            let peers =
+                (all_peers.iter()).filter(|it| interface.is_none_or(|id| id == it.interface));
+            let nodes: BTreeSet<_> = peers.filter_map(|it| names.node_of(it.address)).collect();
+            Vec::from_iter(nodes.into_iter().map(|node| names.name(node).to_owned()))
+        };
+        let interfaces: Vec<_> = self.station.iter().flat_map(|it| it.interfaces()).collect();
         let name = |address| {
             names
                 .node_of(address)
@@ -185,21 +175,33 @@ impl<'a> RunningNode<'a> {
         let reservations = station.map(|it| it.reservations().filter_map(describe).collect());
         let access_fraction = station.map(|it| it.access_fraction().into());
         self.stop(end);
-        let share = |time: Duration| {
-            time.div_duration_f64((end - Instant::ZERO).max(Duration::from_nanos(1)))
+        let radio_report = |radio: &RunningRadio| {
+            let [awake_fraction, transmit_fraction] = radio.shares(end);
+            let schedule = interfaces
+                .get(radio.interface.index())
+                .and_then(|it| it.schedule);
+            RadioReport {
+                channel: radio.channel.number(),
+                peers: peers_on(Some(radio.interface)),
+                awake_fraction,
+                transmit_fraction,
+                blocks: schedule.map(|it| it.blocks.count_ones()),
+            }
+        };
+        let radios: Vec<_> = self.radios.iter().map(radio_report).collect();
+        let mean = |share: fn(&RadioReport) -> f64| {
+            radios.iter().map(share).sum::<f64>() / radios.len() as f64
         };
         NodeReport {
             name: self.setup.name.clone(),
             address: self.setup.station.address.to_string(),
-            channel: self.channel.number(),
-            peers: peers
-                .into_iter()
-                .map(|node| names.name(node).to_owned())
-                .collect(),
-            awake_fraction: share(self.awake),
+            channel: radios[0].channel,
+            peers: peers_on(None),
+            awake_fraction: mean(|it| it.awake_fraction),
             reservations,
             access_fraction,
-            transmit_fraction: share(self.airtime - (self.sending_until - end)),
+            transmit_fraction: mean(|it| it.transmit_fraction),
+            radios,
             position: None,
             counters: self.counters,
         }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 
 use softmesh_mac::wire::{Frame, FrameControl, Header, Subframe, fcs};
-use softmesh_mac::{Ccmp, CcmpHeader, Key, MacAddress};
+use softmesh_mac::{Ccmp, Key, MacAddress};
 
 use crate::traffic::packet::Tag;
 
@@ -22,8 +22,10 @@ pub(super) struct TagReader {
     keys: VecDeque<Rc<Ccmp>>,
     /// The key that last fitted a frame for each receiver.
     last_used: BTreeMap<MacAddress, Rc<Ccmp>>,
-    /// By packet number.
-    tags: BTreeMap<u64, Vec<Tag>>,
+    /// By MIC. Packet numbers would repeat from radio to radio.
+    tags: BTreeMap<[u8; 8], Vec<Tag>>,
+    /// The keys of `tags`, oldest first.
+    order: VecDeque<[u8; 8]>,
 }
 
 impl TagReader {
@@ -42,18 +44,20 @@ impl TagReader {
             .find_map(|key| Some((Rc::clone(key), key.decrypt(header, body)?)))?;
         self.last_used.insert(header.receiver, key);
         let tags = tags_in(header, &plaintext)?;
-        if self.tags.len() == MAX_TAGS {
-            self.tags.pop_first();
+        let mic = *body.last_chunk()?;
+        if self.tags.insert(mic, tags.clone()).is_none() {
+            self.order.push_back(mic);
         }
-        self.tags
-            .insert(CcmpHeader::parse(body)?.packet_number, tags.clone());
+        if self.order.len() > MAX_TAGS {
+            self.tags.remove(&self.order.pop_front()?);
+        }
         Some(tags)
     }
 
     /// The tags in a frame that the node has sent.
     pub(super) fn recall(&self, header: &Header, body: &[u8]) -> Option<Vec<Tag>> {
         match header.control.has(FrameControl::PROTECTED) {
-            true => (self.tags.get(&CcmpHeader::parse(body)?.packet_number)).cloned(),
+            true => self.tags.get(body.last_chunk::<8>()?).cloned(),
             false => tags_in(header, body),
         }
     }

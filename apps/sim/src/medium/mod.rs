@@ -22,6 +22,8 @@ pub(crate) use iq::IqMedium;
 pub struct AirFrame {
     /// The sender, by its position in the scenario.
     pub node: usize,
+    /// Which of its radios sends, by its position in `channels`.
+    pub radio: usize,
     /// The start of the preamble, since the start of the run.
     pub start: Duration,
     /// The end of the last symbol.

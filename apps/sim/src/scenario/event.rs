@@ -22,6 +22,8 @@ keys! {
     stop: Other("a node");
     /// the node boots with no state, also if it was running
     start: Other("a node");
+    /// with `stop` or `start`, only the node's radio that began on this channel fails or works again
+    radio: Custom<Channel>("a channel", station::read_channel);
     /// the node takes its mesh to `channel`
     switch: Other("a node");
     /// goes with `switch`
@@ -51,6 +53,12 @@ pub(crate) enum Action {
     Stop(NodeId),
     /// Boots the node afresh, also if it is running.
     Start(NodeId),
+    /// Makes one radio of the node, by its place, deaf and mute or sound again. Its station is not told.
+    SetRadio {
+        node: NodeId,
+        radio: usize,
+        works: bool,
+    },
     /// Tells the node to take its mesh to another channel.
     Switch(NodeId, Channel),
     /// Takes a host to the LAN of another node.
@@ -82,12 +90,8 @@ pub(super) fn read(
         let actions = [
             section.read(key::cut, link)?.map(Action::Cut),
             section.read(key::restore, link)?.map(Action::Restore),
-            section
-                .read(key::stop, |value| nodes.find(value))?
-                .map(Action::Stop),
-            section
-                .read(key::start, |value| nodes.find(value))?
-                .map(Action::Start),
+            section.read(key::stop, |it| read_power(&section, it, nodes, false))?,
+            section.read(key::start, |it| read_power(&section, it, nodes, true))?,
             read_switch(&section, nodes)?,
             read_move(&section, nodes)?,
             section
@@ -103,6 +107,11 @@ pub(super) fn read(
                  \"revoke\" and \"reinstate\"",
             ));
         }
+        if let Some(radio) = section.get(key::radio)
+            && section.get(key::stop).or(section.get(key::start)).is_none()
+        {
+            return Err(radio.fault("goes with \"stop\" or \"start\""));
+        }
         if at >= context.duration {
             context
                 .warnings
@@ -116,6 +125,30 @@ pub(super) fn read(
         );
     }
     Ok(events)
+}
+
+/// Stops or starts the node that `value` names, or one of its radios.
+fn read_power(
+    section: &Section<'_>,
+    value: Value<'_>,
+    nodes: &Nodes,
+    works: bool,
+) -> Result<Action, Fault> {
+    let node = nodes.find(value)?;
+    let Some(channel) = section.given(&key::radio)? else {
+        return Ok(if works {
+            Action::Start(node)
+        } else {
+            Action::Stop(node)
+        });
+    };
+    match nodes[node].station.channels().position(|it| it == channel) {
+        Some(radio) => Ok(Action::SetRadio { node, radio, works }),
+        None => Err(value.fault(format_args!(
+            "names {}, which has no radio on channel {channel}",
+            nodes.quoted(node)
+        ))),
+    }
 }
 
 fn revocable(value: Value<'_>, nodes: &Nodes, context: &mut Context) -> Result<NodeId, Fault> {

@@ -10,6 +10,7 @@ mod lan;
 mod layout;
 mod link;
 mod node;
+mod radios;
 #[cfg(test)]
 mod security_tests;
 #[cfg(test)]
@@ -30,6 +31,7 @@ pub(crate) use lan::{Host, HostId};
 pub(crate) use layout::{Place, Position};
 pub(crate) use link::{Link, PathLoss};
 pub(crate) use node::{Node, NodeId};
+pub(crate) use radios::{RadioId, Radios};
 
 keys! {
     mod key;
@@ -87,6 +89,7 @@ pub struct Scenario {
     pub(crate) duration: Duration,
     pub(crate) medium: MediumKind,
     pub(crate) nodes: Vec<Node>,
+    pub(crate) radios: Radios,
     pub(crate) hosts: Vec<Host>,
     pub(crate) links: Vec<Link>,
     pub(crate) path_loss: PathLoss,
@@ -247,6 +250,7 @@ fn read(root: Section<'_>, folder: &Path) -> Result<(Scenario, Vec<Fault>), Faul
         flows: flow::read(&root, &nodes, &mut context)?,
         events: event::read(&root, &nodes, &links, &mut context)?,
         hosts: nodes.lans.hosts.clone(),
+        radios: Radios::of(nodes.as_slice()),
         nodes: nodes.into_vec(),
         links,
         path_loss,

@@ -230,7 +230,10 @@ fn secure<'a>(
 
 /// A node that is given no list scans the usual channels and those on which any node starts.
 fn complete_scan_lists(nodes: &mut [Node]) {
-    let in_use: BTreeSet<_> = nodes.iter().map(|node| node.station.mac.channel).collect();
+    let in_use: BTreeSet<_> = nodes
+        .iter()
+        .flat_map(|node| node.station.channels())
+        .collect();
     for Node { station, .. } in nodes {
         if station.channel_unification && station.scan_channels.is_empty() {
             station.scan_channels = StationConfig::usual_channels(station.mac.channel.band());

@@ -10,7 +10,7 @@ use softmesh_phy::Channel;
 use softmesh_phy::impairment::ChannelModel;
 
 use crate::air::adjacent;
-use crate::scenario::{Link, NodeId, Position, Scenario};
+use crate::scenario::{Link, NodeId, Position, RadioId, Scenario};
 use crate::seed::{self, Purpose};
 use space::Space;
 
@@ -25,6 +25,7 @@ const MAX_CACHED_PATHS: usize = 512;
 /// The way from a transmitter to one node that hears it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Path<'a> {
+    /// In the paths of a transmission it is a radio.
     pub(crate) to: NodeId,
     /// The mean power over that of the noise, as a ratio.
     pub(crate) snr: f32,
@@ -51,8 +52,9 @@ pub(crate) struct Topology<'a> {
     links: Vec<Vec<&'a Link>>,
     space: Space<'a>,
     cut: BTreeSet<[NodeId; 2]>,
+    /// That of each radio.
     channels: Vec<Channel>,
-    /// How many nodes are on another channel than the first one.
+    /// How many radios are on another channel than the first one.
     strays: usize,
     /// Each node's paths on any channel, with the time of the positions that they were computed for.
     cache: Vec<Option<(Duration, Vec<Path<'a>>)>>,
@@ -65,11 +67,7 @@ impl<'a> Topology<'a> {
         for link in &scenario.links {
             links[link.from].push(link);
         }
-        let channels: Vec<_> = scenario
-            .nodes
-            .iter()
-            .map(|node| node.station.mac.channel)
-            .collect();
+        let channels: Vec<_> = scenario.radios.channels().collect();
         Self {
             scenario,
             strays: strays(&channels),
@@ -92,14 +90,16 @@ impl<'a> Topology<'a> {
         }
     }
 
-    pub(crate) fn tune(&mut self, node: NodeId, channel: Channel) {
-        if std::mem::replace(&mut self.channels[node], channel) != channel {
+    pub(crate) fn tune(&mut self, radio: RadioId, channel: Channel) {
+        if std::mem::replace(&mut self.channels[radio], channel) != channel {
             self.strays = strays(&self.channels);
         }
     }
 
-    /// The nodes that hear a transmission which `from` starts at `now`, nearest first.
-    pub(crate) fn paths(&mut self, from: NodeId, now: Instant) -> &[Path<'a>] {
+    /// The radios of other nodes that hear a transmission which `radio` starts at `now`, nearest first.
+    pub(crate) fn paths(&mut self, radio: RadioId, now: Instant) -> &[Path<'a>] {
+        let radios = &self.scenario.radios;
+        let from = radios.node(radio);
         let step = MOVEMENT_STEP.as_nanos() as u64;
         let time = self
             .space
@@ -107,20 +107,30 @@ impl<'a> Topology<'a> {
         let cached = self.cache[from].take().filter(|cached| cached.0 == time);
         let fresh = cached.unwrap_or_else(|| (time, self.find_paths(from)));
         let (channels, width) = (&self.channels, self.scenario.bandwidth());
-        let as_tuned = |path: &Path<'a>| {
-            let quarters = adjacent::quarters(channels[from], channels[path.to], width)?;
-            Some(Path { quarters, ..*path })
+        // The multipath between two nodes differs from channel to channel.
+        let salt = u64::from(channels[radio].number()) * u64::from(radios.are_several());
+        let as_tuned = |&path: &Path<'a>| {
+            radios.of_node(path.to).filter_map(move |to| {
+                let quarters = adjacent::quarters(channels[radio], channels[to], width)?;
+                let seed = path.seed ^ salt.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+                Some(Path {
+                    to,
+                    quarters,
+                    seed,
+                    ..path
+                })
+            })
         };
         if fresh.1.len() > MAX_CACHED_PATHS {
-            self.uncached = fresh.1.iter().filter_map(as_tuned).collect();
+            self.uncached = fresh.1.iter().flat_map(as_tuned).collect();
             return &self.uncached;
         }
         let all = &self.cache[from].insert(fresh).1;
-        if self.strays == 0 {
+        if self.strays == 0 && !radios.are_several() {
             return all;
         }
         self.uncached.clear();
-        self.uncached.extend(all.iter().filter_map(as_tuned));
+        self.uncached.extend(all.iter().flat_map(as_tuned));
         &self.uncached
     }
 

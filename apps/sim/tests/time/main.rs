@@ -5,6 +5,7 @@ mod congestion;
 mod crowds;
 mod mda;
 mod power;
+mod radios;
 mod schedule;
 mod sync;
 

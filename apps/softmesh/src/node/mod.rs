@@ -62,7 +62,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         "{interface} is {} in the mesh {} on channel {}; ctl reaches it at {}",
         station.address,
         station.mesh_id,
-        station.mac.channel,
+        Vec::from_iter(station.channels().map(|it| it.to_string())).join(" and "),
         node.control_socket().display(),
     ));
 
@@ -73,7 +73,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         .recorder
         .as_mut()
         .map_or(Ok(()), Recorder::finish);
-    if let Some(radio) = node.radio() {
+    for radio in node.radios() {
         crate::live::summarise(radio.counters());
     }
     stopped?;
@@ -81,10 +81,10 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 }
 
 fn serve(node: &mut Node<Outputs>) -> Result<()> {
-    let mut troubles = Troubles::default();
+    let mut troubles: Vec<_> = node.radios().map(|_| Troubles::default()).collect();
     while !interrupt::is_requested() && !node.has_failed() {
         node.step()?;
-        if let Some(radio) = node.radio() {
+        for (radio, troubles) in node.radios().zip(&mut troubles) {
             troubles.poll(radio).iter().for_each(terminal::warn);
         }
         // The mesh matters more than a full disk, or a Wireshark that was closed.

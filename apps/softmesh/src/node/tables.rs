@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use softmesh_node::control::{Key, Report, SecurityStatus};
 
-pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
+pub(super) fn status(Report { status, radios, .. }: &Report) -> Vec<String> {
     let mut lines = vec![
         format!("Interface {}", status.interface),
         format!("    address   {}", status.address),
@@ -22,6 +22,26 @@ pub(super) fn status(Report { status, .. }: &Report) -> Vec<String> {
         format!("    radio     {}", status.radio),
         format!("    uptime    {:.1} s", status.uptime_s),
     ];
+    for (number, radio) in (1..).zip(radios) {
+        let share = radio.blocks.zip(radio.blocks_needed);
+        let share =
+            share.map(|(held, needed)| format!("holds {held} of 32 blocks and needs {needed}"));
+        if radios.len() == 1 {
+            lines.extend(share.map(|it| format!("    schedule  {it}")));
+            break;
+        }
+        lines.push(format!(
+            "    radio {number}   channel {}, {}, {}, peers {}, {}: {}",
+            radio.channel,
+            radio.state,
+            radio.timing,
+            radio.peers,
+            share.as_deref().unwrap_or("no schedule"),
+            radio.name,
+        ));
+        let troubles = radio.troubles.iter().filter(|_| number > 1);
+        lines.extend(troubles.map(|(what, count)| format!("    trouble   {what}: {count}")));
+    }
     lines.extend(
         (status.switch.iter())
             .map(|it| format!("    switch    to channel {} in {} ms", it.channel, it.in_ms)),
@@ -53,7 +73,7 @@ pub(super) fn peers(report: &Report) -> Vec<String> {
     let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
     let rows = report.peers.iter().map(|peer| {
         [
-            peer.address.clone(),
+            on_channel(report, &peer.address, peer.channel),
             or_dash(peer.snr_db.map(|db| format!("{db:.1} dB"))),
             or_dash(peer.rate_mbps.map(|mbps| format!("{mbps} Mb/s"))),
             peer.metric.to_string(),
@@ -67,7 +87,7 @@ pub(super) fn paths(report: &Report) -> Vec<String> {
     let rows = report.paths.iter().map(|path| {
         [
             path.destination.clone(),
-            path.next_hop.clone(),
+            on_channel(report, &path.next_hop, path.channel),
             path.hops.to_string(),
             path.sequence.to_string(),
             path.metric.to_string(),
@@ -95,6 +115,14 @@ pub(super) fn proxies(report: &Report) -> Vec<String> {
     let rows = (report.proxies.iter())
         .map(|it| [it.host.clone(), it.proxy.clone(), time_left(it.expires_ms)]);
     columns(["HOST", "PROXY", "EXPTIME"], rows)
+}
+
+/// A neighbour, and with several radios the one that reaches it.
+fn on_channel(report: &Report, address: &str, channel: Option<u8>) -> String {
+    match channel.filter(|_| report.radios.len() > 1) {
+        Some(channel) => format!("{address} on {channel}"),
+        None => address.to_owned(),
+    }
 }
 
 fn time_left(millis: Option<u64>) -> String {

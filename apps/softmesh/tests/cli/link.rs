@@ -146,3 +146,18 @@ fn a_mistake_is_named() {
         .exits(2)
         .says("no samples");
 }
+
+#[test]
+fn a_node_with_two_links_is_one_station_on_both() {
+    let (Some(()), desk) = (softmesh_testkit::network_namespaces(), Desk::new()) else {
+        return;
+    };
+    let links = "link = [{ listen = 'left' }, { listen = 'right', channel = 44 }]";
+    let b = Node::start(&desk, 'b', links);
+    let _a = Node::start(&desk, 'a', "mesh.root = 'preq'\nlink.connect = 'left'");
+    let c = Node::start(&desk, 'c', "mesh.channel = 44\nlink.connect = 'right'");
+    let at_b = b.await_peers(2);
+    assert_eq!([0, 1].map(|it| &at_b["peers"][it]["channel"]), [36, 44]);
+    assert_eq!([0, 1].map(|it| &at_b["radios"][it]["peers"]), [1, 1]);
+    c.until(|it| (it["paths"].as_array().unwrap().iter()).any(|path| path["hops"] == 2));
+}

@@ -192,3 +192,38 @@ fn a_missing_privilege_is_named() {
         .said("CAP_NET_ADMIN");
     }
 }
+
+#[test]
+fn a_node_with_two_radios_goes_on_when_one_is_unplugged() {
+    if softmesh_testkit::network_namespaces().is_none() {
+        return;
+    }
+    let bench = Bench::of(
+        "speed = 0.25\nlink = [{ between = ['a2', 'c'] }]
+        radio = [{ name = 'a', model = 'usrp', clock_ppm = 15 }, { name = 'a2', model = 'usrp', clock_ppm = -15 },
+                 { name = 'c', model = 'usrp' }]",
+    );
+    let config = "mesh = { channels = [44, 36], host_latency_us = 2000 }
+        radio = [{ driver = 'uhd', args = 'serial=emulated' }, { driver = 'uhd', args = 'serial=emulated2' }]
+        interface = { address = '02:00:00:00:00:0a', control_socket = 'a.sock' }";
+    fs::write(bench.path("a.toml"), config).unwrap();
+    let a = bench.start("unshare --net softmesh air exec a --with a2 softmesh node a.toml");
+    a.await_message("on channel 44 and 36");
+    let _c = start(&bench, "c", "");
+    await_peers(&bench, "a", 1);
+    assert!(
+        ctl(&bench, "a", "peers")
+            .ends(0)
+            .stdout()
+            .contains("0c on 36")
+    );
+
+    bench.inject("a", "unplug");
+    a.await_message("has failed, and the others go on");
+    ctl(&bench, "c", "close 02:00:00:00:00:0a").ends(0);
+    await_peers(&bench, "a", 0);
+    ctl(&bench, "c", "open 02:00:00:00:00:0a").ends(0);
+    await_peers(&bench, "a", 1);
+    assert_eq!(report(&bench, "a")["radios"][0]["state"], "failed");
+    a.signal("TERM").ends(0);
+}

@@ -5,6 +5,7 @@ mod acks;
 mod fill;
 mod reports;
 
+use std::ops::Range;
 use std::time::Duration;
 
 use rand::Rng;
@@ -22,6 +23,14 @@ impl Mac {
     /// This station's part in the schedule, under scheduled timing.
     pub fn schedule(&self) -> Option<ScheduleInfo> {
         self.is_scheduled().then(|| self.tdma.info())
+    }
+
+    /// The times in which this station may send under scheduled timing, for a cycle from `at` on.
+    pub fn own_times(&self, at: Instant) -> Vec<Range<Instant>> {
+        match self.is_scheduled() {
+            true => self.tdma.own_times(self.tsf(), at),
+            false => Vec::new(),
+        }
     }
 
     /// Changes between scheduled and stretched timing. Frames that await their acknowledgement

@@ -97,6 +97,8 @@ impl ChannelSwitcher {
         self.trials.end(env, egress.mac_mut());
         if !env.config().allows(channel) {
             return Err(CommandError::ChannelNotAllowed(channel.number()));
+        } else if !env.may_tune(channel) {
+            return Err(CommandError::ChannelInUse(channel.number()));
         }
         if channel != env.config().mac.channel {
             let precedence = self
@@ -149,7 +151,7 @@ impl ChannelSwitcher {
             Some(pending) => switch.rank() > pending.rank(),
             None => precedence > self.precedence && channel != env.config().mac.channel,
         };
-        if prevails && env.config().allows(channel) {
+        if prevails && env.may_tune(channel) {
             self.begin(env, egress, peers, switch, from);
         } else if prevails {
             let before = self
@@ -199,6 +201,7 @@ impl ChannelSwitcher {
             precedence,
             ..
         }) = self.pending.take_if(|it| it.at <= env.now())
+            && env.may_tune(channel)
         {
             self.precedence = precedence;
             env.set_channel(channel);

@@ -119,9 +119,10 @@ impl Scanner {
             return;
         }
         let home = env.config().mac.channel;
+        let is_elsewhere = |channel| channel != home && env.may_tune(channel);
         let mut round =
             (1..=self.channels.len()).map(|step| (self.turn + step) % self.channels.len());
-        let Some(turn) = round.find(|&turn| self.channels[turn] != home) else {
+        let Some(turn) = round.find(|&turn| is_elsewhere(self.channels[turn])) else {
             return self.stay_home(env);
         };
         let mut header = Header::management(

@@ -92,7 +92,7 @@ impl ChannelSwitcher {
         seen: &Whereabouts<'_>,
     ) {
         let channel = Channel::new(seen.channel.into()).ok();
-        let Some(channel) = channel.filter(|&it| !self.is_busy() && env.config().allows(it)) else {
+        let Some(channel) = channel.filter(|&it| !self.is_busy() && env.may_tune(it)) else {
             return;
         };
         let believed = seen
@@ -104,6 +104,10 @@ impl ChannelSwitcher {
             if peers.contains(seen.from) {
                 self.precedence = self.precedence.max(believed);
             }
+        } else if env.is_peer_of_any_radio(seen.from)
+            || peers.contains(seen.from) && peers.offers_of(seen.from).several_radios
+        {
+            // This is another radio of a peer, so its part of the mesh is not cut off from ours.
         } else if self.gives_way_to(env, has_peers, seen) && peers.could_peer(env, seen.theirs) {
             match (has_peers, seen.is_proven) {
                 (false, _) => self.initiate(env, egress, peers, channel, believed.max(1)),

@@ -101,17 +101,29 @@ impl Mda {
         })
     }
 
+    /// The streams that have time reserved to this interface.
+    pub(crate) fn incoming(&self) -> impl Iterator<Item = Stream> {
+        (self.held.iter().filter(|it| !it.is_owned)).filter_map(|it| it.stream)
+    }
+
+    /// Ends the reservation of a stream whose path leaves on another interface.
+    pub(crate) fn leave(&mut self, env: &mut Env, egress: &mut Egress, stream: Stream) {
+        self.end(env, egress, ReservationLoss::Unneeded, |it| {
+            it.is_for(key_of(&stream))
+        });
+    }
+
     /// The streams that start here, or have time reserved to here and go on. Reservations for any
     /// other stream end.
-    pub(super) fn review_demands(&mut self, env: &mut Env, egress: &mut Egress) -> Vec<Stream> {
+    pub(super) fn review_demands(
+        &mut self,
+        env: &mut Env,
+        egress: &mut Egress,
+        arriving: Vec<Stream>,
+    ) -> Vec<Stream> {
         let own = env.address();
-        let incoming = self
-            .held
-            .iter()
-            .filter(|it| !it.is_owned && env.config().forwarding);
-        let relayed = incoming
-            .filter_map(|it| it.stream)
-            .filter(|it| it.source != own && it.destination != own);
+        let relayed = (self.incoming().chain(arriving))
+            .filter(|it| env.config().forwarding && it.source != own && it.destination != own);
         let mut wanted: BTreeMap<_, _> = relayed.map(|it| (key_of(&it), it)).collect();
         wanted.extend(&self.demands);
         self.end(env, egress, ReservationLoss::Unneeded, |it| {

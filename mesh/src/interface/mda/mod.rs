@@ -201,6 +201,7 @@ impl Mda {
         env: &mut Env,
         egress: &mut Egress,
         peers: &Peers,
+        arriving: Vec<Stream>,
     ) -> Vec<Stream> {
         self.deadline = env.now() + self.grid.interval;
         let grace = self.grid.interval * GRACE_INTERVALS;
@@ -208,7 +209,7 @@ impl Mda {
         self.expire_neighbours(env, egress, peers);
         self.request_advertisements(env, egress, peers);
         self.resolve_conflicts(env, egress);
-        self.review_demands(env, egress)
+        self.review_demands(env, egress, arriving)
     }
 
     fn held_for(&self, key: StreamKey) -> Option<Held> {

@@ -40,6 +40,7 @@ mod neighbours;
 mod policy;
 mod protocol;
 mod retry;
+mod siblings;
 mod store;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -51,6 +52,7 @@ use group::GroupKeys;
 use holders::{Answer, Holder, Notice};
 use link::{Secured, Session};
 use neighbours::Neighbours;
+use siblings::Siblings;
 use store::Store;
 
 use crate::env::Env;
@@ -82,6 +84,7 @@ pub(crate) struct Msa {
     upstream: Option<MacAddress>,
     /// What the user was last told of our EAP method.
     eap_failure: Option<String>,
+    siblings: Siblings,
     requests: VecDeque<Request>,
     deadline: Instant,
 }
@@ -105,6 +108,7 @@ impl Msa {
             awaits_distributor_until: None,
             upstream: None,
             eap_failure: None,
+            siblings: Siblings::default(),
             requests: VecDeque::new(),
             deadline: env.now(),
         }
@@ -154,9 +158,11 @@ impl Msa {
     /// Does all that is due, and says when more will be.
     fn advance(&mut self, env: &mut Env, egress: &mut Egress) -> Instant {
         let expiry = self.store.expire(env.now());
-        let has_links = self.links().next().is_some();
+        self.follow_siblings(env, egress);
+        let has_links = self.links().next().is_some() || self.siblings.have_links;
         let mut holder = self.holder.advance(env, egress, &self.store, has_links);
         while let Some(notice) = self.holder.poll() {
+            self.tell_siblings(env, &notice);
             self.follow_notice(env, egress, notice);
             holder = self.holder.advance(env, egress, &self.store, has_links);
         }

@@ -168,6 +168,11 @@ impl Msa {
 
     /// Whether we have just asked a neighbour for a hierarchy. One that stalls holds up no other.
     fn is_authenticating(&self, env: &Env) -> bool {
+        self.siblings.are_authenticating || self.authenticates(env)
+    }
+
+    /// The same for this radio alone.
+    pub(super) fn authenticates(&self, env: &Env) -> bool {
         self.sessions.values().any(|it| {
             it.offer().requests_authentication
                 && (it.secured().is_none() && it.ending.is_none())

@@ -51,6 +51,8 @@ pub struct PeerInfo {
     pub rate: Option<Rate>,
     /// The smoothed SNR of its frames.
     pub snr_db: Option<f32>,
+    /// The interface that the peering is on. A station can be a peer on several.
+    pub interface: crate::InterfaceId,
 }
 
 /// What a Beacon or a Probe Response tells peering.

@@ -182,6 +182,7 @@ impl Hwmp {
         let has_moved = old.via() != from;
         tracing::trace!(path = %info, origin = ?offer.origin, "learnt a path");
         path.info = info;
+        mesh.note_upstream(offer.destination, from);
         path.lifetime = lifetime;
         path.trusted_until = now + lifetime * 2;
         path.freshness.renew(now, info.sequence, old.sequence);

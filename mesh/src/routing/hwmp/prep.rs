@@ -46,7 +46,9 @@ impl Hwmp {
         {
             self.sequence = known;
         }
-        let delay = if moves_path || !mesh.config().mac.acknowledges() {
+        // With several radios, the first copy has seldom come on the best channel.
+        let has_choice = !mesh.config().further_channels.is_empty();
+        let delay = if moves_path || has_choice || !mesh.config().mac.acknowledges() {
             mesh.timeouts().reply_delay
         } else {
             Duration::ZERO

@@ -197,6 +197,7 @@ impl Hwmp {
             via: from,
             freshness,
         });
+        mesh.note_upstream(address, from);
         if mesh.config().forwarding && heard.ttl > 1 && root.pass_on_at == Instant::MAX {
             root.pass_on_at = mesh.now() + mesh.jitter(RANN_PSDU_LEN, JITTER_SLOTS);
         }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use rand::Rng;
 use softmesh_mac::{Instant, MacAddress, Tu};
 
+use super::diversity::Upstream;
 use crate::env::Env;
 use crate::interface::Interfaces;
 use crate::routing::interworking::{GateNews, HostChange, Interworking};
@@ -39,6 +40,8 @@ pub(in crate::routing) struct Shared {
     pub(in crate::routing) interworking: Interworking,
     /// One for each peer.
     flood_limits: BTreeMap<NextHop, RateLimit>,
+    /// Empty unless the station has several radios.
+    upstream: Upstream,
     /// Emptied before the station's entry point returns.
     changes: VecDeque<Change>,
 }
@@ -189,14 +192,25 @@ impl PathContext<'_> {
     }
 
     /// Sends an HWMP Mesh Path Selection frame to a peer.
-    pub fn send_elements(&mut self, peer: NextHop, elements: Vec<HwmpElement>) {
+    pub fn send_elements(&mut self, peer: NextHop, mut elements: Vec<HwmpElement>) {
+        (self.shared.upstream).charge(self.env, self.interfaces, peer.interface, &mut elements);
         let action = Action::PathSelection(elements);
         self.interfaces[peer].send_action(self.env, peer.address, &action);
     }
 
     /// Broadcasts one on every interface. Peers that would miss it get copies of their own.
     pub fn broadcast_elements(&mut self, elements: Vec<HwmpElement>) {
-        (self.interfaces).broadcast_action(self.env, &Action::PathSelection(elements));
+        for id in self.interfaces.ids() {
+            self.send_elements(NextHop::new(id, MacAddress::BROADCAST), elements.clone());
+        }
+    }
+
+    /// Says that the best way to `originator` starts with the peer `via`. In a station with several
+    /// radios, its PREQs and RANNs are then passed on so that paths prefer to change channel.
+    pub fn note_upstream(&mut self, originator: MacAddress, via: NextHop) {
+        if !self.config().further_channels.is_empty() {
+            self.shared.upstream.note(originator, via);
+        }
     }
 
     /// Whether a flood that is new to this station may be taken from `peer`. A refusal is counted.

@@ -1,6 +1,7 @@
 //! The extensible path selection framework (11A.5.2): what forwarding asks of a protocol.
 
 mod context;
+mod diversity;
 
 use std::sync::Arc;
 

@@ -66,7 +66,7 @@ impl FrameMedium<'_> {
         Self {
             period_ns,
             levels: Levels::new(bandwidth),
-            radios: (0..scenario.nodes.len()).map(radio).collect(),
+            radios: (0..scenario.radios.len()).map(radio).collect(),
             fronts: Queue::new(),
             flights: 0,
         }

@@ -98,7 +98,7 @@ impl Antenna {
             is_dozing: false,
             noise: noise(Purpose::Receiver),
             interference: Interference::new(
-                &scenario.nodes[node].interference,
+                &scenario.nodes[scenario.radios.node(node)].interference,
                 bandwidth,
                 interference_seed,
             ),

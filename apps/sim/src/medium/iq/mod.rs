@@ -65,7 +65,7 @@ fn crew(threads: usize) -> Crew<(SharedAntenna, u64)> {
 }
 
 impl IqMedium {
-    /// `clocks_ppm` gives the error of each node's crystal, which sets its carrier too.
+    /// `clocks_ppm` gives the error of each radio's crystal, which sets its carrier too.
     pub(crate) fn new(
         scenario: &Scenario,
         clocks_ppm: impl Iterator<Item = f64>,
@@ -74,7 +74,8 @@ impl IqMedium {
         let bandwidth = scenario.bandwidth();
         let total = (scenario.duration.as_nanos() / bandwidth.sample_period().as_nanos()) as u64;
         let radio = |(node, clock_ppm)| {
-            let recorded = observer.records_antenna(node).then_some(total);
+            let is_first = node < scenario.nodes.len();
+            let recorded = (is_first && observer.records_antenna(node)).then_some(total);
             let mut rng = seed::rng(scenario.seed, Purpose::Transmitter, &[node]);
             Radio {
                 antenna: Arc::new(Mutex::new(Antenna::new(node, scenario, recorded))),

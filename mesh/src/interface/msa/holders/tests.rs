@@ -223,7 +223,7 @@ fn no_message_is_taken_when_cut_changed_reflected_or_replayed() {
         Query::Eap(vec![2, 0, 0, 5, 1]),
     );
     pair.run();
-    let Some(Output::Eap(request)) = std::iter::from_fn(|| pair.mkd.env.poll_output()).last()
+    let Some((_, Output::Eap(request))) = std::iter::from_fn(|| pair.mkd.env.poll_output()).last()
     else {
         panic!("the server is not asked");
     };
