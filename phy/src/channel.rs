@@ -26,10 +26,12 @@ pub enum Bandwidth {
     Mhz10,
     /// Quarter clock.
     Mhz5,
+    /// Two channels of 20 MHz side by side, for 802.11n and ac. No station uses it.
+    Mhz40,
 }
 
 impl Bandwidth {
-    /// The width that is `mhz` wide.
+    /// The width of 802.11a that is `mhz` wide.
     pub fn from_mhz(mhz: u32) -> Option<Self> {
         [Self::Mhz20, Self::Mhz10, Self::Mhz5]
             .into_iter()
@@ -42,6 +44,7 @@ impl Bandwidth {
             Self::Mhz20 => 20,
             Self::Mhz10 => 10,
             Self::Mhz5 => 5,
+            Self::Mhz40 => 40,
         }
     }
 
@@ -61,7 +64,17 @@ impl Bandwidth {
 
     /// What `rate` carries at this width, in Mb/s.
     pub const fn rate_mbps(self, rate: Rate) -> f64 {
-        (rate.mbps() * self.mhz()) as f64 / 20.0
+        rate.mbps() as f64 * self.clock()
+    }
+
+    /// How fast symbols follow each other, as a share of the usual.
+    pub(crate) const fn clock(self) -> f64 {
+        (self.mhz() as usize / self.halves()) as f64 / 20.0
+    }
+
+    /// How many channels of 802.11a lie side by side in it.
+    pub(crate) const fn halves(self) -> usize {
+        if matches!(self, Self::Mhz40) { 2 } else { 1 }
     }
 }
 

@@ -1,28 +1,33 @@
 //! The convolutional code and its puncturing (17.3.5.5).
 
 /// The share of the coded bits that is data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum CodeRate {
+    #[default]
     Half,
     TwoThirds,
     ThreeQuarters,
+    /// Only 802.11n and ac have it. Its period fits no table, so it goes by way of rate 1/2.
+    FiveSixths,
 }
 
 impl CodeRate {
-    pub(crate) const ALL: [Self; 3] = [Self::Half, Self::TwoThirds, Self::ThreeQuarters];
+    pub(crate) const ALL: [Self; 4] = [Self::Half, Self::TwoThirds, Self::ThreeQuarters, Self::FiveSixths];
+
+    /// The data bits for which one more coded bit is sent.
+    pub(crate) const fn period(self) -> usize {
+        [1, 2, 3, 5][self as usize]
+    }
 
     /// Whether outputs A and B are sent for the data bit number `step`.
     pub(crate) const fn sends(self, step: usize) -> [bool; 2] {
-        match self {
-            Self::Half => [true, true],
-            Self::TwoThirds => [true, step.is_multiple_of(2)],
-            Self::ThreeQuarters => [step % 3 != 2, step % 3 != 1],
-        }
+        let step = step % self.period();
+        [step == 0 || step % 2 == 1, step.is_multiple_of(2)]
     }
 
     /// How many coded bits are sent for the first `steps` data bits.
     pub(crate) const fn coded_bits(self, steps: usize) -> usize {
-        steps + steps.div_ceil(self as usize + 1)
+        steps + steps.div_ceil(self.period())
     }
 }
 
@@ -34,7 +39,7 @@ pub(crate) const fn outputs(register: usize) -> [usize; 2] {
     ]
 }
 
-/// For each code rate: from six old and six new data bits to the coded bits of the new ones.
+/// For each code rate but 5/6: from six old and six new data bits to the coded bits of the new ones.
 pub(crate) static ENCODING: [[u16; 4096]; 3] = [
     encoding(CodeRate::ALL[0]),
     encoding(CodeRate::ALL[1]),

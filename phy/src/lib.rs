@@ -1,4 +1,5 @@
-//! The IEEE 802.11a/g OFDM PHY (IEEE 802.11-2007 clauses 17 and 19).
+//! The PHYs of IEEE 802.11a, b, g, n and ac. Clause numbers are those of IEEE 802.11-2007, but in
+//! the modules of 802.11n and ac, which name the edition of 2016.
 //!
 //! ```
 //! use softmesh_phy::{Rate, Receiver, ReceiverConfig, RxEvent, ScramblerSeed, Transmitter};
@@ -19,11 +20,17 @@
 //! # Ok::<(), softmesh_phy::PsduLengthError>(())
 //! ```
 
+pub mod ampdu;
+mod bits;
 mod channel;
 mod code;
+mod dsss;
 mod fft;
+mod format;
+mod ht;
 pub mod impairment;
 pub mod iq;
+mod ldpc;
 mod rate;
 pub mod resample;
 mod rx;
@@ -37,11 +44,13 @@ mod tx;
 mod viterbi;
 
 pub use channel::{Band, Bandwidth, Channel, UnknownChannel};
+pub use dsss::DsssRate;
+pub use format::Format;
 pub use rate::{MAX_PSDU_LEN, Rate};
-pub use rx::{CarrierSense, Constellation, LossCause, Receiver, ReceiverConfig, RxEvent, RxFrame};
+pub use rx::{CarrierSense, Constellation, CsiMatrix, Receiver, ReceiverConfig, RxEvent, RxFrame};
 pub use scrambler::ScramblerSeed;
 pub use service::{
-    Coding, Format, GuardInterval, Indication, Mcs, Measurements, RxPpdu, RxVector, TxRequest,
+    Coding, GuardInterval, Indication, LossCause, Mcs, Measurements, Preamble, RxPpdu, RxVector, TxError, TxRequest,
     TxVector,
 };
 pub use simd::{InstructionSet, UnknownInstructionSet};

@@ -73,12 +73,6 @@ impl Rate {
         HEADER_SAMPLES + SYMBOL_SAMPLES * self.data_symbols(psdu_len)
     }
 
-    /// Samples from the start of the preamble to the symbol that holds byte `offset` of the PSDU.
-    pub(crate) const fn sample_of_byte(self, offset: usize) -> usize {
-        HEADER_SAMPLES
-            + SYMBOL_SAMPLES * ((SERVICE_BITS + 8 * offset) / self.data_bits_per_symbol())
-    }
-
     pub(crate) const fn modulation(self) -> Modulation {
         match self {
             Self::Mbps6 | Self::Mbps9 => Modulation::Bpsk,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::rate::HEADER_SAMPLES;
-use crate::{Band, Bandwidth, Rate, TxVector};
+use crate::{Band, Bandwidth, Format, Rate, TxVector};
 
 /// The timing of one band and channel width.
 ///
@@ -40,7 +40,7 @@ impl PhyTiming {
     /// (19.3.2.3). Narrow channels, which clause 19 does not define, keep clause 17's timing.
     pub const fn signal_extension(self) -> Duration {
         match (self.band, self.bandwidth) {
-            (Band::Ghz2_4, Bandwidth::Mhz20) => Duration::from_micros(6),
+            (Band::Ghz2_4, Bandwidth::Mhz20 | Bandwidth::Mhz40) => Duration::from_micros(6),
             _ => Duration::ZERO,
         }
     }
@@ -57,12 +57,12 @@ impl PhyTiming {
 
     /// The preamble and the SIGNAL symbol.
     pub const fn header_duration(self) -> Duration {
-        self.bandwidth.duration_of(HEADER_SAMPLES)
+        self.bandwidth.duration_of(HEADER_SAMPLES * self.bandwidth.halves())
     }
 
     /// How long a frame's waveform lasts, without the signal extension.
     pub const fn ppdu_duration(self, rate: Rate, psdu_len: usize) -> Duration {
-        self.bandwidth.duration_of(rate.ppdu_samples(psdu_len))
+        self.bandwidth.duration_of(rate.ppdu_samples(psdu_len) * self.bandwidth.halves())
     }
 
     /// TXTIME: how long a frame holds the medium, signal extension included (17.4.3, 19.8.3.1).
@@ -75,12 +75,25 @@ impl PhyTiming {
     pub const fn airtime(self, vector: TxVector, psdu_len: usize) -> Duration {
         vector
             .duration(psdu_len)
-            .saturating_add(self.signal_extension())
+            .saturating_add(self.extension_of(vector))
+    }
+
+    /// The signal extension of a PPDU. Those of 802.11b have none.
+    pub const fn extension_of(self, vector: TxVector) -> Duration {
+        match vector.format() {
+            Format::Dsss => Duration::ZERO,
+            _ => self.signal_extension(),
+        }
+    }
+
+    /// Whether the channel has the rates of 802.11b too, as one of 802.11g does.
+    pub const fn has_dsss(self) -> bool {
+        matches!((self.band, self.bandwidth), (Band::Ghz2_4, Bandwidth::Mhz20))
     }
 
     const fn micros_by_width(self, [full, half, quarter]: [u64; 3]) -> Duration {
         Duration::from_micros(match self.bandwidth {
-            Bandwidth::Mhz20 => full,
+            Bandwidth::Mhz20 | Bandwidth::Mhz40 => full,
             Bandwidth::Mhz10 => half,
             Bandwidth::Mhz5 => quarter,
         })

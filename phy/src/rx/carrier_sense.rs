@@ -14,7 +14,9 @@ const FRAME_TAIL: i64 = 3 * BLOCK;
 pub(super) struct ClearChannel {
     threshold: f32,
     loud: bool,
+    /// Whether a preamble is sensed: one of OFDM, and one of 802.11b.
     sensing: bool,
+    sensing_dsss: bool,
     busy_since: Option<i64>,
     /// Where energy or a preamble last let go of the medium.
     released: i64,
@@ -27,6 +29,7 @@ impl ClearChannel {
             threshold: 10f32.powf(threshold_dbfs / 10.0),
             loud: false,
             sensing: false,
+            sensing_dsss: false,
             busy_since: None,
             released: 0,
             held_until: 0,
@@ -57,10 +60,17 @@ impl ClearChannel {
         (self.loud, self.sensing) = (loud, sensing);
     }
 
+    pub(super) fn sense_dsss(&mut self, now: i64, sensing: bool) {
+        if self.sensing_dsss && !sensing {
+            self.released = now;
+        }
+        self.sensing_dsss = sensing;
+    }
+
     /// A header has announced that the medium is in use until `end`.
     pub(super) fn hold_until(&mut self, end: i64) {
         self.held_until = self.held_until.max(end);
-        self.sensing = false;
+        (self.sensing, self.sensing_dsss) = (false, false);
     }
 
     pub(super) fn is_held(&self, now: i64) -> bool {
@@ -70,7 +80,7 @@ impl ClearChannel {
     /// The change of state, if there is one.
     #[inline(always)]
     pub(super) fn poll(&mut self, now: i64, receiving: bool) -> Option<RxEvent<'static>> {
-        let by_preamble = self.sensing || receiving || now < self.held_until;
+        let by_preamble = self.sensing || self.sensing_dsss || receiving || now < self.held_until;
         match (self.busy_since, by_preamble || self.loud) {
             (None, true) => {
                 self.busy_since = Some(now);
@@ -108,7 +118,7 @@ impl ClearChannel {
         } else {
             now
         };
-        (self.loud, self.sensing, self.held_until) = (false, false, self.released);
+        (self.loud, self.sensing, self.sensing_dsss, self.held_until) = (false, false, false, self.released);
         self.poll(now, false)
     }
 

@@ -6,7 +6,7 @@
 
 use std::sync::LazyLock;
 
-use crate::fft::{Block, FFT_SIZE, place_of};
+use crate::fft::{Block, FFT_SIZE, pack, place_of};
 use crate::simd::{Complexes, Floats, Isa, LANES, Packed, outlined, phasors};
 use crate::subcarriers::{Bins, SUBCARRIERS, USED_SUBCARRIERS, used_subcarrier};
 
@@ -16,70 +16,63 @@ const NEIGHBOURHOOD: [f32; 5] = [0.125, 0.25, 0.25, 0.25, 0.125];
 /// A degree is kept where its neighbourhood is this far above the noise.
 const SIGNIFICANT: f32 = 2.8;
 
-/// No echo within the guard interval needs these degrees, so they show the distortion that both
-/// long symbols share: clipping, quantisation and the image of an IQ imbalance.
-const DISTORTION_DEGREES: std::ops::Range<usize> = 40..USED_SUBCARRIERS;
+/// No echo within the guard interval needs this many of the highest degrees, so they show the
+/// distortion that both long symbols share: clipping, quantisation and the image of an IQ imbalance.
+const DISTORTION_DEGREES: usize = 12;
 
+/// The subcarriers in one half of 40 MHz.
+const MAX_DEGREES: usize = 57;
+
+/// The orthogonal polynomials over some subcarriers.
 #[repr(align(64))]
-struct Basis([Bins; USED_SUBCARRIERS]);
-
-static BASIS: LazyLock<Basis> = LazyLock::new(|| {
-    let mut polynomials: Vec<[f64; USED_SUBCARRIERS]> = Vec::new();
-    let mut next = [1.0; USED_SUBCARRIERS];
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let mut basis = Basis([[[0.0; LANES]; 4]; USED_SUBCARRIERS]);
-    for bins in &mut basis.0 {
-        for earlier in &polynomials {
-            let shared = dot(&next, earlier);
-            next.iter_mut()
-                .zip(earlier)
-                .for_each(|(next, earlier)| *next -= shared * earlier);
-        }
-        let norm = dot(&next, &next).sqrt();
-        let polynomial = next.map(|value| value / norm);
-        for (i, value) in polynomial.iter().enumerate() {
-            bins.as_flattened_mut()[place_of(used_subcarrier(i))] = *value as f32;
-            next[i] = value * f64::from(used_subcarrier(i));
-        }
-        polynomials.push(polynomial);
-    }
-    basis
-});
-
-/// The smoothed gain of each subcarrier.
-#[derive(Clone, Debug, Default)]
-pub(super) struct ChannelEstimate {
-    centred: [Packed; 4],
-    centre: f32,
+pub(super) struct Basis {
+    polynomials: [Bins; MAX_DEGREES],
+    count: usize,
 }
 
-impl ChannelEstimate {
-    /// `raw` has errors of the power `noise`, and was seen through a window at `offset`. `centre` is
-    /// that of the delay profile.
-    #[inline(always)]
-    pub(super) fn new<I: Isa>(
-        isa: I,
-        raw: &[Packed; 4],
-        noise: f32,
-        offset: i64,
-        centre: f32,
-    ) -> Self {
-        outlined!(isa, {
-            let raw = advance(isa, raw, centre - offset as f32);
-            let basis = &BASIS.0;
+static BASIS: LazyLock<Basis> = LazyLock::new(|| Basis::over(&std::array::from_fn::<_, USED_SUBCARRIERS, _>(used_subcarrier)));
 
+impl Basis {
+    /// `subcarriers` ascend, and span less than one transform.
+    pub(super) fn over(subcarriers: &[i32]) -> Self {
+        let count = subcarriers.len();
+        let middle = (subcarriers[0] + subcarriers[count - 1]) / 2;
+        let mut polynomials: Vec<Vec<f64>> = Vec::new();
+        let mut next = vec![1.0; count];
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        let mut basis = Self { polynomials: [[[0.0; LANES]; 4]; MAX_DEGREES], count };
+        for bins in &mut basis.polynomials[..count] {
+            for earlier in &polynomials {
+                let shared = dot(&next, earlier);
+                (next.iter_mut().zip(earlier)).for_each(|(next, earlier)| *next -= shared * earlier);
+            }
+            let norm = dot(&next, &next).sqrt();
+            let polynomial: Vec<f64> = next.iter().map(|value| value / norm).collect();
+            for (i, (value, &subcarrier)) in polynomial.iter().zip(subcarriers).enumerate() {
+                bins.as_flattened_mut()[place_of(subcarrier)] = *value as f32;
+                next[i] = value * f64::from(subcarrier - middle);
+            }
+            polynomials.push(polynomial);
+        }
+        basis
+    }
+
+    /// `raw` has errors of the power `noise`, and its paths lie around zero delay. Unless it
+    /// `is_smooth`, beamforming may have given it steps, which are no distortion.
+    #[inline(always)]
+    pub(super) fn smooth<I: Isa>(&self, isa: I, raw: &Block<I>, noise: f32, is_smooth: bool) -> [Packed; 4] {
+        let basis = &self.polynomials[..self.count];
             let mut coefficients = [Packed::default(); 4];
             let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
             let reach = NEIGHBOURHOOD.len() / 2;
             for (row, polynomials) in basis.chunks(LANES).enumerate() {
-                let projected = project(isa, &raw, polynomials);
+                let projected = project(isa, raw, polynomials);
                 coefficients[row] = projected.pack();
                 powers[reach + row * LANES..][..LANES]
                     .copy_from_slice(&projected.power().to_array());
             }
-            let distortion = powers[reach..][DISTORTION_DEGREES].iter().sum::<f32>()
-                / DISTORTION_DEGREES.len() as f32;
-            let noise = isa.splat(noise.max(0.6 * distortion));
+            let distortion = powers[reach + self.count - DISTORTION_DEGREES..][..DISTORTION_DEGREES].iter().sum::<f32>() / DISTORTION_DEGREES as f32;
+            let noise = isa.splat(if is_smooth { noise.max(0.6 * distortion) } else { noise });
 
             let mut smooth = [Complexes::zero(isa); 4];
             for (row, coefficients) in coefficients.iter().enumerate() {
@@ -104,9 +97,32 @@ impl ChannelEstimate {
                     }
                 }
             }
-            let [a, b, c, d] = smooth;
+        pack(smooth)
+    }
+}
+
+/// The smoothed gain of each subcarrier.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ChannelEstimate {
+    centred: [Packed; 4],
+    centre: f32,
+}
+
+impl ChannelEstimate {
+    /// `raw` has errors of the power `noise`, and was seen through a window at `offset`. `centre` is
+    /// that of the delay profile.
+    #[inline(always)]
+    pub(super) fn new<I: Isa>(
+        isa: I,
+        raw: &[Packed; 4],
+        noise: f32,
+        offset: i64,
+        centre: f32,
+    ) -> Self {
+        outlined!(isa, {
+            let raw = advance(isa, raw, centre - offset as f32);
             Self {
-                centred: [a.pack(), b.pack(), c.pack(), d.pack()],
+                centred: BASIS.smooth(isa, &raw, noise, true),
                 centre,
             }
         })

@@ -3,29 +3,34 @@
 use std::fmt;
 
 use crate::Sample;
-use crate::rate::Modulation;
 use crate::simd::{LANES, Packed};
 
 /// The equalised data subcarriers of a frame's last symbols: sixteen of them, or fewer in a short
-/// frame. It is a view of the receiver's own memory, and costs nothing unless it is read.
+/// frame. For 802.11b it is the phases of the first 512 symbols. It is a view of the receiver's own
+/// memory, and costs nothing unless it is read.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Constellation<'a> {
-    pub(super) symbols: &'a [[Packed; 3]],
-    pub(super) modulation: Modulation,
+    /// Lanes that are not in use hold zero.
+    vectors: &'a [Packed],
+    power: f32,
 }
 
-impl Constellation<'_> {
+impl<'a> Constellation<'a> {
+    pub(super) fn new(vectors: &'a [Packed], power: f32) -> Self {
+        Self { vectors, power }
+    }
+
     /// The points, in no particular order. Without noise their mean power is 1.
     pub fn points(&self) -> impl Iterator<Item = Sample> {
-        let scale = self.modulation.power().sqrt().recip();
-        (self.symbols.as_flattened().iter())
-            .flat_map(move |group| (0..LANES).map(move |lane| group.get(lane) * scale))
+        let scale = self.power.sqrt().recip();
+        (self.vectors.iter())
+            .flat_map(move |vector| (0..LANES).map(move |lane| vector.get(lane) * scale))
+            .filter(|&point| point != Sample::ZERO)
     }
 }
 
 impl fmt::Debug for Constellation<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let symbols = self.symbols.len();
-        write!(f, "{symbols} symbols of {:?}", self.modulation)
+        write!(f, "{} points", self.points().count())
     }
 }

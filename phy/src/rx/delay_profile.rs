@@ -121,13 +121,23 @@ impl DelayProfile {
     /// Noise calls for all the clean samples of the guard interval. In a strong frame the faint
     /// echoes that the profile leaves out matter more, so the window keeps away from both ends.
     pub(super) fn window(&self, snr: f32) -> Window {
+        self.window_within(GUARD_SAMPLES, false, snr)
+    }
+
+    /// The same for a guard interval of `guard` samples. Several transmit chains are `shifted`
+    /// cyclically, so that a path may be four samples later than it looks.
+    pub(super) fn window_within(&self, guard: usize, shifted: bool, snr: f32) -> Window {
         const NOISE_NO_LONGER_MATTERS: f32 = 500.0;
-        let slack = GUARD_SAMPLES as i64 - (self.last - self.first);
+        /// What the taper adds to either end of the profile.
+        const MARGIN: i64 = 2;
+        let extent = (self.last - self.first).max(if shifted { 4 + 2 * MARGIN + 1 } else { 0 });
+        let slack = guard as i64 - extent;
         let (offset, overlap) = match self.least_interfered {
-            Some(offset) => (offset, 0),
-            None if snr < NOISE_NO_LONGER_MATTERS => (self.first, slack as usize),
+            Some(offset) if guard == GUARD_SAMPLES => (offset, 0),
+            _ if slack < 0 => (self.first + ((1 - slack) / 2).min(MARGIN + 2 * i64::from(shifted)), 0),
+            _ if snr < NOISE_NO_LONGER_MATTERS => (self.first, slack as usize),
             // Echoes trail more than they lead.
-            None => (self.first - slack / 3, 0),
+            _ => (self.first - slack / 3, 0),
         };
         Window { offset, overlap }
     }

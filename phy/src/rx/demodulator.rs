@@ -7,6 +7,7 @@ use super::demapper::demap;
 use super::downconverter::{Downconverter, noise_gain};
 use super::equalizer::{Equalizer, data_subcarriers, remove_image};
 use super::history::History;
+use super::measurements::Measurements;
 use super::pilots::{PilotBatch, PilotTracker};
 use super::synchronizer::Training;
 use crate::Sample;
@@ -21,16 +22,6 @@ pub(super) const MAX_BATCH: usize = LANES;
 
 /// From the start of the first long symbol to the end of the SIGNAL symbol's guard interval.
 pub(super) const SIGNAL_OFFSET: i64 = (2 * FFT_SIZE + GUARD_SAMPLES) as i64;
-
-/// What was measured on a frame. Powers are per sample, as shares of full scale.
-pub(super) struct Measurements {
-    pub(super) signal: f32,
-    pub(super) noise: f32,
-    pub(super) turns_per_sample: f32,
-    pub(super) clock_offset_ppm: f32,
-    pub(super) squared_error: f32,
-    pub(super) csi: [Sample; USED_SUBCARRIERS],
-}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Demodulator {
@@ -102,7 +93,8 @@ impl Demodulator {
                     (pilots[i] * scale, self.pilot_scales[i] * scale);
             }
         }
-        self.tracker = PilotTracker::new(pilots, signal, training.noise, self.time());
+        let pilots: [_; PILOTS.len()] = std::array::from_fn(|i| (PILOTS[i].0, pilots[i]));
+        self.tracker = PilotTracker::new(&pilots, signal, training.noise, self.time());
     }
 
     pub(super) fn training(&self) -> &Training {
@@ -170,11 +162,20 @@ impl Demodulator {
         self.slip = (self.tracker.clock().drift() * self.time()).round() as i64;
     }
 
-    /// Whether the last symbol read is BPSK turned by 90 degrees.
+    /// The power of one of the latest BPSK symbols on the real axis, and on the imaginary one.
     #[inline(always)]
-    pub(super) fn last_is_in_quadrature<I: Isa>(&self, isa: I) -> bool {
-        self.equalizer
-            .is_in_quadrature(isa, &self.batch[self.pilots.count - 1])
+    pub(super) fn axes<I: Isa>(&self, isa: I, symbol: usize) -> [f32; 2] {
+        self.equalizer.axes(isa, &self.batch[symbol])
+    }
+
+    /// The soft bits of the latest two BPSK symbols, each of which may be `turned` by 90 degrees.
+    #[inline(always)]
+    pub(super) fn soft_bits<I: Isa>(&self, isa: I, turned: [bool; 2], soft: &mut [i8]) {
+        let mut symbols = [self.batch[0], self.batch[1]];
+        for (symbol, _) in symbols.iter_mut().zip(turned).filter(|it| it.1) {
+            symbol.iter_mut().for_each(|points| points.re = points.im);
+        }
+        demap(isa, Modulation::Bpsk, &symbols, &self.equalizer.weights, soft);
     }
 
     #[inline(always)]
@@ -192,9 +193,10 @@ impl Demodulator {
                 .seen_from(isa, self.training.profile.first_strong),
         );
         let to_sample_scale = (USED_SUBCARRIERS as f32).sqrt() / size;
+        let (signal, noise) = ((power - noise_gain * bin_noise / size).max(0.01 * power), bin_noise / size);
         Measurements {
-            signal: (power - noise_gain * bin_noise / size).max(0.01 * power),
-            noise: bin_noise / size,
+            snr: signal / noise,
+            power: signal + noise,
             turns_per_sample: self.training.turns_per_sample
                 + self.tracker.frequency() / SYMBOL_SAMPLES as f32,
             clock_offset_ppm: self.tracker.clock().offset_ppm(),
@@ -212,10 +214,7 @@ impl Demodulator {
         } else {
             self.pilots.count
         };
-        Constellation {
-            symbols: &self.batch[..count],
-            modulation,
-        }
+        Constellation::new(self.batch[..count].as_flattened(), modulation.power())
     }
 
     /// Fills the batch with the data subcarriers and pilots of the next `count` symbols.

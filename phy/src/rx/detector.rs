@@ -3,9 +3,10 @@
 //! The stream is cut into blocks of one period, on a grid fixed to its start. Every result depends
 //! on a few neighbouring blocks alone, so neither chunking nor a loud past can change it.
 
+use super::combiner::MAX_BRANCHES;
 use super::history::History;
 use crate::Sample;
-use crate::simd::{Complexes, Floats, Isa, LANES, Packed};
+use crate::simd::{Complexes, Floats, Isa, LANES, Packed, outlined};
 
 pub(super) const BLOCK: i64 = LANES as i64;
 
@@ -58,11 +59,17 @@ pub(super) struct Scan {
     pub(super) powers: [f32; LANES],
 }
 
+/// What one branch leaves from a scan to the next.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Detector {
+struct Correlator {
     last_energy: f32,
     /// The normalised correlations of the latest blocks, then room for those of a scan.
     tail: [[f32; WINDOW + LANES]; 2],
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Detector {
+    correlators: [Correlator; MAX_BRANCHES],
     /// Strengths and correlations of the blocks in `triggered`, by block number.
     recent: [(f32, Sample); RECENT],
     /// A bit for each block, the latest lowest.
@@ -71,10 +78,25 @@ pub(super) struct Detector {
     clear: u32,
 }
 
-impl Detector {
-    /// Correlates the `count` blocks from `position` on. The lanes after them mean nothing.
+impl Scan {
+    /// What either shows, or both together. Noise has the same spread in their scaled sum as in one.
     #[inline(always)]
-    pub(super) fn scan<I: Isa>(
+    fn merge<I: Isa>(&mut self, isa: I, other: &Self, count: usize) {
+        let (a, b) = (self.correlations.load(isa), other.correlations.load(isa));
+        let mut best = (a + b).scale(isa.splat(std::f32::consts::FRAC_1_SQRT_2));
+        for own in [a, b] {
+            best = Complexes::select(own.power().above(best.power()), own, best);
+        }
+        self.correlations = best.pack();
+        self.quick = isa.load(&self.quick).max(isa.load(&other.quick)).to_array();
+        self.powers = isa.load(&self.powers).max(isa.load(&other.powers)).to_array();
+        self.periodic |= other.periodic | best.power().above(isa.splat(SEARCH_THRESHOLD.powi(2))) & first_lanes(count);
+    }
+}
+
+impl Correlator {
+    #[inline(always)]
+    fn scan<I: Isa>(
         &mut self,
         isa: I,
         history: &History,
@@ -139,6 +161,32 @@ impl Detector {
         }
     }
 
+}
+
+impl Detector {
+    /// Correlates the `count` blocks from `position` on. The lanes after them mean nothing.
+    #[inline(always)]
+    pub(super) fn scan<I: Isa>(&mut self, isa: I, branches: &[History], position: i64, count: usize) -> Scan {
+        let mut scan = self.correlators[0].scan(isa, &branches[0], position, count);
+        if branches.len() > 1 {
+            outlined!(isa, {
+                // The antennas of each half first, and then the halves.
+                let mut waiting: Option<Scan> = None;
+                for (branch, history) in branches.iter().enumerate().skip(1) {
+                    let mut own = self.correlators[branch].scan(isa, history, position, count);
+                    if branch == 2 {
+                        waiting = Some(own);
+                        continue;
+                    } else if let Some(other) = &waiting {
+                        own.merge(isa, other, count);
+                    }
+                    scan.merge(isa, &own, count);
+                }
+            });
+        }
+        scan
+    }
+
     /// Whether [`Self::advance`] would find nothing in any block of `scan`, and can be left out.
     #[inline(always)]
     pub(super) fn is_quiet(&self, scan: &Scan) -> bool {
@@ -155,7 +203,7 @@ impl Detector {
     pub(super) fn advance<I: Isa>(
         &mut self,
         isa: I,
-        history: &History,
+        branches: &[History],
         scan: &Scan,
         lane: usize,
         now: i64,
@@ -163,7 +211,10 @@ impl Detector {
         let peak = self.coast(now);
         if scan.periodic >> lane & 1 == 1 {
             let correlation = scan.correlations.get(lane);
-            let penalty = TONE_PENALTY * tonality(isa, history, now);
+            let mut penalty = 0.0;
+            for history in branches {
+                penalty += TONE_PENALTY * tonality(isa, history, now);
+            }
             let strength = (correlation.norm_sqr() - penalty).max(0.0).sqrt();
             self.recent[slot(now, 0)] = (strength, correlation);
             self.triggered |= u32::from(strength > SEARCH_THRESHOLD);

@@ -135,16 +135,16 @@ impl Equalizer {
         }
     }
 
-    /// Whether an equalised BPSK symbol lies on the imaginary axis.
+    /// The weighted power of an equalised symbol on the real axis, and on the imaginary one.
     #[inline(always)]
-    pub(super) fn is_in_quadrature<I: Isa>(&self, isa: I, symbol: &[Packed; 3]) -> bool {
+    pub(super) fn axes<I: Isa>(&self, isa: I, symbol: &[Packed; 3]) -> [f32; 2] {
         let (mut in_phase, mut quadrature) = (isa.splat(0.0), isa.splat(0.0));
         for (points, weights) in symbol.iter().zip(&self.weights) {
             let (points, weights) = (points.load(isa), isa.load(weights));
             in_phase = in_phase + points.re * points.re * weights;
             quadrature = quadrature + points.im * points.im * weights;
         }
-        quadrature.sum() > 2.0 * in_phase.sum()
+        [in_phase.sum(), quadrature.sum()]
     }
 }
 

@@ -9,8 +9,9 @@ use crate::simd::{Complexes, Floats, Isa, LANES};
 /// Holds the longest frame, which a second effort reads again.
 const CAPACITY: usize = 1 << 17;
 
-/// A ring, its first vector again so that no load wraps, and room to align it.
-const PART: usize = CAPACITY + 2 * LANES + STAGGER;
+/// A ring, its first vectors again so that no load wraps, and room to align it.
+const PART: usize = CAPACITY + MIRRORED + LANES + STAGGER;
+const MIRRORED: usize = 3 * LANES;
 
 /// Half a page. Without it, loads from one ring wait for stores to the other whose addresses end alike.
 const STAGGER: usize = 512;
@@ -27,6 +28,9 @@ pub(super) struct History {
 }
 
 impl History {
+    /// A frame of this length can be read again at its end.
+    pub(super) const REACH: i64 = CAPACITY as i64 - 1024;
+
     pub(super) fn silent() -> Self {
         let parts: Box<[[f32; PART]; 2]> = bytemuck::zeroed_box();
         let skew = parts.as_ptr().addr().wrapping_neg() / size_of::<f32>();
@@ -50,8 +54,8 @@ impl History {
         for (ring, part) in self.parts.iter_mut().zip([samples.re, samples.im]) {
             let part = part.to_array();
             ring[skew + index..][..LANES].copy_from_slice(&part);
-            if index == 0 {
-                ring[skew + CAPACITY..][..LANES].copy_from_slice(&part);
+            if index < MIRRORED {
+                ring[skew + CAPACITY + index..][..LANES].copy_from_slice(&part);
             }
         }
     }
@@ -68,8 +72,10 @@ impl History {
             let samples = Self::admit(isa, block);
             (*re, *im) = (samples.re.to_array(), samples.im.to_array());
         }
-        if index == 0 {
-            self.store(position, self.load(isa, position));
+        if index < MIRRORED {
+            for position in self::blocks(position..position + MIRRORED.min(LANES * blocks.len()) as i64) {
+                self.store(position, self.load(isa, position));
+            }
         }
     }
 
@@ -80,6 +86,22 @@ impl History {
         Complexes {
             re: isa.load_at(&self.parts[0], index),
             im: isa.load_at(&self.parts[1], index),
+        }
+    }
+
+    /// The real and the imaginary parts of up to 48 samples from `position` on.
+    #[inline(always)]
+    pub(super) fn run<const N: usize>(&self, position: i64) -> [&[f32; N]; 2] {
+        let index = position as usize % CAPACITY + self.skew % LANES;
+        [&self.parts[0][index..][..N].as_chunks().0[0], &self.parts[1][index..][..N].as_chunks().0[0]]
+    }
+
+    /// Sets the samples from the start of `span` to the end of its last block to `dc`.
+    #[inline(always)]
+    pub(super) fn silence<I: Isa>(&mut self, isa: I, span: Range<i64>, dc: Sample) {
+        for position in blocks(span.clone()) {
+            let kept = (1u32 << (span.start - position).max(0)) - 1;
+            self.store(position, Complexes::select(kept as u16, self.load(isa, position), Complexes::splat(isa, dc)));
         }
     }
 

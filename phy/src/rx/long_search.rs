@@ -6,6 +6,7 @@
 
 use std::f64::consts::PI;
 
+use super::combiner::MAX_BRANCHES;
 use super::detector::BLOCK;
 use super::history::History;
 use crate::Sample;
@@ -52,8 +53,8 @@ pub(super) struct Repeat {
 pub(super) struct LongSearch {
     /// By window number.
     powers: [f32; RECENT],
-    /// The start of the window that was last transformed, and its bins at unit length.
-    last: Option<(i64, [Packed; 4])>,
+    /// For each branch, the start of the window that was last transformed, and its bins at unit length.
+    last: [Option<(i64, [Packed; 4])>; MAX_BRANCHES],
     /// Pairs that start up to here are looked at, whatever their power.
     alert_until: i64,
     /// Where the frame before ended.
@@ -111,25 +112,34 @@ impl LongSearch {
         (self.powers[first] + self.powers[(first + 1) % RECENT]) / 4.0
     }
 
+    /// Whether the two windows before `now` are clearly stronger than two a group earlier.
+    pub(super) fn has_risen(&self, now: i64) -> bool {
+        let power = |age: usize| self.powers[(now as usize / FFT_SIZE + RECENT - age) % RECENT];
+        power(1) + power(2) > POWER_CHANGE * (power(5) + power(6))
+    }
+
     /// Where the pair starts that is looked at when the stream is at `now`.
     pub(super) fn position_at(now: i64) -> i64 {
         now - LAG
     }
 
     #[inline(always)]
-    pub(super) fn look<I: Isa>(&mut self, isa: I, history: &History, now: i64) -> Option<Repeat> {
-        let position = Self::position_at(now);
-        let first = match self.last {
-            Some((start, phases)) if start == position => phases,
-            _ => phases(isa, history, position),
-        };
-        let second = phases(isa, history, position + WINDOW);
-        self.last = Some((position + WINDOW, second));
-        let mut sum = Complexes::zero(isa);
-        for row in 0..4 {
-            sum = sum + second[row].load(isa).mul_conj(first[row].load(isa));
+    pub(super) fn look<I: Isa>(&mut self, isa: I, branches: &[History], now: i64) -> Option<Repeat> {
+        let (position, mut correlation) = (Self::position_at(now), Sample::ZERO);
+        for (history, last) in branches.iter().zip(&mut self.last) {
+            let first = match *last {
+                Some((start, phases)) if start == position => phases,
+                _ => phases(isa, history, position),
+            };
+            let second = phases(isa, history, position + WINDOW);
+            *last = Some((position + WINDOW, second));
+            let mut sum = Complexes::zero(isa);
+            for row in 0..4 {
+                sum = sum + second[row].load(isa).mul_conj(first[row].load(isa));
+            }
+            let own = sum.sum() / USED_SUBCARRIERS as f32;
+            correlation = if own.norm_sqr() > correlation.norm_sqr() { own } else { correlation };
         }
-        let correlation = sum.sum() / USED_SUBCARRIERS as f32;
         (correlation.norm_sqr() > MIN_AGREEMENT * MIN_AGREEMENT).then_some(Repeat {
             position,
             correlation,

@@ -2,16 +2,20 @@
 
 use std::sync::LazyLock;
 
-use crate::MAX_PSDU_LEN;
+use crate::ampdu::Mpdus;
+use crate::bits::fcs_error;
 use crate::code::CodeRate;
-use crate::rate::{SERVICE_BITS, TAIL_BITS};
+use crate::format::Format;
+use crate::ht::{DataField, Mode};
+use crate::ldpc;
+use crate::rate::{MAX_PSDU_LEN, SERVICE_BITS, TAIL_BITS};
 use crate::scrambler::descramble;
 use crate::signal::Signal;
 use crate::simd::{Isa, outlined};
 use crate::subcarriers::DATA_SUBCARRIERS;
 use crate::viterbi::{Codeword, CodewordReader, ListDecoder, SOFT_BIT_PADDING, Viterbi};
 
-/// The longest DATA field at rate 1/2, with a symbol to spare for the pad bits.
+/// The longest DATA field of 802.11a at rate 1/2, with a symbol to spare for the pad bits.
 const MAX_SOFT_BITS: usize =
     2 * (SERVICE_BITS + 8 * MAX_PSDU_LEN + TAIL_BITS) + 6 * DATA_SUBCARRIERS;
 
@@ -20,15 +24,12 @@ const MAX_FIELD_LEN: usize = MAX_SOFT_BITS / 16;
 
 const FCS_LEN: usize = 4;
 
-/// The CRC of any PSDU whose FCS is right.
-const RESIDUE: u32 = 0x2144_df1c;
-
 /// What flipping a bit does to the CRC, by the number of bits that follow it.
 static CRC_SHARES: LazyLock<Vec<u32>> = LazyLock::new(|| {
     const POLYNOMIAL: u32 = 0xedb8_8320;
     let next = |share: &u32| Some(share >> 1 ^ ((share & 1) * POLYNOMIAL));
     let shares = std::iter::successors(Some(POLYNOMIAL), next);
-    shares.take(8 * MAX_PSDU_LEN).collect()
+    shares.take(ListDecoder::MAX_STEPS).collect()
 });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,12 +40,32 @@ pub(super) enum Verdict {
     Wrong,
 }
 
+/// A DATA field, and the format of its A-MPDU if it has one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Field {
+    pub(super) data: DataField,
+    aggregate: Option<Format>,
+}
+
+impl Field {
+    pub(super) fn new(data: DataField, aggregate: Option<Format>) -> Self {
+        Self { data, aggregate }
+    }
+}
+
+impl From<Signal> for Field {
+    fn from(signal: Signal) -> Self {
+        Self::new(Mode::legacy(signal.rate).field(signal.length), None)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Payload {
     pub(super) soft: Vec<i8>,
     viterbi: Viterbi,
     reader: CodewordReader,
     list: ListDecoder,
+    ldpc: ldpc::Decoder,
     /// The latest DATA field as it was sent, and descrambled.
     scrambled: Vec<u8>,
     field: Vec<u8>,
@@ -58,6 +79,7 @@ impl Payload {
             viterbi: Viterbi::default(),
             reader: CodewordReader::default(),
             list: ListDecoder::default(),
+            ldpc: ldpc::Decoder::default(),
             scrambled: Vec::with_capacity(MAX_FIELD_LEN),
             field: Vec::with_capacity(MAX_FIELD_LEN),
         }
@@ -67,74 +89,86 @@ impl Payload {
         &self.scrambled
     }
 
-    pub(super) fn psdu(&self, signal: Signal) -> &[u8] {
-        &self.field[SERVICE_BITS / 8..][..signal.length]
+    /// Makes room for `count` soft bits.
+    pub(super) fn reserve(&mut self, count: usize) {
+        self.soft.resize(self.soft.len().max(count + SOFT_BIT_PADDING), 0);
+    }
+
+    pub(super) fn psdu(&self, field: Field) -> &[u8] {
+        &self.field[SERVICE_BITS / 8..][..field.data.length]
+    }
+
+    pub(super) fn mpdus(&self, field: Field) -> Mpdus<'_> {
+        Mpdus::new(self.psdu(field), field.aggregate)
     }
 
     /// Reads `soft` as a SIGNAL field.
     #[inline(always)]
     pub(super) fn signal<I: Isa>(&mut self, isa: I, soft: &[i8]) -> Option<Signal> {
-        outlined!(
-            isa,
-            self.viterbi
-                .decode(isa, soft, CodeRate::Half, Signal::BITS, &mut self.field)
-        );
-        self.field.first_chunk().copied().and_then(Signal::parse)
+        Signal::parse(self.header(isa, soft, Signal::BITS))
     }
 
-    /// Finds the likeliest DATA field, or more quickly one whose FCS is right.
+    /// Decodes a signal field of `bits` bits.
     #[inline(always)]
-    pub(super) fn decode<I: Isa>(&mut self, isa: I, signal: Signal) -> Verdict {
-        let (code_rate, steps) = (signal.rate.code_rate(), steps(signal));
-        match outlined!(
-            isa,
-            self.reader
-                .read(isa, &self.soft, code_rate, steps, &mut self.scrambled)
-        ) {
-            Some(_) if self.error(signal) == 0 => return Verdict::Right,
-            Some(Codeword::Intact) => return Verdict::SentWrong,
-            _ => {}
-        }
-        outlined!(
-            isa,
-            self.viterbi
-                .decode(isa, &self.soft, code_rate, steps, &mut self.scrambled)
-        );
-        match self.error(signal) {
-            0 => Verdict::Right,
-            _ if signal.length <= FCS_LEN => Verdict::SentWrong,
-            _ => Verdict::Wrong,
-        }
+    pub(super) fn header<I: Isa, const N: usize>(&mut self, isa: I, soft: &[i8], bits: usize) -> [u8; N] {
+        outlined!(isa, self.viterbi.decode(isa, soft, CodeRate::Half, bits, &mut self.field));
+        self.field.first_chunk().copied().unwrap_or([0; N])
     }
 
-    /// Tries the likeliest `paths` fields. Returns whether one has a right FCS.
+    /// Finds the likeliest DATA field, or more quickly one in which every FCS is right.
     #[inline(always)]
-    pub(super) fn decode_list<I: Isa>(&mut self, isa: I, signal: Signal, paths: usize) -> bool {
-        let (code_rate, steps) = (signal.rate.code_rate(), steps(signal));
-        (self.list).start(isa, &self.soft, code_rate, steps, &mut self.scrambled);
-        // The CRC is linear, but for the bits that set the scrambler. The last check covers those.
-        let shares = &CRC_SHARES[..8 * signal.length];
-        let last_bit = steps - TAIL_BITS - 1;
-        let share = |bit: usize| shares.get(last_bit.wrapping_sub(bit)).copied().unwrap_or(0);
-        match self.error(signal) {
-            0 => true,
-            error => {
-                self.list
-                    .search(paths - 1, error, share, &mut self.scrambled)
-                    && self.error(signal) == 0
+    pub(super) fn decode<I: Isa>(&mut self, isa: I, field: Field) -> Verdict {
+        let DataField { code_rate, bits, length, .. } = field.data;
+        let is_codeword = if let Some(framing) = &field.data.ldpc {
+            outlined!(isa, ldpc::read_data(isa, &self.soft, framing, &mut self.scrambled));
+            if self.is_right(field) {
+                return Verdict::Right;
             }
+            let persists = field.aggregate.is_some();
+            outlined!(isa, self.ldpc.decode(isa, &self.soft, framing, persists, &mut self.scrambled))
+        } else {
+            match outlined!(isa, self.reader.read(isa, &self.soft, code_rate, bits, &mut self.scrambled)) {
+                Some(_) if self.is_right(field) => return Verdict::Right,
+                Some(Codeword::Intact) => return Verdict::SentWrong,
+                _ => outlined!(isa, self.viterbi.decode(isa, &self.soft, code_rate, bits, &mut self.scrambled)),
+            }
+            false
+        };
+        match self.is_right(field) {
+            true => Verdict::Right,
+            false if is_codeword || length <= FCS_LEN => Verdict::SentWrong,
+            false => Verdict::Wrong,
         }
     }
 
-    /// Descrambles the field, and returns how its CRC differs from a right one's.
+    /// Tries the likeliest `paths` fields for one that mends the first wrong MPDU. Returns whether
+    /// every FCS is then right. The code is the convolutional one.
     #[inline(always)]
-    fn error(&mut self, signal: Signal) -> u32 {
+    pub(super) fn decode_list<I: Isa>(&mut self, isa: I, field: Field, paths: usize) -> bool {
+        let DataField { code_rate, bits, .. } = field.data;
+        if bits > ListDecoder::MAX_STEPS {
+            outlined!(isa, self.viterbi.decode(isa, &self.soft, code_rate, bits, &mut self.scrambled));
+            return self.is_right(field);
+        }
+        outlined!(isa, self.list.start(isa, &self.soft, code_rate, bits, &mut self.scrambled));
+        if self.is_right(field) {
+            return true;
+        }
+        let Some(wrong) = self.mpdus(field).find(|mpdu| !mpdu.fcs_ok) else {
+            return false;
+        };
+        // The CRC is linear, but for the bits that set the scrambler. The last check covers those.
+        let (shares, error) = (&CRC_SHARES[..8 * wrong.bytes.len()], fcs_error(wrong.bytes));
+        let last_bit = SERVICE_BITS + 8 * wrong.offset + shares.len() - 1;
+        let share = |bit: usize| shares.get(last_bit.wrapping_sub(bit)).copied().unwrap_or(0);
+        self.list.search(paths - 1, error, share, &mut self.scrambled) && self.is_right(field)
+    }
+
+    /// Descrambles the field, and returns whether it is all MPDUs with a right FCS.
+    fn is_right(&mut self, field: Field) -> bool {
         self.field.clone_from(&self.scrambled);
         descramble(&mut self.field);
-        crc32fast::hash(self.psdu(signal)) ^ RESIDUE
+        let mut mpdus = self.mpdus(field);
+        mpdus.all(|mpdu| mpdu.fcs_ok) && !mpdus.has_gaps()
     }
-}
-
-fn steps(signal: Signal) -> usize {
-    SERVICE_BITS + 8 * signal.length + TAIL_BITS
 }

@@ -7,8 +7,8 @@ use super::detector::first_lanes;
 use super::phase_tracker::{Observation, PhaseTracker};
 use crate::Sample;
 use crate::fft::FFT_SIZE;
+use crate::ht::MAX_PILOTS;
 use crate::simd::{Complexes, Floats, Isa, LANES, Packed, RAMP, phasors, turns_of};
-use crate::subcarriers::PILOTS;
 
 /// Radians by which one sample of delay turns neighbouring subcarriers against each other.
 const RADIANS_PER_SAMPLE: f32 = TAU / FFT_SIZE as f32;
@@ -26,7 +26,7 @@ const MAX_TRUSTED_SNR: f32 = 3000.0;
 /// The pilots of up to sixteen consecutive symbols, with their signs removed.
 #[derive(Clone, Debug, Default)]
 pub(super) struct PilotBatch {
-    pub(super) values: [Packed; PILOTS.len()],
+    pub(super) values: [Packed; MAX_PILOTS],
     pub(super) count: usize,
     /// Symbols from the training to the first of these.
     pub(super) first_time: f32,
@@ -48,7 +48,11 @@ pub(super) struct Correction {
 #[derive(Clone, Debug, Default)]
 pub(super) struct PilotTracker {
     /// Each pilot's channel, as a magnitude and a unit phasor.
-    channel: [(f32, Sample); PILOTS.len()],
+    channel: [(f32, Sample); MAX_PILOTS],
+    subcarriers: [f32; MAX_PILOTS],
+    count: usize,
+    /// Whether the pilots keep their magnitudes from symbol to symbol.
+    is_level: bool,
     power: f32,
     /// The pilots' centre of power: there, errors of phase and of delay are independent.
     pivot: f32,
@@ -64,22 +68,24 @@ pub(super) struct PilotTracker {
 }
 
 impl PilotTracker {
-    /// `noise` is the power in a bin and `signal` the mean power of a subcarrier.
-    pub(super) fn new(gains: [Sample; PILOTS.len()], signal: f32, noise: f32, lead: f32) -> Self {
+    /// `pilots` are subcarriers with their gains. `noise` is the power in a bin and `signal` the mean
+    /// power of a subcarrier.
+    pub(super) fn new(pilots: &[(i32, Sample)], signal: f32, noise: f32, lead: f32) -> Self {
         let noise = noise.max(signal / MAX_TRUSTED_SNR);
-        let powers = gains.map(|gain| gain.norm_sqr().max(1e-6 * signal));
+        let all: [_; MAX_PILOTS] = std::array::from_fn(|i| pilots.get(i).copied().unwrap_or_default());
+        let powers = all.map(|(_, gain)| gain.norm_sqr().max(1e-6 * signal));
         let moment = |of: &dyn Fn(f32) -> f32| {
-            PILOTS
-                .iter()
-                .zip(powers)
-                .map(|(&(k, _), power)| power * of(k as f32))
-                .sum::<f32>()
+            let terms = pilots.iter().zip(powers);
+            terms.map(|(&(k, _), power)| power * of(k as f32)).sum::<f32>()
         };
         let power = moment(&|_| 1.0);
         let pivot = moment(&|k| k) / power;
         let leverage = moment(&|k| (k - pivot) * (k - pivot));
         Self {
-            channel: std::array::from_fn(|i| (powers[i].sqrt(), gains[i] / powers[i].sqrt())),
+            channel: std::array::from_fn(|i| (powers[i].sqrt(), all[i].1 / powers[i].sqrt())),
+            subcarriers: all.map(|(k, _)| k as f32),
+            count: pilots.len(),
+            is_level: true,
             power,
             pivot,
             leverage,
@@ -94,6 +100,11 @@ impl PilotTracker {
         }
     }
 
+    /// Two streams' pilots add up differently in each symbol, and so say nothing of gain or noise.
+    pub(super) fn ignore_magnitudes(&mut self) {
+        self.is_level = false;
+    }
+
     #[inline(always)]
     pub(super) fn track<I: Isa>(&mut self, isa: I, batch: &PilotBatch) -> Correction {
         let count = batch.count;
@@ -102,9 +113,9 @@ impl PilotTracker {
         let delays = isa.splat(self.clock.delay(batch.first_time) - batch.slip)
             + isa.load(&RAMP) * isa.splat(self.clock.drift());
 
-        let mut pilots = [Complexes::zero(isa); PILOTS.len()];
+        let pilots = &mut [Complexes::zero(isa); MAX_PILOTS][..self.count];
         let mut combined = Complexes::zero(isa);
-        for (i, &(magnitude, direction)) in self.channel.iter().enumerate() {
+        for (i, &(magnitude, direction)) in self.channel[..self.count].iter().enumerate() {
             let turns = delays * isa.splat(self.arm(i) / FFT_SIZE as f32) - known_turns;
             pilots[i] = batch.values[i]
                 .load(isa)
@@ -112,7 +123,7 @@ impl PilotTracker {
                 * phasors(isa, turns);
             combined = combined + pilots[i].scale(isa.splat(magnitude / self.power));
         }
-        if let Some(hit) = self.hit_pilot(isa, &pilots, count) {
+        if self.is_level && let Some(hit) = self.hit_pilot(isa, pilots, count) {
             // The others stand in for it.
             let magnitude = self.channel[hit].0;
             let others = combined - pilots[hit].scale(isa.splat(magnitude / self.power));
@@ -133,7 +144,9 @@ impl PilotTracker {
         }
         self.clock
             .correct(batch.first_time, &slopes.to_array()[..count]);
-        self.follow_gain(isa, &pilots, count);
+        if self.is_level {
+            self.follow_gain(isa, pilots, count);
+        }
 
         let common = phasors(isa, isa.splat(0.0) - (phases + known_turns));
         Correction {
@@ -163,7 +176,7 @@ impl PilotTracker {
     }
 
     fn arm(&self, pilot: usize) -> f32 {
-        PILOTS[pilot].0 as f32 - self.pivot
+        self.subcarriers[pilot] - self.pivot
     }
 
     /// The pilot whose magnitude is far less steady than the others', as under narrow interference.
@@ -171,7 +184,7 @@ impl PilotTracker {
     fn hit_pilot<I: Isa>(
         &self,
         isa: I,
-        pilots: &[Complexes<I>; PILOTS.len()],
+        pilots: &[Complexes<I>],
         count: usize,
     ) -> Option<usize> {
         let (mut worst, mut hit, mut total) = (0.0, 0, 0.0);
@@ -218,7 +231,7 @@ impl PilotTracker {
     /// The pilots' in-phase parts, which phase noise leaves alone: their mean is the gain and their
     /// spread is the noise.
     #[inline(always)]
-    fn follow_gain<I: Isa>(&mut self, isa: I, pilots: &[Complexes<I>; PILOTS.len()], count: usize) {
+    fn follow_gain<I: Isa>(&mut self, isa: I, pilots: &[Complexes<I>], count: usize) {
         let (present, zero) = (first_lanes(count), isa.splat(0.0));
         let (mut measured, mut squares) = (0.0, zero);
         for (pilot, &(magnitude, _)) in pilots.iter().zip(&self.channel) {
@@ -228,7 +241,7 @@ impl PilotTracker {
             squares = squares + deviation * deviation;
         }
         self.residual.0 += squares.sum();
-        self.residual.1 += PILOTS.len() * (count - 1);
+        self.residual.1 += pilots.len() * (count - 1);
 
         let predicted_variance = self.gain_variance + GAIN_WANDER * count as f32;
         let variance = self.noise / (2.0 * self.power * count as f32);

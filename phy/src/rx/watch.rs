@@ -4,6 +4,7 @@
 //! power much, or is almost perfectly periodic. Two blocks in four show both.
 
 use super::detector::BLOCK;
+use super::dsss::Levels;
 use super::history::History;
 use super::synchronizer::Training;
 use crate::Sample;
@@ -22,18 +23,33 @@ const PERIODIC: f32 = 0.8;
 pub(super) struct Watch {
     /// Where the detector must take over at the latest.
     pub(super) until: i64,
+    /// After an alarm before this, it may take over again.
+    pub(super) resumes_until: i64,
     dc: Sample,
     /// One over the energy of two blocks.
     scale: f32,
 }
 
 impl Watch {
-    pub(super) fn new(training: &Training, until: i64) -> Option<Self> {
-        (training.power > MIN_SNR * training.noise && training.trust.is_none()).then(|| Self {
+    /// For an OFDM frame from `start` to `end`.
+    pub(super) fn new(training: &Training, start: i64, end: i64) -> Option<Self> {
+        // The short training field of 802.11n is periodic, and ends 640 samples into its frame.
+        (training.power > MIN_SNR * training.noise && training.trust.is_none())
+            .then(|| Self::over(training.dc, training.sample_power(), start + 720, end))
+    }
+
+    /// For a frame of 802.11b, whose chips are now and then periodic by chance.
+    pub(super) fn for_dsss(levels: &Levels, end: i64) -> Option<Self> {
+        (levels.signal > MIN_SNR * levels.noise).then(|| Self::over(levels.dc, levels.signal, end, end))
+    }
+
+    fn over(dc: Sample, power: f32, resumes_until: i64, until: i64) -> Self {
+        Self {
             until,
-            dc: training.dc,
-            scale: 1.0 / (training.sample_power() * (2 * BLOCK) as f32),
-        })
+            resumes_until,
+            dc,
+            scale: 1.0 / (power * (2 * BLOCK) as f32),
+        }
     }
 
     /// Whether the two blocks before `now` look like more of the frame.

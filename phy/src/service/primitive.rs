@@ -3,8 +3,7 @@
 //! Each type has two parameters. `T` is a time at the antenna: a sample's position, or an instant
 //! on a station's clock. `P` holds the PSDU: it is owned unless the type says otherwise.
 
-use super::{Measurements, RxVector, TxVector};
-use crate::{Bandwidth, LossCause, RxEvent, RxFrame};
+use super::{LossCause, RxVector, TxVector};
 
 /// PHY-TXSTART.request: a PPDU to send. It cannot be taken back, and overlaps no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,39 +119,5 @@ impl<T: Copy, P> Indication<T, P> {
         P: AsRef<[u8]>,
     {
         self.map(|time| time, P::as_ref)
-    }
-}
-
-impl RxFrame<'_> {
-    /// Its RXVECTOR, for a receiver that is set to `bandwidth`.
-    pub fn vector(&self, bandwidth: Bandwidth) -> RxVector {
-        RxVector {
-            tx: TxVector::new(self.rate, bandwidth),
-            snr_db: self.snr_db,
-            measurements: Some(Measurements {
-                power_dbfs: self.power_dbfs,
-                evm_db: self.evm_db,
-                cfo_hz: self.cfo_hz,
-                clock_offset_ppm: self.clock_offset_ppm,
-            }),
-        }
-    }
-}
-
-impl<'a> RxEvent<'a> {
-    /// What a MAC needs of this event, if anything, for a receiver that is set to `bandwidth`.
-    pub fn indication(&self, bandwidth: Bandwidth) -> Option<Indication<u64, &'a [u8]>> {
-        Some(match *self {
-            Self::Busy { since, .. } => Indication::Busy { since },
-            Self::Idle { since } => Indication::Idle { since },
-            Self::Header { start, end, .. } => Indication::RxStart { start, end },
-            Self::Frame(it) => {
-                Indication::Received(RxPpdu::new(it.start, it.end, it.vector(bandwidth), it.psdu))
-            }
-            Self::Lost { end, cause, .. } => Indication::RxError {
-                end,
-                cause: Some(cause),
-            },
-        })
     }
 }

@@ -44,6 +44,17 @@ impl Packed {
         self.re[lane] = value.re;
         self.im[lane] = value.im;
     }
+
+    /// The number at `place` of several vectors.
+    #[inline(always)]
+    pub(crate) fn at(vectors: &[Self], place: usize) -> Sample {
+        vectors[place / LANES].get(place % LANES)
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_at(vectors: &mut [Self], place: usize, value: Sample) {
+        vectors[place / LANES].set(place % LANES, value);
+    }
 }
 
 impl<I: Isa> Complexes<I> {
@@ -105,6 +116,14 @@ impl<I: Isa> Complexes<I> {
         Self {
             re: self.re * other.re + self.im * other.im,
             im: self.im * other.re - self.re * other.im,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn conj(self, isa: I) -> Self {
+        Self {
+            re: self.re,
+            im: isa.splat(0.0) - self.im,
         }
     }
 

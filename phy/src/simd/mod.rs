@@ -79,7 +79,7 @@ pub(crate) trait Floats:
 {
     fn to_array(self) -> [f32; LANES];
 
-    /// Rounds to nearest. Every lane must lie within ±127.
+    /// Rounds to nearest. Every lane must lie within -128 to 127.
     fn to_bytes(self) -> [i8; LANES];
 
     fn abs(self) -> Self;

@@ -12,7 +12,23 @@ pub(crate) fn encode(data: &[u8], code_rate: CodeRate, coded: &mut Vec<u8>) {
         CodeRate::Half => encode_with::<12>(data, &ENCODING[0], coded),
         CodeRate::TwoThirds => encode_with::<9>(data, &ENCODING[1], coded),
         CodeRate::ThreeQuarters => encode_with::<8>(data, &ENCODING[2], coded),
+        CodeRate::FiveSixths => {
+            encode_with::<12>(data, &ENCODING[0], coded);
+            keep_six_in_ten(coded);
+        }
     }
+}
+
+fn keep_six_in_ten(coded: &mut Vec<u8>) {
+    let groups = coded.len().div_ceil(5);
+    coded.resize(5 * groups + 3, 0);
+    for group in 0..groups {
+        let bits = u64::from_le_bytes(coded[5 * group..][..8].as_chunks().0[0]);
+        let six = |ten: u64| ten & 0b111 | ten >> 2 & 0b1_1000 | ten >> 4 & 0b10_0000;
+        let kept = (0..4).fold(0, |kept, i| kept | six(bits >> (10 * i)) << (6 * i));
+        coded[3 * group..][..3].copy_from_slice(&kept.to_le_bytes()[..3]);
+    }
+    coded.truncate(3 * groups);
 }
 
 /// `WIDTH` is the coded bits a look-up, and so the coded bytes a stride.

@@ -1,9 +1,10 @@
 //! From one symbol's coded bits to its spectrum: interleaving, Gray mapping and pilots (17.3.5.6-9).
 
+use crate::Sample;
 use crate::fft::{Block, place_of};
 use crate::rate::Modulation;
 use crate::simd::{Complexes, Floats, Isa, LANES};
-use crate::subcarriers::{DATA_PLACES, DATA_SUBCARRIERS, PILOTS, columns_with, pilot_polarity};
+use crate::subcarriers::{Bins, DATA_PLACES, DATA_SUBCARRIERS, PILOTS, columns_with, pilot_polarity};
 
 /// The fourth vector that a spectrum is picked from: the pilots, then zeros.
 const PILOT_LANES: [f32; LANES] = {
@@ -81,4 +82,14 @@ fn map_axis<I: Isa, const BITS: usize>(isa: I, rows: &[[u8; 2]], unit: f32) -> I
         level = Floats::select(ones, centre - level, level - centre);
     }
     level
+}
+
+/// The spectrum of a training symbol.
+#[inline(always)]
+pub(super) fn training<I: Isa>(isa: I, signs: &Bins, value: Sample) -> Block<I> {
+    let mut spectrum = [Complexes::splat(isa, value); 4];
+    for (values, signs) in spectrum.iter_mut().zip(signs) {
+        *values = values.scale(isa.load(signs));
+    }
+    spectrum
 }

@@ -1,15 +1,21 @@
 //! The transmitter: scrambler, encoder, mapper, inverse FFT, guard interval and window (17.3.2.1).
+//! The other formats have modules of their own.
 
+mod dsss;
 pub(crate) mod encoder;
+mod ht;
 pub(crate) mod mapper;
 
 use crate::fft::{self, Block};
 use crate::rate::{SERVICE_BITS, TAIL_BITS};
 use crate::scrambler::{ScramblerSeed, scramble};
 use crate::signal::Signal;
-use crate::simd::{Complexes, InstructionSet, Isa, Simd, dispatch};
-use crate::subcarriers::{Bins, LONG_TRAINING, SHORT_TRAINING, USED_SUBCARRIERS};
-use crate::{MAX_PSDU_LEN, Mcs, Rate, Sample, TxVector};
+use crate::simd::{InstructionSet, Isa, Simd, dispatch};
+use crate::subcarriers::{LONG_TRAINING, SHORT_TRAINING, USED_SUBCARRIERS};
+use crate::{MAX_PSDU_LEN, Mcs, Rate, Sample, TxError, TxVector};
+use mapper::training;
+
+const POWER: f32 = 0.04;
 
 /// A PSDU that no frame can carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -22,6 +28,7 @@ pub struct Transmitter {
     simd: Simd,
     field: Vec<u8>,
     coded: Vec<u8>,
+    ht: ht::Modulator,
 }
 
 impl Default for Transmitter {
@@ -32,7 +39,7 @@ impl Default for Transmitter {
 
 impl Transmitter {
     /// The mean power of a frame: -14 dBFS, which leaves the peaks of OFDM room below full scale.
-    pub const POWER: f32 = 0.04;
+    pub const POWER: f32 = POWER;
 
     /// A transmitter that uses [`InstructionSet::best`].
     pub fn new() -> Self {
@@ -45,6 +52,7 @@ impl Transmitter {
             simd: Simd::new(cap),
             field: Vec::new(),
             coded: Vec::new(),
+            ht: ht::Modulator::default(),
         }
     }
 
@@ -84,17 +92,28 @@ impl Transmitter {
         Ok(())
     }
 
-    /// As [`modulate`](Self::modulate), in the format that `vector` gives.
+    /// As [`modulate`](Self::modulate), in the format that `vector` gives. That is
+    /// [`TxVector::samples`] samples and one more.
+    ///
+    /// Where the vector says so, `psdu` must be an [A-MPDU](crate::ampdu). That of 802.11ac is padded
+    /// here. 802.11b has a fixed seed.
     pub fn modulate_ppdu(
         &mut self,
         psdu: &[u8],
         vector: TxVector,
         seed: ScramblerSeed,
         out: &mut Vec<Sample>,
-    ) -> Result<(), PsduLengthError> {
+    ) -> Result<(), TxError> {
+        vector.check()?;
+        let (length, most) = (psdu.len(), vector.max_psdu_len());
+        let too_long = TxError::Length { length, most };
         match vector.mcs {
-            Mcs::Ofdm(rate) => self.modulate(psdu, rate, seed, out),
+            _ if !(1..=most).contains(&length) => return Err(too_long),
+            Mcs::Ofdm(rate) => self.modulate(psdu, rate, seed, out).or(Err(too_long))?,
+            Mcs::Dsss(rate) => dsss::modulate(psdu, rate, vector.dsss_preamble(), &mut self.field, out),
+            _ => dispatch!(self.simd, |isa| self.ht.modulate(isa, psdu, vector, seed, out)),
         }
+        Ok(())
     }
 
     /// SERVICE, PSDU, tail and pad bits, scrambled but for the tail (17.3.5.1-4).
@@ -173,13 +192,4 @@ impl Waveform<'_> {
         self.out[start] = (period[first][0] + self.overhang) * 0.5;
         self.overhang = period[(first + QUARTERS) % 4][0];
     }
-}
-
-#[inline(always)]
-fn training<I: Isa>(isa: I, signs: &Bins, value: Sample) -> Block<I> {
-    let mut spectrum = [Complexes::splat(isa, value); 4];
-    for (values, signs) in spectrum.iter_mut().zip(signs) {
-        *values = values.scale(isa.load(signs));
-    }
-    spectrum
 }

@@ -9,9 +9,6 @@ use super::parity::{Algebra, SPAN};
 use crate::code::CodeRate;
 use crate::simd::{Isa, LANES};
 
-/// Coded bits that one word adds: whole periods at every code rate.
-const CHUNK: usize = 36;
-
 /// Only soft bits up to this magnitude are flipped.
 const WEAK: i8 = 14;
 
@@ -59,6 +56,7 @@ impl CodewordReader {
             CodeRate::Half => Code::<2>::read(isa, self, soft, bits, bytes),
             CodeRate::TwoThirds => Code::<3>::read(isa, self, soft, bits, bytes),
             CodeRate::ThreeQuarters => Code::<4>::read(isa, self, soft, bits, bytes),
+            CodeRate::FiveSixths => Code::<6>::read(isa, self, soft, bits, bytes),
         };
         bytes.truncate(steps.div_ceil(8));
         found
@@ -88,18 +86,20 @@ struct Search<'a> {
 }
 
 impl<const N: usize> Code<N> {
-    const ALGEBRA: Algebra = Algebra::of(CodeRate::ALL[N - 2]);
-    const PERIODS: usize = CHUNK / N;
+    const ALGEBRA: Algebra = Algebra::of(CodeRate::ALL[if N == 6 { 3 } else { N - 2 }]);
+    /// Coded bits that one word adds: whole periods, which fit it beside the six before them.
+    const CHUNK: usize = if N == 6 { 24 } else { 36 };
+    const PERIODS: usize = Self::CHUNK / N;
     const BEFORE: usize = (SPAN - 1) * N;
     /// The first bit of each period of a chunk.
-    const STARTS: u64 = ((1 << CHUNK) - 1) / ((1 << N) - 1);
+    const STARTS: u64 = ((1 << Self::CHUNK) - 1) / ((1 << N) - 1);
 
     /// For each bit of a period, the checks that it is in, from its own period's on.
     const SIGNATURES: [u64; N] = {
         let mut signatures = [0; N];
         let mut i = 0;
         while i < SPAN * N {
-            signatures[i % N] |= (Self::ALGEBRA.check as u64 >> i & 1) << (SPAN - 1 - i / N);
+            signatures[i % N] |= (Self::ALGEBRA.check >> i & 1) << (SPAN - 1 - i / N);
             i += 1;
         }
         signatures
@@ -128,7 +128,7 @@ impl<const N: usize> Code<N> {
         bytes: &mut Vec<u8>,
     ) -> Option<Codeword> {
         // A hopeless field shows in its first part.
-        const SAMPLE_BITS: usize = 24 * CHUNK;
+        const SAMPLE_BITS: usize = 864;
         let mut failures = 0;
         for bits in [SAMPLE_BITS, bits]
             .into_iter()
@@ -154,23 +154,24 @@ impl<const N: usize> Code<N> {
     #[inline(always)]
     fn check<I: Isa>(isa: I, reader: &mut CodewordReader, soft: &[i8], bits: usize) -> usize {
         let CodewordReader { words, failed } = reader;
-        let whole = bits / CHUNK;
+        let whole = bits / Self::CHUNK;
         words.resize(whole + 3, 0);
         failed.resize(whole + 3, 0);
         let mut window = 0;
         for (word, soft) in words[..=whole]
             .iter_mut()
-            .zip(soft.windows(3 * LANES).step_by(CHUNK))
+            .zip(soft.windows(Self::CHUNK.next_multiple_of(LANES)).step_by(Self::CHUNK))
         {
             let mut signs = 0;
             for (i, sixteen) in soft.as_chunks().0.iter().enumerate() {
                 signs |= u64::from(isa.signs(sixteen)) << (LANES * i);
             }
-            window = window >> CHUNK | (signs & ((1 << CHUNK) - 1)) << Self::BEFORE;
+            window = window >> Self::CHUNK | (signs & ((1 << Self::CHUNK) - 1)) << Self::BEFORE;
             *word = window;
         }
-        words[whole] &= (1 << (Self::BEFORE + bits % CHUNK)) - 1;
-        (words[whole + 1], words[whole + 2]) = (words[whole] >> CHUNK, 0);
+        words[whole] &= (1 << (Self::BEFORE + bits % Self::CHUNK)) - 1;
+        words[whole + 1] = words[whole] >> Self::CHUNK;
+        words[whole + 2] = words[whole + 1] >> Self::CHUNK;
         let mut any = 0;
         for (failed, &word) in failed.iter_mut().zip(&*words) {
             *failed = sums(word, Self::ALGEBRA.check) & Self::STARTS;
@@ -186,10 +187,12 @@ impl<const N: usize> Code<N> {
     #[inline(always)]
     fn extract(words: &mut [u64], bytes: &mut Vec<u8>) {
         for word in words.iter_mut() {
-            let [first, second, third] = Self::ALGEBRA.inverse;
-            let mut data = sums(*word, first) & Self::STARTS
-                | (sums(*word, second) & Self::STARTS) << 1
-                | (sums(*word, third) & Self::STARTS) << 2;
+            let [a, b, c, d, e] = Self::ALGEBRA.inverse;
+            let mut data = sums(*word, a) & Self::STARTS
+                | (sums(*word, b) & Self::STARTS) << 1
+                | (sums(*word, c) & Self::STARTS) << 2
+                | (sums(*word, d) & Self::STARTS) << 3
+                | (sums(*word, e) & Self::STARTS) << 4;
             for (digit, moves) in Self::MOVES.into_iter().enumerate() {
                 data = data & !moves | (data & moves) >> (1 << digit);
             }
@@ -197,6 +200,7 @@ impl<const N: usize> Code<N> {
         }
         let (width, delay) = (Self::PERIODS * (N - 1), Self::ALGEBRA.delay);
         bytes.resize(words.len() * width / 8 + 8, 0);
+        let (words, delay) = (&words[delay / width..], delay % width);
         let (mut pending, mut count, mut written) = (words[0] >> delay, width - delay, 0);
         for word in &words[1..] {
             (pending, count) = (pending | word << count, count + width);
@@ -215,7 +219,7 @@ impl<const N: usize> Code<N> {
             let first = chunk * Self::PERIODS + failed[chunk].trailing_zeros() as usize / N;
             let base = first.saturating_sub(MARGIN);
             let mut near = 0u64;
-            for (i, mut word) in failed[chunk..].iter().copied().take(4).enumerate() {
+            for (i, mut word) in failed[chunk..].iter().copied().take(4.max(36 / Self::PERIODS)).enumerate() {
                 while word != 0 {
                     let period = (chunk + i) * Self::PERIODS + word.trailing_zeros() as usize / N;
                     near |= 1u64.unbounded_shl((period - base) as u32);
@@ -240,10 +244,9 @@ impl<const N: usize> Code<N> {
                 .iter()
                 .map(|&place| place as usize)
             {
-                let bit = place % CHUNK + Self::BEFORE;
-                words[place / CHUNK] ^= 1 << bit;
-                words[place / CHUNK + 1] ^= 1 << bit >> CHUNK;
-                for chunk in [place / CHUNK, place / CHUNK + 1] {
+                let bit = place % Self::CHUNK + Self::BEFORE;
+                for (later, chunk) in (place / Self::CHUNK..).take(3).enumerate() {
+                    words[chunk] ^= (1u64 << bit).unbounded_shr((later * Self::CHUNK) as u32);
                     failed[chunk] = sums(words[chunk], Self::ALGEBRA.check) & Self::STARTS;
                 }
             }
@@ -290,23 +293,23 @@ impl<const N: usize> Code<N> {
 
 /// Bit `i` becomes the sum of the bits that `taps` selects from `i` on.
 #[inline(always)]
-fn sums(word: u64, taps: u32) -> u64 {
+fn sums(word: u64, taps: u64) -> u64 {
     // Written out, so that constant taps leave a few shifts. The optimiser does not always unroll a
     // loop over them, which then takes most of the receiver's time.
     macro_rules! sum {
         ($($tap:literal)+) => { 0 $(^ if taps & (1 << $tap) != 0 { word >> $tap } else { 0 })+ };
     }
-    sum!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31)
+    sum!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41)
 }
 
-/// A mask of the weak ones among the 32 soft bits from `start` on, which may lie before the first.
+/// A mask of the weak ones among the 48 soft bits from `start` on, which may lie before the first.
 #[inline(always)]
-fn weak_bits(soft: &[i8], start: usize) -> u32 {
-    let whole = soft.get(start..).and_then(<[i8]>::first_chunk::<32>);
+fn weak_bits(soft: &[i8], start: usize) -> u64 {
+    let whole = soft.get(start..).and_then(<[i8]>::first_chunk::<48>);
     let bits = whole.copied().unwrap_or_else(|| {
         std::array::from_fn(|i| soft.get(start.wrapping_add(i)).copied().unwrap_or(i8::MAX))
     });
-    let [low, high]: [i8x16; 2] = bytemuck::cast(bits);
-    let weak = |bits: i8x16| bits.abs().simd_lt(i8x16::splat(WEAK + 1)).to_bitmask();
-    weak(low) | weak(high) << 16
+    let [low, middle, high]: [i8x16; 3] = bytemuck::cast(bits);
+    let weak = |bits: i8x16| u64::from(bits.abs().simd_lt(i8x16::splat(WEAK + 1)).to_bitmask());
+    weak(low) | weak(middle) << 16 | weak(high) << 32
 }

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::traceback;
-use super::trellis::{CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics};
+use super::trellis::{CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics, fit_chunks};
 use crate::code::CodeRate;
 use crate::simd::{Isa, Simd, outlined};
 
@@ -49,6 +49,7 @@ pub(crate) struct ListDecoder {
     best: Vec<u8>,
     best_margins: Vec<u8>,
     sextets: Vec<u8>,
+    unpunctured: Vec<i8>,
     /// The margins and steps of the turns off the best path, cheapest first.
     turns: Vec<(u16, u16)>,
     /// Each with the step at which it merges with the best path.
@@ -57,6 +58,9 @@ pub(crate) struct ListDecoder {
 }
 
 impl ListDecoder {
+    /// The most data bits in a field.
+    pub(crate) const MAX_STEPS: usize = u16::MAX as usize;
+
     /// Walks the trellis, and leaves the best path's bits in `bytes`.
     #[inline(always)]
     pub(crate) fn start<I: Isa>(
@@ -67,6 +71,8 @@ impl ListDecoder {
         steps: usize,
         bytes: &mut Vec<u8>,
     ) {
+        let mut unpunctured = std::mem::take(&mut self.unpunctured);
+        let (soft, code_rate) = fit_chunks(soft, code_rate, steps, &mut unpunctured);
         let chunks = steps.div_ceil(CHUNK_STEPS);
         if self.decisions.len() < chunks {
             self.decisions.resize(chunks, [0; CHUNK_STEPS]);
@@ -79,6 +85,7 @@ impl ListDecoder {
             #[cfg(target_arch = "x86_64")]
             Simd::Avx512(isa) => outlined!(isa, self.record(isa, soft, code_rate, chunks)),
         }
+        self.unpunctured = unpunctured;
         outlined!(isa, self.trace_best(steps, bytes));
     }
 

@@ -19,7 +19,7 @@ mod trellis;
 
 use crate::code::CodeRate;
 use crate::simd::{Isa, Simd, outlined};
-use trellis::{CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics};
+use trellis::{CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics, fit_chunks};
 
 pub(crate) use codeword::{Codeword, CodewordReader};
 pub(crate) use list::ListDecoder;
@@ -37,6 +37,7 @@ const WARM_UP_CHUNKS: usize = 3;
 pub(crate) struct Viterbi {
     decisions: Vec<Decisions>,
     sextets: Vec<u8>,
+    unpunctured: Vec<i8>,
 }
 
 impl Viterbi {
@@ -51,6 +52,7 @@ impl Viterbi {
         steps: usize,
         bytes: &mut Vec<u8>,
     ) {
+        let (soft, code_rate) = fit_chunks(soft, code_rate, steps, &mut self.unpunctured);
         self.sextets.resize(steps.div_ceil(PHASES), 0);
         let chunks = steps.div_ceil(CHUNK_STEPS);
         if self.decisions.len() < chunks {

@@ -8,9 +8,9 @@ pub(super) const SPAN: usize = 7;
 /// Each mask has a bit for each coded bit of the span, the earliest lowest.
 pub(super) struct Algebra {
     /// These sum to zero in every codeword.
-    pub(super) check: u32,
+    pub(super) check: u64,
     /// These sum to the data bits of one period.
-    pub(super) inverse: [u32; 3],
+    pub(super) inverse: [u64; 5],
     /// Data bits by which that period lies before the span's last.
     pub(super) delay: usize,
 }
@@ -18,16 +18,16 @@ pub(super) struct Algebra {
 impl Algebra {
     /// By Gaussian elimination. The span has one coded bit more than the data bits it depends on.
     pub(super) const fn of(code_rate: CodeRate) -> Self {
-        let period = code_rate as usize + 1;
+        let period = code_rate.period();
         // By its highest data bit: a sum of data bits, and the coded bits that add up to it.
-        let mut rows = [(0u32, 0u32); 32];
+        let mut rows = [(0u64, 0u64); 64];
         let (mut i, mut place, mut check) = (0, 0, 0);
         while i < 2 * SPAN * period {
             let (step, output) = (i / 2, i % 2);
             if code_rate.sends(step)[output] {
                 let (mut data, mut bit) = (0, 0);
                 while bit < 7 {
-                    data |= (outputs(1 << bit)[output] as u32) << (step + bit);
+                    data |= (outputs(1 << bit)[output] as u64) << (step + bit);
                     bit += 1;
                 }
                 match reduce(&rows, data, 1 << place) {
@@ -40,9 +40,9 @@ impl Algebra {
         }
 
         // Any period of the span will do, so take the one with the fewest terms.
-        let (mut best, mut least, mut delay) = (([0; 3], 0), u32::MAX, 0);
+        let (mut best, mut least, mut delay) = (([0; 5], 0), u32::MAX, 0);
         while delay < SPAN * period {
-            let (mut inverse, mut terms, mut bit) = ([0; 3], 0, 0);
+            let (mut inverse, mut terms, mut bit) = ([0; 5], 0, 0);
             while bit < period {
                 let (rest, coded) = reduce(&rows, 1 << (6 + 6 * period - delay + bit), 0);
                 assert!(rest == 0);
@@ -64,7 +64,7 @@ impl Algebra {
     }
 }
 
-const fn reduce(rows: &[(u32, u32); 32], mut data: u32, mut coded: u32) -> (u32, u32) {
+const fn reduce(rows: &[(u64, u64); 64], mut data: u64, mut coded: u64) -> (u64, u64) {
     while data != 0 && rows[data.ilog2() as usize].0 != 0 {
         let row = rows[data.ilog2() as usize];
         (data, coded) = (data ^ row.0, coded ^ row.1);

@@ -31,7 +31,7 @@ impl Kernel for Portable {
         match code_rate {
             CodeRate::Half => depuncture(soft, CodeRate::Half, costs),
             CodeRate::TwoThirds => depuncture(soft, CodeRate::TwoThirds, costs),
-            CodeRate::ThreeQuarters => depuncture(soft, CodeRate::ThreeQuarters, costs),
+            _ => depuncture(soft, CodeRate::ThreeQuarters, costs),
         }
     }
 

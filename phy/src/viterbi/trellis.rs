@@ -7,7 +7,7 @@ pub(super) const STATES: usize = 64;
 /// Steps after which the bits of a state are back in their places.
 pub(super) const PHASES: usize = 6;
 
-/// Steps between renormalisations: whole periods of the phases and of all puncturing.
+/// Steps between renormalisations: whole periods of the phases and of the puncturing.
 pub(super) const CHUNK_STEPS: usize = 48;
 pub(super) const CHUNK_SOFT_BITS: usize = 2 * CHUNK_STEPS + 16;
 
@@ -38,6 +38,30 @@ pub(super) fn first_metrics() -> [u8; STATES] {
     let mut metrics = [u8::MAX; STATES];
     metrics[0] = 0;
     metrics
+}
+
+/// A chunk holds no whole periods of rate 5/6, so that becomes rate 1/2 in `room`, with zeros for
+/// the bits that were not sent.
+#[inline(always)]
+pub(super) fn fit_chunks<'a>(
+    soft: &'a [i8],
+    code_rate: CodeRate,
+    steps: usize,
+    room: &'a mut Vec<i8>,
+) -> (&'a [i8], CodeRate) {
+    if code_rate != CodeRate::FiveSixths {
+        return (soft, code_rate);
+    }
+    let periods = steps.div_ceil(5);
+    room.resize(10 * periods + CHUNK_SOFT_BITS, 0);
+    let sent = soft[..6 * periods + 2].windows(8).step_by(6);
+    for (sent, all) in sent.zip(room.as_chunks_mut::<10>().0) {
+        let bits = u64::from_le_bytes(bytemuck::cast::<[i8; 8], _>(sent.as_chunks().0[0]));
+        let first = bits & 0xff_ffff | (bits & 0xff_ff00_0000) << 16;
+        all[..8].copy_from_slice(bytemuck::cast_slice(&first.to_le_bytes()));
+        all[8..].copy_from_slice(&[0, sent[5]]);
+    }
+    (room, CodeRate::Half)
 }
 
 pub(super) trait Kernel: Copy {

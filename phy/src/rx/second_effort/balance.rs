@@ -20,15 +20,16 @@ const IMAGES: Range<f32> = 1e-3..0.15;
 /// Undoes the receiver's, blindly: in a true signal I and Q are equal and unrelated. Returns whether
 /// `span` had any.
 #[inline(always)]
-pub(super) fn restore<I: Isa>(
+pub(in crate::rx) fn restore<I: Isa>(
     isa: I,
     samples: &mut History,
     span: Range<i64>,
-    training: &Training,
+    dc: Sample,
+    turns_per_sample: f32,
 ) -> bool {
-    let dc = Complexes::splat(isa, training.dc);
+    let dc = Complexes::splat(isa, dc);
     // The sender's imbalance shows in the same way, but turns with twice the carrier offset.
-    let turns = isa.splat(-2.0 * training.turns_per_sample);
+    let turns = isa.splat(-2.0 * turns_per_sample);
     let step = phasors(isa, turns * isa.splat(LANES as f32));
     let (mut oscillator, mut turning) =
         (phasors(isa, turns * isa.load(&RAMP)), Complexes::zero(isa));

@@ -32,6 +32,7 @@ use crate::rate::Modulation;
 use crate::signal::Signal;
 use crate::simd::{Isa, outlined};
 use crate::subcarriers::DATA_SUBCARRIERS;
+pub(super) use balance::restore as restore_balance;
 use follower::{Channel, Follower};
 use known_bins::KnownBins;
 use noise_map::NoiseMap;
@@ -39,15 +40,15 @@ use reference::Reference;
 use spectra::Spectra;
 
 /// Paths that one list search tries. No frame gets more than two searches.
-const LIST_PATHS: usize = 250;
+pub(super) const LIST_PATHS: usize = 250;
 
 /// By rate, the SNR in dB of a subcarrier at which a plain receiver loses a tenth of its frames.
 const NEEDED_SNR_DB: [f32; 8] = [0.6, 3.1, 3.6, 6.1, 9.1, 12.5, 16.6, 18.0];
 
 /// With this margin over the needed SNR, it was not noise that spoiled the frame. With that one
 /// nothing helps. Both are ratios of powers.
-const AMPLE_MARGIN: f32 = 2.5;
-const HOPELESS_MARGIN: f32 = 0.45;
+pub(super) const AMPLE_MARGIN: f32 = 2.5;
+pub(super) const HOPELESS_MARGIN: f32 = 0.45;
 
 /// A frame whose errors are this much larger than its preamble's has met more than noise.
 const DISTURBED: f32 = 1.4;
@@ -63,7 +64,7 @@ pub(super) struct Failure<'a> {
 }
 
 impl Failure<'_> {
-    fn has_time(&self) -> bool {
+    pub(super) fn has_time(&self) -> bool {
         self.deadline
             .is_none_or(|deadline| Instant::now() < deadline)
     }
@@ -148,7 +149,7 @@ impl SecondEffort {
             training.dc,
             training.sample_power(),
         );
-        let balanced = balance::restore(isa, samples, span.clone(), &training);
+        let balanced = balance::restore(isa, samples, span.clone(), training.dc, training.turns_per_sample);
         if blanked || balanced {
             let Training {
                 anchor,
@@ -196,7 +197,7 @@ impl SecondEffort {
             let count = MAX_BATCH.min(symbols - first);
             (frame.demodulator).demodulate(isa, &self.samples, rate.modulation(), count, soft);
         }
-        frame.payload.decode(isa, frame.signal) == Verdict::Right
+        frame.payload.decode(isa, frame.signal.into()) == Verdict::Right
     }
 
     /// Takes the channel to be steady and the reference to be mostly right. The whole frame is then
@@ -213,7 +214,7 @@ impl SecondEffort {
         outlined!(isa, self.follower.settle(isa));
         self.follow(isa, Channel::Steady, true);
         self.write_soft_bits(isa, frame);
-        frame.has_time() && frame.payload.decode_list(isa, frame.signal, LIST_PATHS)
+        frame.has_time() && frame.payload.decode_list(isa, frame.signal.into(), LIST_PATHS)
     }
 
     /// Follows the channel by the nearest points first, and then by what those decode to.
@@ -236,8 +237,8 @@ impl SecondEffort {
             self.follow(isa, Channel::Moving, round > 0);
             self.write_soft_bits(isa, frame);
             let is_right = match round + 1 {
-                ROUNDS => frame.payload.decode_list(isa, frame.signal, LIST_PATHS),
-                _ => frame.payload.decode(isa, frame.signal) == Verdict::Right,
+                ROUNDS => frame.payload.decode_list(isa, frame.signal.into(), LIST_PATHS),
+                _ => frame.payload.decode(isa, frame.signal.into()) == Verdict::Right,
             };
             if is_right {
                 return true;

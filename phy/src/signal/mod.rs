@@ -1,4 +1,10 @@
-//! The SIGNAL field (17.3.4).
+//! The SIGNAL field (17.3.4), and the fields that follow it in 802.11n and ac.
+
+mod fields;
+pub(crate) mod ht;
+pub(crate) mod vht;
+
+pub(crate) use fields::BITS as HT_BITS;
 
 use crate::{MAX_PSDU_LEN, Rate};
 
