@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use softmesh_captures::frames::{Error, Frames};
 use softmesh_captures::pcap::{PcapWriter, Record};
-use softmesh_phy::{Bandwidth, MAX_PSDU_LEN, Rate};
+use softmesh_phy::ampdu::MAX_VHT_MPDU_LEN;
+use softmesh_phy::{Bandwidth, Mcs, Rate, TxVector};
 
 use crate::{Target, files, stations};
 
@@ -23,8 +24,8 @@ fn read(input: &[u8]) -> Result<(), Error> {
     let frames = Frames::from_reader(Cursor::new(input.to_vec()), "input")?;
     let mut frames = frames.adding_fcs(input.len().is_multiple_of(2));
     while let Some(frame) = frames.read()? {
-        assert!(frame.rate_mbps.is_none_or(f64::is_finite));
-        assert!((1..=MAX_PSDU_LEN).contains(&frame.psdu.len()));
+        assert!(frame.captured.rate_mbps.is_none_or(f64::is_finite));
+        assert!((1..=MAX_VHT_MPDU_LEN).contains(&frame.psdu.len()));
     }
     assert!((frames.warnings().iter()).all(|why| why.starts_with("input: packet")));
     Ok(())
@@ -53,8 +54,14 @@ fn pcap(psdu: &[u8]) -> std::io::Result<Vec<u8>> {
     let mut writer = PcapWriter::new(Vec::new())?;
     writer.write(&Record {
         start: Duration::ZERO,
-        rate: Rate::Mbps6,
-        bandwidth: Bandwidth::Mhz20,
+        vector: TxVector::new(
+            Mcs::all()
+                .cycle()
+                .nth(psdu.len())
+                .unwrap_or(Rate::Mbps6.into()),
+            Bandwidth::Mhz20,
+        ),
+        subframe: None,
         center_mhz: Some(5180),
         fcs_ok: false,
         psdu,

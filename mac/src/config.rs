@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{Bandwidth, Channel, Mcs, PhyTiming, Rate, TxVector};
+use softmesh_phy::{Bandwidth, Channel, PhyTiming, Rate, TxVector};
 
 use crate::intervals::{Intervals, schedule_cycle};
 use crate::queue::QueueDisciplineFactory;
@@ -174,10 +174,9 @@ impl MacConfig {
 
     /// The vectors that data can be sent with, slowest first.
     pub(crate) fn vectors(&self) -> Vec<TxVector> {
-        let vectors = Mcs::all().map(|mcs| TxVector::new(mcs, self.bandwidth));
-        let mut vectors: Vec<_> = vectors.collect();
-        vectors.sort_by_key(|vector| vector.mcs.nominal_kbps());
-        vectors
+        Rate::ALL
+            .map(|rate| TxVector::new(rate, self.bandwidth))
+            .into()
     }
 
     /// The vector of all individually addressed data, if that is fixed.

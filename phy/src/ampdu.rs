@@ -67,7 +67,12 @@ pub fn append(psdu: &mut Vec<u8>, mpdu: &[u8], is_eof: bool) {
     psdu.resize(psdu.len().next_multiple_of(DELIMITER_LEN), 0);
     let length = mpdu.len() as u64;
     let bits = u64::from(is_eof) | (length >> 12 & 3) << 2 | (length & 0xfff) << 4;
-    psdu.extend([bits as u8, (bits >> 8) as u8, crc8(bits, 16) as u8, SIGNATURE]);
+    psdu.extend([
+        bits as u8,
+        (bits >> 8) as u8,
+        crc8(bits, 16) as u8,
+        SIGNATURE,
+    ]);
     psdu.extend_from_slice(mpdu);
 }
 
@@ -102,12 +107,14 @@ impl<'a> Mpdus<'a> {
 
     /// The length and the EOF bit of the next delimiter, if it is good and its MPDU fits.
     fn delimiter(&self) -> Option<(usize, bool)> {
-        let (&[low, high, crc, SIGNATURE], rest) = self.psdu[self.next..].split_first_chunk()? else {
+        let (&[low, high, crc, SIGNATURE], rest) = self.psdu[self.next..].split_first_chunk()?
+        else {
             return None;
         };
         let bits = u64::from(u16::from_le_bytes([low, high]));
         let length = (bits >> 4 | (bits >> 2 & 3) << 12) as usize & ((1 << self.length_bits) - 1);
-        (u64::from(crc) == crc8(bits, 16) && length <= rest.len()).then_some((length, bits & 1 == 1))
+        (u64::from(crc) == crc8(bits, 16) && length <= rest.len())
+            .then_some((length, bits & 1 == 1))
     }
 
     fn mpdu(&mut self, offset: usize, length: usize, is_eof: bool) -> Mpdu<'a> {

@@ -33,7 +33,9 @@ const fn crc(bits: u64, count: usize, width: usize, polynomial: u64) -> u64 {
 /// Bit number `index` of `bytes`. Zeros follow their end.
 #[inline(always)]
 pub(crate) fn bit(bytes: &[u8], index: usize) -> u8 {
-    bytes.get(index / 8).map_or(0, |byte| byte >> (index % 8) & 1)
+    bytes
+        .get(index / 8)
+        .map_or(0, |byte| byte >> (index % 8) & 1)
 }
 
 /// Replaces some bytes with the bits that it is given. The last byte is whole once it is dropped.
@@ -59,7 +61,8 @@ impl<'a> BitWriter<'a> {
         self.pending |= (bits & ((1 << count) - 1)) << self.count;
         self.count += count;
         if self.count >= 32 {
-            self.bytes.extend_from_slice(&(self.pending as u32).to_le_bytes());
+            self.bytes
+                .extend_from_slice(&(self.pending as u32).to_le_bytes());
             (self.pending, self.count) = (self.pending >> 32, self.count - 32);
         }
     }
@@ -67,6 +70,7 @@ impl<'a> BitWriter<'a> {
 
 impl Drop for BitWriter<'_> {
     fn drop(&mut self) {
-        self.bytes.extend_from_slice(&self.pending.to_le_bytes()[..self.count.div_ceil(8)]);
+        self.bytes
+            .extend_from_slice(&self.pending.to_le_bytes()[..self.count.div_ceil(8)]);
     }
 }

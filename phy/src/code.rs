@@ -12,7 +12,12 @@ pub(crate) enum CodeRate {
 }
 
 impl CodeRate {
-    pub(crate) const ALL: [Self; 4] = [Self::Half, Self::TwoThirds, Self::ThreeQuarters, Self::FiveSixths];
+    pub(crate) const ALL: [Self; 4] = [
+        Self::Half,
+        Self::TwoThirds,
+        Self::ThreeQuarters,
+        Self::FiveSixths,
+    ];
 
     /// The data bits for which one more coded bit is sent.
     pub(crate) const fn period(self) -> usize {

@@ -50,8 +50,8 @@ pub use rate::{MAX_PSDU_LEN, Rate};
 pub use rx::{CarrierSense, Constellation, CsiMatrix, Receiver, ReceiverConfig, RxEvent, RxFrame};
 pub use scrambler::ScramblerSeed;
 pub use service::{
-    Coding, GuardInterval, Indication, LossCause, Mcs, Measurements, Preamble, RxPpdu, RxVector, TxError, TxRequest,
-    TxVector,
+    Coding, GuardInterval, Indication, LossCause, Mcs, Measurements, Preamble, RxPpdu, RxVector,
+    TxError, TxRequest, TxVector,
 };
 pub use simd::{InstructionSet, UnknownInstructionSet};
 pub use timing::PhyTiming;

@@ -113,7 +113,8 @@ pub(crate) const fn columns_with(bits: usize, row: usize, bit: usize) -> u16 {
     let every_nth: u16 = match bits {
         1 => 0xffff,
         2 => 0x5555,
-        _ => 0x9249,
+        3 => 0x9249,
+        _ => 0x1111,
     };
     every_nth << ((row + bits - bit) % bits)
 }

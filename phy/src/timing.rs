@@ -57,12 +57,14 @@ impl PhyTiming {
 
     /// The preamble and the SIGNAL symbol.
     pub const fn header_duration(self) -> Duration {
-        self.bandwidth.duration_of(HEADER_SAMPLES * self.bandwidth.halves())
+        self.bandwidth
+            .duration_of(HEADER_SAMPLES * self.bandwidth.halves())
     }
 
     /// How long a frame's waveform lasts, without the signal extension.
     pub const fn ppdu_duration(self, rate: Rate, psdu_len: usize) -> Duration {
-        self.bandwidth.duration_of(rate.ppdu_samples(psdu_len) * self.bandwidth.halves())
+        self.bandwidth
+            .duration_of(rate.ppdu_samples(psdu_len) * self.bandwidth.halves())
     }
 
     /// TXTIME: how long a frame holds the medium, signal extension included (17.4.3, 19.8.3.1).
@@ -88,7 +90,10 @@ impl PhyTiming {
 
     /// Whether the channel has the rates of 802.11b too, as one of 802.11g does.
     pub const fn has_dsss(self) -> bool {
-        matches!((self.band, self.bandwidth), (Band::Ghz2_4, Bandwidth::Mhz20))
+        matches!(
+            (self.band, self.bandwidth),
+            (Band::Ghz2_4, Bandwidth::Mhz20)
+        )
     }
 
     const fn micros_by_width(self, [full, half, quarter]: [u64; 3]) -> Duration {

@@ -3,7 +3,9 @@
 //! Numbers and hex are written by hand: a short frame is decoded in less time than `write!` takes
 //! to format its measurements.
 
-use softmesh_phy::{Channel, Sample};
+use std::io::Write;
+
+use softmesh_phy::{Bandwidth, Channel, Coding, Format, GuardInterval, Preamble, Sample};
 
 use crate::describe;
 use crate::scan::Frame;
@@ -16,6 +18,8 @@ pub struct Line<'a> {
     pub psdu: &'a [u8],
     /// Empty unless it is wanted.
     pub csi: &'a [Sample],
+    /// The same for 802.11n and ac in full: see [`Batch::csi_matrix`](crate::scan::Batch::csi_matrix).
+    pub csi_matrix: &'a [Sample],
     /// Where the frame starts in the recording.
     pub sample: u64,
     /// The same as a time.
@@ -51,6 +55,7 @@ pub fn json(line: &Line<'_>, out: &mut Vec<u8>) {
         out.extend(key.as_bytes());
         fixed(value.into(), 1, 0, out);
     }
+    scheme(frame, out);
     if let Some(channel) = line.channel {
         out.extend(b", \"channel\": ");
         fixed(channel.number().into(), 0, 0, out);
@@ -63,7 +68,54 @@ pub fn json(line: &Line<'_>, out: &mut Vec<u8>) {
         out.extend(b", \"csi\": ");
         gains(line.csi, out);
     }
-    out.extend(b"}\n");
+    let subcarriers = if frame.tx.bandwidth == Bandwidth::Mhz40 {
+        114
+    } else {
+        56
+    };
+    let streams = frame.tx.mcs.streams() << u8::from(frame.tx.stbc);
+    for (index, path) in line.csi_matrix.chunks(subcarriers).enumerate() {
+        out.extend(match (index, index % streams) {
+            (0, _) => &b", \"csi_matrix\": [["[..],
+            (_, 0) => b"], [",
+            (_, _) => b", ",
+        });
+        gains(path, out);
+    }
+    out.extend(if line.csi_matrix.is_empty() {
+        &b"}\n"[..]
+    } else {
+        b"]]}\n"
+    });
+}
+
+/// The fields that say how a frame was sent.
+fn scheme(frame: &Frame, out: &mut Vec<u8>) {
+    let (tx, mut digits) = (frame.tx, itoa::Buffer::new());
+    for part in [", \"phy\": \"", tx.format().name(), "\""] {
+        out.extend(part.as_bytes());
+    }
+    let mut field = |key: &str, value: &str| {
+        [", \"", key, "\": ", value]
+            .iter()
+            .for_each(|it| out.extend(it.as_bytes()))
+    };
+    let word = |is_set| if is_set { "true" } else { "false" };
+    if tx.format() == Format::Dsss {
+        field("short_preamble", word(tx.preamble == Preamble::Short));
+    }
+    if let Some(mcs) = tx.mcs.number() {
+        field("mcs", digits.format(mcs));
+        field("streams", digits.format(tx.mcs.streams()));
+        field("bandwidth_mhz", digits.format(tx.bandwidth.mhz()));
+        field("short_gi", word(tx.guard_interval == GuardInterval::Short));
+        field("ldpc", word(tx.coding == Coding::Ldpc));
+        field("stbc", word(tx.stbc));
+        field("greenfield", word(tx.preamble == Preamble::Greenfield));
+    }
+    if let Some(subframe) = frame.subframe {
+        field("subframe", digits.format(subframe.index));
+    }
 }
 
 /// Appends a line for people to read.
@@ -109,6 +161,12 @@ pub fn readable(line: &Line<'_>, out: &mut Vec<u8>) {
     } else {
         out.extend(b"bad FCS");
     }
+    // Writing to a `Vec` cannot fail.
+    let _ = match frame.tx.format() {
+        Format::Ofdm => Ok(()),
+        Format::Dsss => write!(out, "  [DSSS {}]", frame.tx),
+        _ => write!(out, "  [{}]", frame.tx),
+    };
     if !line.csi.is_empty() {
         out.extend(b"  CSI ");
         gains(line.csi, out);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use softmesh_phy::iq::{Baseband, Info, Recording, Tuning, TuningError};
-use softmesh_phy::{Band, Bandwidth, Channel, Rate};
+use softmesh_phy::{Band, Bandwidth, Channel, GuardInterval, TxVector};
 
 /// The slowest OFDM clock.
 pub const LOWEST_CLOCK_HZ: f64 = 100e3;
@@ -44,6 +44,8 @@ pub struct Request {
     /// The OFDM clock, which is also the channel's width. The default is 20 MHz, or the rate of a
     /// slower recording.
     pub clock_hz: Option<f64>,
+    /// Whether a width of 40 MHz is that of 802.11n and ac, and not 802.11a at twice its clock.
+    pub is_bonded: bool,
     /// The recording's centre.
     pub center_hz: Option<f64>,
     /// The channels.
@@ -81,6 +83,7 @@ pub struct Plan {
     pub spots: Vec<Spot>,
     /// The centre of each capture.
     centers_hz: Arc<[Option<f64>]>,
+    bandwidth: Bandwidth,
 }
 
 impl Plan {
@@ -108,6 +111,10 @@ impl Plan {
             clock_hz,
             spots: Vec::new(),
             centers_hz: centers_hz.map(center).collect(),
+            bandwidth: match request.is_bonded && clock_hz == Bandwidth::Mhz40.sample_rate_hz() {
+                true => Bandwidth::Mhz40,
+                false => standard_width(clock_hz),
+            },
         };
         plan.spots = match &request.channels {
             Channels::Center => vec![Spot::Offset(0.0)],
@@ -150,6 +157,9 @@ impl Plan {
         // At 5 GHz, channels of 20 MHz do not overlap (Annex J).
         let is_usual = |channel: &Channel| match channel.number() {
             _ if channel.band() == Band::Ghz2_4 || self.clock_hz < 20e6 => true,
+            number if self.bandwidth == Bandwidth::Mhz40 => {
+                number % 8 == 6 + u8::from(number > 144)
+            }
             number @ 149..=177 => number % 4 == 1,
             number => number % 4 == 0 && !(145..=179).contains(&number),
         };
@@ -160,7 +170,12 @@ impl Plan {
 
     /// How far from the centre a channel's subcarriers still fit.
     pub(crate) fn limit_hz(&self) -> f64 {
-        self.sample_rate_hz / 2.0 - 26.5 / 64.0 * self.clock_hz
+        let occupied = if self.bandwidth == Bandwidth::Mhz40 {
+            58.5 / 128.0
+        } else {
+            26.5 / 64.0
+        };
+        self.sample_rate_hz / 2.0 - occupied * self.clock_hz
     }
 
     fn reaches(&self, spot: Spot) -> bool {
@@ -187,7 +202,7 @@ impl Plan {
 
     /// The width of the standard that has this clock, or else 20 MHz.
     pub fn bandwidth(&self) -> Bandwidth {
-        standard_width(self.clock_hz)
+        self.bandwidth
     }
 
     /// The clock over that of [`Self::bandwidth`].
@@ -195,9 +210,14 @@ impl Plan {
         self.clock_hz / self.bandwidth().sample_rate_hz()
     }
 
-    /// What `rate` carries at this clock, in Mb/s.
-    pub fn rate_mbps(&self, rate: Rate) -> f64 {
-        f64::from(rate.mbps()) * self.clock_hz / 20e6
+    /// What `vector` carries at this clock, in Mb/s. The endless fractions of the short guard
+    /// interval are rounded, as in the standard's tables.
+    pub fn rate_mbps(&self, vector: TxVector) -> f64 {
+        let mbps = match vector.guard_interval {
+            GuardInterval::Long => vector.mbps(),
+            _ => (10.0 * vector.mbps()).round() / 10.0,
+        };
+        mbps * self.clock_hz / self.bandwidth.sample_rate_hz()
     }
 
     /// The sample of the recording that is nearest to a sample of a channel.
@@ -262,7 +282,7 @@ pub fn channel_at(hz: f64) -> Option<Channel> {
         .filter(|it| it.center_mhz() == mhz)
 }
 
-pub(crate) fn standard_width(clock_hz: f64) -> Bandwidth {
+fn standard_width(clock_hz: f64) -> Bandwidth {
     let standard = Bandwidth::from_mhz((clock_hz / 1e6) as u32);
     standard
         .filter(|it| it.sample_rate_hz() == clock_hz)
@@ -292,6 +312,7 @@ mod tests {
                 clock_hz: Some(clock_hz),
                 center_hz: Some(center_hz),
                 channels: Channels::All,
+                is_bonded: true,
             };
             let plan = Plan::unrecorded(&request).unwrap();
             let number = |index| {
@@ -305,6 +326,7 @@ mod tests {
         assert_eq!(numbers(2440e6, 25e6, 20e6), [6, 7]);
         assert_eq!(numbers(5210e6, 80e6, 20e6), [36, 40, 44, 48]);
         assert_eq!(numbers(5735e6, 80e6, 20e6), [144, 149, 153]);
+        assert_eq!(numbers(5210e6, 80e6, 40e6), [38, 46]);
         assert_eq!(numbers(5890e6, 20e6, 10e6), [177, 178, 179]);
     }
 }

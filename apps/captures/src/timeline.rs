@@ -84,9 +84,10 @@ impl Timeline {
             frame,
             psdu,
             csi,
+            csi_matrix: &[],
             sample: place.sample,
             seconds: place.sample as f64 / self.plan.sample_rate_hz,
-            rate_mbps: self.plan.rate_mbps(frame.rate),
+            rate_mbps: self.plan.rate_mbps(frame.tx),
             channel: place.frequency_hz.and_then(channel_at),
             offset_hz: (self.plan.spots.len() > 1).then_some(place.offset_hz),
         }
@@ -97,8 +98,8 @@ impl Timeline {
         let place = self.place(frame);
         Record {
             start: place.time,
-            rate: frame.rate,
-            bandwidth: self.plan.bandwidth(),
+            vector: frame.tx,
+            subframe: frame.subframe,
             center_mhz: place.frequency_hz.map(|hz| (hz / 1e6).round() as u32),
             fcs_ok: frame.fcs_ok,
             psdu,

@@ -356,7 +356,7 @@ impl<O: Observer> Driver<O> {
     fn sight(&mut self, index: usize, start: Instant, vector: TxVector, psdu: &[u8]) {
         let sighting = Sighting {
             start: samples_in(start - Instant::ZERO, self.bandwidth),
-            rate: vector.mcs.reference_rate(),
+            vector,
             center_mhz: self.ports[index].center_mhz,
         };
         self.observer.frame(sighting, psdu);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softmesh_mac::Key;
 use softmesh_mesh::StationEvent;
-use softmesh_phy::Rate;
+use softmesh_phy::TxVector;
 use softmesh_radio::{RadioInfo, SampleTap};
 
 /// Is told what a node does. Calls come on the station's thread, so they must not wait for a disk.
@@ -48,7 +48,7 @@ pub struct Sighting {
     /// The position of its preamble on the medium's clock.
     pub start: u64,
     /// The rate of the PSDU.
-    pub rate: Rate,
+    pub vector: TxVector,
     /// The channel's centre.
     pub center_mhz: u32,
 }

@@ -20,7 +20,7 @@ pub(crate) struct SignalArgs {
     #[arg(long, value_name = "HZ", value_parser = positive_hertz)]
     pub(crate) sample_rate: Option<f64>,
 
-    /// Channel width in MHz: 20, 10, 5, or any other from 0.1 up [default: 20, or the rate of a
+    /// Channel width in MHz: 40, 20, 10, 5, or any other from 0.1 up [default: 20, or the rate of a
     /// slower recording]
     #[arg(long, value_name = "MHZ", value_parser = width)]
     bandwidth: Option<f64>,
@@ -53,6 +53,7 @@ impl SignalArgs {
         let mut request = Request::default();
         request.sample_rate_hz = self.sample_rate;
         request.clock_hz = self.bandwidth.or(self.clock);
+        request.is_bonded = self.bandwidth.is_some();
         request.center_hz = self.center_frequency;
         request.channels = listed.or(self.channel.clone()).unwrap_or_default();
         request
@@ -115,9 +116,9 @@ fn width(text: &str) -> Result<f64, String> {
     } else {
         text.to_owned()
     })? {
-        40e6 | 80e6 | 160e6 => Err(
-            "802.11n and ac are not decoded, so channels are 20, 10 or 5 \
-            MHz wide; for OFDM that is clocked so fast, use --clock"
+        80e6 | 160e6 => Err(
+            "frames of 80 and 160 MHz are not decoded, so channels are 40, 20, 10 or 5 MHz wide; any \
+            20 MHz of such a frame is enough to name it. For OFDM that is clocked so fast, use --clock"
                 .to_owned(),
         ),
         hz => Ok(hz),

@@ -83,9 +83,13 @@ impl Header {
                 let is_extended = rate == DsssRate::Mbps11 && service & LENGTH_EXTENSION != 0;
                 let length = (micros * usize::from(signal) / 80).checked_sub(is_extended.into())?;
                 let psdu = Some((rate, length));
-                (1..=MAX_PSDU_LEN).contains(&length).then_some(Self { micros, psdu })
+                (1..=MAX_PSDU_LEN)
+                    .contains(&length)
+                    .then_some(Self { micros, psdu })
             }
-            _ => [0x1e, 0x21, 0x37, 0x6e, 0xdc].contains(&signal).then_some(Self { micros, psdu: None }),
+            _ => [0x1e, 0x21, 0x37, 0x6e, 0xdc]
+                .contains(&signal)
+                .then_some(Self { micros, psdu: None }),
         }
     }
 }

@@ -70,7 +70,8 @@ impl Coder {
         for (byte, symbols) in bytes.iter_mut().zip(symbols.as_chunks::<PER_BYTE>().0) {
             let mut scrambled = 0;
             for (i, &symbol) in symbols.iter().enumerate() {
-                scrambled |= bits(symbol.wrapping_sub(coder.phase), odd, symbol) << (8 / PER_BYTE * i);
+                scrambled |=
+                    bits(symbol.wrapping_sub(coder.phase), odd, symbol) << (8 / PER_BYTE * i);
                 (coder.phase, odd) = (symbol & 3, odd ^ 2);
             }
             let both = u64::from(u16::from_le_bytes([coder.scrambled, scrambled]));
@@ -89,7 +90,16 @@ pub(crate) const fn descrambled(bits: u64) -> u64 {
 /// The eight chips of a CCK symbol, in quarter turns.
 pub(crate) const fn cck_chips(symbol: u8) -> [u8; 8] {
     let [a, b, c, d] = [symbol & 3, symbol >> 2 & 3, symbol >> 4 & 3, symbol >> 6];
-    [a + b + c + d, a + c + d, a + b + d, a + d + 2, a + b + c, a + c, a + b + 2, a]
+    [
+        a + b + c + d,
+        a + c + d,
+        a + b + d,
+        a + d + 2,
+        a + b + c,
+        a + c,
+        a + b + 2,
+        a,
+    ]
 }
 
 #[inline(always)]

@@ -21,7 +21,8 @@ impl Interleaver {
     pub(crate) fn places(&mut self, mode: &Mode) -> &[u16] {
         if self.mode.replace(*mode) != Some(*mode) {
             self.places.clear();
-            self.places.extend((0..mode.coded_bits() as u32).map(|bit| place(mode, bit)));
+            self.places
+                .extend((0..mode.coded_bits() as u32).map(|bit| place(mode, bit)));
         }
         &self.places
     }
@@ -29,12 +30,18 @@ impl Interleaver {
 
 fn place(mode: &Mode, coded_bit: u32) -> u16 {
     let tones = mode.width.tones();
-    let [bits, axis, streams, count] =
-        [mode.scheme.bits, mode.scheme.axis_bits(), mode.streams, tones.data.len()].map(|it| it as u32);
-    let (columns, rotation, distance) = match mode.width {
-        Width::Legacy => (16, 0, 1),
-        Width::Mhz20 => (13, 11, 4),
-        Width::Mhz40 => (18, 29, 6),
+    let [bits, axis, streams, count] = [
+        mode.scheme.bits,
+        mode.scheme.axis_bits(),
+        mode.streams,
+        tones.data.len(),
+    ]
+    .map(|it| it as u32);
+    let columns = mode.width.columns() as u32;
+    let (rotation, distance) = if mode.width == Width::Mhz40 {
+        (29, 6)
+    } else {
+        (11, 4)
     };
     let stream = coded_bit / axis % streams;
     let mut bit = coded_bit / (axis * streams) * axis + coded_bit % axis;

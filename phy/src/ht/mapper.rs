@@ -18,12 +18,16 @@ pub(crate) fn map<I: Isa>(
     let mut ones = [[0u16; PLANE / LANES]; PLANES];
     for (index, &place) in places.iter().enumerate() {
         let place = usize::from(place) % (PLANES * PLANE);
-        ones.as_flattened_mut()[place / LANES] |= u16::from(bit(coded, first + index)) << (place % LANES);
+        ones.as_flattened_mut()[place / LANES] |=
+            u16::from(bit(coded, first + index)) << (place % LANES);
     }
     let tones = mode.width.tones();
     for (vector, points) in points.iter_mut().enumerate() {
         let mut axes = [isa.splat(0.0); 2];
-        for (level, planes) in axes.iter_mut().zip(ones[..mode.scheme.bits].chunks(mode.scheme.axis_bits())) {
+        for (level, planes) in axes
+            .iter_mut()
+            .zip(ones[..mode.scheme.bits].chunks(mode.scheme.axis_bits()))
+        {
             // Each bit of a Gray code mirrors the levels of the bits after it.
             for (power, plane) in planes.iter().rev().enumerate() {
                 let centre = isa.splat((1 << power) as f32);
@@ -31,6 +35,8 @@ pub(crate) fn map<I: Isa>(
             }
         }
         let [re, im] = axes;
-        *points = Complexes::<I> { re, im }.scale(isa.load(&tones.has_data[vector % tones.rows])).pack();
+        *points = Complexes::<I> { re, im }
+            .scale(isa.load(&tones.has_data[vector % tones.rows]))
+            .pack();
     }
 }

@@ -14,4 +14,4 @@ mod tones;
 
 pub(crate) use interleaver::{Interleaver, PLANE, PLANES};
 pub(crate) use mode::{DataField, Kind, Mode, Scheme};
-pub(crate) use tones::{MAX_PILOTS, MAX_ROWS, Tones, Width};
+pub(crate) use tones::{MAX_GROUPS, MAX_PILOTS, MAX_ROWS, Tones, Width};

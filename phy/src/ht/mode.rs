@@ -123,7 +123,8 @@ impl Mode {
 
     /// Whether a symbol holds whole data bits, as all schemes of the standard do.
     pub(crate) const fn exists(&self) -> bool {
-        self.coded_bits().is_multiple_of(self.scheme.code_rate.period() + 1)
+        self.coded_bits()
+            .is_multiple_of(self.scheme.code_rate.period() + 1)
     }
 
     pub(crate) const fn guard_samples(&self) -> usize {
@@ -149,10 +150,16 @@ impl Mode {
     /// From the start of the PPDU to that of the DATA field.
     pub(crate) const fn data_start(&self) -> usize {
         const fn symbols(streams: usize) -> usize {
-            if streams < 2 { streams } else { streams.next_multiple_of(2) }
+            if streams < 2 {
+                streams
+            } else {
+                streams.next_multiple_of(2)
+            }
         }
         let signal_b = matches!(self.kind, Kind::Vht) as usize;
-        self.training_start(symbols(self.space_time_streams) + symbols(self.extension_streams) + signal_b)
+        self.training_start(
+            symbols(self.space_time_streams) + symbols(self.extension_streams) + signal_b,
+        )
     }
 
     /// From the start of the PPDU to the end of `symbols` data symbols.
@@ -201,7 +208,11 @@ impl Mode {
             (_, _) => b"+--+",
         };
         let turn = if self.kind == Kind::Legacy { 0 } else { symbol };
-        if pattern[(pilot + turn) % pattern.len()] == b'+' { 1.0 } else { -1.0 }
+        if pattern[(pilot + turn) % pattern.len()] == b'+' {
+            1.0
+        } else {
+            -1.0
+        }
     }
 
     /// The sign that all pilots of data symbol `symbol` share.

@@ -1,16 +1,15 @@
 //! A layered min-sum decoder. The checks of one row of blocks are the lanes of its vectors.
 //!
-//! The loops run over arrays of 32 integers, which the compiler turns into one AVX-512 register,
-//! or two of AVX2. Here a belief is positive for a zero.
+//! Here a belief is positive for a zero.
+
+use bytemuck::cast;
 
 use super::Framing;
 use super::framing::Word;
+use super::lanes::{Kernel, Lanes, WIDTH, splat};
 use super::matrices::{Block, COLUMNS, rows};
 use crate::bits::BitWriter;
-use crate::simd::{Isa, LANES, outlined};
-
-const WIDTH: usize = 32;
-type Lanes = [i16; WIDTH];
+use crate::simd::{Isa, LANES, Simd, outlined};
 
 /// Vectors in the largest block, of 81 bits.
 const MAX_VECTORS: usize = 3;
@@ -83,11 +82,17 @@ impl Decoder {
         state.size = framing.length / COLUMNS;
         let rows = rows(state.size, framing.code_rate);
         let (mut out, mut is_whole) = (BitWriter::new(data), true);
-        let mut signs = [0; 1944 + 2 * LANES];
+        let mut signs = [0; 1944 + MAX_VECTORS * WIDTH];
         for word in framing.words() {
             if is_whole || persists {
                 outlined!(isa, state.load(&soft[..word.sent()], word, framing));
-                is_whole &= state.converge(isa, rows);
+                is_whole &= match isa.simd() {
+                    Simd::Portable(isa) => outlined!(isa, state.converge(isa, rows)),
+                    #[cfg(target_arch = "x86_64")]
+                    Simd::Avx2(isa) => outlined!(isa, state.converge(isa, rows)),
+                    #[cfg(target_arch = "x86_64")]
+                    Simd::Avx512(isa) => outlined!(isa, state.converge(isa, rows)),
+                };
                 outlined!(isa, state.signs(&mut signs));
                 push_signs(isa, &signs, word.data, &mut out);
             } else {
@@ -134,10 +139,10 @@ impl State {
     }
 
     #[inline(always)]
-    fn converge<I: Isa>(&mut self, isa: I, rows: &[Vec<Block>]) -> bool {
+    fn converge<K: Kernel>(&mut self, kernel: K, rows: &[Vec<Block>]) -> bool {
         let (mut fewest, mut fewest_at) = (u32::MAX, 0);
         for iteration in 0..=MAX_ITERATIONS {
-            let failed = outlined!(isa, self.failed_checks(rows));
+            let failed = self.failed_checks(kernel, rows);
             if failed == 0 {
                 return true;
             } else if failed < fewest {
@@ -150,71 +155,82 @@ impl State {
             }
             let mut first = 0;
             for row in rows {
-                outlined!(isa, self.update(row, first));
+                self.update(kernel, row, first);
                 first += row.len();
             }
         }
         false
     }
 
-    /// The beliefs that the checks of `block` see, from lane `WIDTH * vector` on.
+    /// The beliefs in the order in which the checks of `block` see them.
     #[inline(always)]
-    fn seen_by(&self, block: Block, vector: usize) -> Lanes {
+    fn seen_by(&self, block: Block) -> &[Lanes; MAX_VECTORS] {
         let ahead = block.shift.wrapping_sub(self.rotations[block.column]);
-        let first = ahead.min(ahead.wrapping_add(self.size)) + WIDTH * vector;
-        self.beliefs[block.column][first..][..WIDTH].as_chunks().0[0]
+        let first = ahead.min(ahead.wrapping_add(self.size));
+        &self.beliefs[block.column][first..][..MAX_VECTORS * WIDTH]
+            .as_chunks()
+            .0
+            .as_chunks()
+            .0[0]
     }
 
     #[inline(always)]
-    fn failed_checks(&self, rows: &[Vec<Block>]) -> u32 {
-        let mut failed = 0;
-        for vector in 0..self.size.div_ceil(WIDTH) {
-            let mut counts = [0i16; WIDTH];
-            for row in rows {
-                let mut parities = [0; WIDTH];
-                for &block in row {
-                    parities = each(parities, self.seen_by(block, vector), |a, b| a ^ b);
+    fn failed_checks<K: Kernel>(&self, k: K, rows: &[Vec<Block>]) -> u32 {
+        let mut counts = [splat::<K>(0); MAX_VECTORS];
+        for row in rows {
+            let mut parities = [splat::<K>(0); MAX_VECTORS];
+            for &block in row {
+                for (parities, &beliefs) in parities.iter_mut().zip(self.seen_by(block)) {
+                    *parities = k.xor(*parities, cast(beliefs));
                 }
-                counts = each(counts, parities, |count, parity| count.wrapping_sub(parity >> 15));
             }
-            let used = &counts[..WIDTH.min(self.size - WIDTH * vector)];
-            failed += used.iter().map(|&count| count as u32).sum::<u32>();
+            for (counts, parities) in counts.iter_mut().zip(parities) {
+                *counts = k.sub(*counts, k.sign(parities));
+            }
         }
-        failed
+        let counts: &[u16] = bytemuck::cast_slice(&counts);
+        counts[..self.size]
+            .iter()
+            .fold(0, |sum, &count| u16::wrapping_add(sum, count))
+            .into()
     }
 
     /// Lets each check of `row` tell its bits what the others imply. Its messages start at `first`.
     #[inline(always)]
-    fn update(&mut self, row: &[Block], first: usize) {
-        let vectors = self.size.div_ceil(WIDTH).min(MAX_VECTORS);
-        for vector in 0..vectors {
-            let (mut least, mut second) = ([MAX_MESSAGE; WIDTH], [MAX_MESSAGE; WIDTH]);
-            let mut parities = [0; WIDTH];
-            for (i, &block) in row.iter().enumerate() {
-                let message = self.messages[first + i][vector];
-                let other = each(self.seen_by(block, vector), message, i16::saturating_sub);
-                let size = each(other, other, |it, _| it.max(-i16::MAX).wrapping_abs());
-                second = each(second, each(least, size, i16::max), i16::min);
-                least = each(least, size, i16::min);
-                parities = each(parities, other, |a, b| a ^ b);
-                self.others[i][vector] = other;
-            }
-            // The least overstates what the others imply, and 13/16 of it is about right.
-            let scaled = |it: i16, _| it.wrapping_mul(13) >> 4;
-            let (usual, own) = (each(least, least, scaled), each(second, second, scaled));
-            let messages = &mut self.messages[first..][..row.len()];
-            for (others, messages) in self.others.iter_mut().zip(messages) {
-                let (other, mut message) = (others[vector], [0; WIDTH]);
-                for lane in 0..WIDTH {
-                    let is_least = other[lane].wrapping_abs() == least[lane];
-                    let size = if is_least { own[lane] } else { usual[lane] };
-                    let sign = (other[lane] ^ parities[lane]) >> 15;
-                    message[lane] = (size ^ sign).wrapping_sub(sign);
-                }
-                (others[vector], messages[vector]) = (each(other, message, i16::saturating_add), message);
+    fn update<K: Kernel>(&mut self, k: K, row: &[Block], first: usize) {
+        let (zero, most) = (splat::<K>(0), splat::<K>(MAX_MESSAGE));
+        let (mut least, mut second, mut parities) = (
+            [most; MAX_VECTORS],
+            [most; MAX_VECTORS],
+            [zero; MAX_VECTORS],
+        );
+        for (i, &block) in row.iter().enumerate() {
+            let (beliefs, messages) = (*self.seen_by(block), &self.messages[first + i]);
+            for v in 0..MAX_VECTORS {
+                let other = k.sub(cast(beliefs[v]), cast(messages[v]));
+                let size = k.max(other, k.sub(zero, other));
+                second[v] = k.min(second[v], k.max(least[v], size));
+                (least[v], parities[v]) = (k.min(least[v], size), k.xor(parities[v], other));
+                self.others[i][v] = cast(other);
             }
         }
-        for (block, updated) in row.iter().zip(&self.others) {
+        for ((block, others), messages) in row
+            .iter()
+            .zip(&self.others)
+            .zip(&mut self.messages[first..])
+        {
+            let mut updated = *others;
+            for v in 0..MAX_VECTORS {
+                let other = cast(others[v]);
+                // The least of the others: the second for the bit that is itself the least.
+                let own = k.min(k.max(other, k.sub(zero, other)), second[v]);
+                let size = k.sub(k.add(least[v], second[v]), own);
+                // That overstates what they imply, and 13/16 of it is about right.
+                let size = k.sub(size, k.scale(size, splat::<K>(3 << 12)));
+                let sign = k.sign(k.xor(other, parities[v]));
+                let message = k.sub(k.xor(size, sign), sign);
+                (updated[v], messages[v]) = (cast(k.add(other, message)), cast(message));
+            }
             let (beliefs, updated) = (&mut self.beliefs[block.column], updated.as_flattened());
             beliefs[..updated.len()].copy_from_slice(updated);
             beliefs[self.size..][..updated.len()].copy_from_slice(updated);
@@ -226,21 +242,11 @@ impl State {
     #[inline(always)]
     fn signs(&self, signs: &mut [i8]) {
         for column in 0..COLUMNS {
-            for vector in 0..self.size.div_ceil(WIDTH) {
-                let beliefs = self.seen_by(Block { column, shift: 0 }, vector);
-                let out = &mut signs[column * self.size + WIDTH * vector..][..WIDTH];
-                for (sign, belief) in out.iter_mut().zip(beliefs) {
-                    *sign = !(belief >> 8) as i8;
-                }
+            let beliefs = self.seen_by(Block { column, shift: 0 }).as_flattened();
+            let out = &mut signs[column * self.size..][..beliefs.len()];
+            for (sign, belief) in out.iter_mut().zip(beliefs) {
+                *sign = !(belief >> 8) as i8;
             }
         }
     }
-}
-
-#[inline(always)]
-fn each(mut a: Lanes, b: Lanes, operation: impl Fn(i16, i16) -> i16) -> Lanes {
-    for lane in 0..WIDTH {
-        a[lane] = operation(a[lane], b[lane]);
-    }
-    a
 }

@@ -33,7 +33,10 @@ pub(crate) fn encode(data: &[u8], framing: &Framing, coded: &mut Vec<u8>) {
 
         let mut left = word.sent();
         while left > 0 {
-            for (columns, count) in [(&columns[..], word.data), (&columns[first_parity..], word.parity)] {
+            for (columns, count) in [
+                (&columns[..], word.data),
+                (&columns[first_parity..], word.parity),
+            ] {
                 let count = count.min(left);
                 for first in (0..count).step_by(27) {
                     let bits = columns[first / size] >> (first % size);

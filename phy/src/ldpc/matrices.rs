@@ -33,10 +33,12 @@ fn expand(table: &str) -> Vec<Vec<Block>> {
             (row > 0).then_some((first + row, 0)),
             (row < last).then_some((first + row + 1, 0)),
         ];
-        (data.enumerate().filter_map(|(column, shift)| Some((column, shift?))))
-            .chain(parity.into_iter().flatten())
-            .map(|(column, shift)| Block { column, shift })
-            .collect()
+        (data
+            .enumerate()
+            .filter_map(|(column, shift)| Some((column, shift?))))
+        .chain(parity.into_iter().flatten())
+        .map(|(column, shift)| Block { column, shift })
+        .collect()
     };
     table.lines().enumerate().map(blocks).collect()
 }

@@ -3,6 +3,7 @@
 mod decoder;
 mod encoder;
 mod framing;
+mod lanes;
 mod matrices;
 
 pub(crate) use decoder::{Decoder, read_data};

@@ -61,7 +61,11 @@ impl Antennas {
     /// The streams of 20 MHz: at most [`MAX_BRANCHES`].
     #[inline(always)]
     pub(super) fn branches(&self) -> &[History] {
-        if self.is_wide() { &self.halves } else { &self.inputs }
+        if self.is_wide() {
+            &self.halves
+        } else {
+            &self.inputs
+        }
     }
 
     /// The branches together.
@@ -83,7 +87,10 @@ impl Antennas {
 
     /// What is weaker than this may be the rounding error of subtracting spurs.
     pub(super) fn floor(&self) -> f32 {
-        self.spurs.iter().map(SpurCanceller::floor).fold(0.0, f32::max)
+        self.spurs
+            .iter()
+            .map(SpurCanceller::floor)
+            .fold(0.0, f32::max)
     }
 
     /// Whether any sample before `end` has come since the last gap.
@@ -93,13 +100,20 @@ impl Antennas {
 
     /// Stores the blocks in `range` of each input at `position`. They lie within one group.
     #[inline(always)]
-    pub(super) fn store<I: Isa>(&mut self, isa: I, position: i64, inputs: &[&[[Sample; LANES]]], range: Range<usize>) {
+    pub(super) fn store<I: Isa>(
+        &mut self,
+        isa: I,
+        position: i64,
+        inputs: &[&[[Sample; LANES]]],
+        range: Range<usize>,
+    ) {
         for ((history, spurs), input) in self.inputs.iter_mut().zip(&mut self.spurs).zip(inputs) {
             let blocks = &input[range.clone()];
             if spurs.is_active() {
                 outlined!(
                     isa,
-                    for (block, position) in blocks.iter().zip((0..).map(|i| position + BLOCK * i)) {
+                    for (block, position) in blocks.iter().zip((0..).map(|i| position + BLOCK * i))
+                    {
                         spurs.clean(isa, position, History::admit(isa, block), history);
                     }
                 );
@@ -112,7 +126,13 @@ impl Antennas {
 
     /// Stores the block at `position` once the stream has stopped at `end`: what is left, or silence.
     #[inline(always)]
-    pub(super) fn store_last<I: Isa>(&mut self, isa: I, position: i64, end: i64, rest: &[[Sample; LANES]; MAX_BRANCHES]) {
+    pub(super) fn store_last<I: Isa>(
+        &mut self,
+        isa: I,
+        position: i64,
+        end: i64,
+        rest: &[[Sample; LANES]; MAX_BRANCHES],
+    ) {
         for ((history, spurs), rest) in self.inputs.iter_mut().zip(&self.spurs).zip(rest) {
             let mut block = Complexes::zero(isa);
             if position < end {
@@ -132,7 +152,10 @@ impl Antennas {
         if self.combined.is_some() {
             let (lower, upper) = self.halves.split_at_mut(self.splitters.len());
             for (antenna, splitter) in self.splitters.iter_mut().enumerate() {
-                let (phases, halves) = (&self.inputs[2 * antenna..], [&mut lower[antenna], &mut upper[antenna]]);
+                let (phases, halves) = (
+                    &self.inputs[2 * antenna..],
+                    [&mut lower[antenna], &mut upper[antenna]],
+                );
                 outlined!(isa, splitter.split(isa, phases, span.clone(), halves));
             }
             self.turn_to(isa, self.weights, span.start);
@@ -142,7 +165,11 @@ impl Antennas {
     /// Combines the branches with `weights` from `start` on.
     #[inline(always)]
     pub(super) fn turn_to<I: Isa>(&mut self, isa: I, weights: Weights, start: i64) {
-        let branches = if self.halves.is_empty() { &self.inputs } else { &self.halves };
+        let branches = if self.halves.is_empty() {
+            &self.inputs
+        } else {
+            &self.halves
+        };
         self.weights = weights;
         if let Some(combined) = &mut self.combined {
             weights.apply(isa, branches, start..self.stored, combined);
@@ -164,7 +191,12 @@ impl Antennas {
             spurs.skip(isa, gap.start, gap.end);
         }
         self.splitters.fill(Splitter::default());
-        for history in self.inputs.iter_mut().chain(&mut self.halves).chain(&mut self.combined) {
+        for history in self
+            .inputs
+            .iter_mut()
+            .chain(&mut self.halves)
+            .chain(&mut self.combined)
+        {
             for position in blocks(forgotten.clone()) {
                 history.store(position, Complexes::zero(isa));
             }
@@ -173,6 +205,8 @@ impl Antennas {
 
     /// What follows `position` is another stream.
     pub(super) fn forget(&mut self, position: i64) {
-        self.spurs.iter_mut().for_each(|spurs| spurs.forget(position));
+        self.spurs
+            .iter_mut()
+            .for_each(|spurs| spurs.forget(position));
     }
 }

@@ -81,11 +81,21 @@ pub(super) struct Shield(Option<History>);
 impl Shield {
     /// `history`, or a copy of `span` without its impulses. The mean power is `least` or more.
     #[inline(always)]
-    pub(super) fn clean<'a, I: Isa>(&'a mut self, isa: I, history: &'a History, span: Range<i64>, dc: Sample, least: f32) -> &'a History {
+    pub(super) fn clean<'a, I: Isa>(
+        &'a mut self,
+        isa: I,
+        history: &'a History,
+        span: Range<i64>,
+        dc: Sample,
+        least: f32,
+    ) -> &'a History {
         let span = span.start.min(span.end - STRETCH * BLOCK)..span.end;
         let mut peak = isa.splat(0.0);
         for position in span.clone().step_by(LANES) {
-            peak = peak.max((history.load(isa, position.min(span.end - BLOCK)) - Complexes::splat(isa, dc)).power());
+            peak = peak.max(
+                (history.load(isa, position.min(span.end - BLOCK)) - Complexes::splat(isa, dc))
+                    .power(),
+            );
         }
         if peak.largest() <= THRESHOLD * least {
             return history;

@@ -118,7 +118,8 @@ impl ClearChannel {
         } else {
             now
         };
-        (self.loud, self.sensing, self.sensing_dsss, self.held_until) = (false, false, false, self.released);
+        (self.loud, self.sensing, self.sensing_dsss, self.held_until) =
+            (false, false, false, self.released);
         self.poll(now, false)
     }
 

@@ -30,7 +30,11 @@ pub(super) struct Basis {
     count: usize,
 }
 
-static BASIS: LazyLock<Basis> = LazyLock::new(|| Basis::over(&std::array::from_fn::<_, USED_SUBCARRIERS, _>(used_subcarrier)));
+static BASIS: LazyLock<Basis> = LazyLock::new(|| {
+    Basis::over(&std::array::from_fn::<_, USED_SUBCARRIERS, _>(
+        used_subcarrier,
+    ))
+});
 
 impl Basis {
     /// `subcarriers` ascend, and span less than one transform.
@@ -40,11 +44,15 @@ impl Basis {
         let mut polynomials: Vec<Vec<f64>> = Vec::new();
         let mut next = vec![1.0; count];
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        let mut basis = Self { polynomials: [[[0.0; LANES]; 4]; MAX_DEGREES], count };
+        let mut basis = Self {
+            polynomials: [[[0.0; LANES]; 4]; MAX_DEGREES],
+            count,
+        };
         for bins in &mut basis.polynomials[..count] {
             for earlier in &polynomials {
                 let shared = dot(&next, earlier);
-                (next.iter_mut().zip(earlier)).for_each(|(next, earlier)| *next -= shared * earlier);
+                (next.iter_mut().zip(earlier))
+                    .for_each(|(next, earlier)| *next -= shared * earlier);
             }
             let norm = dot(&next, &next).sqrt();
             let polynomial: Vec<f64> = next.iter().map(|value| value / norm).collect();
@@ -60,43 +68,55 @@ impl Basis {
     /// `raw` has errors of the power `noise`, and its paths lie around zero delay. Unless it
     /// `is_smooth`, beamforming may have given it steps, which are no distortion.
     #[inline(always)]
-    pub(super) fn smooth<I: Isa>(&self, isa: I, raw: &Block<I>, noise: f32, is_smooth: bool) -> [Packed; 4] {
+    pub(super) fn smooth<I: Isa>(
+        &self,
+        isa: I,
+        raw: &Block<I>,
+        noise: f32,
+        is_smooth: bool,
+    ) -> [Packed; 4] {
         let basis = &self.polynomials[..self.count];
-            let mut coefficients = [Packed::default(); 4];
-            let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
-            let reach = NEIGHBOURHOOD.len() / 2;
-            for (row, polynomials) in basis.chunks(LANES).enumerate() {
-                let projected = project(isa, raw, polynomials);
-                coefficients[row] = projected.pack();
-                powers[reach + row * LANES..][..LANES]
-                    .copy_from_slice(&projected.power().to_array());
-            }
-            let distortion = powers[reach + self.count - DISTORTION_DEGREES..][..DISTORTION_DEGREES].iter().sum::<f32>() / DISTORTION_DEGREES as f32;
-            let noise = isa.splat(if is_smooth { noise.max(0.6 * distortion) } else { noise });
+        let mut coefficients = [Packed::default(); 4];
+        let mut powers = [0.0; FFT_SIZE + NEIGHBOURHOOD.len()];
+        let reach = NEIGHBOURHOOD.len() / 2;
+        for (row, polynomials) in basis.chunks(LANES).enumerate() {
+            let projected = project(isa, raw, polynomials);
+            coefficients[row] = projected.pack();
+            powers[reach + row * LANES..][..LANES].copy_from_slice(&projected.power().to_array());
+        }
+        let distortion = powers[reach + self.count - DISTORTION_DEGREES..][..DISTORTION_DEGREES]
+            .iter()
+            .sum::<f32>()
+            / DISTORTION_DEGREES as f32;
+        let noise = isa.splat(if is_smooth {
+            noise.max(0.6 * distortion)
+        } else {
+            noise
+        });
 
-            let mut smooth = [Complexes::zero(isa); 4];
-            for (row, coefficients) in coefficients.iter().enumerate() {
-                let mut power = isa.splat(0.0);
-                for (offset, &weight) in NEIGHBOURHOOD.iter().enumerate() {
-                    power = power + isa.load_at(&powers, row * LANES + offset) * isa.splat(weight);
-                }
-                let wiener = coefficients
-                    .load(isa)
-                    .scale(isa.splat(1.0) - noise / power)
-                    .pack();
-                let mut kept = power.above(noise * isa.splat(SIGNIFICANT));
-                while kept != 0 {
-                    let lane = kept.trailing_zeros() as usize;
-                    kept &= kept - 1;
-                    let Some(polynomial) = basis.get(row * LANES + lane) else {
-                        break;
-                    };
-                    let coefficient = Complexes::splat(isa, wiener.get(lane));
-                    for (sum, values) in smooth.iter_mut().zip(polynomial) {
-                        *sum = *sum + coefficient.scale(isa.load(values));
-                    }
+        let mut smooth = [Complexes::zero(isa); 4];
+        for (row, coefficients) in coefficients.iter().enumerate() {
+            let mut power = isa.splat(0.0);
+            for (offset, &weight) in NEIGHBOURHOOD.iter().enumerate() {
+                power = power + isa.load_at(&powers, row * LANES + offset) * isa.splat(weight);
+            }
+            let wiener = coefficients
+                .load(isa)
+                .scale(isa.splat(1.0) - noise / power)
+                .pack();
+            let mut kept = power.above(noise * isa.splat(SIGNIFICANT));
+            while kept != 0 {
+                let lane = kept.trailing_zeros() as usize;
+                kept &= kept - 1;
+                let Some(polynomial) = basis.get(row * LANES + lane) else {
+                    break;
+                };
+                let coefficient = Complexes::splat(isa, wiener.get(lane));
+                for (sum, values) in smooth.iter_mut().zip(polynomial) {
+                    *sum = *sum + coefficient.scale(isa.load(values));
                 }
             }
+        }
         pack(smooth)
     }
 }

@@ -134,7 +134,10 @@ impl DelayProfile {
         let slack = guard as i64 - extent;
         let (offset, overlap) = match self.least_interfered {
             Some(offset) if guard == GUARD_SAMPLES => (offset, 0),
-            _ if slack < 0 => (self.first + ((1 - slack) / 2).min(MARGIN + 2 * i64::from(shifted)), 0),
+            _ if slack < 0 => (
+                self.first + ((1 - slack) / 2).min(MARGIN + 2 * i64::from(shifted)),
+                0,
+            ),
             _ if snr < NOISE_NO_LONGER_MATTERS => (self.first, slack as usize),
             // Echoes trail more than they lead.
             _ => (self.first - slack / 3, 0),

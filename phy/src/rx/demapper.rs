@@ -60,7 +60,7 @@ fn demap_as<I: Isa, const AXES: usize, const BITS: usize>(
 /// A soft bit is the distance from that bit's nearest decision boundary, and folding the axis about
 /// that boundary gives the next. What is left at the end is the distance from the nearest level.
 #[inline(always)]
-fn demap_axis<I: Isa, const BITS: usize>(
+pub(super) fn demap_axis<I: Isa, const BITS: usize>(
     isa: I,
     mut distance: I::Floats,
     weights: I::Floats,

@@ -175,7 +175,13 @@ impl Demodulator {
         for (symbol, _) in symbols.iter_mut().zip(turned).filter(|it| it.1) {
             symbol.iter_mut().for_each(|points| points.re = points.im);
         }
-        demap(isa, Modulation::Bpsk, &symbols, &self.equalizer.weights, soft);
+        demap(
+            isa,
+            Modulation::Bpsk,
+            &symbols,
+            &self.equalizer.weights,
+            soft,
+        );
     }
 
     #[inline(always)]
@@ -193,7 +199,10 @@ impl Demodulator {
                 .seen_from(isa, self.training.profile.first_strong),
         );
         let to_sample_scale = (USED_SUBCARRIERS as f32).sqrt() / size;
-        let (signal, noise) = ((power - noise_gain * bin_noise / size).max(0.01 * power), bin_noise / size);
+        let (signal, noise) = (
+            (power - noise_gain * bin_noise / size).max(0.01 * power),
+            bin_noise / size,
+        );
         Measurements {
             snr: signal / noise,
             power: signal + noise,

@@ -89,20 +89,18 @@ impl Scan {
         }
         self.correlations = best.pack();
         self.quick = isa.load(&self.quick).max(isa.load(&other.quick)).to_array();
-        self.powers = isa.load(&self.powers).max(isa.load(&other.powers)).to_array();
-        self.periodic |= other.periodic | best.power().above(isa.splat(SEARCH_THRESHOLD.powi(2))) & first_lanes(count);
+        self.powers = isa
+            .load(&self.powers)
+            .max(isa.load(&other.powers))
+            .to_array();
+        self.periodic |= other.periodic
+            | best.power().above(isa.splat(SEARCH_THRESHOLD.powi(2))) & first_lanes(count);
     }
 }
 
 impl Correlator {
     #[inline(always)]
-    fn scan<I: Isa>(
-        &mut self,
-        isa: I,
-        history: &History,
-        position: i64,
-        count: usize,
-    ) -> Scan {
+    fn scan<I: Isa>(&mut self, isa: I, history: &History, position: i64, count: usize) -> Scan {
         let zero = isa.splat(0.0);
         let mut sums = [[zero; 4]; 3];
         let mut previous = without_dc(isa, history, position - BLOCK);
@@ -160,13 +158,18 @@ impl Correlator {
                 .to_array(),
         }
     }
-
 }
 
 impl Detector {
     /// Correlates the `count` blocks from `position` on. The lanes after them mean nothing.
     #[inline(always)]
-    pub(super) fn scan<I: Isa>(&mut self, isa: I, branches: &[History], position: i64, count: usize) -> Scan {
+    pub(super) fn scan<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        position: i64,
+        count: usize,
+    ) -> Scan {
         let mut scan = self.correlators[0].scan(isa, &branches[0], position, count);
         if branches.len() > 1 {
             outlined!(isa, {

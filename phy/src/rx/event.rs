@@ -148,7 +148,9 @@ impl<'a> RxEvent<'a> {
     pub(super) fn moved(mut self, convert: impl Fn(u64) -> u64) -> Self {
         match &mut self {
             Self::Busy { since, .. } | Self::Idle { since } => *since = convert(*since),
-            Self::Header { start, end, .. } | Self::Lost { start, end, .. } | Self::Frame(RxFrame { start, end, .. }) => {
+            Self::Header { start, end, .. }
+            | Self::Lost { start, end, .. }
+            | Self::Frame(RxFrame { start, end, .. }) => {
                 (*start, *end) = (convert(*start), convert(*end));
             }
         }

@@ -32,16 +32,27 @@ pub(super) enum Sequel {
 
 /// `demodulator` has just read the two symbols after `signal`.
 #[inline(always)]
-pub(super) fn classify<I: Isa>(isa: I, demodulator: &Demodulator, payload: &mut Payload, signal: Signal) -> Sequel {
+pub(super) fn classify<I: Isa>(
+    isa: I,
+    demodulator: &Demodulator,
+    payload: &mut Payload,
+    signal: Signal,
+) -> Sequel {
     let ([i1, q1], [i2, q2]) = (demodulator.axes(isa, 0), demodulator.axes(isa, 1));
     if q1 + q2 > i1 + i2
         && q1 > i1 / CLEARLY
-        && let Some(found) = signal::ht::parse(read(isa, demodulator, payload, [true, true]), Preamble::Long)
+        && let Some(found) = signal::ht::parse(
+            read(isa, demodulator, payload, [true, true]),
+            Preamble::Long,
+        )
     {
         return Sequel::Announcement(found);
     }
     if q2 > i2
-        && let Some(found) = signal::vht::parse_a(read(isa, demodulator, payload, [false, true]), signal.length)
+        && let Some(found) = signal::vht::parse_a(
+            read(isa, demodulator, payload, [false, true]),
+            signal.length,
+        )
     {
         return found.map_or_else(Sequel::Unreadable, Sequel::Announcement);
     }
@@ -52,19 +63,33 @@ pub(super) fn classify<I: Isa>(isa: I, demodulator: &Demodulator, payload: &mut 
     soft[..DATA_SUBCARRIERS].copy_from_slice(&payload.soft[..DATA_SUBCARRIERS]);
     match payload.signal(isa, &soft) == Some(signal) {
         false => Sequel::Data,
-        true if signal.length.is_multiple_of(3) => Sequel::Unreadable(LossCause::ExtremelyHighThroughput),
+        true if signal.length.is_multiple_of(3) => {
+            Sequel::Unreadable(LossCause::ExtremelyHighThroughput)
+        }
         true => Sequel::Unreadable(LossCause::HighEfficiency),
     }
 }
 
 /// `demodulator` has just read the two symbols after the long training field.
 #[inline(always)]
-pub(super) fn greenfield<I: Isa>(isa: I, demodulator: &Demodulator, payload: &mut Payload) -> Option<Announcement> {
-    signal::ht::parse(read(isa, demodulator, payload, [true, true]), Preamble::Greenfield)
+pub(super) fn greenfield<I: Isa>(
+    isa: I,
+    demodulator: &Demodulator,
+    payload: &mut Payload,
+) -> Option<Announcement> {
+    signal::ht::parse(
+        read(isa, demodulator, payload, [true, true]),
+        Preamble::Greenfield,
+    )
 }
 
 #[inline(always)]
-fn read<I: Isa>(isa: I, demodulator: &Demodulator, payload: &mut Payload, turned: [bool; 2]) -> [u8; 6] {
+fn read<I: Isa>(
+    isa: I,
+    demodulator: &Demodulator,
+    payload: &mut Payload,
+    turned: [bool; 2],
+) -> [u8; 6] {
     let mut soft = [0; FORMAT_SYMBOLS * DATA_SUBCARRIERS + SOFT_BIT_PADDING];
     outlined!(isa, demodulator.soft_bits(isa, turned, &mut soft));
     payload.header(isa, &soft, signal::HT_BITS)

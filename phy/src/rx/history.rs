@@ -73,7 +73,9 @@ impl History {
             (*re, *im) = (samples.re.to_array(), samples.im.to_array());
         }
         if index < MIRRORED {
-            for position in self::blocks(position..position + MIRRORED.min(LANES * blocks.len()) as i64) {
+            for position in
+                self::blocks(position..position + MIRRORED.min(LANES * blocks.len()) as i64)
+            {
                 self.store(position, self.load(isa, position));
             }
         }
@@ -93,7 +95,10 @@ impl History {
     #[inline(always)]
     pub(super) fn run<const N: usize>(&self, position: i64) -> [&[f32; N]; 2] {
         let index = position as usize % CAPACITY + self.skew % LANES;
-        [&self.parts[0][index..][..N].as_chunks().0[0], &self.parts[1][index..][..N].as_chunks().0[0]]
+        [
+            &self.parts[0][index..][..N].as_chunks().0[0],
+            &self.parts[1][index..][..N].as_chunks().0[0],
+        ]
     }
 
     /// Sets the samples from the start of `span` to the end of its last block to `dc`.
@@ -101,7 +106,14 @@ impl History {
     pub(super) fn silence<I: Isa>(&mut self, isa: I, span: Range<i64>, dc: Sample) {
         for position in blocks(span.clone()) {
             let kept = (1u32 << (span.start - position).max(0)) - 1;
-            self.store(position, Complexes::select(kept as u16, self.load(isa, position), Complexes::splat(isa, dc)));
+            self.store(
+                position,
+                Complexes::select(
+                    kept as u16,
+                    self.load(isa, position),
+                    Complexes::splat(isa, dc),
+                ),
+            );
         }
     }
 

@@ -124,7 +124,12 @@ impl LongSearch {
     }
 
     #[inline(always)]
-    pub(super) fn look<I: Isa>(&mut self, isa: I, branches: &[History], now: i64) -> Option<Repeat> {
+    pub(super) fn look<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        now: i64,
+    ) -> Option<Repeat> {
         let (position, mut correlation) = (Self::position_at(now), Sample::ZERO);
         for (history, last) in branches.iter().zip(&mut self.last) {
             let first = match *last {
@@ -138,7 +143,11 @@ impl LongSearch {
                 sum = sum + second[row].load(isa).mul_conj(first[row].load(isa));
             }
             let own = sum.sum() / USED_SUBCARRIERS as f32;
-            correlation = if own.norm_sqr() > correlation.norm_sqr() { own } else { correlation };
+            correlation = if own.norm_sqr() > correlation.norm_sqr() {
+                own
+            } else {
+                correlation
+            };
         }
         (correlation.norm_sqr() > MIN_AGREEMENT * MIN_AGREEMENT).then_some(Repeat {
             position,

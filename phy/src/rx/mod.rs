@@ -49,7 +49,7 @@ pub use event::{CarrierSense, CsiMatrix, RxEvent, RxFrame};
 
 use std::time::Instant;
 
-use crate::simd::{InstructionSet, LANES, Simd, dispatch};
+use crate::simd::{InstructionSet, LANES, Simd, dispatch, vectorized};
 use crate::{Bandwidth, Sample};
 use combiner::MAX_BRANCHES;
 use stages::{MAX_HEADER_DELAY, Stages};
@@ -105,7 +105,8 @@ impl Receiver {
     /// How far back the receiver's memory reaches. A receiver that joins a stream with
     /// [`Self::skip`] reports the frames that start this much later exactly as one that heard all.
     /// At 40 MHz it is twice as many samples.
-    pub const HISTORY: u64 = decoder::MAX_FRAME_SAMPLES as u64 + 2 * MAX_HEADER_DELAY as u64 + spurs::MEMORY as u64;
+    pub const HISTORY: u64 =
+        decoder::MAX_FRAME_SAMPLES as u64 + 2 * MAX_HEADER_DELAY as u64 + spurs::MEMORY as u64;
 
     /// A receiver at position zero.
     pub fn new(config: ReceiverConfig) -> Self {
@@ -131,8 +132,15 @@ impl Receiver {
     /// Takes in the next samples of two antennas that share their oscillator and their clock, as far
     /// as both go. A receiver for one antenna reads the first.
     pub fn push_pair(&mut self, antennas: [&[Sample]; 2], on_event: &mut dyn FnMut(RxEvent<'_>)) {
-        let (block, count) = (self.factor * LANES, antennas[0].len().min(antennas[1].len()));
-        let head = if self.partial_len > 0 { count.min(block - self.partial_len) } else { 0 };
+        let (block, count) = (
+            self.factor * LANES,
+            antennas[0].len().min(antennas[1].len()),
+        );
+        let head = if self.partial_len > 0 {
+            count.min(block - self.partial_len)
+        } else {
+            0
+        };
         self.hold(antennas.map(|it| &it[..head]));
         if self.partial_len == block {
             let [first, second] = std::mem::take(&mut self.partial);
@@ -157,7 +165,9 @@ impl Receiver {
     /// Ends the stream: reports what is still pending, and the medium as idle.
     pub fn finish(&mut self, on_event: &mut dyn FnMut(RxEvent<'_>)) {
         self.restart_at(self.position(), on_event);
-        self.stages.antennas.forget((self.position() / self.factor as u64) as i64);
+        self.stages
+            .antennas
+            .forget((self.position() / self.factor as u64) as i64);
     }
 
     /// Limits the second effort that is made for a frame whose FCS is wrong: no step of it starts
@@ -173,8 +183,13 @@ impl Receiver {
 
     /// Every frame that starts before this position has been reported as `Frame` or `Lost`.
     pub fn pending_from(&self) -> u64 {
-        let undetected = self.stages.now + (self.partial_len / self.factor) as i64 - MAX_HEADER_DELAY;
-        let earliest = self.stages.decoder.in_progress().map_or(undetected, |start| undetected.min(start));
+        let undetected =
+            self.stages.now + (self.partial_len / self.factor) as i64 - MAX_HEADER_DELAY;
+        let earliest = self
+            .stages
+            .decoder
+            .in_progress()
+            .map_or(undetected, |start| undetected.min(start));
         outward(earliest.max(0) as u64, self.factor)
     }
 
@@ -195,10 +210,16 @@ impl Receiver {
             let count = (antennas[0].len() - first).min(2 * LANES * LANES);
             let heard = &antennas[..self.stages.antennas.count()];
             for ([even, odd], samples) in phases.as_chunks_mut().0.iter_mut().zip(heard) {
-                deal(&samples[first..][..count], even.as_flattened_mut(), odd.as_flattened_mut());
+                deal(
+                    &samples[first..][..count],
+                    even.as_flattened_mut(),
+                    odd.as_flattened_mut(),
+                );
             }
             let inputs = phases.each_ref().map(|it| &it[..count / (2 * LANES)]);
-            self.run(&inputs, &mut |event| on_event(event.moved(|at| outward(at, 2))));
+            self.run(&inputs, &mut |event| {
+                on_event(event.moved(|at| outward(at, 2)))
+            });
         }
     }
 
@@ -216,7 +237,9 @@ impl Receiver {
             }
         }
         let on_event = &mut |event: RxEvent<'_>| on_event(event.moved(|at| outward(at, factor)));
-        dispatch!(self.simd, |isa| self.stages.drain(isa, &partial, gap, on_event));
+        dispatch!(self.simd, |isa| self
+            .stages
+            .drain(isa, &partial, gap, on_event));
         self.partial_len = position as usize % (factor * LANES);
     }
 }
@@ -230,7 +253,16 @@ fn outward(position: u64, factor: usize) -> u64 {
 }
 
 fn deal(samples: &[Sample], even: &mut [Sample], odd: &mut [Sample]) {
-    for ((even, odd), &[first, second]) in even.iter_mut().zip(odd).zip(samples.as_chunks().0) {
-        (*even, *odd) = (first, second);
-    }
+    // As plain words, the samples move a vector at a time.
+    let word = |sample: Sample| bytemuck::cast::<_, u64>(sample);
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((even, odd), &[first, second]) in
+                even.iter_mut().zip(odd).zip(samples.as_chunks().0)
+            {
+                (*even, *odd) = (bytemuck::cast(word(first)), bytemuck::cast(word(second)));
+            }
+        },
+    );
 }

@@ -91,7 +91,8 @@ impl Payload {
 
     /// Makes room for `count` soft bits.
     pub(super) fn reserve(&mut self, count: usize) {
-        self.soft.resize(self.soft.len().max(count + SOFT_BIT_PADDING), 0);
+        self.soft
+            .resize(self.soft.len().max(count + SOFT_BIT_PADDING), 0);
     }
 
     pub(super) fn psdu(&self, field: Field) -> &[u8] {
@@ -110,27 +111,56 @@ impl Payload {
 
     /// Decodes a signal field of `bits` bits.
     #[inline(always)]
-    pub(super) fn header<I: Isa, const N: usize>(&mut self, isa: I, soft: &[i8], bits: usize) -> [u8; N] {
-        outlined!(isa, self.viterbi.decode(isa, soft, CodeRate::Half, bits, &mut self.field));
+    pub(super) fn header<I: Isa, const N: usize>(
+        &mut self,
+        isa: I,
+        soft: &[i8],
+        bits: usize,
+    ) -> [u8; N] {
+        outlined!(
+            isa,
+            self.viterbi
+                .decode(isa, soft, CodeRate::Half, bits, &mut self.field)
+        );
         self.field.first_chunk().copied().unwrap_or([0; N])
     }
 
     /// Finds the likeliest DATA field, or more quickly one in which every FCS is right.
     #[inline(always)]
     pub(super) fn decode<I: Isa>(&mut self, isa: I, field: Field) -> Verdict {
-        let DataField { code_rate, bits, length, .. } = field.data;
+        let DataField {
+            code_rate,
+            bits,
+            length,
+            ..
+        } = field.data;
         let is_codeword = if let Some(framing) = &field.data.ldpc {
-            outlined!(isa, ldpc::read_data(isa, &self.soft, framing, &mut self.scrambled));
+            outlined!(
+                isa,
+                ldpc::read_data(isa, &self.soft, framing, &mut self.scrambled)
+            );
             if self.is_right(field) {
                 return Verdict::Right;
             }
             let persists = field.aggregate.is_some();
-            outlined!(isa, self.ldpc.decode(isa, &self.soft, framing, persists, &mut self.scrambled))
+            outlined!(
+                isa,
+                self.ldpc
+                    .decode(isa, &self.soft, framing, persists, &mut self.scrambled)
+            )
         } else {
-            match outlined!(isa, self.reader.read(isa, &self.soft, code_rate, bits, &mut self.scrambled)) {
+            match outlined!(
+                isa,
+                self.reader
+                    .read(isa, &self.soft, code_rate, bits, &mut self.scrambled)
+            ) {
                 Some(_) if self.is_right(field) => return Verdict::Right,
                 Some(Codeword::Intact) => return Verdict::SentWrong,
-                _ => outlined!(isa, self.viterbi.decode(isa, &self.soft, code_rate, bits, &mut self.scrambled)),
+                _ => outlined!(
+                    isa,
+                    self.viterbi
+                        .decode(isa, &self.soft, code_rate, bits, &mut self.scrambled)
+                ),
             }
             false
         };
@@ -145,12 +175,22 @@ impl Payload {
     /// every FCS is then right. The code is the convolutional one.
     #[inline(always)]
     pub(super) fn decode_list<I: Isa>(&mut self, isa: I, field: Field, paths: usize) -> bool {
-        let DataField { code_rate, bits, .. } = field.data;
+        let DataField {
+            code_rate, bits, ..
+        } = field.data;
         if bits > ListDecoder::MAX_STEPS {
-            outlined!(isa, self.viterbi.decode(isa, &self.soft, code_rate, bits, &mut self.scrambled));
+            outlined!(
+                isa,
+                self.viterbi
+                    .decode(isa, &self.soft, code_rate, bits, &mut self.scrambled)
+            );
             return self.is_right(field);
         }
-        outlined!(isa, self.list.start(isa, &self.soft, code_rate, bits, &mut self.scrambled));
+        outlined!(
+            isa,
+            self.list
+                .start(isa, &self.soft, code_rate, bits, &mut self.scrambled)
+        );
         if self.is_right(field) {
             return true;
         }
@@ -161,7 +201,9 @@ impl Payload {
         let (shares, error) = (&CRC_SHARES[..8 * wrong.bytes.len()], fcs_error(wrong.bytes));
         let last_bit = SERVICE_BITS + 8 * wrong.offset + shares.len() - 1;
         let share = |bit: usize| shares.get(last_bit.wrapping_sub(bit)).copied().unwrap_or(0);
-        self.list.search(paths - 1, error, share, &mut self.scrambled) && self.is_right(field)
+        self.list
+            .search(paths - 1, error, share, &mut self.scrambled)
+            && self.is_right(field)
     }
 
     /// Descrambles the field, and returns whether it is all MPDUs with a right FCS.

@@ -72,11 +72,14 @@ impl PilotTracker {
     /// power of a subcarrier.
     pub(super) fn new(pilots: &[(i32, Sample)], signal: f32, noise: f32, lead: f32) -> Self {
         let noise = noise.max(signal / MAX_TRUSTED_SNR);
-        let all: [_; MAX_PILOTS] = std::array::from_fn(|i| pilots.get(i).copied().unwrap_or_default());
+        let all: [_; MAX_PILOTS] =
+            std::array::from_fn(|i| pilots.get(i).copied().unwrap_or_default());
         let powers = all.map(|(_, gain)| gain.norm_sqr().max(1e-6 * signal));
         let moment = |of: &dyn Fn(f32) -> f32| {
             let terms = pilots.iter().zip(powers);
-            terms.map(|(&(k, _), power)| power * of(k as f32)).sum::<f32>()
+            terms
+                .map(|(&(k, _), power)| power * of(k as f32))
+                .sum::<f32>()
         };
         let power = moment(&|_| 1.0);
         let pivot = moment(&|k| k) / power;
@@ -123,7 +126,9 @@ impl PilotTracker {
                 * phasors(isa, turns);
             combined = combined + pilots[i].scale(isa.splat(magnitude / self.power));
         }
-        if self.is_level && let Some(hit) = self.hit_pilot(isa, pilots, count) {
+        if self.is_level
+            && let Some(hit) = self.hit_pilot(isa, pilots, count)
+        {
             // The others stand in for it.
             let magnitude = self.channel[hit].0;
             let others = combined - pilots[hit].scale(isa.splat(magnitude / self.power));
@@ -181,12 +186,7 @@ impl PilotTracker {
 
     /// The pilot whose magnitude is far less steady than the others', as under narrow interference.
     #[inline(always)]
-    fn hit_pilot<I: Isa>(
-        &self,
-        isa: I,
-        pilots: &[Complexes<I>],
-        count: usize,
-    ) -> Option<usize> {
+    fn hit_pilot<I: Isa>(&self, isa: I, pilots: &[Complexes<I>], count: usize) -> Option<usize> {
         let (mut worst, mut hit, mut total) = (0.0, 0, 0.0);
         for (i, pilot) in pilots.iter().enumerate() {
             let (heard, due) = (

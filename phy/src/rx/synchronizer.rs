@@ -376,11 +376,24 @@ impl LongSymbols {
 
 /// The DC in the preamble at `anchor`.
 #[inline(always)]
-pub(super) fn dc_of_preamble<I: Isa>(isa: I, history: &History, anchor: i64, turns_per_sample: f32) -> Sample {
+pub(super) fn dc_of_preamble<I: Isa>(
+    isa: I,
+    history: &History,
+    anchor: i64,
+    turns_per_sample: f32,
+) -> Sample {
     let rough = mean(isa, history, anchor - TRAINING_LEAD);
     let (product, power) = correlate_long_symbols(isa, history, anchor, rough);
     let coherence = (product / power).norm_sqr().sqrt();
-    let dc = estimate_dc(isa, history, anchor, rough, turns_per_sample, power, coherence);
+    let dc = estimate_dc(
+        isa,
+        history,
+        anchor,
+        rough,
+        turns_per_sample,
+        power,
+        coherence,
+    );
     if dc.is_finite() { dc } else { rough }
 }
 

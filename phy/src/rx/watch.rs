@@ -40,7 +40,8 @@ impl Watch {
 
     /// For a frame of 802.11b, whose chips are now and then periodic by chance.
     pub(super) fn for_dsss(levels: &Levels, end: i64) -> Option<Self> {
-        (levels.signal > MIN_SNR * levels.noise).then(|| Self::over(levels.dc, levels.signal, end, end))
+        (levels.signal > MIN_SNR * levels.noise)
+            .then(|| Self::over(levels.dc, levels.signal, end, end))
     }
 
     fn over(dc: Sample, power: f32, resumes_until: i64, until: i64) -> Self {

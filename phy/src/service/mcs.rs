@@ -34,13 +34,20 @@ pub enum Mcs {
 impl Mcs {
     /// MCS 0 to 31 of 802.11n. Each eight take one more stream.
     pub const fn ht(number: u8) -> Option<Self> {
-        if number < 32 { Some(Self::Ht { number }) } else { None }
+        if number < 32 {
+            Some(Self::Ht { number })
+        } else {
+            None
+        }
     }
 
     /// MCS 0 to 9 of 802.11ac, on 1 to 8 streams.
     pub const fn vht(number: u8, streams: usize) -> Option<Self> {
         match (number, streams) {
-            (0..=9, 1..=8) => Some(Self::Vht { number, streams: streams as u8 }),
+            (0..=9, 1..=8) => Some(Self::Vht {
+                number,
+                streams: streams as u8,
+            }),
             _ => None,
         }
     }

@@ -122,7 +122,10 @@ impl TxVector {
         match self.mcs {
             Mcs::Ofdm(rate) => self.bandwidth.rate_mbps(rate),
             Mcs::Dsss(rate) => rate.mbps(),
-            _ => (20 * self.mode().data_bits()) as f64 * self.bandwidth.clock() / self.mode().symbol_samples() as f64,
+            _ => {
+                (20 * self.mode().data_bits()) as f64 * self.bandwidth.clock()
+                    / self.mode().symbol_samples() as f64
+            }
         }
     }
 
@@ -130,7 +133,9 @@ impl TxVector {
     pub const fn samples(self, psdu_len: usize) -> usize {
         let samples = match self.mcs {
             Mcs::Ofdm(rate) => rate.ppdu_samples(psdu_len),
-            Mcs::Dsss(rate) => dsss::SYMBOL_SAMPLES * (self.dsss_preamble().micros() + rate.micros(psdu_len)),
+            Mcs::Dsss(rate) => {
+                dsss::SYMBOL_SAMPLES * (self.dsss_preamble().micros() + rate.micros(psdu_len))
+            }
             _ => self.mode().samples(self.mode().field(psdu_len).symbols),
         };
         samples * self.bandwidth.halves()
@@ -150,9 +155,12 @@ impl TxVector {
     pub const fn time_of_byte(self, offset: usize) -> Duration {
         let samples = match self.mcs {
             Mcs::Dsss(_) => return self.duration(offset),
-            _ => self.mode().samples((SERVICE_BITS + 8 * offset) / self.mode().data_bits()),
+            _ => self
+                .mode()
+                .samples((SERVICE_BITS + 8 * offset) / self.mode().data_bits()),
         };
-        self.bandwidth.duration_of(samples * self.bandwidth.halves())
+        self.bandwidth
+            .duration_of(samples * self.bandwidth.halves())
     }
 
     /// The MPDUs in a PSDU that came with this vector.
@@ -170,7 +178,8 @@ impl TxVector {
             (Format::Vht, _) => (1_048_575, 109_680),
         };
         let mode = self.mode();
-        let mut length = most.min((samples - mode.data_start()) / mode.symbol_samples() * mode.data_bits() / 8);
+        let mut length =
+            most.min((samples - mode.data_start()) / mode.symbol_samples() * mode.data_bits() / 8);
         while mode.samples(mode.field(length).symbols) > samples {
             length -= 1;
         }
@@ -182,21 +191,57 @@ impl TxVector {
         let (format, is_short) = (self.format(), self.guard_interval == GuardInterval::Short);
         let is_older = matches!(format, Format::Ofdm | Format::Dsss);
         let faults = [
-            (is_older && is_short, "only 802.11n and ac have a short guard interval"),
-            (is_older && self.coding == Coding::Ldpc, "only 802.11n and ac have LDPC"),
-            (is_older && self.is_aggregate, "only 802.11n and ac have A-MPDUs"),
-            (is_older && self.bandwidth == Bandwidth::Mhz40, "only 802.11n and ac are 40 MHz wide"),
-            (format == Format::Dsss && self.bandwidth != Bandwidth::Mhz20, "802.11b takes a channel of 20 MHz"),
-            (self.preamble == Preamble::Short && format != Format::Dsss, "only 802.11b has a short preamble"),
-            (self.preamble == Preamble::Short && self.mcs == DsssRate::Mbps1.into(), "1 Mb/s has no short preamble"),
-            (self.preamble == Preamble::Greenfield && format != Format::Ht, "only 802.11n has a greenfield format"),
-            (self.preamble == Preamble::Greenfield && is_short, "a greenfield frame of one stream has no short guard interval"),
-            (self.mcs.streams() > 1 || self.stbc, "two streams and STBC take two antennas, and are only received"),
+            (
+                is_older && is_short,
+                "only 802.11n and ac have a short guard interval",
+            ),
+            (
+                is_older && self.coding == Coding::Ldpc,
+                "only 802.11n and ac have LDPC",
+            ),
+            (
+                is_older && self.is_aggregate,
+                "only 802.11n and ac have A-MPDUs",
+            ),
+            (
+                is_older && self.bandwidth == Bandwidth::Mhz40,
+                "only 802.11n and ac are 40 MHz wide",
+            ),
+            (
+                format == Format::Dsss && self.bandwidth != Bandwidth::Mhz20,
+                "802.11b takes a channel of 20 MHz",
+            ),
+            (
+                self.preamble == Preamble::Short && format != Format::Dsss,
+                "only 802.11b has a short preamble",
+            ),
+            (
+                self.preamble == Preamble::Short && self.mcs == DsssRate::Mbps1.into(),
+                "1 Mb/s has no short preamble",
+            ),
+            (
+                self.preamble == Preamble::Greenfield && format != Format::Ht,
+                "only 802.11n has a greenfield format",
+            ),
+            (
+                self.preamble == Preamble::Greenfield && is_short,
+                "a greenfield frame of one stream has no short guard interval",
+            ),
+            (
+                self.mcs.streams() > 1 || self.stbc,
+                "two streams and STBC take two antennas, and are only received",
+            ),
             (!self.mode().exists(), "MCS 9 takes a channel of 40 MHz"),
-            (!matches!(self.group_id, 0 | 63), "the group ID of a frame for one user is 0 or 63"),
+            (
+                !matches!(self.group_id, 0 | 63),
+                "the group ID of a frame for one user is 0 or 63",
+            ),
             (self.partial_aid > 511, "a partial AID is 0 to 511"),
         ];
-        faults.iter().find(|fault| fault.0).map_or(Ok(()), |fault| Err(TxError::Vector(fault.1)))
+        faults
+            .iter()
+            .find(|fault| fault.0)
+            .map_or(Ok(()), |fault| Err(TxError::Vector(fault.1)))
     }
 
     pub(crate) const fn dsss_preamble(self) -> dsss::Preamble {
@@ -214,7 +259,11 @@ impl TxVector {
             (Format::Ht, _) => Kind::Mixed,
             (Format::Vht, _) => Kind::Vht,
         };
-        let width = if self.bandwidth.halves() == 2 { Width::Mhz40 } else { Width::Mhz20 };
+        let width = if self.bandwidth.halves() == 2 {
+            Width::Mhz40
+        } else {
+            Width::Mhz20
+        };
         Mode {
             streams: self.mcs.streams(),
             space_time_streams: self.mcs.streams() << self.stbc as usize,
@@ -226,11 +275,23 @@ impl TxVector {
 
     /// The inverse of [`Self::mode`].
     pub(crate) fn of_mode(mcs: Mcs, mode: &Mode) -> Self {
-        let bandwidth = if mode.width == Width::Mhz40 { Bandwidth::Mhz40 } else { Bandwidth::Mhz20 };
+        let bandwidth = if mode.width == Width::Mhz40 {
+            Bandwidth::Mhz40
+        } else {
+            Bandwidth::Mhz20
+        };
         Self {
-            guard_interval: if mode.short_guard { GuardInterval::Short } else { GuardInterval::Long },
+            guard_interval: if mode.short_guard {
+                GuardInterval::Short
+            } else {
+                GuardInterval::Long
+            },
             coding: if mode.ldpc { Coding::Ldpc } else { Coding::Bcc },
-            preamble: if mode.kind == Kind::Greenfield { Preamble::Greenfield } else { Preamble::Long },
+            preamble: if mode.kind == Kind::Greenfield {
+                Preamble::Greenfield
+            } else {
+                Preamble::Long
+            },
             stbc: mode.has_stbc(),
             ..Self::new(mcs, bandwidth)
         }
@@ -252,7 +313,10 @@ impl fmt::Display for TxVector {
             (self.coding == Coding::Ldpc, " LDPC"),
             (self.stbc, " STBC"),
         ];
-        options.iter().filter(|it| it.0).try_for_each(|it| f.write_str(it.1))
+        options
+            .iter()
+            .filter(|it| it.0)
+            .try_for_each(|it| f.write_str(it.1))
     }
 }
 

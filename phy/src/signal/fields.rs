@@ -29,7 +29,9 @@ impl Fields {
 
 /// `fields` are values with their widths.
 pub(super) fn emit(fields: &[(usize, usize)]) -> [u8; 6] {
-    let join = |later: u64, &(value, width): &(usize, usize)| later << width | value as u64 & ((1 << width) - 1);
+    let join = |later: u64, &(value, width): &(usize, usize)| {
+        later << width | value as u64 & ((1 << width) - 1)
+    };
     let bits = fields.iter().rev().fold(0, join);
     let [bytes @ .., _, _] = (bits | crc8(bits, CHECKED_BITS) << CHECKED_BITS).to_le_bytes();
     bytes
@@ -37,5 +39,8 @@ pub(super) fn emit(fields: &[(usize, usize)]) -> [u8; 6] {
 
 #[cfg(test)]
 pub(super) fn as_text(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{:08b}", byte.reverse_bits())).collect()
+    bytes
+        .iter()
+        .map(|byte| format!("{:08b}", byte.reverse_bits()))
+        .collect()
 }

@@ -49,8 +49,16 @@ pub(crate) fn parse(bytes: [u8; 6], preamble: Preamble) -> Option<Announcement> 
         short_guard,
         ldpc,
         ..Mode::new(
-            if preamble == Preamble::Greenfield { Kind::Greenfield } else { Kind::Mixed },
-            if is_wide && number != 32 { Width::Mhz40 } else { Width::Mhz20 },
+            if preamble == Preamble::Greenfield {
+                Kind::Greenfield
+            } else {
+                Kind::Mixed
+            },
+            if is_wide && number != 32 {
+                Width::Mhz40
+            } else {
+                Width::Mhz20
+            },
             Scheme::of(mcs.number()? % 8),
         )
     };

@@ -28,15 +28,26 @@ pub(crate) fn emit_a(vector: TxVector, field: &DataField) -> [u8; 6] {
 
 /// VHT-SIG-B for an A-MPDU of `length` bytes, and its CRC, which goes into the SERVICE field.
 pub(crate) fn emit_b(width: Width, length: usize) -> ([u8; 8], u8) {
-    let (length_bits, count) = if width == Width::Mhz40 { (19, 21) } else { (17, 20) };
+    let (length_bits, count) = if width == Width::Mhz40 {
+        (19, 21)
+    } else {
+        (17, 20)
+    };
     let bits = length.div_ceil(4) as u64 | ((1 << count) - (1 << length_bits));
-    let copy = if width == Width::Mhz40 { bits << (count + TAIL_BITS) } else { 0 };
+    let copy = if width == Width::Mhz40 {
+        bits << (count + TAIL_BITS)
+    } else {
+        0
+    };
     ((bits | copy).to_le_bytes(), crc8(bits, count) as u8)
 }
 
 /// Reads VHT-SIG-A, which has no length of its own: that follows from `legacy_length`, L-SIG's.
 /// An error names a frame that has no use for more.
-pub(crate) fn parse_a(bytes: [u8; 6], legacy_length: usize) -> Option<Result<Announcement, LossCause>> {
+pub(crate) fn parse_a(
+    bytes: [u8; 6],
+    legacy_length: usize,
+) -> Option<Result<Announcement, LossCause>> {
     let mut fields = Fields::checked(bytes)?;
     let (width, _, stbc, group_id) = (fields.take(2), fields.flag(), fields.flag(), fields.take(6));
     let (space_time_streams, partial_aid, _) = (fields.take(3) + 1, fields.take(9), fields.take(2));

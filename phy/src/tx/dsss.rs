@@ -25,7 +25,8 @@ static PULSES: LazyLock<[[f32; TAPS]; SAMPLE_TICKS]> = LazyLock::new(|| {
             // The offset keeps clear of the formula's removable singularities.
             let chips = ticks / CHIP_TICKS as f64 - 0.5 + 1e-6;
             let spread = 4.0 * ROLL_OFF * chips;
-            let pulse = sine(PI * chips * (1.0 - ROLL_OFF)) + spread * sine(PI * (chips * (1.0 + ROLL_OFF) + 0.5));
+            let pulse = sine(PI * chips * (1.0 - ROLL_OFF))
+                + spread * sine(PI * (chips * (1.0 + ROLL_OFF) + 0.5));
             (pulse / (PI * chips * (1.0 - spread * spread))) as f32 * POWER.sqrt()
         })
     })
@@ -39,11 +40,19 @@ pub(super) fn modulate(
     symbols: &mut Vec<u8>,
     out: &mut Vec<Sample>,
 ) {
-    let (first, length) = (out.len(), SYMBOL_SAMPLES * (preamble.micros() + rate.micros(psdu.len())) + 1);
+    let (first, length) = (
+        out.len(),
+        SYMBOL_SAMPLES * (preamble.micros() + rate.micros(psdu.len())) + 1,
+    );
     out.resize(first + length + TAPS, Sample::ZERO);
     let (pulses, mut tick) = (&*PULSES, 0);
     let mut add_chip = |quarter_turns: u8| {
-        const POINTS: [Sample; 4] = [Sample::ONE, Sample::I, Sample::new(-1.0, 0.0), Sample::new(0.0, -1.0)];
+        const POINTS: [Sample; 4] = [
+            Sample::ONE,
+            Sample::I,
+            Sample::new(-1.0, 0.0),
+            Sample::new(0.0, -1.0),
+        ];
         let samples = &mut out[first + tick / SAMPLE_TICKS..][..TAPS];
         for (sample, &tap) in samples.iter_mut().zip(&pulses[tick % SAMPLE_TICKS]) {
             *sample += POINTS[usize::from(quarter_turns % 4)] * tap;
@@ -55,7 +64,10 @@ pub(super) fn modulate(
         scrambled: preamble.seed,
     };
     for (rate, bytes) in [
-        (DsssRate::Mbps1, &[preamble.sync_byte; 16][..preamble.sync_bits / 8]),
+        (
+            DsssRate::Mbps1,
+            &[preamble.sync_byte; 16][..preamble.sync_bits / 8],
+        ),
         (DsssRate::Mbps1, &preamble.delimiter.to_le_bytes()),
         (preamble.header_rate, &Header::emit(rate, psdu.len())),
         (rate, psdu),
@@ -65,7 +77,9 @@ pub(super) fn modulate(
         for &symbol in symbols.iter() {
             match rate.is_cck() {
                 true => cck_chips(symbol).into_iter().for_each(&mut add_chip),
-                false => BARKER.iter().for_each(|&sign| add_chip(symbol + 2 * u8::from(sign < 0.0))),
+                false => BARKER
+                    .iter()
+                    .for_each(|&sign| add_chip(symbol + 2 * u8::from(sign < 0.0))),
             }
         }
     }

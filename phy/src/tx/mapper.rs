@@ -4,7 +4,9 @@ use crate::Sample;
 use crate::fft::{Block, place_of};
 use crate::rate::Modulation;
 use crate::simd::{Complexes, Floats, Isa, LANES};
-use crate::subcarriers::{Bins, DATA_PLACES, DATA_SUBCARRIERS, PILOTS, columns_with, pilot_polarity};
+use crate::subcarriers::{
+    Bins, DATA_PLACES, DATA_SUBCARRIERS, PILOTS, columns_with, pilot_polarity,
+};
 
 /// The fourth vector that a spectrum is picked from: the pilots, then zeros.
 const PILOT_LANES: [f32; LANES] = {

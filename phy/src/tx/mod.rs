@@ -110,8 +110,12 @@ impl Transmitter {
         match vector.mcs {
             _ if !(1..=most).contains(&length) => return Err(too_long),
             Mcs::Ofdm(rate) => self.modulate(psdu, rate, seed, out).or(Err(too_long))?,
-            Mcs::Dsss(rate) => dsss::modulate(psdu, rate, vector.dsss_preamble(), &mut self.field, out),
-            _ => dispatch!(self.simd, |isa| self.ht.modulate(isa, psdu, vector, seed, out)),
+            Mcs::Dsss(rate) => {
+                dsss::modulate(psdu, rate, vector.dsss_preamble(), &mut self.field, out)
+            }
+            _ => dispatch!(self.simd, |isa| self
+                .ht
+                .modulate(isa, psdu, vector, seed, out)),
         }
         Ok(())
     }

@@ -158,10 +158,10 @@ impl<const N: usize> Code<N> {
         words.resize(whole + 3, 0);
         failed.resize(whole + 3, 0);
         let mut window = 0;
-        for (word, soft) in words[..=whole]
-            .iter_mut()
-            .zip(soft.windows(Self::CHUNK.next_multiple_of(LANES)).step_by(Self::CHUNK))
-        {
+        for (word, soft) in words[..=whole].iter_mut().zip(
+            soft.windows(Self::CHUNK.next_multiple_of(LANES))
+                .step_by(Self::CHUNK),
+        ) {
             let mut signs = 0;
             for (i, sixteen) in soft.as_chunks().0.iter().enumerate() {
                 signs |= u64::from(isa.signs(sixteen)) << (LANES * i);
@@ -219,7 +219,12 @@ impl<const N: usize> Code<N> {
             let first = chunk * Self::PERIODS + failed[chunk].trailing_zeros() as usize / N;
             let base = first.saturating_sub(MARGIN);
             let mut near = 0u64;
-            for (i, mut word) in failed[chunk..].iter().copied().take(4.max(36 / Self::PERIODS)).enumerate() {
+            for (i, mut word) in failed[chunk..]
+                .iter()
+                .copied()
+                .take(4.max(36 / Self::PERIODS))
+                .enumerate()
+            {
                 while word != 0 {
                     let period = (chunk + i) * Self::PERIODS + word.trailing_zeros() as usize / N;
                     near |= 1u64.unbounded_shl((period - base) as u32);

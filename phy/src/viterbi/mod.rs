@@ -19,7 +19,9 @@ mod trellis;
 
 use crate::code::CodeRate;
 use crate::simd::{Isa, Simd, outlined};
-use trellis::{CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics, fit_chunks};
+use trellis::{
+    CHUNK_SOFT_BITS, CHUNK_STEPS, Decisions, Kernel, PHASES, STATES, first_metrics, fit_chunks,
+};
 
 pub(crate) use codeword::{Codeword, CodewordReader};
 pub(crate) use list::ListDecoder;

@@ -157,13 +157,13 @@ impl Guess {
         let (rate_hz, rates) = (plan.sample_rate_hz, self.rates());
         // A slow clock is usually a whole fraction of the rate.
         let fractions = [1.0, 2.0, 4.0].map(|parts| rate_hz / parts);
-        let clocks = [20e6, 10e6, 5e6]
+        let clocks = [20e6, 10e6, 5e6, 40e6]
             .into_iter()
             .chain(fractions.into_iter().filter(|_| rate_hz < 20e6));
         let widths = clocks.map(|hz| {
             let flags = format!("--bandwidth {}", hz / 1e6);
             self.but("the channel width looks wrong", flags, |guess| {
-                guess.request.clock_hz = Some(hz)
+                (guess.request.clock_hz, guess.request.is_bonded) = (Some(hz), true)
             })
         });
         let steps = ((rate_hz / 2.0 / CHANNEL_STEP_HZ) as i32).min(10);
@@ -210,7 +210,7 @@ impl Guess {
             .fork(start.saturating_sub(1000))
             .filter(|_| start > TRIAL_SAMPLES / 2);
         for mut baseband in [whole].into_iter().chain(second) {
-            let mut scanner = Scanner::new(plan.clock_hz, 0..u64::MAX, Keeps::default());
+            let mut scanner = Scanner::new(&plan, 1, 0..u64::MAX, Keeps::default());
             let mut batch = Batch::default();
             while batch.reached < TRIAL_SAMPLES
                 && let Ok(Some(samples)) = baseband.read()

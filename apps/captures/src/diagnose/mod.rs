@@ -100,7 +100,7 @@ pub fn explain(
         .map(|(at, len)| plan.recording_sample(at) as f64 / len as f64);
     let places = [0.0, trouble.unwrap_or(look.loudest)];
     // SIGNAL fields that mostly pass their checks vouch for the type, the rate and the offset.
-    let reads_headers = tally.bad_fcs + tally.high_throughput > tally.bad_header;
+    let reads_headers = tally.bad_fcs + tally.undecoded() > tally.bad_header;
     let guesses = if has_wrong_sign {
         present.other_formats(recording)
     } else if reads_headers && samples > SHORT_RECORDING {
@@ -135,9 +135,7 @@ pub fn explain(
         None if has_wrong_sign => Some(Finding::WrongSign),
         None if look.absurd > 0.05 => Some(Finding::AbsurdValues),
         None if interference.is_some() => interference.map(Finding::Interference),
-        None if troubles + tally.high_throughput == 0 && !look.is_noise => {
-            Some(Finding::NoPreamble)
-        }
+        None if troubles + tally.undecoded() == 0 && !look.is_noise => Some(Finding::NoPreamble),
         None => None,
     }
 }

@@ -2,14 +2,14 @@
 //! bytes, and perhaps the same bytes as text.
 
 use softmesh_mac::wire::fcs;
-use softmesh_phy::MAX_PSDU_LEN;
+use softmesh_phy::ampdu::MAX_VHT_MPDU_LEN;
 
 use super::text::Lines;
 use super::{Problem, hex};
 use crate::pcap;
 
 /// The longest PSDU behind a generous radiotap header.
-const MAX_PACKET_BYTES: usize = 2 * MAX_PSDU_LEN;
+const MAX_PACKET_BYTES: usize = 2 * MAX_VHT_MPDU_LEN;
 
 pub(super) struct Dump {
     lines: Lines,
@@ -66,8 +66,12 @@ impl Dump {
         }
     }
 
-    /// Fills `psdu`, and returns the rate in its radiotap header.
-    pub(super) fn read(&mut self, psdu: &mut Vec<u8>) -> Result<Option<Option<f64>>, Problem> {
+    /// Fills `psdu`, and returns what its radiotap header says.
+    pub(super) fn read(
+        &mut self,
+        psdu: &mut Vec<u8>,
+        most: usize,
+    ) -> Result<Option<pcap::Captured>, Problem> {
         self.collect()?;
         if self.packet.is_empty() {
             return Ok(None);
@@ -75,11 +79,11 @@ impl Dump {
         if may_have_radiotap(&self.packet)
             && let Some(captured) = pcap::after_radiotap(&self.packet, psdu)
         {
-            return Ok(Some(captured.rate_mbps));
+            return Ok(Some(captured));
         }
-        hex::check_len(&self.packet).map_err(|why| self.lines.fault(why))?;
+        hex::check_len(&self.packet, most).map_err(|why| self.lines.fault(why))?;
         psdu.clone_from(&self.packet);
-        Ok(Some(None))
+        Ok(Some(pcap::Captured::default()))
     }
 
     /// Reads the lines of one packet. Summaries and details between them are passed over.

@@ -1,12 +1,10 @@
 //! Lists of PSDUs, one a line in hex.
 
-use softmesh_phy::MAX_PSDU_LEN;
-
 use super::Problem;
 use super::text::Lines;
 
 /// Puts the next PSDU into `psdu`, or returns false at the end.
-pub(super) fn read(lines: &mut Lines, psdu: &mut Vec<u8>) -> Result<bool, Problem> {
+pub(super) fn read(lines: &mut Lines, psdu: &mut Vec<u8>, most: usize) -> Result<bool, Problem> {
     while lines.advance()? {
         parse(lines.line(), psdu).map_err(|why| lines.fault(why))?;
         if !psdu.is_empty() {
@@ -32,13 +30,13 @@ fn parse(line: &[u8], psdu: &mut Vec<u8>) -> Result<(), String> {
             append_word(word, psdu)?;
         }
     }
-    check_len(psdu)
+    check_len(psdu, most)
 }
 
-pub(super) fn check_len(psdu: &[u8]) -> Result<(), String> {
-    if psdu.len() > MAX_PSDU_LEN {
+pub(super) fn check_len(psdu: &[u8], most: usize) -> Result<(), String> {
+    if psdu.len() > most {
         return Err(format!(
-            "a PSDU has {MAX_PSDU_LEN} bytes at most, and this one has {}",
+            "a PSDU has {most} bytes at most, and this one has {}",
             psdu.len()
         ));
     }

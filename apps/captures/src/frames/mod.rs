@@ -25,7 +25,7 @@ use softmesh_phy::iq::as_utf8;
 
 use self::dump::Dump;
 use self::text::Lines;
-use crate::pcap::{self, CaptureReader};
+use crate::pcap::{self, CaptureReader, Captured};
 
 /// How much of a text is searched for the first line of a dump. Wireshark's details come before it.
 const HEAD_BYTES: u64 = 64 << 10;
@@ -46,10 +46,10 @@ enum Problem {
     Capture(#[from] pcap::ReadError),
     #[error("line {0}: {1}")]
     Line(u64, String),
-    #[error("frame {0}: a PSDU has {MAX_PSDU_LEN} bytes at most, so no FCS fits behind these {1}")]
-    NoRoom(u64, usize),
-    #[error("frame {0}: a PSDU has 1 to {MAX_PSDU_LEN} bytes, not {1}")]
-    Length(u64, usize),
+    #[error("frame {0}: a PSDU has {2} bytes at most, so no FCS fits behind these {1}")]
+    NoRoom(u64, usize, usize),
+    #[error("frame {0}: a PSDU has 1 to {2} bytes, not {1}")]
+    Length(u64, usize, usize),
     #[error("it is compressed: unpack it first, or into a pipe")]
     Compressed,
 }
@@ -66,10 +66,10 @@ impl Problem {
 /// A frame to send.
 #[non_exhaustive]
 pub struct Frame<'a> {
-    /// 1 to 4,095 bytes.
+    /// 1 to 4,095 bytes, or more for 802.11n and ac.
     pub psdu: &'a [u8],
-    /// The rate at which it was captured.
-    pub rate_mbps: Option<f64>,
+    /// What a capture says about it.
+    pub captured: Captured,
 }
 
 /// The frames of a file, one at a time. Its first bytes tell what kind of file it is.
@@ -78,6 +78,7 @@ pub struct Frames {
     source: Source,
     psdu: Vec<u8>,
     adds_fcs: bool,
+    most: usize,
     count: u64,
     has_right_fcs: bool,
 }
@@ -114,6 +115,7 @@ impl Frames {
             source,
             psdu: Vec::new(),
             adds_fcs: false,
+            most: MAX_PSDU_LEN,
             count: 0,
             has_right_fcs: false,
         }
@@ -124,6 +126,11 @@ impl Frames {
         Self { adds_fcs, ..self }
     }
 
+    /// Allows frames of up to `most` bytes, where no capture says what they can have.
+    pub fn up_to(self, most: usize) -> Self {
+        Self { most, ..self }
+    }
+
     /// The name to use in messages.
     pub fn name(&self) -> &str {
         &self.name
@@ -131,21 +138,23 @@ impl Frames {
 
     /// The next frame, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<Frame<'_>>, Error> {
-        let found = self.source.read(&mut self.psdu);
-        let Some(rate_mbps) = found.map_err(|problem| problem.in_file(&self.name))? else {
+        let found = self.source.read(&mut self.psdu, self.most);
+        let Some(captured) = found.map_err(|problem| problem.in_file(&self.name))? else {
             return Ok(None);
         };
         self.count += 1;
         if self.adds_fcs && fcs::strip(&self.psdu).is_none() {
-            if self.psdu.len() + fcs::LEN > MAX_PSDU_LEN {
-                return Err(Problem::NoRoom(self.count, self.psdu.len()).in_file(&self.name));
+            if self.psdu.len() + fcs::LEN > self.most {
+                return Err(
+                    Problem::NoRoom(self.count, self.psdu.len(), self.most).in_file(&self.name)
+                );
             }
             fcs::append(&mut self.psdu);
         }
         self.has_right_fcs = self.has_right_fcs || fcs::strip(&self.psdu).is_some();
         Ok(Some(Frame {
             psdu: &self.psdu,
-            rate_mbps,
+            captured,
         }))
     }
 
@@ -193,18 +202,18 @@ impl Source {
         })
     }
 
-    /// Fills `psdu`, and returns the rate at which it was captured.
-    fn read(&mut self, psdu: &mut Vec<u8>) -> Result<Option<Option<f64>>, Problem> {
+    /// Fills `psdu`, and returns what a capture says about it.
+    fn read(&mut self, psdu: &mut Vec<u8>, most: usize) -> Result<Option<Captured>, Problem> {
         Ok(match self {
-            Self::Capture(capture) => capture.read(psdu)?.map(|it| it.rate_mbps),
-            Self::List(lines) => hex::read(lines, psdu)?.then_some(None),
-            Self::Dump(dump) => dump.read(psdu)?,
+            Self::Capture(capture) => capture.read(psdu)?,
+            Self::List(lines) => hex::read(lines, psdu, most)?.then(Captured::default),
+            Self::Dump(dump) => dump.read(psdu, most)?,
             Self::Memory(psdus) => {
                 let Some((next, number)) = psdus.next() else {
                     return Ok(None);
                 };
-                if !(1..=MAX_PSDU_LEN).contains(&next.len()) {
-                    return Err(Problem::Length(number, next.len()));
+                if !(1..=most).contains(&next.len()) {
+                    return Err(Problem::Length(number, next.len(), most));
                 }
                 *psdu = next;
                 Some(Default::default())

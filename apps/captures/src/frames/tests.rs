@@ -69,7 +69,10 @@ fn a_dump_gives_only_what_was_on_the_air() {
     );
     assert_eq!(read(&*text).unwrap(), vec![with_fcs(&ACK); 2]);
     let mut frames = open(text).unwrap();
-    assert_eq!(frames.read().unwrap().unwrap().rate_mbps, Some(24.0));
+    assert_eq!(
+        frames.read().unwrap().unwrap().captured.rate_mbps,
+        Some(24.0)
+    );
 
     let association = [&[0, 0, 24, 0][..], &[2, 0, 0, 0, 0, 1].repeat(6)].concat();
     assert_eq!(read(dump(&association, 0)).unwrap(), [association]);

@@ -3,15 +3,15 @@
 //! ```
 //! use std::time::Duration;
 //! use softmesh_captures::pcap::{CaptureReader, Kind, PcapWriter, Record};
-//! use softmesh_phy::{Bandwidth, Rate};
+//! use softmesh_phy::{Bandwidth, Rate, TxVector};
 //!
 //! let mut ack = vec![0xd4, 0, 0, 0, 2, 0, 0, 0, 0, 1];
 //! softmesh_mac::wire::fcs::append(&mut ack);
 //! let mut writer = PcapWriter::new(Vec::new())?;
 //! writer.write(&Record {
 //!     start: Duration::ZERO,
-//!     rate: Rate::Mbps24,
-//!     bandwidth: Bandwidth::Mhz20,
+//!     vector: TxVector::new(Rate::Mbps24, Bandwidth::Mhz20),
+//!     subframe: None,
 //!     center_mhz: Some(5180),
 //!     fcs_ok: true,
 //!     psdu: &ack,
@@ -31,7 +31,7 @@ mod write;
 pub use packets::Kind;
 pub(crate) use read::after_radiotap;
 pub use read::{CaptureReader, Captured};
-pub use write::{PcapWriter, Record};
+pub use write::{PcapWriter, Record, Subframe};
 
 /// Why a capture cannot be read on. It displays as a clause to follow the file's name.
 #[derive(Debug, thiserror::Error)]

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::io::Read;
 
 use softmesh_mac::wire::{Frame, fcs};
-use softmesh_phy::MAX_PSDU_LEN;
+use softmesh_phy::ampdu::MAX_VHT_MPDU_LEN;
+use softmesh_phy::{MAX_PSDU_LEN, TxVector};
 
 use super::packets::{Kind, Packet, Packets};
 use super::radiotap::{Radiotap, flags};
@@ -25,16 +26,22 @@ enum Skip {
     Radiotap,
     #[error("it holds no frame")]
     Empty,
-    #[error("it is longer than the {MAX_PSDU_LEN} bytes that a PSDU can have")]
-    TooLong,
+    #[error("it is longer than the {0} bytes that a PSDU can have")]
+    TooLong(usize),
 }
 
 /// What the capture says about a frame.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Captured {
     /// The rate in its radiotap header.
     pub rate_mbps: Option<f64>,
+    /// Whether it had the short preamble of 802.11b.
+    pub has_short_preamble: bool,
+    /// How a frame of 802.11n or ac was sent.
+    pub vector: Option<TxVector>,
+    /// The number that the MPDUs of one A-MPDU share.
+    pub aggregate: Option<u32>,
 }
 
 /// Gives the frames of a capture as the PSDUs that were on the air.
@@ -117,13 +124,17 @@ fn restore_frame(
         fcs::append(psdu);
     }
     *fcs_lead = (*fcs_lead + if is_right { 1 } else { -1 }).clamp(0, 8 * CONVINCING_LEAD);
-    if psdu.len() > MAX_PSDU_LEN {
-        return Err(Skip::TooLong);
+    let most = radiotap.vector.map_or(MAX_PSDU_LEN, |_| MAX_VHT_MPDU_LEN);
+    if psdu.len() > most {
+        return Err(Skip::TooLong(most));
     }
     Ok(Captured {
         rate_mbps: radiotap
             .half_mbps
             .map(|half_mbps| f64::from(half_mbps) / 2.0),
+        has_short_preamble: has(flags::SHORT_PREAMBLE) == Some(true),
+        vector: radiotap.vector,
+        aggregate: radiotap.aggregate,
     })
 }
 

@@ -1,5 +1,6 @@
 //! Finds the frames in an IQ recording, on one thread or several, with the same result.
 
+mod antennas;
 mod neighbours;
 mod parallel;
 mod scanner;
@@ -7,8 +8,9 @@ mod tally;
 mod wide;
 
 use softmesh_phy::Sample;
-use softmesh_phy::iq::{self, Baseband, Recording};
+use softmesh_phy::iq::{self, Recording};
 
+use self::antennas::Antennas;
 pub use self::neighbours::neighbours;
 pub use self::scanner::{Batch, Frame, Keeps, Scanner};
 pub use self::tally::Tally;
@@ -47,6 +49,9 @@ pub enum Error {
     /// The plan is not one for this recording.
     #[error(transparent)]
     Tuning(#[from] iq::TuningError),
+    /// Two antennas were to be combined on several channels.
+    #[error("two antennas are combined on one channel at a time")]
+    Antennas,
     /// The system refuses another thread.
     #[error("cannot start a thread; use fewer threads")]
     Spawn(#[source] std::io::Error),
@@ -87,27 +92,54 @@ pub fn scan<S: Sink>(
     if plan.spots.len() > 1 {
         return wide::scan(recording, plan, options, sink);
     }
-    let baseband = plan.baseband(recording).map_err(Error::from)?;
-    let scanned = match options.threads {
-        ..=1 => serial(baseband, plan.clock_hz, options, sink),
-        _ => parallel::scan(baseband, plan.clock_hz, *options, sink),
-    };
-    scanned.map(Baseband::into_recording)
+    scan_channel(recording, None, plan, options, sink)
+}
+
+/// As [`scan`], for one channel and two antennas whose recordings start together and share their
+/// oscillator. It gives the first back.
+pub fn scan_pair<S: Sink>(
+    [first, second]: [Recording; 2],
+    plan: &Plan,
+    options: &Options,
+    sink: &mut S,
+) -> Result<Recording, S::Error> {
+    match plan.spots.len() {
+        1 => scan_channel(first, Some(second), plan, options, sink),
+        _ => Err(Error::Antennas.into()),
+    }
+}
+
+fn scan_channel<S: Sink>(
+    first: Recording,
+    second: Option<Recording>,
+    plan: &Plan,
+    options: &Options,
+    sink: &mut S,
+) -> Result<Recording, S::Error> {
+    let tune = |recording| plan.baseband(recording).map_err(Error::from);
+    let antennas = Antennas::new(tune(first)?, second.map(tune).transpose()?);
+    // Two pipes are read on one thread.
+    let scanned =
+        match options.threads > 1 && (antennas.count() == 1 || antennas.known_len().is_some()) {
+            true => parallel::scan(antennas, plan, *options, sink),
+            false => serial(antennas, plan, options, sink),
+        };
+    scanned.map(|antennas| antennas.into_first().into_recording())
 }
 
 fn serial<S: Sink>(
-    mut baseband: Baseband,
-    clock_hz: f64,
+    mut baseband: Antennas,
+    plan: &Plan,
     options: &Options,
     sink: &mut S,
-) -> Result<Baseband, S::Error> {
-    let mut scanner = Scanner::new(clock_hz, 0..u64::MAX, options.keeps);
+) -> Result<Antennas, S::Error> {
+    let mut scanner = Scanner::new(plan, baseband.count(), 0..u64::MAX, options.keeps);
     let mut batch = Batch::default();
     let outcome = loop {
         match baseband.read() {
             Ok(Some(samples)) => {
-                sink.hear(samples);
-                scanner.push(samples, &mut batch)
+                sink.hear(samples[0]);
+                scanner.push_pair(samples, &mut batch)
             }
             other => break other.map(drop),
         }

@@ -9,13 +9,15 @@
 use std::ops::Range;
 
 use rustfft::FftPlanner;
+use softmesh_phy::Sample;
 use softmesh_phy::iq::{self, ReadOptions, Recording};
-use softmesh_phy::{Receiver, Sample};
 
 use super::wide::{self, Samples};
 use super::{Batch, Error, Options};
 use crate::plan::{MAX_CHANNELS, Plan, Spot};
 
+/// The samples that are decoded after the start of a burst: more than any OFDM frame has.
+const LONGEST_FRAME: u64 = 160_000;
 /// Spectra lie this many of a channel's samples apart: closer than the shortest frame is long while
 /// `FEW_PROBES` suffice for that, then up to `WIDE_STEP`, and further only to keep to `MAX_PROBES`.
 const CLOSE_STEP: u64 = 400;
@@ -54,7 +56,7 @@ pub fn neighbours(recording: &Recording, options: &ReadOptions, plan: &Plan) -> 
         return Vec::new();
     };
 
-    let longest = plan.recording_sample(Receiver::HISTORY);
+    let longest = plan.recording_sample(LONGEST_FRAME);
     let [close, wide_step] = [CLOSE_STEP, WIDE_STEP].map(|it| plan.recording_sample(it));
     let step = ((len / FEW_PROBES).clamp(close, wide_step)).max(len / MAX_PROBES);
     let beginning = 0..retuned.map_or(u64::MAX, |it| it.1.start).min(longest);

@@ -1,6 +1,6 @@
 //! On several threads, the channel is cut into segments, each with a receiver of its own.
 //!
-//! A receiver forgets all that lies more than [`Receiver::HISTORY`] samples back. One that starts so
+//! A receiver forgets all that lies more than `Receiver::HISTORY` samples back. One that starts so
 //! much before its segment finds exactly the frames that a single receiver would.
 //!
 //! ```text
@@ -15,19 +15,19 @@ use std::sync::Arc;
 use std::thread;
 
 use crossbeam_channel::{self as channel, Sender, bounded, unbounded};
-use softmesh_phy::iq::{self, Baseband};
-use softmesh_phy::{Receiver, Sample};
+use softmesh_phy::{Sample, iq};
 
-use super::{Batch, Error, Keeps, Options, Scanner, Sink};
+use super::{Antennas, Batch, Error, Keeps, Options, Scanner, Sink};
+use crate::plan::Plan;
 
 /// The samples of a file whose frames may wait to be written. At worst, a sample makes a byte.
-const FILE_BUDGET: u64 = 32 << 20;
+const FILE_BUDGET: u64 = 64 << 20;
 /// The samples of a pipe that may wait for a worker, at eight bytes each.
 const PIPE_BUDGET: u64 = 5 << 20;
-/// A shorter segment would spend too much on its lead-in.
-const MIN_SEGMENT: u64 = 4 * Receiver::HISTORY;
+/// A shorter segment would spend too much on its lead-in. It counts in the receiver's memories.
+const MIN_SEGMENT: u64 = 2;
 const MAX_FILE_WORKERS: usize = 16;
-const MAX_PIPE_WORKERS: usize = 8;
+const MAX_PIPE_WORKERS: usize = 4;
 
 type Found = Result<Batch, iq::Error>;
 
@@ -39,24 +39,25 @@ struct Job {
 }
 
 enum Feed {
-    File(Box<Baseband>),
+    File(Box<Antennas>),
     Pipe(channel::Receiver<Arc<[Sample]>>),
 }
 
 /// Hands out segments. Its two queues are short, so it waits for the workers and for the output.
 struct Planner {
     workers: u64,
+    history: u64,
     jobs: Sender<Job>,
     order: Sender<channel::Receiver<Found>>,
 }
 
 /// Finds all frames with several workers, and gives the recording back once it is read.
 pub(super) fn scan<S: Sink>(
-    mut baseband: Baseband,
-    clock_hz: f64,
+    mut baseband: Antennas,
+    plan: &Plan,
     options: Options,
     sink: &mut S,
-) -> Result<Baseband, S::Error> {
+) -> Result<Antennas, S::Error> {
     let len = baseband.known_len();
     let cores = thread::available_parallelism().map_or(2, |cores| cores.get().max(2));
     let workers = options
@@ -67,16 +68,17 @@ pub(super) fn scan<S: Sink>(
     let (order, segments) = bounded(2 * workers - 1);
     let mut handles = Vec::new();
     for _ in 0..workers {
-        let open_jobs = open_jobs.clone();
+        let (open_jobs, plan, antennas) = (open_jobs.clone(), plan.clone(), baseband.count());
         handles.push(spawn(move || {
             open_jobs
                 .iter()
-                .for_each(|job| job.run(clock_hz, options.keeps));
+                .for_each(|job| job.run(&plan, antennas, options.keeps));
         })?);
     }
     drop(open_jobs);
     let planner = Planner {
         workers: workers as u64,
+        history: Scanner::history(plan),
         jobs,
         order,
     };
@@ -120,12 +122,12 @@ impl Planner {
                 .is_ok()
     }
 
-    fn cut_file(self, baseband: &Baseband, len: u64) {
-        let mut start = 0;
-        while let Some(fork) = baseband.fork(Scanner::lead_in(start)) {
+    fn cut_file(self, baseband: &Antennas, len: u64) {
+        let mut start = 0u64;
+        while let Some(fork) = baseband.fork(start.saturating_sub(self.history)) {
             // Segments shrink towards the end, so that the workers finish together.
             let share = (len - start).min(FILE_BUDGET) / (2 * self.workers);
-            let end = start + share.max(MIN_SEGMENT);
+            let end = start + share.max(MIN_SEGMENT * self.history);
             let end = if end < len { end } else { u64::MAX };
             if !self.submit(start..end, Feed::File(Box::new(fork))) || end == u64::MAX {
                 return;
@@ -134,14 +136,14 @@ impl Planner {
         }
     }
 
-    fn cut_pipe(self, baseband: &mut Baseband, is_stopped: fn() -> bool) -> Result<(), iq::Error> {
-        let length = (PIPE_BUDGET / self.workers).max(MIN_SEGMENT);
+    fn cut_pipe(self, baseband: &mut Antennas, is_stopped: fn() -> bool) -> Result<(), iq::Error> {
+        let length = (PIPE_BUDGET / self.workers).max(MIN_SEGMENT * self.history);
         // The segments that may need more samples, with their ends.
         let mut listeners: VecDeque<(u64, Sender<Arc<[Sample]>>)> = VecDeque::new();
-        let (mut position, mut next_start) = (0, 0);
-        while let Some(mut samples) = baseband.read()? {
+        let (mut position, mut next_start) = (0, 0u64);
+        while let Some([mut samples, _]) = baseband.read()? {
             while !samples.is_empty() {
-                if position == Scanner::lead_in(next_start) {
+                if position == next_start.saturating_sub(self.history) {
                     let (sender, feed) = unbounded();
                     if !self.submit(next_start..next_start + length, Feed::Pipe(feed)) {
                         return Ok(());
@@ -149,13 +151,12 @@ impl Planner {
                     next_start += length;
                     listeners.push_back((next_start, sender));
                 }
-                let room = Scanner::lead_in(next_start) - position;
+                let room = next_start.saturating_sub(self.history) - position;
                 let (now, later) = samples.split_at(room.min(samples.len() as u64) as usize);
                 let chunk: Arc<[Sample]> = now.into();
                 // No frame is still undecided twice the receiver's memory after its start.
                 listeners.retain(|(end, sender)| {
-                    position < end + 2 * Receiver::HISTORY
-                        && sender.send(Arc::clone(&chunk)).is_ok()
+                    position < end + 2 * self.history && sender.send(Arc::clone(&chunk)).is_ok()
                 });
                 position += now.len() as u64;
                 samples = later;
@@ -169,15 +170,15 @@ impl Planner {
 }
 
 impl Job {
-    fn run(self, clock_hz: f64, keeps: Keeps) {
-        let mut scanner = Scanner::new(clock_hz, self.starts, keeps);
+    fn run(self, plan: &Plan, antennas: usize, keeps: Keeps) {
+        let mut scanner = Scanner::new(plan, antennas, self.starts, keeps);
         let mut batch = Batch::default();
         let mut outcome = Ok(());
         match self.feed {
             Feed::File(mut baseband) => {
                 while !scanner.is_done() {
                     match baseband.read() {
-                        Ok(Some(samples)) => scanner.push(samples, &mut batch),
+                        Ok(Some(samples)) => scanner.push_pair(samples, &mut batch),
                         other => {
                             outcome = other.map(drop);
                             break;

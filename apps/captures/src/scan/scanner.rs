@@ -2,12 +2,16 @@
 
 use std::ops::Range;
 
-use softmesh_mac::wire::fcs;
-use softmesh_phy::{LossCause, Rate, Receiver, ReceiverConfig, RxEvent, RxPpdu, Sample};
+use softmesh_phy::{
+    Bandwidth, LossCause, Receiver, ReceiverConfig, RxEvent, RxPpdu, Sample, TxVector,
+};
 
-use crate::plan::standard_width;
+use crate::pcap::Subframe;
+use crate::plan::Plan;
 
-/// A decoded frame. Positions count the channel's samples.
+const CSI_LEN: usize = 52;
+
+/// A decoded MPDU. Those of an A-MPDU share their times and measurements. Positions count the channel's samples.
 #[derive(Clone, Debug)]
 pub struct Frame {
     /// Its index among the plan's channels.
@@ -16,8 +20,10 @@ pub struct Frame {
     pub start: u64,
     /// Where the last symbol ends.
     pub end: u64,
-    /// The rate of the PSDU.
-    pub rate: Rate,
+    /// How it was sent.
+    pub tx: TxVector,
+    /// Its place in an A-MPDU.
+    pub subframe: Option<Subframe>,
     /// Whether the FCS is right.
     pub fcs_ok: bool,
     /// The frame's power over the noise in the channel's width.
@@ -31,29 +37,36 @@ pub struct Frame {
     /// The power, relative to full scale.
     pub power_dbfs: f32,
     psdu: Range<usize>,
+    /// The 52 gains, then any matrix.
     csi: Range<usize>,
     points: Range<usize>,
 }
 
 impl Frame {
-    /// A frame from a radio, whose bytes are in no [`Batch`].
-    pub fn live(heard: &RxPpdu<u64, &[u8]>) -> Self {
-        let measured = heard.vector.measurements.unwrap_or_default();
-        Self {
-            channel: 0,
-            start: heard.start,
-            end: heard.end,
-            rate: heard.vector.tx.mcs.reference_rate(),
-            fcs_ok: fcs::strip(heard.psdu).is_some(),
-            snr_db: heard.vector.snr_db,
-            cfo_hz: measured.cfo_hz,
-            clock_offset_ppm: measured.clock_offset_ppm,
-            evm_db: measured.evm_db,
-            power_dbfs: measured.power_dbfs,
-            psdu: 0..0,
-            csi: 0..0,
-            points: 0..0,
-        }
+    /// The MPDUs of a PPDU, each with its bytes. They are in no [`Batch`].
+    pub fn all_in<'a>(
+        heard: &RxPpdu<u64, &'a [u8]>,
+    ) -> impl Iterator<Item = (Self, &'a [u8])> + use<'a> {
+        let (heard, measured) = (*heard, heard.vector.measurements.unwrap_or_default());
+        Subframe::split(heard.vector.tx, heard.psdu).map(move |(mpdu, subframe)| {
+            let frame = Self {
+                channel: 0,
+                start: heard.start,
+                end: heard.end,
+                tx: heard.vector.tx,
+                subframe,
+                fcs_ok: mpdu.fcs_ok,
+                snr_db: heard.vector.snr_db,
+                cfo_hz: measured.cfo_hz,
+                clock_offset_ppm: measured.clock_offset_ppm,
+                evm_db: measured.evm_db,
+                power_dbfs: measured.power_dbfs,
+                psdu: 0..0,
+                csi: 0..0,
+                points: 0..0,
+            };
+            (frame, mpdu.bytes)
+        })
     }
 }
 
@@ -79,6 +92,15 @@ impl Batch {
 
     /// The channel's gains, or nothing if they were not kept.
     pub fn csi(&self, frame: &Frame) -> &[Sample] {
+        self.all_gains(frame).get(..CSI_LEN).unwrap_or_default()
+    }
+
+    /// For 802.11n and ac, the gains by antenna, space-time stream and subcarrier, if they were kept.
+    pub fn csi_matrix(&self, frame: &Frame) -> &[Sample] {
+        self.all_gains(frame).get(CSI_LEN..).unwrap_or_default()
+    }
+
+    pub(super) fn all_gains(&self, frame: &Frame) -> &[Sample] {
         &self.gains[frame.csi.clone()]
     }
 
@@ -115,26 +137,24 @@ impl Batch {
     fn collect(&mut self, event: RxEvent<'_>, starts: &Range<u64>, keeps: Keeps, speed: f32) {
         match event {
             RxEvent::Frame(frame) if starts.contains(&frame.start) => {
-                let csi: &[Sample] = if keeps.csi { frame.csi } else { &[] };
-                let first_point = self.points.len();
+                let (first_gain, first_point) = (self.gains.len(), self.points.len());
+                if keeps.csi {
+                    self.gains
+                        .extend(frame.csi.iter().chain(frame.csi_matrix.gains));
+                }
                 if keeps.points {
                     self.points.extend(frame.constellation.points());
                 }
-                self.frames.push(Frame {
-                    channel: 0,
-                    start: frame.start,
-                    end: frame.end,
-                    rate: frame.rate,
-                    fcs_ok: fcs::strip(frame.psdu).is_some(),
-                    snr_db: frame.snr_db,
-                    cfo_hz: frame.cfo_hz * speed,
-                    clock_offset_ppm: frame.clock_offset_ppm,
-                    evm_db: frame.evm_db,
-                    power_dbfs: frame.power_dbfs,
-                    psdu: append(&mut self.psdus, frame.psdu),
-                    csi: append(&mut self.gains, csi),
-                    points: first_point..self.points.len(),
-                });
+                let ppdu = RxPpdu::new(frame.start, frame.end, frame.vector(), frame.psdu);
+                for (mpdu, bytes) in Frame::all_in(&ppdu) {
+                    self.frames.push(Frame {
+                        cfo_hz: frame.cfo_hz * speed,
+                        psdu: append(&mut self.psdus, bytes),
+                        csi: first_gain..self.gains.len(),
+                        points: first_point..self.points.len(),
+                        ..mpdu
+                    });
+                }
             }
             RxEvent::Lost { start, cause, .. } if starts.contains(&start) => {
                 self.losses.push((start, cause));
@@ -169,25 +189,26 @@ pub struct Scanner {
 }
 
 impl Scanner {
-    /// The sample from which a scanner must hear the channel to find frames from `start` on.
-    pub(super) fn lead_in(start: u64) -> u64 {
-        start.saturating_sub(Receiver::HISTORY)
+    /// How far back the receiver's memory reaches, in the channel's samples.
+    pub(super) fn history(plan: &Plan) -> u64 {
+        Receiver::HISTORY << u8::from(plan.bandwidth() == Bandwidth::Mhz40)
     }
 
-    /// A scanner for the frames whose preambles lie in `starts`. It must be given the channel from
-    /// [`Receiver::HISTORY`] samples before that range, or from the first sample.
-    pub fn new(clock_hz: f64, starts: Range<u64>, keeps: Keeps) -> Self {
+    /// A scanner for the frames whose preambles lie in `starts`, with one or two `antennas`. It must
+    /// be given the channel from [`Receiver::HISTORY`] before that range, or from the first sample.
+    pub fn new(plan: &Plan, antennas: usize, starts: Range<u64>, keeps: Keeps) -> Self {
         let mut config = ReceiverConfig::default();
-        config.bandwidth = standard_width(clock_hz);
+        (config.bandwidth, config.antennas) = (plan.bandwidth(), antennas);
+        config.hears_dsss = plan.speed() == 1.0;
         let mut receiver = Receiver::new(config);
-        if let first @ 1.. = Self::lead_in(starts.start) {
+        if let first @ 1.. = starts.start.saturating_sub(Self::history(plan)) {
             receiver.skip(first, &mut |_| {});
         }
         Self {
             receiver,
             starts,
             keeps,
-            speed: (clock_hz / config.bandwidth.sample_rate_hz()) as f32,
+            speed: plan.speed() as f32,
         }
     }
 
@@ -203,9 +224,14 @@ impl Scanner {
 
     /// Takes the next samples, and adds to `batch` the frames that they end.
     pub fn push(&mut self, samples: &[Sample], batch: &mut Batch) {
+        self.push_pair([samples; 2], batch);
+    }
+
+    /// The same for two antennas.
+    pub fn push_pair(&mut self, samples: [&[Sample]; 2], batch: &mut Batch) {
         let mut collect =
             |event: RxEvent<'_>| batch.collect(event, &self.starts, self.keeps, self.speed);
-        self.receiver.push(samples, &mut collect);
+        self.receiver.push_pair(samples, &mut collect);
         batch.reached = self.receiver.position();
     }
 

@@ -1,5 +1,7 @@
 //! What a scan has found, in numbers.
 
+use std::collections::BTreeMap;
+
 use softmesh_phy::LossCause;
 
 use super::Batch;
@@ -16,8 +18,8 @@ pub struct Tally {
     pub bad_fcs: u64,
     /// Preambles whose SIGNAL field could not be read.
     pub bad_header: u64,
-    /// Frames of 802.11n or later.
-    pub high_throughput: u64,
+    /// Frames of a kind that cannot be decoded, by [that kind](LossCause::kind).
+    pub undecodable: BTreeMap<&'static str, u64>,
     /// Frames that were given up for a stronger one.
     pub preempted: u64,
     /// The start of a frame that the recording ends in.
@@ -43,12 +45,20 @@ impl Tally {
         for &(start, cause) in &batch.losses {
             self.note_trouble(start);
             match cause {
-                LossCause::HighThroughput => self.high_throughput += 1,
                 LossCause::Preempted => self.preempted += 1,
                 LossCause::Truncated => self.truncated = Some(start),
-                _ => self.bad_header += 1,
+                _ => {
+                    *cause.kind().map_or(&mut self.bad_header, |kind| {
+                        self.undecodable.entry(kind).or_default()
+                    }) += 1
+                }
             }
         }
+    }
+
+    /// How many frames are of a kind that cannot be decoded.
+    pub fn undecoded(&self) -> u64 {
+        self.undecodable.values().sum()
     }
 
     fn note_trouble(&mut self, start: u64) {

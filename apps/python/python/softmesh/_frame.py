@@ -32,6 +32,18 @@ class Frame:
     clock_offset_ppm: float
     evm_db: float
     power_dbfs: float
+    phy: str
+    """`"ofdm"`, `"dsss"`, `"ht"` or `"vht"`."""
+    short_preamble: bool | None
+    mcs: int | None
+    streams: int | None
+    bandwidth_mhz: int | None
+    short_gi: bool | None
+    ldpc: bool | None
+    stbc: bool | None
+    greenfield: bool | None
+    subframe: int | None
+    """Its place in an A-MPDU, from 0."""
     channel: int | None
     """The channel's number, where its frequency is known."""
     offset_hz: float | None

@@ -29,7 +29,7 @@ class Decoding(Signal, total=False):
     swap_iq: bool
     planar: bool
     skip_bytes: int | None
-    stream: int | None
+    stream: int | Sequence[int] | None
     recording: str | None
 
 
@@ -61,5 +61,15 @@ class ChannelModels(TypedDict, total=False):
 class Encoding(Signal, ChannelModels, total=False):
     sample_rate: float | None
     add_fcs: bool
+    short_preamble: bool
+    phy: str | None
+    mcs: int | None
+    short_gi: bool
+    ldpc: bool
+    greenfield: bool
+    ampdu: int | None
+    raw_psdu: bool
+    group_id: int | None
+    partial_aid: int | None
     scrambler_seed: int | None
     gap_us: float | None

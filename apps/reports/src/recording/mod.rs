@@ -12,7 +12,7 @@ use softmesh_captures::plan::Plan;
 use softmesh_captures::scan::{Batch, Frame, Tally};
 use softmesh_mac::MacAddress;
 use softmesh_phy::iq::Info;
-use softmesh_phy::{Rate, Sample};
+use softmesh_phy::{DsssRate, Mcs, Sample};
 
 use self::signals::Signals;
 use self::waterfall::Waterfall;
@@ -23,15 +23,16 @@ const HEADINGS: [&str; 12] = [
     "frame", "time ms", "Mb/s", "bytes", "SNR dB", "EVM dB", "CFO kHz", "dBFS", "type", "from",
     "to", "network",
 ];
-/// What frames are told apart by in figures: the four modulations, and damage.
-const CLASSES: [(&str, &str); 5] = [
+/// What frames are told apart by in figures: the five modulations, and damage.
+const CLASSES: [(&str, &str); 6] = [
     ("BPSK", COLOURS[0]),
     ("QPSK", COLOURS[2]),
     ("16-QAM", COLOURS[3]),
     ("64-QAM", COLOURS[4]),
+    ("256-QAM", COLOURS[6]),
     ("bad FCS", ALARM),
 ];
-const DAMAGED: usize = 4;
+const DAMAGED: usize = 5;
 
 /// What is noted while a recording is decoded.
 pub struct Survey {
@@ -42,7 +43,8 @@ pub struct Survey {
     rows: Vec<Vec<String>>,
     /// How many frames the table would have.
     listed: u64,
-    rates: BTreeMap<Rate, RateCounts>,
+    /// By the scheme's place among all, and the rate's name.
+    rates: BTreeMap<(usize, String), RateCounts>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -58,14 +60,18 @@ struct RateCounts {
 /// Its place in [`CLASSES`].
 fn class(frame: &Frame) -> usize {
     if frame.fcs_ok {
-        modulation(frame.rate)
+        modulation(frame.tx.mcs)
     } else {
         DAMAGED
     }
 }
 
-fn modulation(rate: Rate) -> usize {
-    rate as usize / 2
+fn modulation(mcs: Mcs) -> usize {
+    match mcs {
+        Mcs::Dsss(rate) => usize::from(rate != DsssRate::Mbps1),
+        Mcs::Vht { number: 8.., .. } => 4,
+        _ => mcs.reference_rate() as usize / 2,
+    }
 }
 
 impl Survey {
@@ -91,7 +97,7 @@ impl Survey {
     pub fn add(&mut self, batch: &Batch) {
         for frame in &batch.frames {
             self.rates
-                .entry(frame.rate)
+                .entry((frame.tx.mcs.index(), self.rate(frame)))
                 .or_default()
                 .add(frame, batch.psdu(frame).len());
             let is_listed = frame.fcs_ok || self.shows_all;
@@ -132,8 +138,13 @@ impl Survey {
             ("Good frames", summary.good),
             ("Bad FCS", summary.bad_fcs),
             ("Unreadable", summary.bad_header),
-            ("802.11n or later", summary.high_throughput),
         ];
+        let counts = counts.into_iter().chain(
+            summary
+                .undecodable
+                .iter()
+                .map(|(&kind, &count)| (kind, count)),
+        );
         facts.extend(counts.map(|(name, count)| (name, count.to_string())));
         page.facts(&facts);
 
@@ -154,8 +165,8 @@ impl Survey {
             "mean SNR dB",
             "mean EVM dB",
         ];
-        let rates = (self.rates.iter())
-            .map(|(&rate, it)| it.row(self.plan.rate_mbps(rate), self.waterfall.samples()));
+        let rates =
+            (self.rates.iter()).map(|((_, rate), it)| it.row(rate, self.waterfall.samples()));
         page.table(&headings, &rates.collect::<Vec<_>>());
         if self.listed > self.rows.len() as u64 {
             page.paragraph(format_args!(
@@ -167,6 +178,16 @@ impl Survey {
         page
     }
 
+    /// The speed, and for 802.11n and ac how it comes about.
+    fn rate(&self, frame: &Frame) -> String {
+        let mbps = self.plan.rate_mbps(frame.tx);
+        frame
+            .tx
+            .mcs
+            .number()
+            .map_or(mbps.to_string(), |_| format!("{mbps} ({})", frame.tx))
+    }
+
     fn seconds(&self, channel_sample: u64) -> f64 {
         channel_sample as f64 / self.plan.clock_hz
     }
@@ -175,7 +196,7 @@ impl Survey {
         let mut row = vec![
             self.listed.to_string(),
             figure(self.seconds(frame.start) * 1e3, 3),
-            self.plan.rate_mbps(frame.rate).to_string(),
+            self.rate(frame),
             psdu.len().to_string(),
         ];
         let measured = [
@@ -212,13 +233,15 @@ impl RateCounts {
             &mut self.bad
         }) += 1;
         self.bytes += bytes as u64;
-        self.samples += frame.end.saturating_sub(frame.start);
+        if frame.subframe.is_none_or(|it| it.index == 0) {
+            self.samples += frame.end.saturating_sub(frame.start);
+        }
         self.snr_db += f64::from(frame.snr_db);
         self.evm_db += f64::from(frame.evm_db);
     }
 
-    fn row(&self, rate_mbps: f64, all_samples: u64) -> Vec<String> {
-        let mut row = vec![rate_mbps.to_string()];
+    fn row(&self, rate: &str, all_samples: u64) -> Vec<String> {
+        let mut row = vec![rate.to_owned()];
         row.extend([self.good, self.bad, self.bytes].map(|count| count.to_string()));
         row.push(figure(100.0 * self.samples as f64 / all_samples as f64, 1));
         row.extend(

@@ -6,7 +6,7 @@ use std::f32::consts::TAU;
 use softmesh_captures::describe;
 use softmesh_captures::scan::{Batch, Frame};
 use softmesh_mac::MacAddress;
-use softmesh_phy::Sample;
+use softmesh_phy::{Format, Sample};
 
 use super::reservoir::Reservoir;
 use super::{CLASSES, DAMAGED, class, modulation};
@@ -44,7 +44,13 @@ struct Quality {
 
 impl Signals {
     pub(super) fn add(&mut self, frame: &Frame, batch: &Batch, seconds: f64) {
-        self.constellations[modulation(frame.rate)].offer(|| batch.points(frame).to_vec());
+        // The four phases of 802.11b lie on the axes, and those of QPSK between them.
+        let modulation = modulation(frame.tx.mcs);
+        let turn = Sample::cis(
+            f32::from(frame.tx.format() == Format::Dsss && modulation == 1) * TAU / 8.0,
+        );
+        self.constellations[modulation]
+            .offer(|| batch.points(frame).iter().map(|it| it * turn).collect());
         let (class, snr_db, cfo_hz) = (class(frame), frame.snr_db, frame.cfo_hz);
         self.qualities.offer(|| Quality {
             seconds,
@@ -147,7 +153,7 @@ fn constellation(width: f64, class: usize, frames: &[Vec<Sample>], seen: u64) ->
     let title = format!("{name}: {}", counted(seen, "frame"));
     let mut plot = Plot::square(width, &title, axes);
 
-    let (levels, power) = [(2, 1.0), (2, 2.0), (4, 10.0), (8, 42.0)][class];
+    let (levels, power) = [(2, 1.0), (2, 2.0), (4, 10.0), (8, 42.0), (16, 170.0)][class];
     let boundaries = (1..levels).map(|index| f64::from(2 * index - levels) / f64::sqrt(power));
     let lines = boundaries.flat_map(|at| {
         let upright = [plot.at(at, -REACH), plot.at(at, REACH)];

@@ -1,7 +1,7 @@
 //! The spectrograms of the whole recording and of its first frames, with the frames marked.
 
 use softmesh_captures::scan::Frame;
-use softmesh_phy::{Receiver, Sample};
+use softmesh_phy::Sample;
 
 use super::spectrogram::{self, Spectrogram};
 use super::{CLASSES, class};
@@ -9,7 +9,7 @@ use crate::page::{Anchor, Axis, FULL, INK, Key, Mark, Page, Plot, Svg, figure};
 
 /// The close-up shows this many frames, as far as they end within as many samples as the longest.
 const CLOSE_FRAMES: usize = 10;
-const CLOSE_SAMPLES: u64 = Receiver::HISTORY;
+const CLOSE_SAMPLES: u64 = 160_000;
 /// When a class has more marks, those that lie close together become one.
 const MAX_MARKS: usize = 1000;
 /// The heights between which frames are marked, in channel widths from the centre.

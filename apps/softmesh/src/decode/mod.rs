@@ -25,6 +25,8 @@ use crate::{UsageError, interrupt, terminal};
 Examples:
   softmesh decode capture.sigmf-meta --report capture.html
   softmesh decode capture.cs16 --sample-rate 25M --json
+  softmesh decode antenna0.cs16 antenna1.cs16
+  softmesh decode ht40.cs16 --bandwidth 40
   softmesh decode wide.wav --channel 6 --pcap out.pcap
   softmesh decode wide.sigmf-meta --channel 1,6,11
   hackrf_transfer -r - -f 2437e6 -s 20e6 | softmesh decode - --format ci8")]
@@ -32,6 +34,10 @@ pub(crate) struct DecodeArgs {
     /// The recording: SigMF, raw samples, WAV, text, or a file of GNU Radio, MATLAB, NumPy or an
     /// instrument, compressed or not; - for standard input
     file: PathBuf,
+
+    /// The same from a second antenna, which shares the first's oscillator and starts with it
+    #[arg(value_name = "FILE2")]
+    second_file: Option<PathBuf>,
 
     /// Print one JSON object a frame
     #[arg(long)]
@@ -45,7 +51,8 @@ pub(crate) struct DecodeArgs {
     #[arg(long, short)]
     quiet: bool,
 
-    /// Add the channel's gain on each of the 52 subcarriers
+    /// Add the channel's gain on each of the 52 subcarriers; in JSON, for 802.11n and ac also that of
+    /// every subcarrier, antenna and stream
     #[arg(long)]
     csi: bool,
 
@@ -82,10 +89,10 @@ pub(crate) struct DecodeArgs {
     #[arg(long, value_name = "N", default_value = "0", hide_default_value = true)]
     skip_bytes: u64,
 
-    /// Which stream of samples to read, where several antennas were recorded side by side [default:
-    /// 0]
-    #[arg(long, value_name = "N")]
-    stream: Option<usize>,
+    /// Which stream of samples to read, or which two, such as 0,2, where several antennas were
+    /// recorded side by side [default: both of two, else 0]
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    stream: Vec<usize>,
 
     /// Which recording of an archive, or which array of a .mat or .npz, to read
     #[arg(long, value_name = "NAME")]
@@ -104,6 +111,7 @@ pub(crate) fn run_for(
 ) -> Result<()> {
     let Source {
         recording,
+        second,
         given,
         plan,
         is_live,
@@ -129,7 +137,10 @@ pub(crate) fn run_for(
             .filter(|_| is_wide);
         options.threads = args.threads.or(cores).map_or(1, NonZeroUsize::get);
     }
-    let scanned = scan::scan(recording, &plan, &options, &mut results);
+    let scanned = match second {
+        Some(second) => scan::scan_pair([recording, second], &plan, &options, &mut results),
+        None => scan::scan(recording, &plan, &options, &mut results),
+    };
     // The frames before an error in the input are results too.
     let flushed = results.flush();
     let recording = scanned?;

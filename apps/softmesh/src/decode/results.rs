@@ -13,9 +13,9 @@ use softmesh_captures::pcap::PcapWriter;
 use softmesh_captures::plan::Plan;
 use softmesh_captures::scan::{Batch, Frame, Sink, Tally};
 use softmesh_captures::timeline::Timeline;
-use softmesh_phy::Sample;
 use softmesh_phy::iq::sigmf::{Annotation, Description, GENERATOR, MetaWriter, Pair};
 use softmesh_phy::iq::{Info, Recording};
+use softmesh_phy::{Format, Sample};
 use softmesh_reports::recording::Survey;
 
 use super::DecodeArgs;
@@ -61,6 +61,7 @@ impl Results {
         let data = info.data_path.as_deref().unwrap_or(&args.file);
         let inputs: Vec<&Path> = [data]
             .into_iter()
+            .chain(args.second_file.as_deref())
             .chain(info.meta_path.as_deref())
             .chain(info.header_path.as_deref())
             .collect();
@@ -156,7 +157,7 @@ impl Results {
             pcap.write(&self.timeline.record(frame, psdu))?;
         }
         if let Some(meta) = &mut self.meta {
-            let (place, rate_mbps) = (self.timeline.place(frame), plan.rate_mbps(frame.rate));
+            let (place, rate_mbps) = (self.timeline.place(frame), plan.rate_mbps(frame.tx));
             let channel_hz = place.frequency_hz.unwrap_or(place.offset_hz);
             self.label.clear();
             write!(self.label, "{rate_mbps} Mb/s {} B", psdu.len())?;
@@ -168,6 +169,14 @@ impl Results {
                 "{kind}, {verdict} FCS, SNR {:.1} dB",
                 frame.snr_db
             )?;
+            if frame.tx.format() != Format::Ofdm {
+                write!(
+                    self.label,
+                    ", {} {}",
+                    frame.tx.format().amendment(),
+                    frame.tx
+                )?;
+            }
             let (label, comment) = self.label.split_at(label_len);
             meta.annotate(&Annotation {
                 sample_start: place.sample,
@@ -188,7 +197,10 @@ impl Results {
             } else {
                 &[]
             };
-            let line = self.timeline.line(frame, psdu, csi);
+            let mut line = self.timeline.line(frame, psdu, csi);
+            if self.shows_csi {
+                line.csi_matrix = batch.csi_matrix(frame);
+            }
             let format = if self.is_json {
                 lines::json
             } else {

@@ -43,6 +43,8 @@ impl Samples {
 
 pub(super) struct Source {
     pub(super) recording: Recording,
+    /// A second antenna.
+    pub(super) second: Option<Recording>,
     pub(super) given: Given,
     pub(super) plan: Plan,
     /// The samples come through a pipe, perhaps as slowly as a radio hears them.
@@ -79,10 +81,18 @@ impl Source {
             settle_format(&mut given, &mut recording)?;
             plan = plan_of(&given, recording.info())?;
         }
-        mention_choices(args, recording.info(), &plan);
+        let second = second_antenna(
+            args,
+            &given,
+            &recording,
+            &plan,
+            is_pipe || is_dash(&args.file),
+        )?;
+        mention_choices(args, recording.info(), &plan, second.is_some());
         Ok(Self {
             is_live: is_pipe && recording.known_len().is_none(),
             recording,
+            second,
             given,
             plan,
         })
@@ -96,10 +106,69 @@ impl DecodeArgs {
         options.swap_iq = self.swap_iq;
         options.skip_bytes = self.skip_bytes;
         options.planar = self.planar;
-        options.stream = self.stream.unwrap_or(0);
+        options.stream = self.stream.first().copied().unwrap_or(0);
         options.member = self.recording.clone();
         options
     }
+}
+
+/// Opens the second file, or the first again for its second stream.
+fn second_antenna(
+    args: &DecodeArgs,
+    given: &Given,
+    first: &Recording,
+    plan: &Plan,
+    is_pipe: bool,
+) -> Result<Option<Recording>> {
+    let usage = |text: &str| Err(UsageError(text.to_owned()).into());
+    let (mut options, is_one_channel) = (given.options.clone(), plan.spots.len() == 1);
+    let path = match (&args.second_file, &args.stream[..]) {
+        (_, [_, _, _, ..]) => return usage("two antennas at most are combined"),
+        (Some(path), _) if is_dash(path) => {
+            return usage("only the first antenna can be standard input");
+        }
+        (Some(path), _) => path,
+        (None, [_, _]) if is_pipe => {
+            return usage("two streams are read from a file, not from a pipe");
+        }
+        (None, [_, _]) => &args.file,
+        (None, []) if first.info().streams == 2 && is_one_channel && !is_pipe => &args.file,
+        (None, _) => return Ok(None),
+    };
+    if !is_one_channel {
+        return usage("two antennas are combined on one channel: name it with --channel");
+    }
+    options.stream = args
+        .stream
+        .last()
+        .copied()
+        .unwrap_or(args.second_file.is_none().into());
+    let mut second = Recording::open(path, &options)?;
+    if let (None, Some(format)) = (second.info().format, first.info().format) {
+        second.set_format(format);
+    }
+    let (name, other) = (&second.info().name, &first.info().name);
+    if let Some(hz) = second
+        .info()
+        .sample_rate_hz
+        .filter(|&hz| hz != plan.sample_rate_hz && given.request.sample_rate_hz.is_none())
+    {
+        bail!(
+            "{name} has {} MS/s and {other} has {}: two antennas must have one rate",
+            hz / 1e6,
+            plan.sample_rate_hz / 1e6
+        );
+    }
+    if let Some((own, others)) = second
+        .known_len()
+        .zip(first.known_len())
+        .filter(|it| it.0 != it.1)
+    {
+        terminal::warn(format_args!(
+            "{name} has {own} samples and {other} has {others}: they are taken to start together"
+        ));
+    }
+    Ok(Some(second))
 }
 
 /// Linux's 64 KiB hold 0.4 ms of cf32 samples, so both ends would mostly be waking each other.
@@ -164,9 +233,13 @@ fn settle_format(given: &mut Given, recording: &mut Recording) -> Result<()> {
 }
 
 /// Says what part of the recording is read, where the user has not chosen.
-fn mention_choices(args: &DecodeArgs, info: &Info, plan: &Plan) {
+fn mention_choices(args: &DecodeArgs, info: &Info, plan: &Plan, is_pair: bool) {
     let name = &info.name;
-    if info.streams > 1 && args.stream.is_none() {
+    if is_pair && args.second_file.is_none() && args.stream.is_empty() {
+        terminal::note(format_args!(
+            "{name} has 2 channels of samples side by side: combining them as antennas; --stream chooses one"
+        ));
+    } else if info.streams > 1 && args.stream.is_empty() {
         terminal::warn(format_args!(
             "{name} has {} channels of samples side by side: reading number 0; --stream chooses",
             info.streams

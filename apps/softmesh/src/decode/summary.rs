@@ -3,6 +3,7 @@
 use softmesh_captures::diagnose::Given;
 use softmesh_captures::plan::{Plan, Spot, channel_at};
 use softmesh_captures::scan::Tally;
+use softmesh_phy::LossCause;
 use softmesh_phy::iq::{Container, Recording};
 
 use crate::terminal;
@@ -41,16 +42,11 @@ pub(super) fn print(
     ));
 
     let hidden = if shows_all { "" } else { " (--all shows them)" };
-    let high_throughput = counted(tally.high_throughput, "802.11n frame");
     let mut parts = vec![format!("{} decoded", counted(tally.good, "frame"))];
     let troubles = [
         (
             tally.bad_fcs,
             format!("{} with a bad FCS{hidden}", tally.bad_fcs),
-        ),
-        (
-            tally.high_throughput,
-            format!("{high_throughput} not decoded"),
         ),
         (
             tally.bad_header,
@@ -67,6 +63,18 @@ pub(super) fn print(
             .filter(|part| part.0 > 0)
             .map(|part| part.1),
     );
+    for (&kind, count) in &tally.undecodable {
+        let remedy = match Some(kind) {
+            it if it == LossCause::Width40.kind() => {
+                "; --bandwidth 40 around both halves decodes them"
+            }
+            it if it == LossCause::TooManyStreams.kind() => {
+                "; two streams take a file for each antenna"
+            }
+            _ => "",
+        };
+        parts.push(format!("{count} not decoded ({kind}{remedy})"));
+    }
     terminal::note(parts.join("; "));
     print_channels(&tally.good_by_channel, plan);
 }

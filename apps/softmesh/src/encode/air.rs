@@ -159,3 +159,12 @@ impl Stages {
         output.write(&self.impaired)
     }
 }
+
+/// Makes the frame of 20 MHz that starts at `first` one in the lower half of 40 MHz.
+pub(super) fn move_to_lower_half(samples: &mut Vec<Sample>, first: usize) -> Result<()> {
+    let (frame, mut resampler) = (samples.split_off(first), Resampler::new(1.0, 2.0)?);
+    resampler.push(&frame, samples);
+    resampler.finish(samples);
+    Mixer::new(-0.25).apply(0, &mut samples[first..]);
+    Ok(())
+}

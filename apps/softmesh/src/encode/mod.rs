@@ -2,6 +2,7 @@
 
 mod air;
 mod impairments;
+mod scheme;
 
 use std::path::{Path, PathBuf};
 
@@ -9,11 +10,14 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use softmesh_captures::frames::Frames;
 use softmesh_captures::plan::{Channels, Plan};
+use softmesh_captures::ppdus::Ppdus;
 use softmesh_phy::iq::sigmf::{Annotation, GENERATOR};
-use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{Sample, ScramblerSeed, Transmitter};
 
 use self::air::Air;
 use self::impairments::ImpairmentArgs;
+use self::scheme::SchemeArgs;
+pub(crate) use self::scheme::checked;
 use crate::output::{is_dash, standard_input};
 use crate::recording::{RecordingOutput, RecordingSpec, SampleSink};
 use crate::units::{SignalArgs, counted, extent, finite};
@@ -27,6 +31,7 @@ const MAX_GAP_US: f64 = 60e6;
 Examples:
   softmesh encode frames.pcap -o test.sigmf-data
   softmesh encode frames.hex -o test.cs16 --rate 54 --sample-rate 25M
+  softmesh encode frames.hex -o test.cf32 --phy vht --mcs 9 --bandwidth 40 --ldpc
   softmesh encode frames.pcap -o test.cf32 --snr-db 25 --delay-spread-ns 50 --cfo-hz 100k")]
 pub(crate) struct EncodeArgs {
     /// The frames: a pcap, a pcapng, a hex dump, or one hex PSDU a line; - for standard input
@@ -41,10 +46,6 @@ pub(crate) struct EncodeArgs {
     #[arg(long)]
     add_fcs: bool,
 
-    /// Mb/s: 6, 9, 12, 18, 24, 36, 48 or 54 [default: the capture's OFDM rate, else the lowest]
-    #[arg(long, value_name = "MBPS", value_parser = finite)]
-    rate: Option<f64>,
-
     /// The scrambler's first state in every frame, 1 to 127 [default: 93, and another for each
     /// further frame]
     #[arg(long, value_name = "N", value_parser = scrambler_seed)]
@@ -53,6 +54,9 @@ pub(crate) struct EncodeArgs {
     /// Silence before the first frame, between frames and after the last, in microseconds
     #[arg(long, value_name = "N", default_value = "50", value_parser = gap_us, allow_negative_numbers = true)]
     gap_us: f64,
+
+    #[command(flatten)]
+    scheme: SchemeArgs,
 
     #[command(flatten)]
     signal: SignalArgs,
@@ -81,23 +85,16 @@ pub(crate) fn run_for(
         ));
     }
     signal.mention_clock(plan.clock_hz);
-    let bandwidth = plan.bandwidth();
-    let on_the_air = |mbps: f64| {
-        Rate::ALL
-            .into_iter()
-            .find(|&it| (plan.rate_mbps(it) - mbps).abs() < 1e-9)
-    };
-    let named = |mbps| on_the_air(mbps).map_or_else(|| rate_named(mbps, bandwidth), Ok);
-    let fixed_rate = args.rate.map(named).transpose()?;
+    let choice = checked(args.scheme.choice(), plan.bandwidth(), plan.speed())?;
     let mut air = Air::new(&plan, &args.impairments)?;
     let frames = frames.map_or_else(|| open_frames(&args.file), Ok)?;
-    let mut frames = frames.adding_fcs(args.add_fcs);
+    let mut ppdus = Ppdus::new(frames.adding_fcs(args.add_fcs), choice);
     let spec = RecordingSpec {
         format: signal.format,
         sample_rate_hz: plan.sample_rate_hz,
         center_hz: plan.center_hz(0),
         description: &format!(
-            "IEEE 802.11 OFDM frames in a {} MHz channel",
+            "IEEE 802.11 frames in a {} MHz channel",
             plan.clock_hz / 1e6
         ),
     };
@@ -110,15 +107,15 @@ pub(crate) fn run_for(
     let gap = (args.gap_us * (plan.clock_hz / 1e6)).round() as u64;
     let mut transmitter = Transmitter::new();
     let mut seed = args.scrambler_seed.unwrap_or_default();
-    let mut count = 0;
-    while let Some(frame) = frames.read()? {
-        let captured = frame
-            .rate_mbps
-            .and_then(|mbps| rate_carrying(mbps, bandwidth));
-        let rate = fixed_rate.or(captured).unwrap_or(Rate::Mbps6);
+    while let Some((vector, psdu)) = ppdus.read()? {
         air.silence(gap, &mut output)?;
-        let start = air.position();
-        transmitter.modulate(frame.psdu, rate, seed, air.begin_frame(&mut output)?)?;
+        let (start, out) = (air.position(), air.begin_frame(&mut output)?);
+        let first = out.len();
+        let sent = transmitter.modulate_ppdu(psdu, vector, seed, out);
+        sent.with_context(|| format!("cannot send a frame with {vector}"))?;
+        if vector.bandwidth != plan.bandwidth() {
+            air::move_to_lower_half(out, first)?;
+        }
         if output.has_metadata() {
             let [start, end] = [start, air.position() - 1].map(|at| air.recording_sample(at));
             output.annotate(&Annotation {
@@ -126,17 +123,20 @@ pub(crate) fn run_for(
                 sample_count: end - start,
                 lower_edge_hz: channel_hz - plan.clock_hz / 2.0,
                 upper_edge_hz: channel_hz + plan.clock_hz / 2.0,
-                label: &format!("{} Mb/s {} B", plan.rate_mbps(rate), frame.psdu.len()),
-                comment: "",
+                label: &format!("{} Mb/s {} B", plan.rate_mbps(vector), psdu.len()),
+                comment: &vector
+                    .mcs
+                    .number()
+                    .map_or(String::new(), |_| vector.to_string()),
                 generator: GENERATOR,
             })?;
         }
         if args.scrambler_seed.is_none() {
             seed = seed.next();
         }
-        count += 1;
     }
-    frames.warnings().iter().for_each(terminal::warn);
+    let (frames, count) = (ppdus.frames(), ppdus.count());
+    ppdus.warnings().iter().for_each(terminal::warn);
     if frames.lacks_fcs() {
         terminal::warn(format_args!(
             "{}: no frame has a right FCS, so receivers will drop them all; --add-fcs appends one",
@@ -181,34 +181,6 @@ pub(crate) fn open_frames(path: &Path) -> Result<Frames> {
         true => Frames::from_reader(standard_input()?, "standard input")?,
         false => Frames::open(path)?,
     })
-}
-
-pub(crate) fn rate_carrying(mbps: f64, bandwidth: Bandwidth) -> Option<Rate> {
-    Rate::ALL
-        .into_iter()
-        .find(|&rate| bandwidth.rate_mbps(rate) == mbps)
-}
-
-/// A narrow channel has rates of its own. A figure that is none of them names a modulation by its
-/// speed at 20 MHz.
-pub(crate) fn rate_named(mbps: f64, bandwidth: Bandwidth) -> Result<Rate> {
-    if let Some(rate) = rate_carrying(mbps, bandwidth) {
-        return Ok(rate);
-    }
-    let mhz = bandwidth.mhz();
-    let rate = rate_carrying(mbps, Bandwidth::Mhz20).with_context(|| {
-        let rates = Rate::ALL
-            .map(|rate| bandwidth.rate_mbps(rate).to_string())
-            .join(", ");
-        UsageError(format!(
-            "--rate {mbps} is no OFDM rate: a {mhz} MHz channel has {rates}"
-        ))
-    })?;
-    terminal::warn(format_args!(
-        "in a {mhz} MHz channel, the modulation of --rate {mbps} carries {} Mb/s",
-        bandwidth.rate_mbps(rate)
-    ));
-    Ok(rate)
 }
 
 fn scrambler_seed(text: &str) -> Result<ScramblerSeed, &'static str> {

@@ -148,9 +148,10 @@ impl<'a> Outlet<'a> {
                 if let Indication::Received(heard) = indication
                     && heard.end <= span.end
                 {
-                    let mut frame = Frame::live(&heard);
-                    frame.start = heard.start.saturating_sub(span.start);
-                    self.take(&frame, heard.psdu, &timeline, span.start);
+                    for (mut frame, mpdu) in Frame::all_in(&heard) {
+                        frame.start = heard.start.saturating_sub(span.start);
+                        self.take(&frame, mpdu, &timeline, span.start);
+                    }
                 }
             }
             self.print()?;
@@ -202,9 +203,12 @@ impl<'a> Outlet<'a> {
             return;
         }
         self.shown += 1;
+        // The recorder gets one MPDU at a time.
+        let mut vector = frame.tx;
+        vector.is_aggregate = false;
         let sighting = Sighting {
             start: origin + frame.start,
-            rate: frame.rate,
+            vector,
             center_mhz: timeline.record(frame, psdu).center_mhz.unwrap_or(0),
         };
         self.recorder.add(sighting, psdu);

@@ -7,8 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, anyhow, bail};
-use softmesh_captures::pcap::{PcapWriter, Record};
-use softmesh_mac::wire::fcs;
+use softmesh_captures::pcap::{PcapWriter, Record, Subframe};
 use softmesh_node::Sighting;
 use softmesh_phy::iq::SampleFormat;
 use softmesh_phy::{Bandwidth, Sample};
@@ -218,14 +217,17 @@ impl Writer {
         };
         let bandwidth = self.files.bandwidth;
         while let Some(frame) = frames.pop(psdu) {
-            pcap.write(&Record {
-                start: self.epoch + duration_of(frame.start.saturating_sub(self.origin), bandwidth),
-                rate: frame.rate,
-                bandwidth,
-                center_mhz: Some(frame.center_mhz),
-                fcs_ok: fcs::strip(psdu).is_some(),
-                psdu,
-            })?;
+            for (mpdu, subframe) in Subframe::split(frame.vector, psdu) {
+                pcap.write(&Record {
+                    start: self.epoch
+                        + duration_of(frame.start.saturating_sub(self.origin), bandwidth),
+                    vector: frame.vector,
+                    subframe,
+                    center_mhz: Some(frame.center_mhz),
+                    fcs_ok: mpdu.fcs_ok,
+                    psdu: mpdu.bytes,
+                })?;
+            }
         }
         Ok(pcap.flush()?)
     }

@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use softmesh_captures::frames::Frames;
 use softmesh_captures::pcap;
+use softmesh_captures::ppdus::{Checked, Choice, Ppdus};
 use softmesh_phy::iq::{Baseband, ReadOptions, Recording, SampleFormat, Tuning};
-use softmesh_phy::{Bandwidth, Rate, Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{Bandwidth, Sample, ScramblerSeed, Transmitter};
 use softmesh_radio::Sink;
 
 use super::flags::RadioArgs;
-use crate::encode::{gap_us, open_frames, rate_carrying, rate_named};
+use crate::encode::{checked, gap_us, open_frames};
 use crate::output::{is_dash, standard_input};
 use crate::units::{counted, extent, finite, positive_hertz};
 use crate::{UsageError, interrupt, terminal};
@@ -69,8 +70,7 @@ enum Input {
 /// One long burst.
 struct Replay {
     sink: Box<dyn Sink>,
-    bandwidth: Bandwidth,
-    rate: Option<Rate>,
+    choice: Checked,
     gap: u64,
     seed: ScramblerSeed,
     frames: u64,
@@ -80,10 +80,9 @@ struct Replay {
 pub(crate) fn run(args: &Args) -> Result<()> {
     let config = args.radio.config(true, args.radio_sample_rate)?;
     let bandwidth = config.bandwidth;
-    let rate = args
-        .rate
-        .map(|mbps| rate_named(mbps, bandwidth))
-        .transpose()?;
+    let mut choice = Choice::default();
+    choice.rate_mbps = args.rate;
+    let choice = checked(choice, bandwidth, 1.0)?;
     let input = Input::open(args, bandwidth)?;
     if args.repeat > 1 && !args.file.is_file() && (is_dash(&args.file) || args.file.exists()) {
         bail!(UsageError(
@@ -95,8 +94,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let _receiver = (!radio.info.is_full_duplex).then_some(radio.source);
     let mut replay = Replay {
         sink: radio.sink.context("the radio has no transmitter")?,
-        bandwidth,
-        rate,
+        choice,
         gap: (args.gap_us * f64::from(bandwidth.mhz())).round() as u64,
         seed: ScramblerSeed::default(),
         frames: 0,
@@ -185,16 +183,15 @@ impl Replay {
         }
     }
 
-    fn send_frames(&mut self, mut frames: Frames) -> Result<()> {
+    fn send_frames(&mut self, frames: Frames) -> Result<()> {
+        let mut frames = Ppdus::new(frames, self.choice);
         let (mut transmitter, mut waveform) = (Transmitter::new(), Vec::new());
-        while let Some(frame) = frames.read()? {
+        while let Some((vector, psdu)) = frames.read()? {
             if interrupt::is_requested() {
                 return Ok(());
             }
-            let captured = (frame.rate_mbps).and_then(|mbps| rate_carrying(mbps, self.bandwidth));
-            let rate = self.rate.or(captured).unwrap_or(Rate::Mbps6);
             waveform.clear();
-            transmitter.modulate(frame.psdu, rate, self.seed, &mut waveform)?;
+            transmitter.modulate_ppdu(psdu, vector, self.seed, &mut waveform)?;
             self.pause()?;
             self.write(&waveform)?;
             (self.seed, self.frames) = (self.seed.next(), self.frames + 1);

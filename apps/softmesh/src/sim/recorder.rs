@@ -107,8 +107,8 @@ impl Observer for Recorder {
         };
         pcap.write(&Record {
             start: frame.start,
-            rate: frame.rate,
-            bandwidth: self.bandwidth,
+            vector: softmesh_phy::TxVector::new(frame.rate, self.bandwidth),
+            subframe: None,
             center_mhz: Some(frame.channel.center_mhz()),
             fcs_ok: true,
             psdu: &frame.psdu,

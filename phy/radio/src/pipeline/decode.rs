@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Instant;
 
-use softmesh_phy::{Bandwidth, Indication, Receiver, RxEvent, Sample};
+use softmesh_phy::{Indication, Receiver, RxEvent, Sample};
 
 use super::meter::Meter;
 use super::read::Stamp;
@@ -28,7 +28,6 @@ pub(super) struct Decoder {
 }
 
 struct Outlet {
-    bandwidth: Bandwidth,
     meter: Meter,
     events: Producer<Event, u8>,
     /// Whether there are events that the caller has not been woken for.
@@ -51,7 +50,6 @@ impl Decoder {
             echoes,
             echo: 0..0,
             outlet: Outlet {
-                bandwidth: config.receiver.bandwidth,
                 meter,
                 events,
                 has_news: false,
@@ -127,7 +125,7 @@ impl Decoder {
 impl Outlet {
     fn pass(&mut self, event: RxEvent<'_>, read_at: Instant) {
         self.meter.note(&event);
-        let Some(event) = event.indication(self.bandwidth) else {
+        let Some(event) = event.indication() else {
             return;
         };
         let mut psdu: &[u8] = &[];

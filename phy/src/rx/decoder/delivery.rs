@@ -18,18 +18,40 @@ const MAX_POWER_DB: f32 = 300.0;
 
 impl Decoder {
     #[inline(always)]
-    pub(super) fn deliver<I: Isa>(&mut self, isa: I, antennas: &Antennas, reception: Reception, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn deliver<I: Isa>(
+        &mut self,
+        isa: I,
+        antennas: &Antennas,
+        reception: Reception,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         let bandwidth = self.bandwidth;
         let (tx, slip, psdu, (measured, csi_matrix, constellation)) = match reception.stage {
             Stage::Data { signal, .. } => {
                 let is_kept = outlined!(isa, self.finish_ofdm(isa, antennas, reception, signal));
-                let psdu = if is_kept { &self.first_psdu } else { self.payload.psdu(signal.into()) };
+                let psdu = if is_kept {
+                    &self.first_psdu
+                } else {
+                    self.payload.psdu(signal.into())
+                };
                 let constellation = self.demodulator.constellation(signal.rate.modulation());
-                let figures = (outlined!(isa, self.demodulator.measure(isa)), CsiMatrix::default(), constellation);
-                (TxVector::new(signal.rate, bandwidth), self.demodulator.slip(), psdu, figures)
+                let figures = (
+                    outlined!(isa, self.demodulator.measure(isa)),
+                    CsiMatrix::default(),
+                    constellation,
+                );
+                (
+                    TxVector::new(signal.rate, bandwidth),
+                    self.demodulator.slip(),
+                    psdu,
+                    figures,
+                )
             }
             Stage::Ht(vector) => {
-                let field = Field::new(self.ht.setup().field, vector.is_aggregate.then_some(vector.format()));
+                let field = Field::new(
+                    self.ht.setup().field,
+                    vector.is_aggregate.then_some(vector.format()),
+                );
                 let psdu = match outlined!(isa, self.finish_ht(isa, antennas, field)) {
                     Some(_) => self.ht_second_effort.psdu(),
                     None => self.payload.psdu(field),
@@ -40,11 +62,22 @@ impl Decoder {
             Stage::Dsss(vector) => {
                 let slip = self.dsss[0].slip();
                 let (psdu, measured, constellation) = self.dsss[0].finish();
-                (vector, slip, psdu, (measured, CsiMatrix::default(), constellation))
+                (
+                    vector,
+                    slip,
+                    psdu,
+                    (measured, CsiMatrix::default(), constellation),
+                )
             }
             Stage::Unreadable(_) => return,
         };
-        let Measurements { snr, power, squared_error, ref csi, .. } = measured;
+        let Measurements {
+            snr,
+            power,
+            squared_error,
+            ref csi,
+            ..
+        } = measured;
         on_event(RxEvent::Frame(RxFrame {
             start: position(reception.start),
             end: position(reception.end + slip),
@@ -64,7 +97,13 @@ impl Decoder {
 
     /// Returns whether the PSDU is in `first_psdu`, and not in the payload.
     #[inline(always)]
-    fn finish_ofdm<I: Isa>(&mut self, isa: I, antennas: &Antennas, reception: Reception, signal: Signal) -> bool {
+    fn finish_ofdm<I: Isa>(
+        &mut self,
+        isa: I,
+        antennas: &Antennas,
+        reception: Reception,
+        signal: Signal,
+    ) -> bool {
         let field = Field::from(signal);
         if self.payload.decode(isa, field) != Verdict::Wrong {
             return false;
@@ -78,7 +117,10 @@ impl Decoder {
             payload: &mut self.payload,
             deadline: self.deadline,
         };
-        if outlined!(isa, self.second_effort.run(isa, antennas.heard(), &mut failure)) {
+        if outlined!(
+            isa,
+            self.second_effort.run(isa, antennas.heard(), &mut failure)
+        ) {
             return false;
         } else if antennas.count() == 1 || !failure.has_time() {
             return true;
@@ -87,11 +129,13 @@ impl Decoder {
         let mode = Mode::legacy(signal.rate);
         self.set_up(mode, field.data, true, antennas);
         while !self.ht.is_done() {
-            self.ht.step(isa, antennas.narrow(), None, &mut self.payload.soft);
+            self.ht
+                .step(isa, antennas.narrow(), None, &mut self.payload.soft);
         }
         let effort = self.finish_ht(isa, antennas, field);
         if effort == Some(true) {
-            self.first_psdu.copy_from_slice(self.ht_second_effort.psdu());
+            self.first_psdu
+                .copy_from_slice(self.ht_second_effort.psdu());
         }
         effort.is_some()
     }
@@ -102,8 +146,14 @@ impl Decoder {
         if self.payload.decode(isa, field) != Verdict::Wrong {
             return None;
         }
-        let (inputs, frame) = (inputs(antennas, &self.ht.setup().mode), (&mut *self.ht, &mut self.payload, field));
-        Some(outlined!(isa, self.ht_second_effort.run(isa, inputs, frame, self.deadline)))
+        let (inputs, frame) = (
+            inputs(antennas, &self.ht.setup().mode),
+            (&mut *self.ht, &mut self.payload, field),
+        );
+        Some(outlined!(
+            isa,
+            self.ht_second_effort.run(isa, inputs, frame, self.deadline)
+        ))
     }
 }
 

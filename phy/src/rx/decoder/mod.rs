@@ -26,8 +26,8 @@ use crate::viterbi::SOFT_BIT_PADDING;
 use crate::{Bandwidth, DsssRate, MAX_PSDU_LEN, Rate};
 
 /// No frame is longer than the longest at 1 Mb/s. One that claims to be is taken for an error.
-pub(super) const MAX_FRAME_SAMPLES: usize =
-    crate::dsss::SYMBOL_SAMPLES * (DsssPreamble::LONG.micros() + DsssRate::Mbps1.micros(MAX_PSDU_LEN));
+pub(super) const MAX_FRAME_SAMPLES: usize = crate::dsss::SYMBOL_SAMPLES
+    * (DsssPreamble::LONG.micros() + DsssRate::Mbps1.micros(MAX_PSDU_LEN));
 
 /// What follows a long training field.
 #[derive(Clone, Copy)]
@@ -49,7 +49,10 @@ struct Reception {
 
 #[derive(Clone, Copy, Debug)]
 enum Stage {
-    Data { signal: Signal, symbols_read: usize },
+    Data {
+        signal: Signal,
+        symbols_read: usize,
+    },
     Ht(TxVector),
     Dsss(TxVector),
     /// There is nothing to do but wait for the end.
@@ -105,48 +108,88 @@ impl Decoder {
     /// progress. They look like a new preamble.
     pub(super) fn is_retraining(&self, position: i64) -> bool {
         self.reception.is_some_and(|it| {
-            matches!(it.stage, Stage::Ht(_) | Stage::Unreadable(_)) && (500..720).contains(&(position - it.start))
+            matches!(it.stage, Stage::Ht(_) | Stage::Unreadable(_))
+                && (500..720).contains(&(position - it.start))
         })
     }
 
     /// The frame of 802.11b that is in progress, and its end.
     pub(super) fn dsss(&self) -> Option<(&dsss::Decoder, i64)> {
-        let reception = self.reception.filter(|it| matches!(it.stage, Stage::Dsss(_)))?;
+        let reception = self
+            .reception
+            .filter(|it| matches!(it.stage, Stage::Dsss(_)))?;
         Some((&self.dsss[0], reception.end))
     }
 
     /// Reads the header that follows `training`. The frame in progress goes on.
     #[inline(always)]
-    pub(super) fn read_header<I: Isa>(&mut self, isa: I, history: &History, training: &Training, heard: i64) -> Header {
+    pub(super) fn read_header<I: Isa>(
+        &mut self,
+        isa: I,
+        history: &History,
+        training: &Training,
+        heard: i64,
+    ) -> Header {
         let mut soft = [0; FORMAT_SYMBOLS * DATA_SUBCARRIERS + SOFT_BIT_PADDING];
         self.candidate.train(isa, training);
         let needs = self.candidate.needs(FORMAT_SYMBOLS);
         (self.candidate).demodulate(isa, history, Modulation::Bpsk, 1, &mut soft);
         let [in_phase, quadrature] = self.candidate.axes(isa, 0);
         if quadrature <= 1.2 * in_phase {
-            return self.payload.signal(isa, &soft).map_or(Header::Invalid, Header::Signal);
+            return self
+                .payload
+                .signal(isa, &soft)
+                .map_or(Header::Invalid, Header::Signal);
         } else if needs > heard {
             return Header::Incomplete;
         }
-        let history = self.shield.clean(isa, history, training.anchor..needs, training.dc, training.sample_power());
+        let history = self.shield.clean(
+            isa,
+            history,
+            training.anchor..needs,
+            training.dc,
+            training.sample_power(),
+        );
         self.candidate.train(isa, training);
         (self.candidate).demodulate(isa, history, Modulation::Bpsk, FORMAT_SYMBOLS, &mut soft);
         let found = headers::greenfield(isa, &self.candidate, &mut self.payload);
-        found.filter(is_plausible).map_or(Header::Invalid, Header::Greenfield)
+        found
+            .filter(is_plausible)
+            .map_or(Header::Invalid, Header::Greenfield)
     }
 
     /// Turns to the frame at `start`, whose header was read last. Returns its end, unless that was bad.
-    pub(super) fn begin(&mut self, header: Header, start: i64, antennas: &Antennas, on_event: &mut dyn FnMut(RxEvent<'_>)) -> Option<i64> {
+    pub(super) fn begin(
+        &mut self,
+        header: Header,
+        start: i64,
+        antennas: &Antennas,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) -> Option<i64> {
         self.abandon(start, LossCause::Preempted, on_event);
         std::mem::swap(&mut self.demodulator, &mut self.candidate);
         let (reception, rate, length) = match header {
             Header::Signal(signal @ Signal { rate, length }) => {
-                let (end, stage) = (start + rate.ppdu_samples(length) as i64, Stage::Data { signal, symbols_read: 0 });
+                let (end, stage) = (
+                    start + rate.ppdu_samples(length) as i64,
+                    Stage::Data {
+                        signal,
+                        symbols_read: 0,
+                    },
+                );
                 (Reception { start, end, stage }, rate, length)
             }
-            Header::Greenfield(found) => (self.follow(&found, start, antennas), found.vector.mcs.reference_rate(), found.field.length),
+            Header::Greenfield(found) => (
+                self.follow(&found, start, antennas),
+                found.vector.mcs.reference_rate(),
+                found.field.length,
+            ),
             Header::Incomplete | Header::Invalid => {
-                on_event(lost(start, start + HEADER_SAMPLES as i64, LossCause::BadHeader));
+                on_event(lost(
+                    start,
+                    start + HEADER_SAMPLES as i64,
+                    LossCause::BadHeader,
+                ));
                 return None;
             }
         };
@@ -156,41 +199,88 @@ impl Decoder {
 
     /// Reads the header that follows `delimiter`. The frame in progress goes on.
     #[inline(always)]
-    pub(super) fn read_dsss_header<I: Isa>(&mut self, isa: I, branches: &[History], delimiter: dsss::Delimiter) -> Option<dsss::Announcement> {
+    pub(super) fn read_dsss_header<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        delimiter: dsss::Delimiter,
+    ) -> Option<dsss::Announcement> {
         self.dsss[1].read_header(isa, branches, delimiter)
     }
 
     /// Turns to the frame of 802.11b whose header was read last.
-    pub(super) fn begin_dsss(&mut self, found: &dsss::Announcement, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn begin_dsss(
+        &mut self,
+        found: &dsss::Announcement,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         self.abandon(found.start, LossCause::Preempted, on_event);
         self.dsss.swap(0, 1);
-        let stage = found.header.psdu.map_or(Stage::Unreadable(LossCause::RareScheme), |(rate, _)| {
-            let mut vector = TxVector::new(rate, self.bandwidth);
-            vector.preamble = if found.preamble == DsssPreamble::SHORT { Preamble::Short } else { Preamble::Long };
-            Stage::Dsss(vector)
-        });
-        let reception = Reception { start: found.start, end: found.end, stage };
-        self.announce(reception, Rate::Mbps6, found.header.psdu.map_or(0, |it| it.1), on_event);
+        let stage =
+            found
+                .header
+                .psdu
+                .map_or(Stage::Unreadable(LossCause::RareScheme), |(rate, _)| {
+                    let mut vector = TxVector::new(rate, self.bandwidth);
+                    vector.preamble = if found.preamble == DsssPreamble::SHORT {
+                        Preamble::Short
+                    } else {
+                        Preamble::Long
+                    };
+                    Stage::Dsss(vector)
+                });
+        let reception = Reception {
+            start: found.start,
+            end: found.end,
+            stage,
+        };
+        self.announce(
+            reception,
+            Rate::Mbps6,
+            found.header.psdu.map_or(0, |it| it.1),
+            on_event,
+        );
     }
 
     /// Does what the samples before `now` allow.
     #[inline(always)]
-    pub(super) fn advance<I: Isa>(&mut self, isa: I, antennas: &Antennas, now: i64, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn advance<I: Isa>(
+        &mut self,
+        isa: I,
+        antennas: &Antennas,
+        now: i64,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         while self.due <= now {
             outlined!(isa, self.step(isa, antennas, on_event));
         }
     }
 
     /// Gives up the frame in progress at `now`.
-    pub(super) fn abandon(&mut self, now: i64, cause: LossCause, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn abandon(
+        &mut self,
+        now: i64,
+        cause: LossCause,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         self.due = i64::MAX;
         if let Some(Reception { start, end, stage }) = self.reception.take() {
-            let cause = if let Stage::Unreadable(own) = stage { own } else { cause };
+            let cause = if let Stage::Unreadable(own) = stage {
+                own
+            } else {
+                cause
+            };
             on_event(lost(start, now.clamp(start, end.max(start)), cause));
         }
     }
 
-    fn announce(&mut self, reception: Reception, rate: Rate, length: usize, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    fn announce(
+        &mut self,
+        reception: Reception,
+        rate: Rate,
+        length: usize,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         on_event(RxEvent::Header {
             start: position(reception.start),
             end: position(reception.end),
@@ -202,7 +292,12 @@ impl Decoder {
 
     /// Sets up for the data that `found` announces, if it can be read.
     fn follow(&mut self, found: &Announcement, start: i64, antennas: &Antennas) -> Reception {
-        let Announcement { mut vector, mode, field, .. } = *found;
+        let Announcement {
+            mut vector,
+            mode,
+            field,
+            ..
+        } = *found;
         let is_wide = mode.width == Width::Mhz40;
         let obstacle = (found.obstacle)
             .or((is_wide && antennas.wide().is_none()).then_some(LossCause::Width40))
@@ -210,7 +305,11 @@ impl Decoder {
         if obstacle.is_none() {
             self.set_up(mode, field, found.is_smooth, antennas);
         }
-        vector.bandwidth = if is_wide { Bandwidth::Mhz40 } else { self.bandwidth };
+        vector.bandwidth = if is_wide {
+            Bandwidth::Mhz40
+        } else {
+            self.bandwidth
+        };
         Reception {
             start,
             end: start + mode.samples(field.symbols) as i64,
@@ -225,7 +324,8 @@ impl Decoder {
         self.ht.begin(ht::Setup {
             mode,
             field,
-            turns_per_sample: training.turns_per_sample + self.demodulator.drifts().1 / SYMBOL_SAMPLES as f32,
+            turns_per_sample: training.turns_per_sample
+                + self.demodulator.drifts().1 / SYMBOL_SAMPLES as f32,
             training,
             is_alone: antennas.branches().len() == 1,
             is_smooth,
@@ -234,7 +334,10 @@ impl Decoder {
 
     fn proceed(&mut self, reception: Reception) {
         self.due = match reception.stage {
-            Stage::Data { signal, symbols_read } => self.demodulator.needs(next_batch(signal, symbols_read)),
+            Stage::Data {
+                signal,
+                symbols_read,
+            } => self.demodulator.needs(next_batch(signal, symbols_read)),
             Stage::Ht(_) => self.ht.needs() + lag(&self.ht.setup().mode),
             Stage::Dsss(_) => self.dsss[0].needs(),
             Stage::Unreadable(_) => reception.end,
@@ -249,9 +352,20 @@ impl Decoder {
             return;
         };
         let is_done = match reception.stage {
-            Stage::Data { signal, symbols_read } => outlined!(isa, self.step_ofdm(isa, antennas, &mut reception, signal, symbols_read)),
+            Stage::Data {
+                signal,
+                symbols_read,
+            } => outlined!(
+                isa,
+                self.step_ofdm(isa, antennas, &mut reception, signal, symbols_read)
+            ),
             Stage::Ht(_) => {
-                self.ht.step(isa, inputs(antennas, &self.ht.setup().mode), None, &mut self.payload.soft);
+                self.ht.step(
+                    isa,
+                    inputs(antennas, &self.ht.setup().mode),
+                    None,
+                    &mut self.payload.soft,
+                );
                 self.ht.is_done()
             }
             Stage::Dsss(_) => self.dsss[0].step(isa, antennas.branches()),
@@ -267,32 +381,59 @@ impl Decoder {
 
     /// Reads the next symbols after a SIGNAL field, and returns whether they were the last.
     #[inline(always)]
-    fn step_ofdm<I: Isa>(&mut self, isa: I, antennas: &Antennas, reception: &mut Reception, signal: Signal, symbols_read: usize) -> bool {
+    fn step_ofdm<I: Isa>(
+        &mut self,
+        isa: I,
+        antennas: &Antennas,
+        reception: &mut Reception,
+        signal: Signal,
+        symbols_read: usize,
+    ) -> bool {
         let (modulation, count) = (signal.rate.modulation(), next_batch(signal, symbols_read));
-        let (mut history, is_open) = (antennas.heard(), may_be_another_format(signal, symbols_read));
+        let (mut history, is_open) = (
+            antennas.heard(),
+            may_be_another_format(signal, symbols_read),
+        );
         if is_open {
             let training = self.demodulator.training();
-            history = self.shield.clean(isa, history, training.anchor + 96..self.due, training.dc, training.sample_power());
+            history = self.shield.clean(
+                isa,
+                history,
+                training.anchor + 96..self.due,
+                training.dc,
+                training.sample_power(),
+            );
         }
         let soft = &mut self.payload.soft[symbols_read * DATA_SUBCARRIERS * modulation.bits()..];
         (self.demodulator).demodulate(isa, history, modulation, count, soft);
         let sequel = match is_open {
-            true => outlined!(isa, headers::classify(isa, &self.demodulator, &mut self.payload, signal)),
+            true => outlined!(
+                isa,
+                headers::classify(isa, &self.demodulator, &mut self.payload, signal)
+            ),
             false => Sequel::Data,
         };
         match sequel {
             Sequel::Data => {
-                reception.stage = Stage::Data { signal, symbols_read: symbols_read + count };
+                reception.stage = Stage::Data {
+                    signal,
+                    symbols_read: symbols_read + count,
+                };
                 return symbols_read + count >= signal.rate.data_symbols(signal.length);
             }
             Sequel::Announcement(found) if is_plausible(&found) => {
-                let (announced, followed) = (reception.end, self.follow(&found, reception.start, antennas));
+                let (announced, followed) = (
+                    reception.end,
+                    self.follow(&found, reception.start, antennas),
+                );
                 *reception = followed;
                 if let Stage::Unreadable(_) = followed.stage {
                     reception.end = announced;
                 }
             }
-            Sequel::Announcement(_) => reception.stage = Stage::Unreadable(LossCause::HighThroughput),
+            Sequel::Announcement(_) => {
+                reception.stage = Stage::Unreadable(LossCause::HighThroughput)
+            }
             Sequel::Unreadable(cause) => reception.stage = Stage::Unreadable(cause),
         }
         false
@@ -305,12 +446,19 @@ fn is_plausible(found: &Announcement) -> bool {
 
 /// The samples that a frame's data is read from.
 fn inputs<'a>(antennas: &'a Antennas, mode: &Mode) -> &'a [History] {
-    antennas.wide().filter(|_| mode.width == Width::Mhz40).unwrap_or(antennas.narrow())
+    antennas
+        .wide()
+        .filter(|_| mode.width == Width::Mhz40)
+        .unwrap_or(antennas.narrow())
 }
 
 /// By how much those are ahead of the samples that its preamble was found in.
 fn lag(mode: &Mode) -> i64 {
-    if mode.width == Width::Mhz40 { halves::DELAY } else { 0 }
+    if mode.width == Width::Mhz40 {
+        halves::DELAY
+    } else {
+        0
+    }
 }
 
 fn may_be_another_format(signal: Signal, symbols_read: usize) -> bool {

@@ -59,15 +59,24 @@ pub(super) fn mend(symbols: &mut Symbols, rate: DsssRate, coder: Coder, bytes: &
             suspects.sort_unstable();
         }
     }
-    let ties = symbols.margins.iter().filter(|&&it| f32::from(it) < Symbols::FULL_MARGIN / 20.0);
+    let ties = symbols
+        .margins
+        .iter()
+        .filter(|&&it| f32::from(it) < Symbols::FULL_MARGIN / 20.0);
     if ties.count() > HOPELESS || bytes.len() <= 4 {
         return;
     }
     let wanted = fcs_error(bytes);
     let mut error_with = |changes: &[Option<usize>]| {
-        changes.iter().flatten().for_each(|&index| symbols.exchange(index));
+        changes
+            .iter()
+            .flatten()
+            .for_each(|&index| symbols.exchange(index));
         coder.clone().decode(rate, &symbols.likeliest, bytes);
-        changes.iter().flatten().for_each(|&index| symbols.exchange(index));
+        changes
+            .iter()
+            .flatten()
+            .for_each(|&index| symbols.exchange(index));
         fcs_error(bytes)
     };
     // The CRC is linear, and so are the bits in symbols that are no neighbours.
@@ -78,7 +87,9 @@ pub(super) fn mend(symbols: &mut Symbols, rate: DsssRate, coder: Coder, bytes: &
     for (c, third) in effects.iter().enumerate() {
         for (b, second) in effects[..c].iter().enumerate() {
             for first in &effects[..b] {
-                if first.1 ^ second.1 ^ third.1 == wanted && error_with(&[first.0, second.0, third.0]) == 0 {
+                if first.1 ^ second.1 ^ third.1 == wanted
+                    && error_with(&[first.0, second.0, third.0]) == 0
+                {
                     return;
                 }
             }

@@ -33,7 +33,10 @@ fn nearest<I: Isa>(isa: I, point: Complexes<I>) -> Nearest<I> {
     let level = Floats::select(is_left, isa.splat(2.0), zero);
     let upright = Floats::select(is_down, isa.splat(3.0), one);
     Nearest {
-        turns: [Floats::select(is_upright, upright, level), Floats::select(is_upright, level, upright)],
+        turns: [
+            Floats::select(is_upright, upright, level),
+            Floats::select(is_upright, level, upright),
+        ],
         unit: Complexes {
             re: Floats::select(is_upright, zero, one - level),
             im: Floats::select(is_upright, isa.splat(2.0) - upright, zero),
@@ -46,7 +49,13 @@ fn nearest<I: Isa>(isa: I, point: Complexes<I>) -> Nearest<I> {
 #[inline(always)]
 pub(super) fn barker<I: Isa>(isa: I, rate: DsssRate, points: Complexes<I>) -> Decisions<I> {
     let is_binary = rate == DsssRate::Mbps1;
-    let mut found = nearest(isa, Complexes { re: points.re, im: if is_binary { isa.splat(0.0) } else { points.im } });
+    let mut found = nearest(
+        isa,
+        Complexes {
+            re: points.re,
+            im: if is_binary { isa.splat(0.0) } else { points.im },
+        },
+    );
     if is_binary {
         found.turns[1] = isa.splat(2.0) - found.turns[0];
     }
@@ -73,7 +82,11 @@ struct Guess<I: Isa> {
 #[inline(always)]
 pub(super) fn cck<I: Isa>(isa: I, rate: DsssRate, chips: &[Packed; 8]) -> Decisions<I> {
     let zero = Complexes::zero(isa);
-    let mut best = [Guess { merit: isa.splat(-1.0), bits: zero.re, sums: [zero; 2] }; 2];
+    let mut best = [Guess {
+        merit: isa.splat(-1.0),
+        bits: zero.re,
+        sums: [zero; 2],
+    }; 2];
     let is_full = rate == DsssRate::Mbps11;
     for second in (0..4).filter(|it| is_full || it % 2 == 1) {
         let pairs = [
@@ -84,13 +97,17 @@ pub(super) fn cck<I: Isa>(isa: I, rate: DsssRate, chips: &[Packed; 8]) -> Decisi
         ];
         if is_full {
             for third in 0..4 {
-                let sums = [undo(isa, pairs[0], third) + pairs[1], undo(isa, pairs[2], third) + pairs[3]];
+                let sums = [
+                    undo(isa, pairs[0], third) + pairs[1],
+                    undo(isa, pairs[2], third) + pairs[3],
+                ];
                 rank(isa, &mut best, sums, second << 2 | third << 4);
             }
         } else {
             // φ3 is zero and φ4 no more than a sign, so both halves show φ1.
             for fourth in [0, 2] {
-                let mean = (undo(isa, pairs[0] + pairs[1], fourth) + (pairs[2] + pairs[3])).scale(isa.splat(0.5));
+                let mean = (undo(isa, pairs[0] + pairs[1], fourth) + (pairs[2] + pairs[3]))
+                    .scale(isa.splat(0.5));
                 rank(isa, &mut best, [mean; 2], second << 2 | fourth << 6);
             }
         }
@@ -98,14 +115,24 @@ pub(super) fn cck<I: Isa>(isa: I, rate: DsssRate, chips: &[Packed; 8]) -> Decisi
     let [first, runner_up] = best;
     let (early, late) = (nearest(isa, first.sums[0]), nearest(isa, first.sums[1]));
     let likeliest = symbol(isa, first.bits, early.turns[0], late.turns[0]);
-    let other = [nearest(isa, runner_up.sums[0]).turns[0], nearest(isa, runner_up.sums[1]).turns[0]];
-    let (mut second, mut margin) = (symbol(isa, runner_up.bits, other[0], other[1]), first.merit - runner_up.merit);
+    let other = [
+        nearest(isa, runner_up.sums[0]).turns[0],
+        nearest(isa, runner_up.sums[1]).turns[0],
+    ];
+    let (mut second, mut margin) = (
+        symbol(isa, runner_up.bits, other[0], other[1]),
+        first.merit - runner_up.merit,
+    );
     let neighbours = match is_full {
         true => [(1, 0, early.margin), (0, 1, late.margin)],
         false => [(1, 1, early.margin + late.margin); 2],
     };
     for (a, b, own) in neighbours {
-        second = Floats::select(margin.above(own), symbol(isa, first.bits, early.turns[a], late.turns[b]), second);
+        second = Floats::select(
+            margin.above(own),
+            symbol(isa, first.bits, early.turns[a], late.turns[b]),
+            second,
+        );
         margin = margin.min(own);
     }
     Decisions {
@@ -114,7 +141,8 @@ pub(super) fn cck<I: Isa>(isa: I, rate: DsssRate, chips: &[Packed; 8]) -> Decisi
         margin: margin * isa.splat(if is_full { 0.25 } else { 0.125 }),
         points: first.sums[1].scale(isa.splat(0.25)),
         phases: late.unit,
-        agreement: (first.sums[0].mul_conj(early.unit) + first.sums[1].mul_conj(late.unit)).scale(isa.splat(0.125)),
+        agreement: (first.sums[0].mul_conj(early.unit) + first.sums[1].mul_conj(late.unit))
+            .scale(isa.splat(0.125)),
     }
 }
 
@@ -124,19 +152,35 @@ fn undo<I: Isa>(isa: I, Complexes { re, im }: Complexes<I>, quarter_turns: u8) -
     let zero = isa.splat(0.0);
     match quarter_turns {
         0 => Complexes { re, im },
-        1 => Complexes { re: im, im: zero - re },
-        2 => Complexes { re: zero - re, im: zero - im },
-        _ => Complexes { re: zero - im, im: re },
+        1 => Complexes {
+            re: im,
+            im: zero - re,
+        },
+        2 => Complexes {
+            re: zero - re,
+            im: zero - im,
+        },
+        _ => Complexes {
+            re: zero - im,
+            im: re,
+        },
     }
 }
 
 #[inline(always)]
 fn rank<I: Isa>(isa: I, best: &mut [Guess<I>; 2], sums @ [a, b]: [Complexes<I>; 2], bits: u8) {
     let merit = a.re.abs().max(a.im.abs()) + b.re.abs().max(b.im.abs());
-    let mut guess = Guess { merit, bits: isa.splat(bits.into()), sums };
+    let mut guess = Guess {
+        merit,
+        bits: isa.splat(bits.into()),
+        sums,
+    };
     for place in best {
         let is_better = guess.merit.above(place.merit);
-        (*place, guess) = (choose(is_better, guess, *place), choose(is_better, *place, guess));
+        (*place, guess) = (
+            choose(is_better, guess, *place),
+            choose(is_better, *place, guess),
+        );
     }
 }
 
@@ -145,7 +189,10 @@ fn choose<I: Isa>(mask: u16, set: Guess<I>, clear: Guess<I>) -> Guess<I> {
     Guess {
         merit: Floats::select(mask, set.merit, clear.merit),
         bits: Floats::select(mask, set.bits, clear.bits),
-        sums: [Complexes::select(mask, set.sums[0], clear.sums[0]), Complexes::select(mask, set.sums[1], clear.sums[1])],
+        sums: [
+            Complexes::select(mask, set.sums[0], clear.sums[0]),
+            Complexes::select(mask, set.sums[1], clear.sums[1]),
+        ],
     }
 }
 

@@ -14,7 +14,10 @@ use crate::rx::combiner::MAX_BRANCHES;
 use crate::rx::detector::first_lanes;
 use crate::rx::history::History;
 use crate::rx::measurements::Measurements;
-use crate::simd::{Complexes, Floats, Isa, LANES, Packed, RAMP, angle_turns, outlined, phasor, phasors, turns_of, wrap_turns};
+use crate::simd::{
+    Complexes, Floats, Isa, LANES, Packed, RAMP, angle_turns, outlined, phasor, phasors, turns_of,
+    wrap_turns,
+};
 use crate::subcarriers::USED_SUBCARRIERS;
 
 /// A branch with less than this share of the best one's SNR is left out.
@@ -64,30 +67,56 @@ impl Demodulator {
     /// Learns the channel, and turns to the first symbol of `delimiter`. Returns the sample at which
     /// the header starts.
     #[inline(always)]
-    pub(super) fn train<I: Isa>(&mut self, isa: I, branches: &[History], delimiter: Delimiter) -> Option<(i64, Levels)> {
+    pub(super) fn train<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        delimiter: Delimiter,
+    ) -> Option<(i64, Levels)> {
         let header = delimiter.header;
         let mut sounding = Sounding::take(isa, branches, header, MAX_SYMBOLS / 2);
-        outlined!(isa, self.estimate(isa, branches, &mut sounding, header.sample()));
+        outlined!(
+            isa,
+            self.estimate(isa, branches, &mut sounding, header.sample())
+        );
         if delimiter.preamble == Preamble::LONG && self.pulses[0].levels.snr() < 4.0 {
             // Noise calls for all of SYNC, unless its start is buried or missing.
-            let (mut whole, branch) = (Sounding::take(isa, branches, header, MAX_SYMBOLS), self.pulses[0].levels.branch);
+            let (mut whole, branch) = (
+                Sounding::take(isa, branches, header, MAX_SYMBOLS),
+                self.pulses[0].levels.branch,
+            );
             if (0.8..1.25).contains(&(whole.powers[branch] / sounding.powers[branch])) {
-                outlined!(isa, self.estimate(isa, branches, &mut whole, header.sample()));
+                outlined!(
+                    isa,
+                    self.estimate(isa, branches, &mut whole, header.sample())
+                );
             }
         }
         let turns_per_sample = self.frequency * SAMPLE_TICKS as f32;
-        outlined!(isa, pulse::match_symbol(isa, &self.pulses, turns_per_sample, &mut self.filters));
+        outlined!(
+            isa,
+            pulse::match_symbol(isa, &self.pulses, turns_per_sample, &mut self.filters)
+        );
         self.csi.clear();
         self.csi.extend(outlined!(isa, self.pulses[0].csi(isa)));
         self.origin = header.sample() - (SYMBOL_SAMPLES * (Preamble::DELIMITER_BITS + 1)) as i64;
         (self.elapsed, self.delay, self.drift, self.batches) = (0, 0.0, 0.0, 0);
-        let (levels, half_a_chip) = (self.pulses[0].levels, 0.5 * CHIP_TICKS as f32 / SAMPLE_TICKS as f32);
+        let (levels, half_a_chip) = (
+            self.pulses[0].levels,
+            0.5 * CHIP_TICKS as f32 / SAMPLE_TICKS as f32,
+        );
         let start = header.sample() + (self.pulses[0].delay() - half_a_chip).round() as i64;
         (levels.signal > 0.0 && levels.snr().is_finite()).then_some((start, levels))
     }
 
     #[inline(always)]
-    fn estimate<I: Isa>(&mut self, isa: I, branches: &[History], sounding: &mut Sounding, header: i64) {
+    fn estimate<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        sounding: &mut Sounding,
+        header: i64,
+    ) {
         const LAG: usize = 8;
         let count = sounding.count;
         for decided in &mut sounding.decided[..count / LANES] {
@@ -95,27 +124,49 @@ impl Demodulator {
         }
         // Squared, the decisions are the carrier alone, and far apart they show its advance finely.
         let square = |symbol| Packed::at(&sounding.decided, symbol).powu(2);
-        let advance = (2 * LAG..count).map(|it| square(it) * square(it - LAG).conj()).sum();
+        let advance = (2 * LAG..count)
+            .map(|it| square(it) * square(it - LAG).conj())
+            .sum();
         let lags = (2 * LAG) as f32;
-        let turns = sounding.turns + wrap_turns(angle_turns(isa, advance) - lags * sounding.turns) / lags;
+        let turns =
+            sounding.turns + wrap_turns(angle_turns(isa, advance) - lags * sounding.turns) / lags;
         self.frequency = turns / SYMBOL_TICKS as f32;
-        self.phase = angle_turns(isa, Packed::at(&sounding.decided, count - Preamble::DELIMITER_BITS));
+        self.phase = angle_turns(
+            isa,
+            Packed::at(&sounding.decided, count - Preamble::DELIMITER_BITS),
+        );
 
         let first = header - (SYMBOL_SAMPLES * count + CENTRE) as i64;
         self.pulses.clear();
         for (branch, history) in branches.iter().enumerate() {
-            self.pulses.push(Pulse::estimate(isa, history, branch, first, sounding, turns / SYMBOL_SAMPLES as f32));
+            self.pulses.push(Pulse::estimate(
+                isa,
+                history,
+                branch,
+                first,
+                sounding,
+                turns / SYMBOL_SAMPLES as f32,
+            ));
         }
-        self.pulses.sort_unstable_by(|a, b| b.levels.snr().total_cmp(&a.levels.snr()));
+        self.pulses
+            .sort_unstable_by(|a, b| b.levels.snr().total_cmp(&a.levels.snr()));
         let least = NEGLIGIBLE * self.pulses[0].levels.snr();
-        self.pulses.truncate(1 + self.pulses[1..].iter().take_while(|it| it.levels.snr() > least).count());
+        self.pulses.truncate(
+            1 + self.pulses[1..]
+                .iter()
+                .take_while(|it| it.levels.snr() > least)
+                .count(),
+        );
     }
 
     /// Turns from Barker symbols to the chips of CCK.
     #[inline(always)]
     pub(super) fn equalise<I: Isa>(&mut self, isa: I) {
         let turns_per_sample = self.frequency * SAMPLE_TICKS as f32;
-        outlined!(isa, pulse::equalise(isa, &self.pulses, turns_per_sample, &mut self.filters));
+        outlined!(
+            isa,
+            pulse::equalise(isa, &self.pulses, turns_per_sample, &mut self.filters)
+        );
     }
 
     pub(super) fn begin_field(&mut self) {
@@ -130,8 +181,13 @@ impl Demodulator {
 
     /// Where the next `count` symbols will all have arrived.
     pub(super) fn needs(&self, rate: DsssRate, count: usize) -> i64 {
-        let (last_chip, lead) = if rate.is_cck() { (7, TAPS / 2) } else { (0, CENTRE) };
-        let last = self.tick() + CHIP_TICKS * (rate.chips_per_symbol() * (count - 1) + last_chip) + PROBE;
+        let (last_chip, lead) = if rate.is_cck() {
+            (7, TAPS / 2)
+        } else {
+            (0, CENTRE)
+        };
+        let last =
+            self.tick() + CHIP_TICKS * (rate.chips_per_symbol() * (count - 1) + last_chip) + PROBE;
         self.origin + (last.div_ceil(SAMPLE_TICKS) + TAPS - lead) as i64
     }
 
@@ -141,25 +197,62 @@ impl Demodulator {
 
     /// Reads the next `count` symbols.
     #[inline(always)]
-    pub(super) fn read<I: Isa>(&mut self, isa: I, branches: &[History], rate: DsssRate, count: usize) {
+    pub(super) fn read<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        rate: DsssRate,
+        count: usize,
+    ) {
         let step = CHIP_TICKS * rate.chips_per_symbol();
-        let instants = Instants { origin: self.origin, first: self.tick(), step, count };
-        let span = self.origin + (self.tick() / SAMPLE_TICKS) as i64 - TAPS as i64..self.needs(rate, count);
-        let mut fingers = [Finger { history: &branches[0], dc: Sample::ZERO, filter: &self.filters[0] }; MAX_BRANCHES];
-        for (i, (Pulse { levels, .. }, shield)) in self.pulses.iter().zip(&mut self.shields).enumerate() {
-            let history = shield.clean(isa, &branches[levels.branch], span.clone(), levels.dc, levels.signal + levels.noise);
-            fingers[i] = Finger { history, dc: levels.dc, filter: &self.filters[i] };
+        let instants = Instants {
+            origin: self.origin,
+            first: self.tick(),
+            step,
+            count,
+        };
+        let span = self.origin + (self.tick() / SAMPLE_TICKS) as i64 - TAPS as i64
+            ..self.needs(rate, count);
+        let mut fingers = [Finger {
+            history: &branches[0],
+            dc: Sample::ZERO,
+            filter: &self.filters[0],
+        }; MAX_BRANCHES];
+        for (i, (Pulse { levels, .. }, shield)) in
+            self.pulses.iter().zip(&mut self.shields).enumerate()
+        {
+            let history = shield.clean(
+                isa,
+                &branches[levels.branch],
+                span.clone(),
+                levels.dc,
+                levels.signal + levels.noise,
+            );
+            fingers[i] = Finger {
+                history,
+                dc: levels.dc,
+                filter: &self.filters[i],
+            };
         }
         let fingers = &fingers[..self.pulses.len()];
-        let later = |ticks: usize| Instants { first: instants.first + ticks - PROBE, ..instants };
+        let later = |ticks: usize| Instants {
+            first: instants.first + ticks - PROBE,
+            ..instants
+        };
 
         let mut chips = [Packed::ZERO; 8];
         let used = if rate.is_cck() { chips.len() } else { 1 };
-        let mut carrier = phasors(isa, isa.splat(self.phase) + isa.load(&RAMP) * isa.splat(self.frequency * step as f32));
+        let mut carrier = phasors(
+            isa,
+            isa.splat(self.phase) + isa.load(&RAMP) * isa.splat(self.frequency * step as f32),
+        );
         let turn = Complexes::splat(isa, phasor(isa, self.frequency * CHIP_TICKS as f32));
         for (chip, values) in chips[..used].iter_mut().enumerate() {
             carrier = if chip == 0 { carrier } else { carrier * turn };
-            *values = filter::read(isa, fingers, later(PROBE + CHIP_TICKS * chip)).load(isa).mul_conj(carrier).pack();
+            *values = filter::read(isa, fingers, later(PROBE + CHIP_TICKS * chip))
+                .load(isa)
+                .mul_conj(carrier)
+                .pack();
         }
         let (mut found, mut turns) = (decide(isa, rate, &chips), 0.0);
         let mut agreement = found.agreement.sum() / count as f32;
@@ -180,14 +273,18 @@ impl Demodulator {
         if self.batches % 2 == 1 && count == LANES {
             // The last chip of a CCK symbol has the phase φ1.
             let chip = CHIP_TICKS * (used - 1);
-            let slope = filter::read(isa, fingers, later(chip + 2 * PROBE)).load(isa) - filter::read(isa, fingers, later(chip)).load(isa);
-            let slope = slope.mul_conj(carrier * found.phases).re.sum() / (self.amplitude * LANES as f32);
+            let slope = filter::read(isa, fingers, later(chip + 2 * PROBE)).load(isa)
+                - filter::read(isa, fingers, later(chip)).load(isa);
+            let slope =
+                slope.mul_conj(carrier * found.phases).re.sum() / (self.amplitude * LANES as f32);
             let error = f64::from((slope / SLOPE).max(-4.0).min(4.0));
             self.delay += CLOCK_GAINS.0 * error;
-            self.drift = (self.drift + CLOCK_GAINS.1 * error / (2 * ticks) as f64).clamp(-MAX_DRIFT, MAX_DRIFT);
+            self.drift = (self.drift + CLOCK_GAINS.1 * error / (2 * ticks) as f64)
+                .clamp(-MAX_DRIFT, MAX_DRIFT);
         }
         (self.elapsed, self.delay) = (self.elapsed + ticks, self.delay + self.drift * ticks as f64);
-        self.phase = wrap_turns(self.phase + self.frequency * ticks as f32 + CARRIER_GAINS.0 * turns);
+        self.phase =
+            wrap_turns(self.phase + self.frequency * ticks as f32 + CARRIER_GAINS.0 * turns);
         self.frequency += CARRIER_GAINS.1 * turns / (LANES * step) as f32;
         self.note(isa, &found, count);
     }
@@ -196,10 +293,23 @@ impl Demodulator {
     fn note<I: Isa>(&mut self, isa: I, found: &Decisions<I>, count: usize) {
         let scale = isa.splat(1.0 / self.amplitude);
         let points = found.points.scale(scale);
-        let error = Floats::select(first_lanes(count), (points - found.phases).power(), isa.splat(0.0)).sum();
+        let error = Floats::select(
+            first_lanes(count),
+            (points - found.phases).power(),
+            isa.splat(0.0),
+        )
+        .sum();
         (self.error, self.errors) = (error / count as f32, self.errors + error);
-        let margins = (found.margin * scale * isa.splat(Symbols::FULL_MARGIN)).min(isa.splat(127.0));
-        self.symbols.extend([found.likeliest.to_bytes(), found.second.to_bytes(), margins.to_bytes()], count);
+        let margins =
+            (found.margin * scale * isa.splat(Symbols::FULL_MARGIN)).min(isa.splat(127.0));
+        self.symbols.extend(
+            [
+                found.likeliest.to_bytes(),
+                found.second.to_bytes(),
+                margins.to_bytes(),
+            ],
+            count,
+        );
         if self.points.len() < SHOWN {
             self.points.push(points.pack());
         }
@@ -222,9 +332,13 @@ impl Demodulator {
             snr: self.pulses.iter().map(|it| it.levels.snr()).sum(),
             power: best.signal + best.noise,
             turns_per_sample: self.frequency * SAMPLE_TICKS as f32,
-            clock_offset_ppm: (-1e6 * self.delay * elapsed / (elapsed.powi(2) + UNTELLING_TICKS.powi(2))) as f32,
+            clock_offset_ppm: (-1e6 * self.delay * elapsed
+                / (elapsed.powi(2) + UNTELLING_TICKS.powi(2))) as f32,
             squared_error: self.errors / count as f32,
-            csi: *self.csi.first_chunk().unwrap_or(&[Sample::ZERO; USED_SUBCARRIERS]),
+            csi: *self
+                .csi
+                .first_chunk()
+                .unwrap_or(&[Sample::ZERO; USED_SUBCARRIERS]),
         }
     }
 

@@ -27,7 +27,12 @@ pub(super) static WORD: LazyLock<Spectrum> = LazyLock::new(|| {
             let delay = (chip * CHIP_TICKS) as f32 / (SAMPLE_TICKS * FFT_SIZE) as f32;
             phasors(isa, isa.load(&bins) * isa.splat(-delay)).scale(isa.splat(sign))
         };
-        BARKER.into_iter().enumerate().map(term).fold(Complexes::zero(isa), |a, b| a + b).pack()
+        BARKER
+            .into_iter()
+            .enumerate()
+            .map(term)
+            .fold(Complexes::zero(isa), |a, b| a + b)
+            .pack()
     })
 });
 
@@ -37,7 +42,12 @@ pub(super) static NOMINAL: LazyLock<Filter> = LazyLock::new(|| {
     pulse[0].re[CENTRE - 1..][..3].copy_from_slice(&[0.55, 1.0, 0.55]);
     let spectrum = fft::forward(isa, fft::load(isa, &pulse));
     let mut filter = Filter::default();
-    filter.set(isa, &std::array::from_fn(|row| (spectrum[row] * WORD[row].load(isa)).pack()), CENTRE, 0.0);
+    filter.set(
+        isa,
+        &std::array::from_fn(|row| (spectrum[row] * WORD[row].load(isa)).pack()),
+        CENTRE,
+        0.0,
+    );
     filter
 });
 
@@ -70,7 +80,13 @@ impl Filter {
     /// Matches the filter to `response` on a carrier that is off by `turns_per_sample`. `lead` of
     /// its taps come before the response's centre.
     #[inline(always)]
-    pub(super) fn set<I: Isa>(&mut self, isa: I, response: &Spectrum, lead: usize, turns_per_sample: f32) {
+    pub(super) fn set<I: Isa>(
+        &mut self,
+        isa: I,
+        response: &Spectrum,
+        lead: usize,
+        turns_per_sample: f32,
+    ) {
         self.lead = lead * SAMPLE_TICKS;
         outlined!(
             isa,
@@ -80,7 +96,9 @@ impl Filter {
                 for (row, taps) in taps.iter_mut().enumerate() {
                     let times = isa.load(&RAMP) + isa.splat(first + (LANES * row) as f32);
                     let carrier = phasors(isa, times * isa.splat(turns_per_sample));
-                    *taps = (time[row] * carrier).scale(isa.splat(1.0 / FFT_SIZE as f32)).pack();
+                    *taps = (time[row] * carrier)
+                        .scale(isa.splat(1.0 / FFT_SIZE as f32))
+                        .pack();
                 }
             }
         );
@@ -92,19 +110,33 @@ impl Filter {
 pub(super) fn read<I: Isa>(isa: I, fingers: &[Finger<'_>], instants: Instants) -> Packed {
     outlined!(isa, {
         let mut total = Complexes::zero(isa);
-        for Finger { history, dc, filter } in fingers {
+        for Finger {
+            history,
+            dc,
+            filter,
+        } in fingers
+        {
             let (mut re, mut im) = ([isa.splat(0.0); LANES], [isa.splat(0.0); LANES]);
-            let (dc, mut tick) = (Complexes::splat(isa, *dc), (instants.first - filter.lead) as u32);
+            let (dc, mut tick) = (
+                Complexes::splat(isa, *dc),
+                (instants.first - filter.lead) as u32,
+            );
             for lane in 0..instants.count.min(LANES) {
                 let sample = tick.div_ceil(SAMPLE_TICKS as u32);
-                let [early, late] = &filter.taps[sample.wrapping_mul(SAMPLE_TICKS as u32).wrapping_sub(tick) as usize];
+                let [early, late] = &filter.taps
+                    [sample.wrapping_mul(SAMPLE_TICKS as u32).wrapping_sub(tick) as usize];
                 let start = instants.origin.wrapping_add(sample.into());
                 let products = (history.load(isa, start) - dc).mul_conj(early.load(isa))
-                    + (history.load(isa, start.wrapping_add(LANES as i64)) - dc).mul_conj(late.load(isa));
+                    + (history.load(isa, start.wrapping_add(LANES as i64)) - dc)
+                        .mul_conj(late.load(isa));
                 (re[lane], im[lane]) = (products.re, products.im);
                 tick = tick.wrapping_add(instants.step as u32);
             }
-            total = total + Complexes { re: Floats::sum_each(&re), im: Floats::sum_each(&im) };
+            total = total
+                + Complexes {
+                    re: Floats::sum_each(&re),
+                    im: Floats::sum_each(&im),
+                };
         }
         total.pack()
     })

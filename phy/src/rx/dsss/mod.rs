@@ -52,13 +52,22 @@ pub(super) struct Announcement {
 impl Decoder {
     /// Trains on the preamble before `delimiter`, and reads the header after it.
     #[inline(always)]
-    pub(super) fn read_header<I: Isa>(&mut self, isa: I, branches: &[History], delimiter: Delimiter) -> Option<Announcement> {
+    pub(super) fn read_header<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        delimiter: Delimiter,
+    ) -> Option<Announcement> {
         let preamble = delimiter.preamble;
         let (header_start, levels) = self.demodulator.train(isa, branches, delimiter)?;
-        for (rate, bytes) in [(DsssRate::Mbps1, Preamble::DELIMITER_BITS / 8), (preamble.header_rate, Header::LEN)] {
+        for (rate, bytes) in [
+            (DsssRate::Mbps1, Preamble::DELIMITER_BITS / 8),
+            (preamble.header_rate, Header::LEN),
+        ] {
             self.begin(rate, bytes);
             while !self.step(isa, branches) {}
-            self.coder.decode(rate, &self.demodulator.symbols.likeliest, &mut self.bytes);
+            self.coder
+                .decode(rate, &self.demodulator.symbols.likeliest, &mut self.bytes);
         }
         let header = Header::parse(*self.bytes.first_chunk()?)?;
         let samples = |micros: usize| (SYMBOL_SAMPLES * micros) as i64;
@@ -86,7 +95,10 @@ impl Decoder {
     /// The rate and the size of the next batch.
     fn batch(&self) -> (DsssRate, usize) {
         let (rate, symbols) = self.field.unwrap_or((DsssRate::Mbps1, 0));
-        (rate, LANES.min(symbols - self.demodulator.symbols.likeliest.len()))
+        (
+            rate,
+            LANES.min(symbols - self.demodulator.symbols.likeliest.len()),
+        )
     }
 
     /// Where the next batch will have arrived.
@@ -116,10 +128,16 @@ impl Decoder {
     /// Makes the PSDU, once all symbols have been read.
     pub(super) fn finish(&mut self) -> (&[u8], Measurements, Constellation<'_>) {
         let (rate, symbols) = (self.batch().0, &mut self.demodulator.symbols);
-        self.coder.clone().decode(rate, &symbols.likeliest, &mut self.bytes);
+        self.coder
+            .clone()
+            .decode(rate, &symbols.likeliest, &mut self.bytes);
         if fcs_error(&self.bytes) != 0 {
             chase::mend(symbols, rate, self.coder, &mut self.bytes);
         }
-        (&self.bytes, self.demodulator.measure(), self.demodulator.constellation())
+        (
+            &self.bytes,
+            self.demodulator.measure(),
+            self.demodulator.constellation(),
+        )
     }
 }

@@ -45,22 +45,37 @@ impl Pulse {
         sounding: &Sounding,
         turns_per_sample: f32,
     ) -> Self {
-        let (dc, count) = (Complexes::splat(isa, sounding.dcs[branch]), sounding.count - 2);
+        let (dc, count) = (
+            Complexes::splat(isa, sounding.dcs[branch]),
+            sounding.count - 2,
+        );
         let sent = |symbol| Packed::at(&sounding.decided, symbol);
         let start = |symbol| first + (SYMBOL_SAMPLES * symbol) as i64;
-        let (mut sums, mut before, mut after) = ([Complexes::zero(isa); 2], Sample::ZERO, Sample::ZERO);
+        let (mut sums, mut before, mut after) =
+            ([Complexes::zero(isa); 2], Sample::ZERO, Sample::ZERO);
         for symbol in 1..=count {
             let undo = sent(symbol).conj() / count as f32;
             for (row, sum) in sums.iter_mut().enumerate() {
-                *sum = *sum + (history.load(isa, start(symbol) + (LANES * row) as i64) - dc) * Complexes::splat(isa, undo);
+                *sum = *sum
+                    + (history.load(isa, start(symbol) + (LANES * row) as i64) - dc)
+                        * Complexes::splat(isa, undo);
             }
-            (before, after) = (before + sent(symbol - 1) * undo, after + sent(symbol + 1) * undo);
+            (before, after) = (
+                before + sent(symbol - 1) * undo,
+                after + sent(symbol + 1) * undo,
+            );
         }
         // A window also holds the end of the symbol before it, and the start of the next.
-        let (mut shape, mut tail) = ([sums[0].pack(), sums[1].pack(), Packed::ZERO, Packed::ZERO], Packed::ZERO);
+        let (mut shape, mut tail) = (
+            [sums[0].pack(), sums[1].pack(), Packed::ZERO, Packed::ZERO],
+            Packed::ZERO,
+        );
         let determinant = 1.0 - before * after;
         for early in 0..TAPS - SYMBOL_SAMPLES {
-            let (a, b) = (Packed::at(&shape, early), Packed::at(&shape, early + SYMBOL_SAMPLES));
+            let (a, b) = (
+                Packed::at(&shape, early),
+                Packed::at(&shape, early + SYMBOL_SAMPLES),
+            );
             tail.set(early, (b - after * a) / determinant);
             Packed::set_at(&mut shape, early, (a - before * b) / determinant);
             Packed::set_at(&mut shape, early + SYMBOL_SAMPLES, tail.get(early));
@@ -74,23 +89,37 @@ impl Pulse {
         let noise = rest.sum() / (LANES * (count - 2)) as f32;
         let energy = (shape[0].load(isa).power() + shape[1].load(isa).power()).sum();
         let signal = (energy - noise * TAPS as f32 / count as f32).max(0.0) / SYMBOL_SAMPLES as f32;
-        let levels = Levels { branch, dc: sounding.dcs[branch], signal, noise };
+        let levels = Levels {
+            branch,
+            dc: sounding.dcs[branch],
+            signal,
+            noise,
+        };
 
         let mut rows = fft::load(isa, &shape);
         for (row, values) in rows[..2].iter_mut().enumerate() {
             let times = isa.load(&RAMP) + isa.splat((LANES * row) as f32 - CENTRE as f32);
-            *values = (*values * phasors(isa, times * isa.splat(-turns_per_sample))).scale(isa.splat(levels.scale()));
+            *values = (*values * phasors(isa, times * isa.splat(-turns_per_sample)))
+                .scale(isa.splat(levels.scale()));
         }
         let mut spectrum = fft::forward(isa, rows);
         for (values, word) in spectrum.iter_mut().zip(&*WORD) {
             let word = word.load(isa);
-            *values = values.mul_conj(word).scale(isa.splat(1.0 / FFT_SIZE as f32) / word.power());
+            *values = values
+                .mul_conj(word)
+                .scale(isa.splat(1.0 / FFT_SIZE as f32) / word.power());
         }
         // Each tap is kept as far as it stands out from its error.
         let taps = fft::inverse(isa, spectrum)[0];
         let error = isa.splat(noise * levels.scale() * levels.scale() / (6 * count) as f32);
-        let taps = taps.scale((isa.splat(1.0) - error / taps.power()).max(isa.splat(0.0))).pack();
-        Self { levels, taps, spectrum: transform(isa, &taps, 0.0) }
+        let taps = taps
+            .scale((isa.splat(1.0) - error / taps.power()).max(isa.splat(0.0)))
+            .pack();
+        Self {
+            levels,
+            taps,
+            spectrum: transform(isa, &taps, 0.0),
+        }
     }
 
     /// The delay of the first strong path after the centre, in samples.
@@ -108,7 +137,8 @@ impl Pulse {
     #[inline(always)]
     pub(super) fn csi<I: Isa>(&self, isa: I) -> [Sample; USED_SUBCARRIERS] {
         let gains = fft::pack(advance(isa, &self.spectrum, CENTRE as f32 + self.delay()));
-        let gains: [_; USED_SUBCARRIERS] = std::array::from_fn(|i| Packed::at(&gains, fft::place_of(used_subcarrier(i))));
+        let gains: [_; USED_SUBCARRIERS] =
+            std::array::from_fn(|i| Packed::at(&gains, fft::place_of(used_subcarrier(i))));
         let power = gains.iter().map(Sample::norm_sqr).sum::<f32>() / USED_SUBCARRIERS as f32;
         gains.map(|gain| gain * (self.levels.signal / power.max(1e-30)).sqrt())
     }
@@ -120,44 +150,87 @@ impl Levels {
     }
 
     fn scale(&self) -> f32 {
-        (self.noise + MISFIT * self.signal).max(1e-36).sqrt().recip()
+        (self.noise + MISFIT * self.signal)
+            .max(1e-36)
+            .sqrt()
+            .recip()
     }
 }
 
 /// Matches `filters` to the Barker symbol, so that together they give its phase at unit length.
 #[inline(always)]
-pub(super) fn match_symbol<I: Isa>(isa: I, pulses: &[Pulse], turns_per_sample: f32, filters: &mut [Filter]) {
+pub(super) fn match_symbol<I: Isa>(
+    isa: I,
+    pulses: &[Pulse],
+    turns_per_sample: f32,
+    filters: &mut [Filter],
+) {
     let mut power = [isa.splat(0.0); 4];
     for pulse in pulses {
         for row in 0..4 {
-            power[row] = power[row] + pulse.spectrum[row].load(isa).power() * WORD[row].load(isa).power();
+            power[row] =
+                power[row] + pulse.spectrum[row].load(isa).power() * WORD[row].load(isa).power();
         }
     }
-    set_filters(isa, pulses, &WORD, power, (CENTRE, turns_per_sample), filters);
+    set_filters(
+        isa,
+        pulses,
+        &WORD,
+        power,
+        (CENTRE, turns_per_sample),
+        filters,
+    );
 }
 
 /// Makes `filters` the linear equaliser with the least squared error, with unit gain for a chip.
 #[inline(always)]
-pub(super) fn equalise<I: Isa>(isa: I, pulses: &[Pulse], turns_per_sample: f32, filters: &mut [Filter]) {
+pub(super) fn equalise<I: Isa>(
+    isa: I,
+    pulses: &[Pulse],
+    turns_per_sample: f32,
+    filters: &mut [Filter],
+) {
     let zero = isa.splat(0.0);
     let (mut own, mut folded) = ([zero; 4], [zero; 4]);
     for pulse in pulses {
         // Reading once a chip folds what lies 11 MHz apart.
-        let aliases = [transform(isa, &pulse.taps, CHIP_RATE), transform(isa, &pulse.taps, -CHIP_RATE)];
+        let aliases = [
+            transform(isa, &pulse.taps, CHIP_RATE),
+            transform(isa, &pulse.taps, -CHIP_RATE),
+        ];
         for row in 0..4 {
-            let (bins, edge) = (isa.load(&SUBCARRIERS[row]), (CHIP_RATE - 0.5) * FFT_SIZE as f32);
+            let (bins, edge) = (
+                isa.load(&SUBCARRIERS[row]),
+                (CHIP_RATE - 0.5) * FFT_SIZE as f32,
+            );
             own[row] = own[row] + pulse.spectrum[row].load(isa).power();
             folded[row] = folded[row]
-                + Floats::select(isa.splat(-edge).above(bins), aliases[0][row].load(isa).power(), zero)
-                + Floats::select(bins.above(isa.splat(edge)), aliases[1][row].load(isa).power(), zero);
+                + Floats::select(
+                    isa.splat(-edge).above(bins),
+                    aliases[0][row].load(isa).power(),
+                    zero,
+                )
+                + Floats::select(
+                    bins.above(isa.splat(edge)),
+                    aliases[1][row].load(isa).power(),
+                    zero,
+                );
         }
     }
     let mut shape = Spectrum::default();
     for row in 0..4 {
-        let inverse = isa.splat(1.0) / (isa.splat(1.0) + (own[row] + folded[row]) * isa.splat(CHIP_RATE));
+        let inverse =
+            isa.splat(1.0) / (isa.splat(1.0) + (own[row] + folded[row]) * isa.splat(CHIP_RATE));
         (shape[row].re, own[row]) = (inverse.to_array(), own[row] * inverse);
     }
-    set_filters(isa, pulses, &shape, own, (TAPS / 2, turns_per_sample), filters);
+    set_filters(
+        isa,
+        pulses,
+        &shape,
+        own,
+        (TAPS / 2, turns_per_sample),
+        filters,
+    );
 }
 
 /// Matches each filter to its pulse times `shape`. Their summed output has the spectrum `gains`.
@@ -174,7 +247,9 @@ fn set_filters<I: Isa>(
     for (pulse, filter) in pulses.iter().zip(filters) {
         let mut response = *shape;
         for (values, pulse_values) in response.iter_mut().zip(&pulse.spectrum) {
-            *values = (values.load(isa) * pulse_values.load(isa)).scale(isa.splat(pulse.levels.scale() / gain)).pack();
+            *values = (values.load(isa) * pulse_values.load(isa))
+                .scale(isa.splat(pulse.levels.scale() / gain))
+                .pack();
         }
         filter.set(isa, &response, lead, turns_per_sample);
     }
@@ -184,7 +259,10 @@ fn set_filters<I: Isa>(
 #[inline(always)]
 fn transform<I: Isa>(isa: I, taps: &Packed, turns_per_sample: f32) -> Spectrum {
     outlined!(isa, {
-        let (shifted, zero) = (taps.load(isa) * phasors(isa, isa.load(&RAMP) * isa.splat(-turns_per_sample)), Complexes::zero(isa));
+        let (shifted, zero) = (
+            taps.load(isa) * phasors(isa, isa.load(&RAMP) * isa.splat(-turns_per_sample)),
+            Complexes::zero(isa),
+        );
         fft::pack(fft::forward(isa, [shifted, zero, zero, zero]))
     })
 }

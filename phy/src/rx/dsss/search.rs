@@ -14,12 +14,15 @@ use crate::simd::{Complexes, Floats, Isa, LANES, outlined};
 const PERIOD: i64 = SYMBOL_SAMPLES as i64;
 
 /// The samples from one glance to the next, and those whose correlations a glance takes in.
-const GLANCE_INTERVAL: i64 = 512;
+const GLANCE_INTERVAL: i64 = 768;
 const GLANCE: i64 = 4 * PERIOD;
 const GLANCES_IN_A_LOOK: i64 = 4;
 
 /// The samples of a symbol in which the word is positive and negative. Both are nine, so DC cancels.
-const SIGNS: [[i64; 9]; 2] = [[0, 4, 5, 6, 9, 10, 11, 12, 13], [2, 3, 7, 8, 15, 16, 17, 18, 19]];
+const SIGNS: [[i64; 9]; 2] = [
+    [0, 4, 5, 6, 9, 10, 11, 12, 13],
+    [2, 3, 7, 8, 15, 16, 17, 18, 19],
+];
 
 /// By how many times their mean the peak exceeds the correlations' powers: for a glance to lead to
 /// a look, for a look to lead to reading, and for the medium to be busy. An SNR of -3.5 dB gives 3.5.
@@ -58,7 +61,10 @@ type Profile<I> = [<I as Isa>::Floats; 2];
 impl Search {
     /// What was found belongs to a frame that ends at `end`, and whose last symbols are no preamble.
     pub(in crate::rx) fn pass_over(&mut self, end: i64) {
-        *self = Self { frame_end: end, ..Self::default() };
+        *self = Self {
+            frame_end: end,
+            ..Self::default()
+        };
     }
 
     pub(in crate::rx) fn senses_preamble(&self) -> bool {
@@ -68,7 +74,12 @@ impl Search {
     /// Where the header after the delimiter will have arrived.
     #[inline(always)]
     pub(in crate::rx) fn due(&self) -> i64 {
-        let due = |it: Delimiter| it.header.later(it.preamble.header_symbols() as i64).sample() + TAPS as i64;
+        let due = |it: Delimiter| {
+            it.header
+                .later(it.preamble.header_symbols() as i64)
+                .sample()
+                + TAPS as i64
+        };
         self.delimiter.map_or(i64::MAX, due)
     }
 
@@ -83,7 +94,13 @@ impl Search {
 
     /// Examines the samples before `now`, which is the end of a group.
     #[inline(always)]
-    pub(in crate::rx) fn advance<I: Isa>(&mut self, isa: I, branches: &[History], now: i64, has_power_risen: bool) {
+    pub(in crate::rx) fn advance<I: Isa>(
+        &mut self,
+        isa: I,
+        branches: &[History],
+        now: i64,
+        has_power_risen: bool,
+    ) {
         let is_following = self.contrast > LOOK_CONTRAST;
         let is_time = is_following || has_power_risen || now % GLANCE_INTERVAL == 0;
         let is_sure = self.delimiter.is_some_and(|it| it.errors == 0);
@@ -104,8 +121,12 @@ impl Search {
         if self.contrast <= LOOK_CONTRAST {
             return;
         }
-        let peak = contrast.iter().position(|&it| it == self.contrast).unwrap_or(0);
-        let [before, after] = [SYMBOL_SAMPLES - 1, 1].map(|by| contrast[(peak + by) % SYMBOL_SAMPLES]);
+        let peak = contrast
+            .iter()
+            .position(|&it| it == self.contrast)
+            .unwrap_or(0);
+        let [before, after] =
+            [SYMBOL_SAMPLES - 1, 1].map(|by| contrast[(peak + by) % SYMBOL_SAMPLES]);
         let fraction = 0.5 * (after - before) / (2.0 * self.contrast - before - after).max(1e-6);
         // The centre of the first chip is 0.4 samples after the correlation's first.
         let next = Symbols {
@@ -115,11 +136,16 @@ impl Search {
         let bits = descrambled(Sounding::take(isa, branches, next, SOUNDED).bits);
         for age in 0..ENDS {
             for preamble in [Preamble::LONG, Preamble::SHORT] {
-                let pattern = u32::from(preamble.delimiter) << 16 | u32::from(preamble.sync_byte) * 0x101;
+                let pattern =
+                    u32::from(preamble.delimiter) << 16 | u32::from(preamble.sync_byte) * 0x101;
                 let errors = ((bits >> (32 - age)) as u32 ^ pattern).count_ones();
                 if errors < self.delimiter.map_or(MAX_ERRORS + 1, |it| it.errors) {
                     let header = next.later(-(age as i64));
-                    self.delimiter = Some(Delimiter { preamble, header, errors });
+                    self.delimiter = Some(Delimiter {
+                        preamble,
+                        header,
+                        errors,
+                    });
                 }
             }
         }
@@ -128,7 +154,12 @@ impl Search {
 
 /// The contrast at each place of a symbol's start in the last `glances`, and the highest.
 #[inline(always)]
-fn contrasts<I: Isa>(isa: I, branches: &[History], now: i64, glances: i64) -> ([f32; SYMBOL_SAMPLES], f32) {
+fn contrasts<I: Isa>(
+    isa: I,
+    branches: &[History],
+    now: i64,
+    glances: i64,
+) -> ([f32; SYMBOL_SAMPLES], f32) {
     outlined!(isa, {
         let mut sums: Profile<I> = [isa.splat(0.0); 2];
         for history in branches {

@@ -22,7 +22,10 @@ pub(super) struct Symbols {
 
 impl Symbols {
     pub(super) fn later(self, symbols: i64) -> Self {
-        Self { origin: self.origin + symbols * SYMBOL_SAMPLES as i64, ..self }
+        Self {
+            origin: self.origin + symbols * SYMBOL_SAMPLES as i64,
+            ..self
+        }
     }
 
     /// The sample that is nearest to the first chip's centre.
@@ -58,7 +61,10 @@ impl Sounding {
             turns: 0.0,
             bits: 0,
         };
-        outlined!(isa, sounding.despread(isa, branches, end.later(-(count as i64))));
+        outlined!(
+            isa,
+            sounding.despread(isa, branches, end.later(-(count as i64)))
+        );
         outlined!(isa, sounding.decide(isa));
         sounding
     }
@@ -77,14 +83,32 @@ impl Sounding {
                 (sum, energy) = (sum + block, energy + block.power());
             }
             let mean = sum.sum() / samples as f32;
-            (self.dcs[branch], self.powers[branch]) = (rough + mean, (energy.sum() / samples as f32 - mean.norm_sqr()).max(0.0));
+            (self.dcs[branch], self.powers[branch]) = (
+                rough + mean,
+                (energy.sum() / samples as f32 - mean.norm_sqr()).max(0.0),
+            );
 
-            let finger = Finger { history, dc: self.dcs[branch], filter: &NOMINAL };
-            let (scale, mut energy) = (isa.splat(0.1 / self.powers[branch].max(1e-36).sqrt()), isa.splat(0.0));
+            let finger = Finger {
+                history,
+                dc: self.dcs[branch],
+                filter: &NOMINAL,
+            };
+            let (scale, mut energy) = (
+                isa.splat(0.1 / self.powers[branch].max(1e-36).sqrt()),
+                isa.splat(0.0),
+            );
             for (vector, output) in outputs[branch][..vectors].iter_mut().enumerate() {
                 let origin = first.later((LANES * vector) as i64).origin;
-                let instants = Instants { origin, first: first.tick, step: SYMBOL_TICKS, count: LANES };
-                *output = filter::read(isa, &[finger], instants).load(isa).scale(scale).pack();
+                let instants = Instants {
+                    origin,
+                    first: first.tick,
+                    step: SYMBOL_TICKS,
+                    count: LANES,
+                };
+                *output = filter::read(isa, &[finger], instants)
+                    .load(isa)
+                    .scale(scale)
+                    .pack();
                 energy = energy + output.load(isa).power();
             }
             if energy.sum() > most {
@@ -112,7 +136,11 @@ impl Sounding {
         self.turns = angle_turns(isa, (1..self.count).map(|it| step(it) * step(it)).sum()) / 2.0;
         let (advance, mut carrier, mut sign) = (phasor(isa, self.turns), at(0), 1.0);
         for symbol in 0..self.count {
-            let expected = if symbol == 0 { carrier } else { carrier * advance };
+            let expected = if symbol == 0 {
+                carrier
+            } else {
+                carrier * advance
+            };
             let next = 1f32.copysign((at(symbol) * expected.conj()).re);
             carrier = expected * (1.0 - RENEWAL) + at(symbol) * (next * RENEWAL);
             (self.bits, sign) = (self.bits >> 1 | u64::from(next != sign) << 63, next);

@@ -24,7 +24,13 @@ pub(super) struct Equalizer {
 
 impl Equalizer {
     #[inline(always)]
-    pub(super) fn set<I: Isa>(&mut self, isa: I, channel: &Channel, antennas: usize, setup: &Setup) {
+    pub(super) fn set<I: Isa>(
+        &mut self,
+        isa: I,
+        channel: &Channel,
+        antennas: usize,
+        setup: &Setup,
+    ) {
         let (mode, tones, one) = (&setup.mode, setup.mode.width.tones(), isa.splat(1.0));
         let mut total = isa.splat(0.0);
         for row in 0..tones.rows {
@@ -41,11 +47,15 @@ impl Equalizer {
                 let (mut matched, mut gain, mut snr) = ([a, b], own + other, own + other);
                 if mode.streams > 1 {
                     let shared = a.mul_conj(c) + b.mul_conj(d);
-                    matched = [a.scale(other + one) - shared * c, b.scale(other + one) - shared * d];
+                    matched = [
+                        a.scale(other + one) - shared * c,
+                        b.scale(other + one) - shared * d,
+                    ];
                     gain = (a * d - b * c).power() + own;
                     snr = gain / (other + one);
                 }
-                let scale = has_data * isa.splat(mode.scheme.power().sqrt()) / gain.max(isa.splat(1e-6));
+                let scale =
+                    has_data * isa.splat(mode.scheme.power().sqrt()) / gain.max(isa.splat(1e-6));
                 for (factors, matched) in self.factors[stream].iter_mut().zip(matched) {
                     factors[row] = matched.conj(isa).scale(scale).pack();
                 }
@@ -56,9 +66,15 @@ impl Equalizer {
             }
         }
         self.snr = (total.sum() / (mode.streams * tones.data.len()) as f32).max(1e-6);
-        for (vector, weights) in self.weights[..mode.streams * tones.rows].iter_mut().enumerate() {
-            let trust = setup.trust().map_or([1.0; LANES], |trust| trust[vector % tones.rows]);
-            *weights = (isa.load(weights) * isa.load(&trust) * isa.splat(SOFT_BIT_UNIT / self.snr)).to_array();
+        for (vector, weights) in self.weights[..mode.streams * tones.rows]
+            .iter_mut()
+            .enumerate()
+        {
+            let trust = setup
+                .trust()
+                .map_or([1.0; LANES], |trust| trust[vector % tones.rows]);
+            *weights = (isa.load(weights) * isa.load(&trust) * isa.splat(SOFT_BIT_UNIT / self.snr))
+                .to_array();
         }
     }
 
@@ -76,8 +92,12 @@ impl Equalizer {
         let tones = mode.width.tones();
         let vectors = mode.streams * tones.rows;
         for row in 0..tones.rows {
-            let arms = (isa.load(&tones.numbers[row]) - isa.splat(correction.pivot)) * isa.splat(1.0 / FFT_SIZE as f32);
-            let (mut slope, step) = (phasors(isa, arms * isa.splat(correction.delay)), phasors(isa, arms * isa.splat(correction.drift)));
+            let arms = (isa.load(&tones.numbers[row]) - isa.splat(correction.pivot))
+                * isa.splat(1.0 / FFT_SIZE as f32);
+            let (mut slope, step) = (
+                phasors(isa, arms * isa.splat(correction.delay)),
+                phasors(isa, arms * isa.splat(correction.drift)),
+            );
             let mut earlier = [Complexes::zero(isa); PAIR];
             for (symbol, spectra) in spectra.iter().enumerate() {
                 let turn = slope * Complexes::splat(isa, correction.common.get(symbol % LANES));
@@ -101,7 +121,14 @@ impl Equalizer {
     }
 
     #[inline(always)]
-    fn combine<I: Isa>(&self, isa: I, stream: usize, antennas: usize, spectra: &[Spectrum; PAIR], row: usize) -> Complexes<I> {
+    fn combine<I: Isa>(
+        &self,
+        isa: I,
+        stream: usize,
+        antennas: usize,
+        spectra: &[Spectrum; PAIR],
+        row: usize,
+    ) -> Complexes<I> {
         let first = spectra[0][row].load(isa) * self.factors[stream][0][row].load(isa);
         match antennas {
             1 => first,

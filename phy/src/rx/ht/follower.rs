@@ -39,16 +39,35 @@ impl Follower {
 
     /// Goes back to the gains of the training, which is worth some symbols.
     pub(super) fn rewind(&mut self, mode: &Mode, channel: Channel) {
-        let prior = mode.scheme.power() * if channel == Channel::Steady { 12.0 } else { 3.0 };
-        self.sums.fill(Packed { re: [prior; LANES], ..Packed::ZERO });
+        let prior = mode.scheme.power()
+            * if channel == Channel::Steady {
+                12.0
+            } else {
+                3.0
+            };
+        self.sums.fill(Packed {
+            re: [prior; LANES],
+            ..Packed::ZERO
+        });
         self.powers.fill([prior; LANES]);
     }
 
     /// Goes through the frame once. Without `sent`, the nearest constellation points stand for it.
     #[inline(always)]
-    pub(super) fn run<I: Isa>(&mut self, isa: I, mode: &Mode, points: &[Packed], sent: Option<&[Packed]>, channel: Channel) {
+    pub(super) fn run<I: Isa>(
+        &mut self,
+        isa: I,
+        mode: &Mode,
+        points: &[Packed],
+        sent: Option<&[Packed]>,
+        channel: Channel,
+    ) {
         let vectors = mode.streams * mode.width.tones().rows;
-        let (memory, renewal, rounds) = if channel == Channel::Steady { (1.0, 0.25, 1) } else { (0.9, 1.0, 2) };
+        let (memory, renewal, rounds) = if channel == Channel::Steady {
+            (1.0, 0.25, 1)
+        } else {
+            (0.9, 1.0, 2)
+        };
         self.points.resize(points.len(), Packed::ZERO);
         self.errors.resize(points.len(), [0.0; LANES]);
         let mut common = Sample::ONE;
@@ -59,14 +78,23 @@ impl Follower {
             for (vector, own) in own.iter_mut().enumerate() {
                 let sums = self.sums[vector].load(isa);
                 let inverse = isa.load(&self.powers[vector]) / sums.power().max(isa.splat(1e-6));
-                *own = received[vector].load(isa).mul_conj(sums).scale(inverse).pack();
-                (energy, total) = (energy + own.load(isa).power() * isa.load(&weights[vector]), total + isa.load(&weights[vector]));
+                *own = received[vector]
+                    .load(isa)
+                    .mul_conj(sums)
+                    .scale(inverse)
+                    .pack();
+                (energy, total) = (
+                    energy + own.load(isa).power() * isa.load(&weights[vector]),
+                    total + isa.load(&weights[vector]),
+                );
             }
             if channel == Channel::Moving {
                 // A step of the receiver's gain would make all the nearest points wrong ones.
                 let level = energy.sum() / (total.sum() * mode.scheme.power()).max(1e-9);
                 let is_near = |gain: Sample| (0.72..1.4).contains(&(level / gain.norm_sqr()));
-                let kept = [Sample::ONE, common].into_iter().find(|&it| is_near(it) || mode.scheme.bits <= 2);
+                let kept = [Sample::ONE, common]
+                    .into_iter()
+                    .find(|&it| is_near(it) || mode.scheme.bits <= 2);
                 common = kept.unwrap_or(level.max(1e-6).sqrt().into());
             }
             for round in 0..=rounds {
@@ -78,12 +106,19 @@ impl Follower {
                         Some(sent) => sent[first + vector].load(isa),
                         None => nearest(isa, mode, point),
                     };
-                    (shared, power) = (shared + point.mul_conj(ideal).scale(weights), power + ideal.power() * weights);
+                    (shared, power) = (
+                        shared + point.mul_conj(ideal).scale(weights),
+                        power + ideal.power() * weights,
+                    );
                     if round == rounds {
                         let term = (received[vector].load(isa) * undo).mul_conj(ideal);
-                        self.sums[vector] = (self.sums[vector].load(isa).scale(isa.splat(memory)) + term).pack();
-                        self.powers[vector] = (isa.load(&self.powers[vector]) * isa.splat(memory) + ideal.power()).to_array();
-                        (*own, self.errors[first + vector]) = (point.pack(), (point - ideal).power().to_array());
+                        self.sums[vector] =
+                            (self.sums[vector].load(isa).scale(isa.splat(memory)) + term).pack();
+                        self.powers[vector] = (isa.load(&self.powers[vector]) * isa.splat(memory)
+                            + ideal.power())
+                        .to_array();
+                        (*own, self.errors[first + vector]) =
+                            (point.pack(), (point - ideal).power().to_array());
                     }
                 }
                 if round < rounds {
@@ -107,12 +142,18 @@ impl Follower {
                 for errors in errors[vector..].iter().step_by(vectors) {
                     sum = sum + isa.load(errors);
                 }
-                *noises = (sum * isa.load(&weights[vector]) * isa.splat(vectors as f32 / errors.len() as f32)).to_array();
+                *noises = (sum
+                    * isa.load(&weights[vector])
+                    * isa.splat(vectors as f32 / errors.len() as f32))
+                .to_array();
             }
             // Subcarriers without data have no weight, and so come first.
             let (mut sorted, count) = (noises, mode.streams * mode.width.data_tones());
             let middle = vectors * LANES - count + count / 2;
-            *usual = sorted.as_flattened_mut()[..vectors * LANES].select_nth_unstable_by(middle, f32::total_cmp).1.max(1e-3);
+            *usual = sorted.as_flattened_mut()[..vectors * LANES]
+                .select_nth_unstable_by(middle, f32::total_cmp)
+                .1
+                .max(1e-3);
             for vector in 0..vectors {
                 let floor = isa.splat(*usual);
                 let mut trust = floor / (isa.load(&noises[vector]) - floor).max(floor);
@@ -129,28 +170,56 @@ impl Follower {
     #[inline(always)]
     pub(super) fn demap<I: Isa>(&self, isa: I, mode: &Mode, places: &[u16], soft: &mut [i8]) {
         let vectors = mode.streams * mode.width.tones().rows;
-        for (symbol, (points, errors)) in self.points.chunks(vectors).zip(self.errors.chunks(vectors)).enumerate() {
+        for (symbol, (points, errors)) in self
+            .points
+            .chunks(vectors)
+            .zip(self.errors.chunks(vectors))
+            .enumerate()
+        {
             let (mut weights, usual) = self.blocks[symbol / BLOCK];
             let mut sum = isa.splat(0.0);
             for (errors, weights) in errors.iter().zip(&weights) {
                 sum = sum + isa.load(errors) * isa.load(weights);
             }
             let noise = sum.sum() / (mode.streams * mode.width.data_tones()) as f32;
-            let trust = if usual > 0.0 { (1.5 * usual / noise).clamp(0.2, 1.0) } else { 1.0 };
+            let trust = if usual > 0.0 {
+                (1.5 * usual / noise).clamp(0.2, 1.0)
+            } else {
+                1.0
+            };
             for weights in &mut weights[..vectors] {
                 *weights = (isa.load(weights) * isa.splat(trust)).to_array();
             }
-            demap(isa, mode, places, points, &weights, &mut soft[symbol * places.len()..]);
+            demap(
+                isa,
+                mode,
+                places,
+                points,
+                &weights,
+                &mut soft[symbol * places.len()..],
+            );
         }
     }
 }
 
 #[inline(always)]
 fn nearest<I: Isa>(isa: I, mode: &Mode, point: Complexes<I>) -> Complexes<I> {
-    let (limit, mut axes) = (((1 << mode.scheme.axis_bits()) - 1) as f32, [point.re, point.im]);
+    let (limit, mut axes) = (
+        ((1 << mode.scheme.axis_bits()) - 1) as f32,
+        [point.re, point.im],
+    );
     for axis in &mut axes {
-        let steps = (axis.min(isa.splat(limit)).max(isa.splat(-limit)) - isa.splat(1.0)) * isa.splat(0.5);
-        *axis = ((steps + isa.splat(ROUNDER)) - isa.splat(ROUNDER)) * isa.splat(2.0) + isa.splat(1.0);
+        let steps =
+            (axis.min(isa.splat(limit)).max(isa.splat(-limit)) - isa.splat(1.0)) * isa.splat(0.5);
+        *axis =
+            ((steps + isa.splat(ROUNDER)) - isa.splat(ROUNDER)) * isa.splat(2.0) + isa.splat(1.0);
     }
-    Complexes { re: axes[0], im: if mode.scheme.bits == 1 { isa.splat(0.0) } else { axes[1] } }
+    Complexes {
+        re: axes[0],
+        im: if mode.scheme.bits == 1 {
+            isa.splat(0.0)
+        } else {
+            axes[1]
+        },
+    }
 }

@@ -30,7 +30,8 @@ pub(super) fn mend<I: Isa>(
     let edge = tones.used[tones.used.len() - 1] + 1;
     let empty = tones.rows * LANES + 1 - 2 * edge as usize;
     // The empty bins are neighbours across the band's edge, and fit one vector.
-    let (mut bins, mut numbers, mut mask, mut energy) = (Packed::ZERO, [0.0; LANES], [0.0; LANES], isa.splat(0.0));
+    let (mut bins, mut numbers, mut mask, mut energy) =
+        (Packed::ZERO, [0.0; LANES], [0.0; LANES], isa.splat(0.0));
     for lane in 0..empty {
         let size = (tones.rows * LANES) as i32;
         let tone = (edge + lane as i32 + size / 2) % size - size / 2;
@@ -45,10 +46,16 @@ pub(super) fn mend<I: Isa>(
     for phase in 0..phases {
         let input = antenna * phases + phase;
         for first in (0..FFT_SIZE).step_by(LANES) {
-            let (now, before) = (repaired[input].load(isa, start + first as i64), raw[input].load(isa, start + first as i64));
-            let mut blanked = (now - before).power().above((now - Complexes::splat(isa, transformer.dcs[input])).power() * isa.splat(100.0));
+            let (now, before) = (
+                repaired[input].load(isa, start + first as i64),
+                raw[input].load(isa, start + first as i64),
+            );
+            let mut blanked = (now - before).power().above(
+                (now - Complexes::splat(isa, transformer.dcs[input])).power() * isa.splat(100.0),
+            );
             while blanked != 0 && count < MAX_SAMPLES {
-                times[count] = (first + blanked.trailing_zeros() as usize) as f32 + 0.5 * phase as f32;
+                times[count] =
+                    (first + blanked.trailing_zeros() as usize) as f32 + 0.5 * phase as f32;
                 (count, blanked) = (count + 1, blanked & (blanked - 1));
             }
         }
@@ -77,12 +84,18 @@ pub(super) fn mend<I: Isa>(
             *shared = effect(isa, &numbers, other).mul_conj(own).sum();
         }
         shared[index] = (shared[index].re + ridge).into();
-        system.push(wanted.re, |it| [shared[it / 2].re, -shared[it / 2].im][it % 2]);
-        system.push(wanted.im, |it| [shared[it / 2].im, shared[it / 2].re][it % 2]);
+        system.push(wanted.re, |it| {
+            [shared[it / 2].re, -shared[it / 2].im][it % 2]
+        });
+        system.push(wanted.im, |it| {
+            [shared[it / 2].im, shared[it / 2].re][it % 2]
+        });
     }
     for (&time, &[re, im]) in times[..count].iter().zip(system.solve().0.as_chunks().0) {
         for (values, numbers) in spectrum[..tones.rows].iter_mut().zip(&tones.numbers) {
-            *values = (values.load(isa) - effect(isa, numbers, time) * Complexes::splat(isa, Sample::new(re, im))).pack();
+            *values = (values.load(isa)
+                - effect(isa, numbers, time) * Complexes::splat(isa, Sample::new(re, im)))
+            .pack();
         }
     }
 }

@@ -61,8 +61,14 @@ impl SecondEffort {
         (demodulator, payload, field): (&mut Demodulator, &mut Payload, Field),
         deadline: Option<Instant>,
     ) -> bool {
-        let frame = &mut Failure { demodulator, payload, field, deadline };
-        let (mode, (snr, is_restless)) = (frame.demodulator.setup.mode, frame.demodulator.conditions());
+        let frame = &mut Failure {
+            demodulator,
+            payload,
+            field,
+            deadline,
+        };
+        let (mode, (snr, is_restless)) =
+            (frame.demodulator.setup.mode, frame.demodulator.conditions());
         self.most = None;
         if !self.goes_on(frame) {
             return false;
@@ -86,10 +92,18 @@ impl SecondEffort {
         let steps: &[(Channel, bool)] = match (is_weak, mode.ldpc) {
             (true, false) => &[(Channel::Steady, true)],
             (true, true) => &[(Channel::Steady, false)],
-            (false, false) => &[(Channel::Moving, false), (Channel::Moving, true), (Channel::Steady, true)],
+            (false, false) => &[
+                (Channel::Moving, false),
+                (Channel::Moving, true),
+                (Channel::Steady, true),
+            ],
             (false, true) => &[(Channel::Moving, false), (Channel::Steady, false)],
         };
-        self.follower.start(&mode, frame.demodulator.setup.field.symbols, &frame.demodulator.equalizer.weights);
+        self.follower.start(
+            &mode,
+            frame.demodulator.setup.field.symbols,
+            &frame.demodulator.equalizer.weights,
+        );
         for &(channel, is_decoded) in steps {
             if !self.goes_on(frame) {
                 return false;
@@ -104,13 +118,21 @@ impl SecondEffort {
 
     /// Keeps the payload's PSDU if it is the best, and returns whether there is time for more.
     fn goes_on(&mut self, frame: &Failure<'_>) -> bool {
-        let count = Some(frame.payload.mpdus(frame.field).filter(|it| it.fcs_ok).count());
+        let count = Some(
+            frame
+                .payload
+                .mpdus(frame.field)
+                .filter(|it| it.fcs_ok)
+                .count(),
+        );
         if count > self.most {
             self.most = count;
             self.best.clear();
             self.best.extend_from_slice(frame.payload.psdu(frame.field));
         }
-        frame.deadline.is_none_or(|deadline| Instant::now() < deadline)
+        frame
+            .deadline
+            .is_none_or(|deadline| Instant::now() < deadline)
     }
 
     #[inline(always)]
@@ -127,13 +149,19 @@ impl SecondEffort {
     /// Copies the frame's samples, if they are all still there, and undoes what has a simple cause.
     /// Returns whether there was any.
     #[inline(always)]
-    fn repair<I: Isa>(&mut self, isa: I, inputs: &[History], demodulator: &Demodulator) -> Option<bool> {
+    fn repair<I: Isa>(
+        &mut self,
+        isa: I,
+        inputs: &[History],
+        demodulator: &Demodulator,
+    ) -> Option<bool> {
         let (setup, transformer) = (&demodulator.setup, &demodulator.transformer);
         let span = setup.training.anchor - 32..demodulator.end();
         if span.end - span.start > History::REACH {
             return None;
         }
-        self.samples.resize_with(self.samples.len().max(inputs.len()), History::silent);
+        self.samples
+            .resize_with(self.samples.len().max(inputs.len()), History::silent);
         let mut is_changed = false;
         for (input, (samples, history)) in self.samples.iter_mut().zip(inputs).enumerate() {
             let dc = transformer.dcs[input];
@@ -146,19 +174,42 @@ impl SecondEffort {
     }
 
     #[inline(always)]
-    fn repeat_first_pass<I: Isa>(&mut self, isa: I, inputs: &[History], frame: &mut Failure<'_>, mends: bool) {
+    fn repeat_first_pass<I: Isa>(
+        &mut self,
+        isa: I,
+        inputs: &[History],
+        frame: &mut Failure<'_>,
+        mends: bool,
+    ) {
         let (samples, soft) = (&self.samples[..inputs.len()], &mut frame.payload.soft);
         self.points.clear();
         frame.demodulator.rewind();
         while !frame.demodulator.is_done() {
-            self.points.extend_from_slice(frame.demodulator.step(isa, samples, mends.then_some(inputs), soft));
+            self.points.extend_from_slice(frame.demodulator.step(
+                isa,
+                samples,
+                mends.then_some(inputs),
+                soft,
+            ));
         }
     }
 
     /// Writes new soft bits. The second run starts from all that the first has found.
     #[inline(always)]
-    fn follow<I: Isa>(&mut self, isa: I, frame: &mut Failure<'_>, channel: Channel, is_decoded: bool, maps_noise: bool) {
-        let Demodulator { setup, equalizer, interleaver, .. } = &mut *frame.demodulator;
+    fn follow<I: Isa>(
+        &mut self,
+        isa: I,
+        frame: &mut Failure<'_>,
+        channel: Channel,
+        is_decoded: bool,
+        maps_noise: bool,
+    ) {
+        let Demodulator {
+            setup,
+            equalizer,
+            interleaver,
+            ..
+        } = &mut *frame.demodulator;
         let (mode, places) = (&setup.mode, interleaver.places(&setup.mode));
         if is_decoded {
             let [data, coded] = &mut self.bits;
@@ -170,7 +221,11 @@ impl SecondEffort {
             }
             encode(data, setup.field.code_rate, coded);
             self.sent.resize(self.points.len(), Packed::ZERO);
-            for (symbol, points) in self.sent.chunks_mut(mode.streams * mode.width.tones().rows).enumerate() {
+            for (symbol, points) in self
+                .sent
+                .chunks_mut(mode.streams * mode.width.tones().rows)
+                .enumerate()
+            {
                 mapper::map(isa, mode, places, coded, symbol * places.len(), points);
             }
         }
@@ -178,12 +233,22 @@ impl SecondEffort {
             if run == 0 || channel == Channel::Moving {
                 self.follower.rewind(mode, channel);
             }
-            outlined!(isa, self.follower.run(isa, mode, &self.points, is_decoded.then_some(&self.sent), channel));
+            outlined!(
+                isa,
+                self.follower.run(
+                    isa,
+                    mode,
+                    &self.points,
+                    is_decoded.then_some(&self.sent),
+                    channel
+                )
+            );
             if maps_noise {
                 outlined!(isa, self.follower.map_noise(isa, mode, &equalizer.weights));
             }
         }
-        self.follower.demap(isa, mode, places, &mut frame.payload.soft);
+        self.follower
+            .demap(isa, mode, places, &mut frame.payload.soft);
     }
 }
 

@@ -149,7 +149,13 @@ impl SecondEffort {
             training.dc,
             training.sample_power(),
         );
-        let balanced = balance::restore(isa, samples, span.clone(), training.dc, training.turns_per_sample);
+        let balanced = balance::restore(
+            isa,
+            samples,
+            span.clone(),
+            training.dc,
+            training.turns_per_sample,
+        );
         if blanked || balanced {
             let Training {
                 anchor,
@@ -214,7 +220,10 @@ impl SecondEffort {
         outlined!(isa, self.follower.settle(isa));
         self.follow(isa, Channel::Steady, true);
         self.write_soft_bits(isa, frame);
-        frame.has_time() && frame.payload.decode_list(isa, frame.signal.into(), LIST_PATHS)
+        frame.has_time()
+            && frame
+                .payload
+                .decode_list(isa, frame.signal.into(), LIST_PATHS)
     }
 
     /// Follows the channel by the nearest points first, and then by what those decode to.
@@ -237,7 +246,9 @@ impl SecondEffort {
             self.follow(isa, Channel::Moving, round > 0);
             self.write_soft_bits(isa, frame);
             let is_right = match round + 1 {
-                ROUNDS => frame.payload.decode_list(isa, frame.signal.into(), LIST_PATHS),
+                ROUNDS => frame
+                    .payload
+                    .decode_list(isa, frame.signal.into(), LIST_PATHS),
                 _ => frame.payload.decode(isa, frame.signal.into()) == Verdict::Right,
             };
             if is_right {

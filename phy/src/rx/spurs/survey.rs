@@ -11,7 +11,7 @@ use crate::Sample;
 use crate::fft::{self, FFT_SIZE};
 use crate::rx::detector::BLOCK;
 use crate::rx::history::History;
-use crate::simd::{Complexes, Floats, Isa, Packed, outlined};
+use crate::simd::{Complexes, Floats, Isa, Packed, outlined, wrap_turns};
 
 pub(super) const SURVEY_SAMPLES: i64 = SIZE as i64;
 
@@ -22,6 +22,11 @@ const LONGER_SPANS: [usize; 2] = [48, 192];
 
 /// The most that a tone may differ from window to window, as a share of its power.
 const MAX_MISFIT: f32 = 0.15;
+
+/// Where the stream has no pause, a pilot whose signs happen to turn steadily passes for a tone. It
+/// lies among these subcarriers, and has less than this share of its frame's power.
+const PILOTS: [Range<f32>; 2] = [5.0..13.0, 19.0..27.0];
+const PILOT_SHARE: f32 = 0.06;
 
 /// What is this far below the stream's power may be rounding error.
 const RESOLUTION: f32 = 1e-9;
@@ -215,7 +220,10 @@ impl Survey {
         let (fit, misfits) = (&mut self.found.fit, misfits.to_array());
         for tone in (1..fit.count).rev() {
             let is_steady = misfits[tone] < MAX_MISFIT * fit.power(tone) + excused;
-            if !is_steady || 4 * heard <= 3 * self.windows {
+            let subcarrier = (wrap_turns(fit.frequencies[tone]) * FFT_SIZE as f32).abs();
+            let may_be_pilot = PILOTS.iter().any(|it| it.contains(&subcarrier))
+                && fit.power(tone) < PILOT_SHARE * self.found.noise;
+            if !is_steady || may_be_pilot || 4 * heard <= 3 * self.windows {
                 fit.remove(tone);
             }
         }

@@ -1,6 +1,7 @@
 //! Decides which preamble the decoder turns to.
 
 use super::{GROUP, Stages, TOLERATED_CUT};
+use crate::Sample;
 use crate::fft::FFT_SIZE;
 use crate::rate::{HEADER_SAMPLES, SYMBOL_SAMPLES};
 use crate::rx::blanker::{blank, impulse_level};
@@ -10,11 +11,12 @@ use crate::rx::detector::{BLOCK, Peak};
 use crate::rx::dsss::Delimiter;
 use crate::rx::event::RxEvent;
 use crate::rx::long_search::{Repeat, WINDOW};
-use crate::rx::synchronizer::{LONG_SYMBOL_OFFSET, Training, mean, synchronize, synchronize_long, train};
+use crate::rx::synchronizer::{
+    LONG_SYMBOL_OFFSET, Training, mean, synchronize, synchronize_long, train,
+};
 use crate::rx::watch::Watch;
 use crate::simd::{Isa, outlined};
 use crate::subcarriers::USED_SUBCARRIERS;
-use crate::Sample;
 
 /// No OFDM frame's header is read later than this after its start.
 const MAX_OFDM_DELAY: i64 = 608;
@@ -65,8 +67,18 @@ impl Clue {
 
     fn stretch(self) -> Stretch {
         match self {
-            Self::Short(Peak { position, .. }) => Stretch { start: position - 128, repeat: position - 128, period: BLOCK, pairs: 96 },
-            Self::Long(Repeat { position, .. }) => Stretch { start: position - 32, repeat: position, period: WINDOW, pairs: WINDOW },
+            Self::Short(Peak { position, .. }) => Stretch {
+                start: position - 128,
+                repeat: position - 128,
+                period: BLOCK,
+                pairs: 96,
+            },
+            Self::Long(Repeat { position, .. }) => Stretch {
+                start: position - 32,
+                repeat: position,
+                period: WINDOW,
+                pairs: WINDOW,
+            },
         }
     }
 }
@@ -74,24 +86,45 @@ impl Clue {
 impl Stages {
     /// Turns to the frame at `clue`, if there is one whose header lies before `heard`.
     #[inline(always)]
-    pub(super) fn acquire<I: Isa>(&mut self, isa: I, clue: Clue, heard: i64, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn acquire<I: Isa>(
+        &mut self,
+        isa: I,
+        clue: Clue,
+        heard: i64,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         outlined!(isa, {
             if self.decoder.is_retraining(clue.position()) {
                 return;
             }
-            let Some((training, weights, is_prepared)) = outlined!(isa, self.synchronize(isa, clue)) else {
+            let Some((training, weights, is_prepared)) =
+                outlined!(isa, self.synchronize(isa, clue))
+            else {
                 return;
             };
             let start = training.anchor + training.profile.first_strong - LONG_SYMBOL_OFFSET;
-            let is_in_reach = start + HEADER_SAMPLES as i64 <= heard + TOLERATED_CUT && self.now - start <= MAX_OFDM_DELAY;
-            if !is_in_reach || training.sample_power() <= self.antennas.floor() || !self.is_new(start, &training) {
+            let is_in_reach = start + HEADER_SAMPLES as i64 <= heard + TOLERATED_CUT
+                && self.now - start <= MAX_OFDM_DELAY;
+            if !is_in_reach
+                || training.sample_power() <= self.antennas.floor()
+                || !self.is_new(start, &training)
+            {
                 return;
             }
-            let history = if is_prepared { &self.prepared } else { self.antennas.heard() };
-            let header = self.decoder.read_header(isa, history, &training, heard.min(self.now));
+            let history = if is_prepared {
+                &self.prepared
+            } else {
+                self.antennas.heard()
+            };
+            let header = self
+                .decoder
+                .read_header(isa, history, &training, heard.min(self.now));
             match (header, clue) {
                 (Header::Incomplete, _) if heard >= self.now => {
-                    self.deferred = Some((clue, (start + (HEADER_SAMPLES + SYMBOL_SAMPLES) as i64).max(self.now + 1)));
+                    self.deferred = Some((
+                        clue,
+                        (start + (HEADER_SAMPLES + SYMBOL_SAMPLES) as i64).max(self.now + 1),
+                    ));
                     return;
                 }
                 // A long training field alone is too little to give up a frame for, or to report.
@@ -100,7 +133,11 @@ impl Stages {
             }
             let end = self.decoder.begin(header, start, &self.antennas, on_event);
             if training.dominates() {
-                self.dominant = end.map(|end| Dominant { end, power: training.power, noise: training.noise });
+                self.dominant = end.map(|end| Dominant {
+                    end,
+                    power: training.power,
+                    noise: training.noise,
+                });
             }
             self.latest = end.map(|_| (start, training.dominates()));
             self.watch = end.and_then(|end| Watch::new(&training, start, end));
@@ -112,19 +149,38 @@ impl Stages {
 
     /// Reads the headers that have arrived by now.
     #[inline(always)]
-    pub(super) fn acquire_awaited<I: Isa>(&mut self, isa: I, heard: i64, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn acquire_awaited<I: Isa>(
+        &mut self,
+        isa: I,
+        heard: i64,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         let now = self.now;
         if let Some((clue, _)) = self.deferred.take_if(|it| it.1 <= now) {
             self.acquire(isa, clue, heard, on_event);
         }
-        if let Some(delimiter) = self.dsss_search.as_mut().filter(|it| it.due() <= now).and_then(|it| it.take()) {
+        if let Some(delimiter) = self
+            .dsss_search
+            .as_mut()
+            .filter(|it| it.due() <= now)
+            .and_then(|it| it.take())
+        {
             outlined!(isa, self.acquire_dsss(isa, delimiter, heard, on_event));
         }
     }
 
     #[inline(always)]
-    fn acquire_dsss<I: Isa>(&mut self, isa: I, delimiter: Delimiter, heard: i64, on_event: &mut dyn FnMut(RxEvent<'_>)) {
-        let Some(mut found) = self.decoder.read_dsss_header(isa, self.antennas.branches(), delimiter) else {
+    fn acquire_dsss<I: Isa>(
+        &mut self,
+        isa: I,
+        delimiter: Delimiter,
+        heard: i64,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
+        let Some(mut found) =
+            self.decoder
+                .read_dsss_header(isa, self.antennas.branches(), delimiter)
+        else {
             return;
         };
         let (levels, size) = (found.levels, FFT_SIZE as f32);
@@ -134,26 +190,41 @@ impl Stages {
             noise: size * levels.noise,
         };
         let is_shadowed = match self.decoder.dsss() {
-            Some((frame, _)) => frame.disturbed_power().is_none_or(|power| power > levels.signal),
-            None => self.dominant.is_some_and(|frame| frame.shadows(self.now, new)),
+            Some((frame, _)) => frame
+                .disturbed_power()
+                .is_none_or(|power| power > levels.signal),
+            None => self
+                .dominant
+                .is_some_and(|frame| frame.shadows(self.now, new)),
         };
         if is_shadowed || levels.signal <= self.antennas.floor() {
             return;
         }
         // Frames are reported in the order of their starts, also if one lay within this preamble.
-        found.start = self.latest.map_or(found.start, |(start, _)| found.start.max(start + 1));
-        self.antennas.turn_to(isa, Weights::only(levels.branch), self.now - GROUP);
+        found.start = self
+            .latest
+            .map_or(found.start, |(start, _)| found.start.max(start + 1));
+        self.antennas
+            .turn_to(isa, Weights::only(levels.branch), self.now - GROUP);
         self.decoder.begin_dsss(&found, on_event);
         // Spreading lets a frame be read under the noise, so each counts as standing clear.
         (self.dominant, self.latest) = (Some(new), Some((found.start, false)));
         self.watch = Watch::for_dsss(&levels, found.end);
-        self.dsss_search.iter_mut().for_each(|search| search.pass_over(found.end));
+        self.dsss_search
+            .iter_mut()
+            .for_each(|search| search.pass_over(found.end));
         self.hold(isa, found.end, heard, on_event);
     }
 
     /// A frame has begun that lasts until `end`.
     #[inline(always)]
-    fn hold<I: Isa>(&mut self, isa: I, end: i64, heard: i64, on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    fn hold<I: Isa>(
+        &mut self,
+        isa: I,
+        end: i64,
+        heard: i64,
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         self.deferred = None;
         self.detector.release();
         self.clear_channel.hold_until(end);
@@ -168,26 +239,51 @@ impl Stages {
             17..=96 => !training.dominates(),
             _ => false,
         };
-        let new = Dominant { end: start, power: training.power, noise: training.noise };
+        let new = Dominant {
+            end: start,
+            power: training.power,
+            noise: training.noise,
+        };
         !self.latest.is_some_and(is_known)
-            && (training.dominates() || !self.dominant.is_some_and(|frame| frame.shadows(start, new)))
+            && (training.dominates()
+                || !self.dominant.is_some_and(|frame| frame.shadows(start, new)))
     }
 
     /// What the preamble at `clue` says, the weights that suit it, and whether it is in `prepared`.
     #[inline(always)]
     fn synchronize<I: Isa>(&mut self, isa: I, clue: Clue) -> Option<(Training, Weights, bool)> {
-        let (mut weights, is_prepared) = outlined!(isa, self.prepare(isa, clue.position(), clue.stretch()));
-        let history = if is_prepared { &self.prepared } else { self.antennas.heard() };
+        let (mut weights, is_prepared) =
+            outlined!(isa, self.prepare(isa, clue.position(), clue.stretch()));
+        let history = if is_prepared {
+            &self.prepared
+        } else {
+            self.antennas.heard()
+        };
         let mut training = match clue {
             Clue::Short(peak) => outlined!(isa, synchronize(isa, history, peak)),
             Clue::Long(repeat) => outlined!(isa, synchronize_long(isa, history, repeat)),
         }?;
         if self.antennas.branches().len() > 1 && training.anchor + 2 * WINDOW <= self.now {
             // Only now is it known where the preamble repeats, and so each branch's noise.
-            let Training { anchor, turns_per_sample, .. } = training;
-            let stretch = Stretch { start: anchor - 128, repeat: anchor - 24, period: WINDOW, pairs: 80 };
+            let Training {
+                anchor,
+                turns_per_sample,
+                ..
+            } = training;
+            let stretch = Stretch {
+                start: anchor - 128,
+                repeat: anchor - 24,
+                period: WINDOW,
+                pairs: 80,
+            };
             (weights, _) = outlined!(isa, self.prepare(isa, clue.position(), stretch));
-            training = train(isa, &self.prepared, anchor, turns_per_sample, mean(isa, &self.prepared, anchor - BLOCK))?;
+            training = train(
+                isa,
+                &self.prepared,
+                anchor,
+                turns_per_sample,
+                mean(isa, &self.prepared, anchor - BLOCK),
+            )?;
         }
         Some((training, weights, is_prepared))
     }
@@ -201,12 +297,22 @@ impl Stages {
         if branches.len() > 1 {
             weights = Weights::fit(isa, branches, self.antennas.count(), stretch);
             weights.apply(isa, branches, around.start..self.now, &mut self.prepared);
-        } else if impulse_level(isa, &branches[0], start, mean(isa, &branches[0], start + BLOCK), 0.0).is_some() {
-            self.prepared.copy_from(isa, &branches[0], around.start..self.now);
+        } else if impulse_level(
+            isa,
+            &branches[0],
+            start,
+            mean(isa, &branches[0], start + BLOCK),
+            0.0,
+        )
+        .is_some()
+        {
+            self.prepared
+                .copy_from(isa, &branches[0], around.start..self.now);
         } else {
             return (weights, false);
         }
-        self.prepared.silence(isa, self.now..around.end, Sample::ZERO);
+        self.prepared
+            .silence(isa, self.now..around.end, Sample::ZERO);
         let dc = mean(isa, &self.prepared, start + BLOCK);
         blank(isa, &mut self.prepared, start..start + GROUP, dc, 0.0);
         (weights, true)

@@ -63,14 +63,19 @@ pub(super) struct Stages {
 impl Stages {
     pub(super) fn new(config: ReceiverConfig) -> Self {
         let is_wide = config.bandwidth == Bandwidth::Mhz40;
-        let bandwidth = if is_wide { Bandwidth::Mhz20 } else { config.bandwidth };
+        let bandwidth = if is_wide {
+            Bandwidth::Mhz20
+        } else {
+            config.bandwidth
+        };
         Self {
             now: 0,
             antennas: Antennas::new(config.antennas.clamp(1, 2), is_wide),
             decoder: Decoder::new(bandwidth),
             prepared: History::silent(),
             deferred: None,
-            dsss_search: (config.hears_dsss && bandwidth == Bandwidth::Mhz20).then(dsss::Search::default),
+            dsss_search: (config.hears_dsss && bandwidth == Bandwidth::Mhz20)
+                .then(dsss::Search::default),
             detector: Detector::default(),
             long_search: LongSearch::default(),
             clear_channel: ClearChannel::new(config.energy_threshold_dbfs),
@@ -83,11 +88,18 @@ impl Stages {
 
     /// Takes in the next blocks of each input. All have as many.
     #[inline(always)]
-    pub(super) fn process<I: Isa>(&mut self, isa: I, inputs: &[&[[Sample; LANES]]], on_event: &mut dyn FnMut(RxEvent<'_>)) {
+    pub(super) fn process<I: Isa>(
+        &mut self,
+        isa: I,
+        inputs: &[&[[Sample; LANES]]],
+        on_event: &mut dyn FnMut(RxEvent<'_>),
+    ) {
         let mut taken = 0;
         while taken < inputs[0].len() {
-            let count = (inputs[0].len() - taken).min(((GROUP - self.now % GROUP) / BLOCK) as usize);
-            self.antennas.store(isa, self.now, inputs, taken..taken + count);
+            let count =
+                (inputs[0].len() - taken).min(((GROUP - self.now % GROUP) / BLOCK) as usize);
+            self.antennas
+                .store(isa, self.now, inputs, taken..taken + count);
             taken += count;
             let end = self.now + BLOCK * count as i64;
             if self.is_watching {
@@ -99,7 +111,9 @@ impl Stages {
             if self.now % GROUP == 0 {
                 self.search_dsss(isa, on_event);
                 let is_worth_it = |watch: Watch| watch.until > self.now + 3 * GROUP;
-                self.is_watching |= self.watch.is_some_and(is_worth_it) && self.detector.is_idle() && self.next_header() == i64::MAX;
+                self.is_watching |= self.watch.is_some_and(is_worth_it)
+                    && self.detector.is_idle()
+                    && self.next_header() == i64::MAX;
                 self.antennas.review(isa, self.now);
             }
         }
@@ -108,7 +122,10 @@ impl Stages {
     /// Where a header that is awaited will have arrived.
     #[inline(always)]
     fn next_header(&self) -> i64 {
-        let dsss = self.dsss_search.as_ref().map_or(i64::MAX, dsss::Search::due);
+        let dsss = self
+            .dsss_search
+            .as_ref()
+            .map_or(i64::MAX, dsss::Search::due);
         self.deferred.map_or(dsss, |(_, due)| due.min(dsss))
     }
 
@@ -124,11 +141,17 @@ impl Stages {
         if is_taken {
             search.coast();
         } else {
-            search.advance(isa, self.antennas.branches(), self.now, self.long_search.has_risen(self.now));
+            search.advance(
+                isa,
+                self.antennas.branches(),
+                self.now,
+                self.long_search.has_risen(self.now),
+            );
         }
         // A frame's own symbols must not move its end.
         let is_new = !self.clear_channel.is_held(self.now);
-        self.clear_channel.sense_dsss(self.now, search.senses_preamble() && is_new);
+        self.clear_channel
+            .sense_dsss(self.now, search.senses_preamble() && is_new);
         if self.is_watching && self.next_header() < i64::MAX {
             self.is_watching = false;
             outlined!(isa, self.catch_up(isa, self.now));
@@ -147,12 +170,14 @@ impl Stages {
             if now + WINDOW < watch.until && watch.is_calm(isa, self.antennas.heard(), now) {
                 now += WINDOW;
             } else {
-                (self.watch, self.is_watching) = (self.watch.filter(|it| now < it.resumes_until), false);
+                (self.watch, self.is_watching) =
+                    (self.watch.filter(|it| now < it.resumes_until), false);
                 outlined!(isa, self.catch_up(isa, now));
             }
         }
         self.now = now.min(end);
-        self.decoder.advance(isa, &self.antennas, self.now, on_event);
+        self.decoder
+            .advance(isa, &self.antennas, self.now, on_event);
     }
 
     /// Brings the searches to where they would be at `now`, had they never paused. Nothing that
@@ -161,12 +186,15 @@ impl Stages {
     fn catch_up<I: Isa>(&mut self, isa: I, now: i64) {
         self.detector = Detector::default();
         for start in [now - 2 * GROUP, now - GROUP] {
-            let scan = self.detector.scan(isa, self.antennas.branches(), start, LANES);
+            let scan = self
+                .detector
+                .scan(isa, self.antennas.branches(), start, LANES);
             self.long_search.plan(start, &scan.powers, LANES);
             if start + GROUP == now && !self.detector.is_quiet(&scan) {
                 for lane in 0..LANES {
                     let now = start + BLOCK * (lane as i64 + 1);
-                    self.detector.advance(isa, self.antennas.branches(), &scan, lane, now);
+                    self.detector
+                        .advance(isa, self.antennas.branches(), &scan, lane, now);
                 }
             }
         }
@@ -175,7 +203,9 @@ impl Stages {
     /// Moves on over the `count` blocks that were stored last.
     #[inline(always)]
     fn examine<I: Isa>(&mut self, isa: I, count: usize, on_event: &mut dyn FnMut(RxEvent<'_>)) {
-        let scan = self.detector.scan(isa, self.antennas.branches(), self.now, count);
+        let scan = self
+            .detector
+            .scan(isa, self.antennas.branches(), self.now, count);
         let changes = self.long_search.plan(self.now, &scan.powers, count);
         let end = self.now + BLOCK * count as i64;
         if self.detector.is_quiet(&scan)
@@ -185,14 +215,17 @@ impl Stages {
             && !self.long_search.is_alert(self.now, end)
         {
             self.now = end;
-            self.decoder.advance(isa, &self.antennas, self.now, on_event);
+            self.decoder
+                .advance(isa, &self.antennas, self.now, on_event);
             return self.report_carrier(on_event);
         }
         for lane in 0..count {
             self.now += BLOCK;
             let now = self.now;
             self.decoder.advance(isa, &self.antennas, now, on_event);
-            let peak = self.detector.advance(isa, self.antennas.branches(), &scan, lane, now);
+            let peak = self
+                .detector
+                .advance(isa, self.antennas.branches(), &scan, lane, now);
             if self.clear_channel.is_held(now) {
                 self.detector.release();
             }
@@ -225,8 +258,11 @@ impl Stages {
                 .dominant
                 .is_some_and(|frame| frame.explains(position, power))
             && !self.latest.is_some_and(is_known)
-            && let Some(repeat) =
-                outlined!(isa, self.long_search.look(isa, self.antennas.branches(), self.now))
+            && let Some(repeat) = outlined!(
+                isa,
+                self.long_search
+                    .look(isa, self.antennas.branches(), self.now)
+            )
         {
             self.acquire(isa, Clue::Long(repeat), heard, on_event);
         }
@@ -249,8 +285,17 @@ impl Stages {
         gap: Range<i64>,
         on_event: &mut dyn FnMut(RxEvent<'_>),
     ) {
-        let end = gap.start + if self.antennas.is_wide() { halves::DELAY } else { 0 };
-        for _ in 0..if self.antennas.has_heard(gap.start) { PEAK_DELAY } else { 0 } {
+        let end = gap.start
+            + if self.antennas.is_wide() {
+                halves::DELAY
+            } else {
+                0
+            };
+        for _ in 0..if self.antennas.has_heard(gap.start) {
+            PEAK_DELAY
+        } else {
+            0
+        } {
             self.antennas.store_last(isa, self.now, gap.start, partial);
             self.now += BLOCK;
             if let Some(peak) = self.detector.coast(self.now) {
@@ -264,7 +309,10 @@ impl Stages {
             }
         }
         // The filters of 802.11b reach beyond the end of a frame.
-        let is_whole = self.decoder.dsss().is_some_and(|(frame, until)| until + frame.slip() <= end + DSSS_PADDING);
+        let is_whole = self
+            .decoder
+            .dsss()
+            .is_some_and(|(frame, until)| until + frame.slip() <= end + DSSS_PADDING);
         let reach = if is_whole { WINDOW } else { TOLERATED_CUT };
         (self.decoder).advance(isa, &self.antennas, end + reach, on_event);
         self.decoder.abandon(end, LossCause::Truncated, on_event);
@@ -274,7 +322,9 @@ impl Stages {
 
         self.now = gap.end - gap.end % BLOCK;
         self.antennas.skip(isa, gap, self.now - LOOKBACK..self.now);
-        self.dsss_search.iter_mut().for_each(|search| search.pass_over(0));
+        self.dsss_search
+            .iter_mut()
+            .for_each(|search| search.pass_over(0));
         self.deferred = None;
         (self.detector, self.long_search) = Default::default();
         (self.dominant, self.latest, self.watch, self.is_watching) = (None, None, None, false);

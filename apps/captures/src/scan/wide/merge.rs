@@ -52,7 +52,7 @@ impl Merger {
 
     pub(super) fn add(&mut self, channel: usize, batch: &Batch) {
         let frames = batch.frames.iter().map(|frame| {
-            let (psdu, csi) = (batch.psdu(frame).into(), batch.csi(frame).into());
+            let (psdu, csi) = (batch.psdu(frame).into(), batch.all_gains(frame).into());
             (frame.start, Find::Frame(frame.clone(), psdu, csi))
         });
         let losses = (batch.losses.iter()).map(|&(start, cause)| (start, Find::Loss(cause)));
@@ -102,7 +102,7 @@ impl Entry {
     fn rank(&self) -> (u8, f32, usize) {
         let (certainty, power_dbfs) = match &self.find {
             Find::Frame(frame, ..) if frame.fcs_ok => (3, frame.power_dbfs),
-            Find::Loss(LossCause::HighThroughput) => (2, 0.0),
+            Find::Loss(cause) if cause.kind().is_some() => (2, 0.0),
             Find::Frame(frame, ..) => (1, frame.power_dbfs),
             Find::Loss(_) => (0, 0.0),
         };
@@ -125,7 +125,7 @@ impl Entry {
                 is_simultaneous && psdu == source_psdu && is_within_reach(frame)
             }
             Find::Frame(frame, ..) => is_during && is_within_reach(frame),
-            Find::Loss(LossCause::HighThroughput) => is_during && overlaps,
+            Find::Loss(cause) if cause.kind().is_some() => is_during && overlaps,
             Find::Loss(_) => is_simultaneous || (is_during && overlaps),
         }
     }

@@ -144,7 +144,7 @@ pub fn scan<R: Samples, S: Sink>(
         plan: plan.clone(),
         capture_starts: Arc::clone(&capture_starts),
         synthesiser: Synthesiser::new(plan, &mut planner),
-        scanner: Scanner::new(plan.clock_hz, 0..u64::MAX, options.keeps),
+        scanner: Scanner::new(plan, 1, 0..u64::MAX, options.keeps),
     };
     let mut lanes: Vec<Lane> = channels.clone().map(lane).collect();
     // Off the centre, the radio's DC offset is a tone among the subcarriers.

@@ -275,7 +275,7 @@ impl Antenna {
 
 impl Reporter {
     fn note(&mut self, event: RxEvent<'_>, now: u64) {
-        let Some(indication) = event.indication(self.bandwidth) else {
+        let Some(indication) = event.indication() else {
             return;
         };
         // The receiver's positions are estimates, and only a header may speak of the future.
