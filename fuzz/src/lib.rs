@@ -3,6 +3,7 @@
 mod air;
 mod authentication;
 mod captures;
+mod formats;
 mod frames;
 mod insider;
 mod keys;
@@ -23,7 +24,7 @@ pub struct Target {
 }
 
 /// All of them.
-pub const TARGETS: [Target; 12] = [
+pub const TARGETS: [Target; 14] = [
     frames::FRAME,
     frames::ELEMENT,
     keys::MSA,
@@ -36,6 +37,8 @@ pub const TARGETS: [Target; 12] = [
     recordings::RECORDING,
     recordings::SIGMF,
     recordings::RECEIVER,
+    formats::AMPDU,
+    formats::PPDU,
 ];
 
 /// The files in one of the repository's folders whose names have this ending.

@@ -3,9 +3,7 @@
 use std::io::Cursor;
 
 use softmesh_phy::iq::{ReadOptions, Recording};
-use softmesh_phy::{
-    MAX_PSDU_LEN, Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter,
-};
+use softmesh_phy::{Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter};
 
 use crate::{Target, files};
 
@@ -127,7 +125,7 @@ fn receiver(input: &[u8]) {
         let (mut receiver, mut frames) = (Receiver::new(ReceiverConfig::default()), Vec::new());
         let mut on_event = |event: RxEvent<'_>| {
             if let RxEvent::Frame(frame) = event {
-                assert!((1..=MAX_PSDU_LEN).contains(&frame.psdu.len()));
+                assert!(!frame.psdu.is_empty());
                 frames.push(frame.psdu.to_vec());
             }
         };

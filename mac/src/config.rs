@@ -120,6 +120,13 @@ impl MacConfig {
         };
         let has_basic_rate = self.basic_rates != RateSet::default();
         require(has_basic_rate, "basic_rates", "one rate or more")?;
+        let has_their_band =
+            self.phy_timing().has_dsss() || self.basic_rates.dsss().next().is_none();
+        require(
+            has_their_band,
+            "basic_rates",
+            "OFDM rates, unless the channel is 1 to 13 and 20 MHz wide",
+        )?;
         let fragments_fit = self.fragmentation_threshold >= 256;
         require(fragments_fit, "fragmentation_threshold", "256 or more")?;
         require(self.short_retry_limit > 0, "short_retry_limit", "1 to 255")?;
@@ -138,6 +145,11 @@ impl MacConfig {
     /// The PHY's durations on this channel.
     pub const fn phy_timing(&self) -> PhyTiming {
         PhyTiming::new(self.channel.band(), self.bandwidth)
+    }
+
+    /// How management and group addressed frames are sent: at the slowest basic rate.
+    pub fn base_vector(&self) -> TxVector {
+        crate::intervals::base_vector(self.phy_timing(), self.basic_rates)
     }
 
     /// Whether individually addressed frames are acknowledged, so that their fate is known.
@@ -212,6 +224,11 @@ impl MacConfig {
         };
         let one_frame = match self.timing {
             Timing::Scheduled => schedule_cycle(self.bandwidth) * 2,
+            // At 1 Mb/s, a frame of the usual length outlasts a long one at 6 Mb/s.
+            _ if self.basic_rates.dsss().next().is_some() => self
+                .phy_timing()
+                .tx_time(Rate::Mbps6, 730)
+                .max(self.phy_timing().airtime(self.base_vector(), 300)),
             _ => self.phy_timing().tx_time(Rate::Mbps6, 730),
         };
         one_frame + self.host_latency.min(Self::MAX_HOST_LATENCY) * latencies

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_phy::{Bandwidth, PhyTiming, Rate, TxVector};
+use softmesh_phy::{Bandwidth, DsssRate, Mcs, PhyTiming, Preamble, Rate, TxVector};
 
 use crate::wire::{ControlFrame, ControlKind, Frame};
 use crate::{RateSet, Timing};
@@ -37,13 +37,12 @@ impl Intervals {
         timing: Timing,
         latency: Duration,
     ) -> Self {
-        let slowest = basic_rates.iter().next().unwrap_or(Rate::Mbps6);
         let stretched = timing == Timing::Stretched;
         let stretch = if stretched { latency } else { Duration::ZERO };
         Self {
             phy,
             basic_rates,
-            base_vector: TxVector::new(slowest, phy.bandwidth()),
+            base_vector: base_vector(phy, basic_rates),
             stretched,
             lead: latency / 2,
             lag: latency - stretch,
@@ -64,12 +63,35 @@ impl Intervals {
     }
 
     /// How to send the control frame that goes with a frame sent with `vector`: at the fastest
-    /// basic rate that is no faster, or failing that the fastest such mandatory rate (9.6).
+    /// basic rate that is no faster, or failing that the fastest such mandatory rate (9.6). A frame
+    /// of 802.11b is answered in kind.
     pub(crate) fn response_vector(&self, vector: TxVector) -> TxVector {
+        if let Mcs::Dsss(limit) = vector.mcs {
+            let rate = self
+                .basic_rates
+                .dsss()
+                .rfind(|basic| *basic <= limit)
+                .unwrap_or(limit);
+            let mut response = TxVector::new(rate, vector.bandwidth);
+            response.preamble = if rate == DsssRate::Mbps1 {
+                Preamble::Long
+            } else {
+                vector.preamble
+            };
+            return response;
+        }
         let limit = vector.mcs.reference_rate();
         let fastest = |set: RateSet| set.iter().rfind(|basic| *basic <= limit);
         let found = fastest(self.basic_rates).or_else(|| fastest(RateSet::MANDATORY));
         self.ofdm(found.unwrap_or(Rate::Mbps6))
+    }
+
+    /// How to send a frame that every station of 802.11b must read.
+    pub(crate) fn protection_vector(&self) -> TxVector {
+        TxVector::new(
+            self.basic_rates.dsss().last().unwrap_or(DsssRate::Mbps1),
+            self.phy.bandwidth(),
+        )
     }
 
     /// From the end of a frame sent with `vector` to the end of its response of `len` bytes.
@@ -122,6 +144,14 @@ impl Intervals {
 /// The time in which each station has a turn under scheduled timing.
 pub(crate) fn schedule_cycle(bandwidth: Bandwidth) -> Duration {
     Duration::from_micros(16_384) * (20 / bandwidth.mhz().min(20))
+}
+
+/// The slowest basic rate that the channel has. One of 802.11b counts as slower than any other.
+pub(crate) fn base_vector(phy: PhyTiming, basic_rates: RateSet) -> TxVector {
+    let mut rates = basic_rates
+        .all()
+        .filter(|it| phy.has_dsss() || matches!(it, Mcs::Ofdm(_)));
+    TxVector::new(rates.next().unwrap_or(Rate::Mbps6.into()), phy.bandwidth())
 }
 
 /// The Duration field that reserves `span`, rounded up.

@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::ParseError;
 use softmesh_mac::{Instant, MacAddress, MacConfig, PowerMode, Timing, Tu};
-use softmesh_phy::{Channel, Rate};
+use softmesh_phy::Channel;
 
 use crate::crowd::Crowd;
 use crate::random::{Secrets, Seed};
@@ -241,8 +241,7 @@ impl Env {
     /// How long a frame of `psdu_len` bytes lasts at the rate of management frames.
     pub(crate) fn airtime(&self, psdu_len: usize) -> Duration {
         let mac = &self.config.mac;
-        let rate = mac.basic_rates.iter().next().unwrap_or(Rate::Mbps6);
-        mac.phy_timing().tx_time(rate, psdu_len)
+        mac.phy_timing().airtime(mac.base_vector(), psdu_len)
     }
 
     /// A random time below `limit`.

@@ -55,6 +55,16 @@ impl PhyTiming {
         self.micros_by_width([25, 49, 97])
     }
 
+    /// The same for a frame in any format (18.3.3).
+    pub const fn rx_start_delay_of(self, vector: TxVector) -> Duration {
+        match vector.format() {
+            Format::Dsss => vector
+                .header_duration()
+                .saturating_add(Duration::from_micros(5)),
+            _ => self.rx_start_delay(),
+        }
+    }
+
     /// The preamble and the SIGNAL symbol.
     pub const fn header_duration(self) -> Duration {
         self.bandwidth

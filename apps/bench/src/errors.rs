@@ -8,7 +8,7 @@ use softmesh_sim::reference::IdealLink;
 
 use crate::Context;
 use crate::table::{Column, Table};
-use crate::traffic::{Traffic, white_noise};
+use crate::traffic::{Traffic, ofdm, white_noise};
 
 const BYTES: usize = 1000;
 const FRAMES: usize = 500;
@@ -150,7 +150,7 @@ impl Case {
             let mut model = white_noise(snr_db);
             (model.cfo_hz, model.clock_offset_ppm) = (CFO_HZ, CLOCK_OFFSET_PPM);
             model.delay_spread_ns = delay_spread_ns;
-            let traffic = Traffic::new(rate, BYTES, BATCH, &model, rng.next_u64())?;
+            let traffic = Traffic::new(ofdm(rate), BYTES, BATCH, &model, rng.next_u64())?;
             let intact = traffic.received_by(&mut receiver);
             receiver.finish(&mut |_| {});
             Ok(intact)

@@ -15,7 +15,7 @@ use tempfile::NamedTempFile;
 use crate::Context;
 use crate::machine::CpuClock;
 use crate::table::{Column, Table};
-use crate::traffic::{STRONG_SNR_DB, Traffic, weak_snr_db};
+use crate::traffic::{STRONG_SNR_DB, Traffic, ofdm, weak_snr_db};
 
 const RATES: [Rate; 3] = [Rate::Mbps6, Rate::Mbps24, Rate::Mbps54];
 /// A recording is one stretch of traffic, repeated.
@@ -95,7 +95,11 @@ fn measure_case(
     stretches: usize,
     runs: usize,
 ) -> Result<Figures> {
-    let traffic = Traffic::bulk(signal, STRETCH_SAMPLES, cx.options.seed)?;
+    let traffic = Traffic::bulk(
+        signal.map(|(rate, snr_db)| (ofdm(rate), snr_db)),
+        STRETCH_SAMPLES,
+        cx.options.seed,
+    )?;
     let samples = (traffic.samples.len() * stretches) as f64;
     let mut bytes = Vec::with_capacity(8 * traffic.samples.len());
     for sample in &traffic.samples {

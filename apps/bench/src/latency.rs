@@ -14,7 +14,7 @@ use softmesh_radio::{
 
 use crate::Context;
 use crate::table::{Column, Table};
-use crate::traffic::{SAMPLE_RATE_HZ, STRONG_SNR_DB, Traffic, white_noise};
+use crate::traffic::{SAMPLE_RATE_HZ, STRONG_SNR_DB, Traffic, ofdm, white_noise};
 
 const CASES: [(Rate, usize); 4] = [
     (Rate::Mbps6, 1500),
@@ -74,7 +74,13 @@ pub(crate) fn measure(cx: &Context<'_>) -> Result<Vec<Table>> {
 fn recording(rate: Rate, bytes: usize, seed: u64) -> Result<Vec<Sample>> {
     let mut air = Traffic::bulk(None, DISTINCT_FRAMES * PERIOD_SAMPLES, seed)?.samples;
     for (period, index) in air.chunks_mut(PERIOD_SAMPLES).zip(0..) {
-        let frame = Traffic::new(rate, bytes, 1, &white_noise(STRONG_SNR_DB), seed ^ index)?;
+        let frame = Traffic::new(
+            ofdm(rate),
+            bytes,
+            1,
+            &white_noise(STRONG_SNR_DB),
+            seed ^ index,
+        )?;
         period[..frame.samples.len()].copy_from_slice(&frame.samples);
     }
     Ok(air)

@@ -4,6 +4,7 @@
 
 mod errors;
 mod files;
+mod formats;
 mod latency;
 mod mac;
 mod machine;
@@ -79,6 +80,7 @@ impl Part {
         Self::new("speed", "phy", 6.0, speed::measure, "Transmit and receive speed at each rate, in memory"),
         Self::new("files", "phy", 5.0, files::measure, "Speed of the commands `decode` and `encode`, and of --peer"),
         Self::new("errors", "phy", 30.0, errors::measure, "Packet errors against SNR, beside those of an ideal receiver"),
+        Self::new("formats", "phy", 40.0, formats::measure, "Speed and sensitivity of 802.11b, n and ac"),
         Self::new("latency", "phy", 6.0, latency::measure, "The delay of the live pipeline, from a frame to its answer"),
         Self::new("rates", "mac", 1.0, mac::rates, "Goodput against the PHY rate"),
         Self::new("sizes", "mac", 2.0, mac::sizes, "Goodput against the packet size"),

@@ -4,12 +4,12 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use anyhow::Result;
-use softmesh_phy::{Rate, Receiver, ReceiverConfig, ScramblerSeed, Transmitter};
+use softmesh_phy::{Rate, Receiver, ReceiverConfig, ScramblerSeed, Transmitter, TxVector};
 
 use crate::Context;
 use crate::machine::CpuClock;
 use crate::table::{Column, Table};
-use crate::traffic::{SAMPLE_RATE_HZ, STRONG_SNR_DB, Traffic, weak_snr_db};
+use crate::traffic::{SAMPLE_RATE_HZ, STRONG_SNR_DB, Traffic, ofdm, weak_snr_db};
 
 /// The traffic that is heard over and over: 25 ms.
 const SAMPLES: usize = 500_000;
@@ -20,9 +20,9 @@ pub(crate) fn measure(cx: &Context<'_>) -> Result<Vec<Table>> {
     let traffic = |signal| Traffic::bulk(signal, SAMPLES, cx.options.seed);
     let (mut sent, mut strong, mut weak, mut intact) = (vec![], vec![], vec![], vec![]);
     for rate in Rate::ALL {
-        let loud = traffic(Some((rate, STRONG_SNR_DB)))?;
-        let faint = traffic(Some((rate, weak_snr_db(rate))))?;
-        sent.push(transmit(cx, rate, &loud));
+        let loud = traffic(Some((ofdm(rate), STRONG_SNR_DB)))?;
+        let faint = traffic(Some((ofdm(rate), weak_snr_db(rate))))?;
+        sent.push(transmit(cx, ofdm(rate), &loud));
         let [of_loud, of_faint] = [&loud, &faint].map(|traffic| receive(cx, traffic));
         strong.push(of_loud.0);
         weak.push(of_faint.0);
@@ -68,12 +68,12 @@ pub(crate) fn measure(cx: &Context<'_>) -> Result<Vec<Table>> {
 }
 
 /// It counts the frames' own samples, without the gaps.
-fn transmit(cx: &Context<'_>, rate: Rate, traffic: &Traffic) -> f64 {
+pub(crate) fn transmit(cx: &Context<'_>, vector: TxVector, traffic: &Traffic) -> f64 {
     let (mut transmitter, mut samples) = (Transmitter::new(), Vec::new());
     speed(cx, || {
         let modulate = |psdu: &Vec<u8>| {
             samples.clear();
-            let _ = transmitter.modulate(psdu, rate, ScramblerSeed::default(), &mut samples);
+            let _ = transmitter.modulate_ppdu(psdu, vector, ScramblerSeed::default(), &mut samples);
             black_box(&samples).len()
         };
         traffic.psdus.iter().map(modulate).sum()
@@ -81,8 +81,10 @@ fn transmit(cx: &Context<'_>, rate: Rate, traffic: &Traffic) -> f64 {
 }
 
 /// The speed, and the share of the frames that arrived.
-fn receive(cx: &Context<'_>, traffic: &Traffic) -> (f64, f64) {
-    let (mut receiver, mut intact) = (Receiver::new(ReceiverConfig::default()), 0);
+pub(crate) fn receive(cx: &Context<'_>, traffic: &Traffic) -> (f64, f64) {
+    let mut config = ReceiverConfig::default();
+    config.bandwidth = traffic.bandwidth;
+    let (mut receiver, mut intact) = (Receiver::new(config), 0);
     let speed = speed(cx, || {
         intact = traffic.received_by(&mut receiver);
         traffic.samples.len()

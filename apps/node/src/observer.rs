@@ -47,7 +47,7 @@ impl Observer for () {}
 pub struct Sighting {
     /// The position of its preamble on the medium's clock.
     pub start: u64,
-    /// The rate of the PSDU.
+    /// How it was sent.
     pub vector: TxVector,
     /// The channel's centre.
     pub center_mhz: u32,

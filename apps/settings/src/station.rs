@@ -3,7 +3,7 @@
 use softmesh_mac::{Access, MacAddress, MacConfig, RateSelection, RateSet, Timing};
 use softmesh_mesh::wire::MeshId;
 use softmesh_mesh::{PowerMode, Scanning, StationConfig};
-use softmesh_phy::{Bandwidth, Channel, Rate};
+use softmesh_phy::{Bandwidth, Channel, Mcs, Rate};
 
 use crate::{Fault, Keys, Section, Value, extensions, handshakes, keys, paths, security};
 
@@ -18,7 +18,7 @@ keys! {
     channels: Custom<Vec<Channel>>("a list of up to 8 different channels", radio_channels), else "`channel` alone";
     /// for individually addressed data
     rate: Custom<RateSelection>("`\"auto\"`, 6, 9, 12, 18, 24, 36, 48, 54", rate_selection) = "auto";
-    /// for control frames; management and group frames take the slowest
+    /// for control frames; management and group frames take the slowest. On channels 1 to 13 also 1, 2, 5.5 and 11
     basic_rates: Custom<RateSet>("a list of rates", rate_set), else "`[6, 12, 24]`";
     /// four access categories, or one backoff for all traffic
     access: Choice<Access>(&[("edca", Access::Edca), ("dcf", Access::Dcf)]) = "edca";
@@ -287,10 +287,18 @@ fn rate_selection(value: Value<'_>) -> Result<RateSelection, Fault> {
 }
 
 fn rate_set(value: Value<'_>) -> Result<RateSet, Fault> {
-    let items = value.list(1..=Rate::ALL.len(), "a list of rates, such as [6, 12, 24]")?;
-    (items.into_iter())
-        .map(|item| one_rate(item).ok_or_else(|| item.expected(RATES)))
-        .collect()
+    let items = value.list(1..=12, "a list of rates, such as [6, 12, 24]")?;
+    items.into_iter().try_fold(RateSet::default(), |set, item| {
+        let mbps = item
+            .number(1.0..=11.0)
+            .ok()
+            .or_else(|| item.as_str()?.parse().ok());
+        let dsss = RateSet::DSSS.dsss().find(|it| Some(it.mbps()) == mbps);
+        let rate = one_rate(item).map(Mcs::from).or(dsss.map(Mcs::from));
+        Ok(set.with(rate.ok_or_else(|| {
+            item.expected(format_args!("{RATES}, or at 2.4 GHz 1, 2, 5.5 or 11"))
+        })?))
+    })
 }
 
 /// A rate, as a number or in quotes like the `"auto"` that it replaces.

@@ -21,7 +21,7 @@ const STEPS: f64 = 1e6;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  softmesh bench                                  everything, in about a minute
+  softmesh bench                                  everything, in about two minutes
   softmesh bench --json --report bench.html
   softmesh bench errors --effort 10               smoother curves
   softmesh bench senders hops

@@ -116,7 +116,11 @@ impl Contention {
     }
 
     pub(crate) fn frame_was_lost(&mut self, end: Instant) {
-        let room = self.intervals.ack_time(self.intervals.ofdm(Rate::Mbps6));
+        let slowest = [self.intervals.ofdm(Rate::Mbps6), self.intervals.base_vector];
+        let room = self
+            .intervals
+            .ack_time(slowest[0])
+            .max(self.intervals.ack_time(slowest[1]));
         self.medium.frame_was_lost(self.sensed_end(end), room);
     }
 

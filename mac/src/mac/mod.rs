@@ -9,6 +9,7 @@
 
 mod agreements;
 mod beacons;
+mod erp;
 mod outcome;
 mod plan;
 mod protection;
@@ -100,6 +101,10 @@ pub struct Mac {
     retrying: PerFunction<Option<FlowId>>,
     /// The end of the last transmission that was handed out, with its signal extension.
     committed_until: Instant,
+    /// How that transmission was sent.
+    committed_with: softmesh_phy::TxVector,
+    /// Until then, a beacon has asked that OFDM be protected from the stations of 802.11b.
+    protects_until: Instant,
     /// Transmissions whose end has not been reported.
     unfinished: usize,
     /// Whether the PHY is in a frame whose header it has read.
@@ -143,6 +148,8 @@ impl Mac {
             address,
             tdma: Box::new(Tdma::new(address, &config, seed, now)),
             intervals: config.intervals(),
+            committed_with: config.base_vector(),
+            protects_until: Instant::ZERO,
             extensions: MacExtensions::default(),
             pacer: Pacer::new(seed),
             lifetime,

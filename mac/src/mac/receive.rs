@@ -41,7 +41,12 @@ impl Mac {
     #[inline(never)]
     pub(super) fn receive(&mut self, reception: &Reception) {
         self.frame_began(reception.start, reception.end);
-        let Some(bytes) = fcs::strip(reception.psdu) else {
+        // Nobody sends this station an A-MPDU, but one for another sets the NAV.
+        let bytes = match reception.vector.tx {
+            tx if tx.is_aggregate => tx.mpdus(reception.psdu).find_map(|it| fcs::strip(it.bytes)),
+            _ => fcs::strip(reception.psdu),
+        };
+        let Some(bytes) = bytes else {
             return self.receive_error(reception.end);
         };
         self.receiving = false;
@@ -87,6 +92,7 @@ impl Mac {
                 if is_for_us {
                     self.receive_addressed(header, body, reserved, reception);
                 } else if header.receiver.is_group() {
+                    self.note_erp(&header, body);
                     self.receive_group(header, body, reception);
                 }
             }
@@ -106,7 +112,7 @@ impl Mac {
 
     /// When the frame after `reception` is to start.
     pub(super) fn after_sifs(&self, reception: &Reception) -> Instant {
-        reception.end + self.intervals.phy.signal_extension() + self.intervals.sifs
+        reception.end + self.intervals.phy.extension_of(reception.vector.tx) + self.intervals.sifs
     }
 
     /// Sends a control frame one SIFS after `reception`, or as soon after as the host can. It

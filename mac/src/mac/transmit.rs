@@ -79,7 +79,7 @@ impl Mac {
 
     /// Sends the frames of `plan`, or its RTS, and waits for the response.
     pub(super) fn start_exchange(&mut self, txop: Txop, plan: Plan, at: Instant) {
-        let at = self.earliest_start(at);
+        let at = self.send_cts_to_self(&plan, self.earliest_start(at));
         match (plan.rts, &plan.frames) {
             (Some(vector), _) => self.send_rts(&plan, vector, at),
             (None, &Frames::Single { vector, body_len }) => {
@@ -107,6 +107,7 @@ impl Mac {
     /// Hands a frame to the PHY.
     pub(super) fn transmit(&mut self, at: Instant, vector: TxVector, psdu: Vec<u8>) {
         self.committed_until = at + self.intervals.phy.airtime(vector, psdu.len());
+        self.committed_with = vector;
         self.contention.transmitting(at, self.committed_until);
         self.unfinished += 1;
         self.counters.transmissions += 1;
@@ -118,7 +119,7 @@ impl Mac {
     /// A radio may send later than it was asked to; what depends on the end then moves with it.
     pub(super) fn transmission_ended(&mut self, end: Instant) {
         self.unfinished = self.unfinished.saturating_sub(1);
-        let end = end + self.intervals.phy.signal_extension();
+        let end = end + self.intervals.phy.extension_of(self.committed_with);
         if self.unfinished > 0 || end <= self.committed_until {
             return;
         }
@@ -147,7 +148,9 @@ impl Mac {
         sent_until
             + intervals.sifs
             + intervals.slot
-            + intervals.phy.rx_start_delay()
+            + intervals
+                .phy
+                .rx_start_delay_of(intervals.response_vector(self.committed_with))
             + intervals.lead
     }
 

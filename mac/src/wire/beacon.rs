@@ -1,6 +1,6 @@
 //! The parts of a beacon that belong to the MAC (7.2.3.1).
 
-use softmesh_phy::Rate;
+use softmesh_phy::{Mcs, Rate};
 
 use super::{Element, Elements, ParseError, Reader, write_element};
 use crate::{RateSet, Tu};
@@ -43,28 +43,55 @@ impl BeaconFields {
 }
 
 /// Appends a Supported Rates element that lists the eight OFDM rates and marks the `basic` ones.
+/// If one of those belongs to 802.11b, its four come first, and an Extended Supported Rates
+/// element has the rest.
 pub fn write_supported_rates(out: &mut Vec<u8>, basic: RateSet) {
-    let octet = |rate| half_megabits(rate) | if basic.contains(rate) { BASIC_RATE } else { 0 };
+    let dsss = basic
+        .dsss()
+        .next()
+        .map_or(RateSet::default(), |_| RateSet::DSSS);
+    let octet = |rate| {
+        half_megabits(rate)
+            | if basic.with(rate) == basic {
+                BASIC_RATE
+            } else {
+                0
+            }
+    };
+    let mut octets = dsss
+        .all()
+        .chain(Rate::ALL.map(Mcs::from))
+        .map(octet)
+        .peekable();
     write_element(out, Element::SUPPORTED_RATES, |body| {
-        body.extend(Rate::ALL.map(octet));
+        body.extend(octets.by_ref().take(8))
     });
+    if octets.peek().is_some() {
+        write_element(out, Element::EXTENDED_SUPPORTED_RATES, |body| {
+            body.extend(octets)
+        });
+    }
 }
 
-/// The basic rates that `elements` list, or `None` if one of them is no OFDM rate.
+/// The basic rates that `elements` list, or `None` if one of them is no rate of 802.11a, b or g.
 pub fn basic_rates(elements: &Elements) -> Option<RateSet> {
     let rate_of = |octet: &u8| {
-        let listed = |rate: &Rate| half_megabits(*rate) == octet & !BASIC_RATE;
-        Rate::ALL.into_iter().find(listed)
+        let mut rates = Rate::ALL
+            .map(Mcs::from)
+            .into_iter()
+            .chain(RateSet::DSSS.all());
+        rates.find(|&rate| half_megabits(rate) == octet & !BASIC_RATE)
     };
     [Element::SUPPORTED_RATES, Element::EXTENDED_SUPPORTED_RATES]
         .into_iter()
         .filter_map(|id| elements.get(id))
         .flatten()
         .filter(|octet| *octet & BASIC_RATE != 0)
-        .map(rate_of)
-        .collect()
+        .try_fold(RateSet::default(), |set, octet| {
+            Some(set.with(rate_of(octet)?))
+        })
 }
 
-const fn half_megabits(rate: Rate) -> u8 {
-    2 * rate.mbps() as u8
+const fn half_megabits(rate: Mcs) -> u8 {
+    (rate.nominal_kbps() / 500) as u8
 }

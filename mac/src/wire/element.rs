@@ -20,6 +20,8 @@ impl Element<'_> {
     pub const DS_PARAMETER_SET: u8 = 3;
     /// The ID of the TIM element.
     pub const TIM: u8 = 5;
+    /// The ID of the ERP element.
+    pub const ERP: u8 = 42;
     /// The ID of the Extended Supported Rates element.
     pub const EXTENDED_SUPPORTED_RATES: u8 = 50;
     /// The ID of Vendor Specific elements.

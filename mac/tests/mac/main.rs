@@ -6,6 +6,7 @@ mod ciphers;
 mod corpus;
 mod dcf;
 mod edca;
+mod erp;
 mod keys;
 mod latency;
 mod logs;

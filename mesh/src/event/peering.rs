@@ -96,9 +96,12 @@ impl fmt::Display for Refusal {
 
 fn rates(set: Option<RateSet>) -> String {
     let Some(set) = set else {
-        return "not all OFDM rates".to_owned();
+        return "not all rates of 802.11a, b or g".to_owned();
     };
-    let listed: Vec<_> = set.iter().map(|rate| rate.mbps().to_string()).collect();
+    let listed: Vec<_> = set
+        .all()
+        .map(|rate| (rate.nominal_kbps() as f32 / 1e3).to_string())
+        .collect();
     if listed.is_empty() {
         return "none".to_owned();
     }

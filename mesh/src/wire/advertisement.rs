@@ -113,7 +113,7 @@ pub struct Advertisement {
     pub mesh_id: MeshId,
     /// Its protocols and capabilities.
     pub configuration: MeshConfiguration,
-    /// Its basic rates, or `None` if one of them is no OFDM rate.
+    /// Its basic rates, or `None` if one of them is no rate of 802.11a, b or g.
     pub basic_rates: Option<RateSet>,
     /// Its timing, which only softmesh stations send.
     pub timing: Option<TimingProfile>,

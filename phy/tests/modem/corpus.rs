@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use softmesh_phy::{LossCause, Rate, RxEvent, Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{Format, Rate, RxEvent, Sample, ScramblerSeed, Transmitter};
 
 use crate::rig::{listen, psdus};
 
@@ -143,11 +143,9 @@ fn real_high_throughput_frames_are_recognised_and_keep_the_medium_busy() {
                 "{}: idle at {since}",
                 path.display()
             ),
-            RxEvent::Lost {
-                start,
-                cause: LossCause::HighThroughput,
-                ..
-            } => recognised.push(start as usize),
+            RxEvent::Frame(frame) if frame.tx.format() == Format::Ht => {
+                recognised.push(frame.start as usize)
+            }
             _ => {}
         });
         if !path

@@ -3,6 +3,7 @@
 mod carrier_sense;
 mod corpus;
 mod crowding;
+mod formats;
 mod front_ends;
 mod measurements;
 mod real_air;

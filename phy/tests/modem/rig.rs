@@ -3,7 +3,10 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_phy::impairment::{ChannelModel, GaussianNoise, Impairment};
-use softmesh_phy::{Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{
+    Bandwidth, Format, Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter,
+    TxVector, ampdu,
+};
 
 pub(crate) const SAMPLE_RATE_HZ: f64 = 20e6;
 
@@ -95,4 +98,54 @@ pub(crate) fn losses(model: &ChannelModel, rate: Rate, length: usize, count: u64
         psdus(&through(model, &air, seed)) != [psdu]
     };
     (0..count).filter(lost).count()
+}
+
+/// One random MPDU, or two where `vector` has an A-MPDU, and their frame.
+pub(crate) fn ppdu(vector: TxVector, length: usize, seed: u64) -> (Vec<Vec<u8>>, Vec<Sample>) {
+    let (mut rng, mut psdu, mut samples) = (rng(seed), Vec::new(), Vec::new());
+    let count =
+        1 + usize::from(vector.is_aggregate && (vector.format() == Format::Ht || length < 1000));
+    let mut mpdus = vec![vec![0; length - 4]; count];
+    for mpdu in &mut mpdus {
+        rng.fill(&mut mpdu[..]);
+        mpdu.extend(crc32fast::hash(mpdu).to_le_bytes());
+        ampdu::append(&mut psdu, mpdu, count == 1);
+    }
+    let psdu = if vector.is_aggregate {
+        &psdu
+    } else {
+        &mpdus[0]
+    };
+    let scrambler_seed = ScramblerSeed::new(rng.random_range(1..=127)).unwrap();
+    (Transmitter::new().modulate_ppdu(psdu, vector, scrambler_seed, &mut samples)).unwrap();
+    (mpdus, samples)
+}
+
+/// Listens with one antenna or two.
+pub(crate) fn hear(
+    antennas: &[Vec<Sample>],
+    bandwidth: Bandwidth,
+    mut on_event: impl FnMut(RxEvent<'_>),
+) {
+    let mut config = ReceiverConfig::default();
+    (config.bandwidth, config.antennas) = (bandwidth, antennas.len());
+    let mut receiver = Receiver::new(config);
+    receiver.push_pair([&antennas[0], &antennas[antennas.len() - 1]], &mut on_event);
+    receiver.finish(&mut on_event);
+}
+
+/// Those with a right FCS.
+pub(crate) fn mpdus(antennas: &[Vec<Sample>], bandwidth: Bandwidth) -> Vec<Vec<u8>> {
+    let mut mpdus = Vec::new();
+    hear(antennas, bandwidth, |event| {
+        if let RxEvent::Frame(frame) = event {
+            mpdus.extend(
+                frame
+                    .mpdus()
+                    .filter(|it| it.fcs_ok)
+                    .map(|it| it.bytes.to_vec()),
+            );
+        }
+    });
+    mpdus
 }

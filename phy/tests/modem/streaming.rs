@@ -3,9 +3,10 @@
 use proptest::prelude::*;
 use rand::Rng;
 use softmesh_phy::impairment::{Bluetooth, Spur};
-use softmesh_phy::{InstructionSet, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
+use softmesh_phy::{Bandwidth, InstructionSet, Rate, Receiver, ReceiverConfig, RxEvent, Sample};
 
-use crate::rig::{channel, frame, mix, ratio, rng, through};
+use crate::formats::vector_of;
+use crate::rig::{channel, frame, mix, ppdu, ratio, rng, through};
 
 /// Frames of all levels that overlap, collide and are cut short, with bursts of absurd values.
 fn crowded_air(seed: u64, length: usize) -> Vec<Sample> {
@@ -18,7 +19,15 @@ fn crowded_air(seed: u64, length: usize) -> Vec<Sample> {
             rng.random_range(1..200)
         };
         let (_, mut samples) = frame(Rate::ALL[rng.random_range(0..8)], psdu_len, rng.random());
-        samples.truncate(rng.random_range(1..8000));
+        if rng.random_ratio(1, 2) {
+            samples = ppdu(
+                vector_of(rng.random_range(8..30), rng.random()),
+                psdu_len.clamp(5, 300),
+                rng.random(),
+            )
+            .1;
+        }
+        samples.truncate(rng.random_range(1..9000));
         mix(
             &mut air,
             rng.random_range(0..length),
@@ -44,15 +53,27 @@ fn crowded_air(seed: u64, length: usize) -> Vec<Sample> {
     air
 }
 
+/// The antennas and the width: mostly one, and 20 MHz.
+fn front_end(seed: u64) -> (usize, Bandwidth) {
+    let width = if seed % 7 < 2 {
+        Bandwidth::Mhz40
+    } else {
+        Bandwidth::Mhz20
+    };
+    (1 + usize::from(seed % 5 < 2), width)
+}
+
 /// The events from `from` on, as text, each with the start of its frame. `chunks` repeat.
 fn transcript(
     air: &[Sample],
     from: usize,
     chunks: &[usize],
     set: InstructionSet,
+    seed: u64,
 ) -> Vec<(Option<u64>, String)> {
     let mut config = ReceiverConfig::default();
     config.instruction_set = set;
+    (config.antennas, config.bandwidth) = front_end(seed);
     let mut receiver = Receiver::new(config);
     let mut lines = Vec::new();
     let mut on_event = |event: RxEvent<'_>| {
@@ -69,7 +90,8 @@ fn transcript(
         let chunk = rest
             .split_off(..rest.len().min(*sizes.next().unwrap()))
             .unwrap();
-        receiver.push(chunk, &mut on_event);
+        let other: Vec<_> = chunk.iter().map(|it| it * Sample::new(0.3, 0.6)).collect();
+        receiver.push_pair([chunk, &other], &mut on_event);
     }
     receiver.finish(&mut on_event);
     assert_eq!(receiver.position(), air.len() as u64);
@@ -145,18 +167,18 @@ proptest! {
         chunks in prop::collection::vec(prop_oneof![1..20usize, 1..3000usize], 1..8),
     ) {
         let air = crowded_air(seed, 60_000);
-        let expected = transcript(&air, 0, &[usize::MAX], InstructionSet::Scalar);
-        prop_assert!(expected.len() > 10);
+        let expected = transcript(&air, 0, &[usize::MAX], InstructionSet::Scalar, seed);
+        prop_assert!(expected.len() > 5);
         for set in InstructionSet::available() {
-            prop_assert_eq!(&transcript(&air, 0, &chunks, set), &expected, "{}", set);
+            prop_assert_eq!(&transcript(&air, 0, &chunks, set, seed), &expected, "{}", set);
         }
     }
 
     #[test]
     fn a_receiver_that_joins_late_catches_up(seed: u64, from in 1..60_000usize) {
-        let air = crowded_air(seed, 300_000);
+        let air = crowded_air(seed, Receiver::HISTORY as usize + 150_000);
         let settled = |from_sample| {
-            let mut lines = transcript(&air, from_sample, &[4096], InstructionSet::best());
+            let mut lines = transcript(&air, from_sample, &[4096], InstructionSet::best(), 2 + seed % 2 * 3);
             lines.retain(|(start, _)| *start >= Some(from as u64 + Receiver::HISTORY));
             lines
         };

@@ -6,7 +6,8 @@ use super::text::Lines;
 /// Puts the next PSDU into `psdu`, or returns false at the end.
 pub(super) fn read(lines: &mut Lines, psdu: &mut Vec<u8>, most: usize) -> Result<bool, Problem> {
     while lines.advance()? {
-        parse(lines.line(), psdu).map_err(|why| lines.fault(why))?;
+        let parsed = parse(lines.line(), psdu).and_then(|()| check_len(psdu, most));
+        parsed.map_err(|why| lines.fault(why))?;
         if !psdu.is_empty() {
             return Ok(true);
         }
@@ -30,7 +31,7 @@ fn parse(line: &[u8], psdu: &mut Vec<u8>) -> Result<(), String> {
             append_word(word, psdu)?;
         }
     }
-    check_len(psdu, most)
+    Ok(())
 }
 
 pub(super) fn check_len(psdu: &[u8], most: usize) -> Result<(), String> {

@@ -350,7 +350,7 @@ fn hint(flight: &Flight, report: &Report) -> String {
         "{name}{}, {} bytes at {}{}",
         to.unwrap_or_default(),
         frame.psdu.len(),
-        frame.rate,
+        frame.vector.mcs,
         channel.unwrap_or_default(),
     )
 }

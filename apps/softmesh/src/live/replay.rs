@@ -198,7 +198,7 @@ impl Replay {
         }
         frames.warnings().iter().for_each(terminal::warn);
         if self.frames == 0 {
-            bail!("{}: it has no frames to send", frames.name());
+            bail!("{}: it has no frames to send", frames.frames().name());
         }
         Ok(())
     }

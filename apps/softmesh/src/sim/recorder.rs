@@ -8,7 +8,7 @@ use anyhow::Result;
 use softmesh_captures::pcap::{PcapWriter, Record};
 use softmesh_mac::{Instant, Key};
 use softmesh_mesh::Station;
-use softmesh_phy::{Bandwidth, Sample};
+use softmesh_phy::Sample;
 use softmesh_reports::simulation::{self, Watch};
 use softmesh_sim::{AirFrame, MediumKind, Observer, Report, Scenario};
 
@@ -22,7 +22,6 @@ use crate::page::PageFile;
 use crate::recording::{RecordingOutput, RecordingSpec};
 
 pub(super) struct Recorder {
-    bandwidth: Bandwidth,
     pcap: Option<PcapWriter<OutputFile>>,
     antennas: Vec<(usize, RecordingOutput)>,
     page: Option<PageFile>,
@@ -47,7 +46,6 @@ impl Recorder {
             .transpose()?;
         let page = PageFile::create(args.report.as_deref(), &inputs)?;
         Ok(Self {
-            bandwidth: scenario.bandwidth(),
             writes_standard_output: pcap.as_ref().is_some_and(OutputFile::is_standard_output)
                 || page.as_ref().is_some_and(PageFile::is_standard_output)
                 || args.iq.iter().any(|(_, path)| is_dash(path)),
@@ -107,7 +105,7 @@ impl Observer for Recorder {
         };
         pcap.write(&Record {
             start: frame.start,
-            vector: softmesh_phy::TxVector::new(frame.rate, self.bandwidth),
+            vector: frame.vector,
             subframe: None,
             center_mhz: Some(frame.channel.center_mhz()),
             fcs_ok: true,

@@ -51,6 +51,16 @@ fn the_phy_is_measured_on_frames_that_arrive() {
 }
 
 #[test]
+fn the_other_formats_are_measured_too() {
+    let results = bench(&Desk::new(), "formats --effort 0.01 --report b.html");
+    assert_eq!(column(&results["dsss"], "rate_mbps"), [1.0, 2.0, 5.5, 11.0]);
+    assert_near(&column(&results["dsss"], "white_noise_db")[3..], 3.5, 1.2);
+    for format in ["dsss", "ht", "vht"] {
+        assert_near(&column(&results[format], "intact_percent"), 100.0, 5.0);
+    }
+}
+
+#[test]
 fn goodput_follows_the_model_on_any_number_of_threads() {
     let desk = Desk::new();
     let [alone, spread] =

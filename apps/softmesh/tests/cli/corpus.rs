@@ -7,7 +7,7 @@ use softmesh_testkit::{corpus, tshark};
 
 use crate::desk::{Desk, floats};
 
-fn files_in(folders: &Path) -> Vec<PathBuf> {
+pub(crate) fn files_in(folders: &Path) -> Vec<PathBuf> {
     let list = |folder: &Path| {
         fs::read_dir(folder)
             .unwrap()
@@ -17,7 +17,7 @@ fn files_in(folders: &Path) -> Vec<PathBuf> {
 }
 
 /// Copies `path` to the desk, and returns its name there.
-fn borrow(desk: &Desk, path: &Path) -> String {
+pub(crate) fn borrow(desk: &Desk, path: &Path) -> String {
     let name = path.file_name().unwrap().to_str().unwrap();
     desk.write(name, fs::read(path).unwrap());
     name.to_owned()
@@ -63,7 +63,7 @@ fn decode_finds_all_257_listed_frames() {
             count += 1;
         }
         assert_eq!(
-            run.stderr.contains("802.11n frame"),
+            run.frames().iter().any(|frame| frame["phy"] == "ht"),
             name.starts_with("dot11n"),
             "{}",
             run.stderr

@@ -16,6 +16,7 @@ mod messages;
 #[cfg(target_os = "linux")]
 mod node;
 mod outputs;
+mod phys;
 mod reports;
 mod sae;
 mod security;

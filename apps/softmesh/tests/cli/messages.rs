@@ -203,10 +203,20 @@ fn wrong_usage_exits_with_2() {
             "encode frames.hex -o b.cf32 --channel 1,2 --sample-rate 40M",
             "one channel",
         ),
-        ("decode a.cs8 --bandwidth 40", "20, 10 or 5"),
+        ("decode a.cs8 --bandwidth 80", "20, 10 or 5"),
         ("decode a.cs8 --threads 0", "--threads"),
         ("decode a.cs8 --json --pcap -", "standard output"),
-        ("encode frames.hex -o b.cf32 --rate 11", "6, 9, 12"),
+        ("encode frames.hex -o b.cf32 --rate 7", "6, 9, 12"),
+        ("encode frames.hex -o b.cf32 --mcs 8", "0 to 7"),
+        ("encode frames.hex -o b.cf32 --phy vht --mcs 9", "40 MHz"),
+        (
+            "encode frames.hex -o b.cf32 --rate 1 --short-preamble",
+            "no short preamble",
+        ),
+        (
+            "encode frames.hex -o b.cf32 --rate 6 --ldpc",
+            "only 802.11n and ac",
+        ),
         (
             "encode frames.hex -o b.cf32 --scrambler-seed 128",
             "1 to 127",

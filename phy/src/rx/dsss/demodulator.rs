@@ -267,6 +267,23 @@ impl Demodulator {
             agreement = found.agreement.sum() / count as f32;
         }
         turns += angle_turns(isa, agreement) * trust;
+        let (mut wander, snr) = (
+            0.0,
+            self.pulses[0].levels.snr() * (step / SAMPLE_TICKS) as f32,
+        );
+        for _ in 0..2 {
+            let Some(own) = own_turns(isa, found.agreement, snr) else {
+                break;
+            };
+            let undo = phasors(isa, own);
+            for values in &mut chips[..used] {
+                *values = values.load(isa).mul_conj(undo).pack();
+            }
+            // Next the phase is that of the last symbol, and no longer the batch's mean.
+            wander += own.to_array()[count - 1] - angle_turns(isa, agreement) * trust;
+            found = decide(isa, rate, &chips);
+            agreement = found.agreement.sum() / count as f32;
+        }
         self.amplitude = agreement.re.max(1e-6);
 
         let ticks = step * count;
@@ -277,14 +294,19 @@ impl Demodulator {
                 - filter::read(isa, fingers, later(chip)).load(isa);
             let slope =
                 slope.mul_conj(carrier * found.phases).re.sum() / (self.amplitude * LANES as f32);
-            let error = f64::from((slope / SLOPE).max(-4.0).min(4.0));
+            let error = f64::from(if slope.is_nan() {
+                0.0
+            } else {
+                (slope / SLOPE).clamp(-4.0, 4.0)
+            });
             self.delay += CLOCK_GAINS.0 * error;
             self.drift = (self.drift + CLOCK_GAINS.1 * error / (2 * ticks) as f64)
                 .clamp(-MAX_DRIFT, MAX_DRIFT);
         }
         (self.elapsed, self.delay) = (self.elapsed + ticks, self.delay + self.drift * ticks as f64);
-        self.phase =
-            wrap_turns(self.phase + self.frequency * ticks as f32 + CARRIER_GAINS.0 * turns);
+        self.phase = wrap_turns(
+            self.phase + self.frequency * ticks as f32 + CARRIER_GAINS.0 * turns + wander,
+        );
         self.frequency += CARRIER_GAINS.1 * turns / (LANES * step) as f32;
         self.note(isa, &found, count);
     }
@@ -356,4 +378,25 @@ fn decide<I: Isa>(isa: I, rate: DsssRate, chips: &[Packed; 8]) -> Decisions<I> {
             _ => decisions::barker(isa, rate, chips[0].load(isa)),
         }
     })
+}
+
+/// Each symbol's own error of phase, if phase noise has moved some further than noise would.
+/// `snr` is that of a symbol.
+#[inline(always)]
+fn own_turns<I: Isa>(isa: I, agreement: Complexes<I>, snr: f32) -> Option<I::Floats> {
+    const NEIGHBOURS: usize = 5;
+    let mut sums = [isa.splat(0.0); 2];
+    for (sum, part) in sums.iter_mut().zip([agreement.re, agreement.im]) {
+        let mut padded = [0.0; LANES + NEIGHBOURS];
+        padded[NEIGHBOURS / 2..][..LANES].copy_from_slice(&part.to_array());
+        for first in 0..NEIGHBOURS {
+            *sum = *sum + isa.load_at(&padded, first);
+        }
+    }
+    let [re, im] = sums;
+    let limit = re * re * isa.splat(0.04 + 2.0 / snr);
+    match (im * im).above(limit) {
+        0 => None,
+        _ => Some(turns_of(isa, Complexes { re, im })),
+    }
 }

@@ -137,7 +137,7 @@ impl Search {
         for age in 0..ENDS {
             for preamble in [Preamble::LONG, Preamble::SHORT] {
                 let pattern =
-                    u32::from(preamble.delimiter) << 16 | u32::from(preamble.sync_byte) * 0x101;
+                    u32::from(preamble.delimiter) << 16 | (u32::from(preamble.sync_byte) * 0x101);
                 let errors = ((bits >> (32 - age)) as u32 ^ pattern).count_ones();
                 if errors < self.delimiter.map_or(MAX_ERRORS + 1, |it| it.errors) {
                     let header = next.later(-(age as i64));

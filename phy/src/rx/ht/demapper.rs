@@ -81,6 +81,7 @@ pub(super) fn demap<I: Isa>(
 /// The usual case needs no table. With a column of the interleaver in each lane, a vector of soft
 /// bits is one of its rows, or at 40 MHz half of one.
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "each index serves both halves")]
 fn demap_rows<I: Isa, const BITS: usize>(
     isa: I,
     mode: &Mode,

@@ -163,7 +163,7 @@ impl Medium<'_> for IqMedium {
         sender.scrambler = sender.scrambler.next();
         let mut waveform = Vec::new();
         (self.transmitter)
-            .modulate(&frame.psdu, frame.rate, sender.scrambler, &mut waveform)
+            .modulate_ppdu(&frame.psdu, frame.vector, sender.scrambler, &mut waveform)
             .map_err(io::Error::other)?;
         let (waveform, mut distorted) = (Arc::new(waveform), Vec::new());
         for path in paths {
