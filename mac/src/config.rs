@@ -118,6 +118,11 @@ impl MacConfig {
         let require = |holds: bool, setting, allowed| {
             holds.then_some(()).ok_or(ConfigError { setting, allowed })
         };
+        require(
+            self.bandwidth != Bandwidth::Mhz40,
+            "bandwidth",
+            "20, 10 or 5 MHz",
+        )?;
         let has_basic_rate = self.basic_rates != RateSet::default();
         require(has_basic_rate, "basic_rates", "one rate or more")?;
         let has_their_band =

@@ -5,7 +5,7 @@ use softmesh_phy::iq::{Container, ReadOptions, Recording};
 use super::Given;
 use super::look::Look;
 use crate::plan::{CHANNEL_STEP_HZ, Channels, Plan, Request, Spot};
-use crate::scan::{Batch, Keeps, Scanner};
+use crate::scan::{Batch, Frame, Keeps, Scanner};
 
 const FORMATS: [&str; 11] = [
     "cf32", "ci16", "ci8", "cu8", "cf64", "cu16", "ci32", "ci12", "ci16_be", "cf32_be", "ci12_be",
@@ -218,7 +218,9 @@ impl Guess {
                 scanner.push(samples, &mut batch);
             }
             scanner.finish(&mut batch);
-            for frame in batch.frames.iter().filter(|frame| frame.fcs_ok) {
+            // A frame in one half of 40 MHz speaks for an offset, and not for that width.
+            let fills_it = |frame: &&Frame| frame.tx.bandwidth == plan.bandwidth();
+            for frame in batch.frames.iter().filter(fills_it).filter(|it| it.fcs_ok) {
                 score.frames += 1;
                 score.total_snr_db += frame.snr_db;
             }

@@ -125,7 +125,16 @@ fn encode_reproduces_the_reference_generators() {
             let line =
                 format!("encode - -o - --mcs {mcs} {flags} {guard} --gap-us 0 --scrambler-seed 93");
             let ours = floats(&desk.pipe(psdu.into(), &line).ok().stdout);
-            let theirs = &theirs[2 * start as usize..][..ours.len()];
+            // The generator of 802.11n has no window, so the first sample of each field differs.
+            let period = if guard.is_empty() { 80 } else { 72 };
+            let is_edge = |at: usize| at.checked_sub(720).map_or(at % 80, |it| it % period) == 0;
+            let is_kept = |sample: usize| sample > 0 && (flags == vht || !is_edge(sample));
+            let pairs = ours.iter().zip(&theirs[2 * start as usize..]).enumerate();
+            let (ours, theirs): (Vec<f32>, Vec<f32>) = pairs
+                .filter(|it| is_kept(it.0 / 2))
+                .map(|(_, (a, b))| (*a, *b))
+                .unzip();
+            let theirs = &theirs;
             let dot = |a: &[f32], b: &[f32]| {
                 a.iter()
                     .zip(b)

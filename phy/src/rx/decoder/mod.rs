@@ -105,11 +105,12 @@ impl Decoder {
     }
 
     /// Whether `position` lies in the training fields that follow the signal fields of the frame in
-    /// progress. They look like a new preamble.
-    pub(super) fn is_retraining(&self, position: i64) -> bool {
+    /// progress. They look like a new preamble, but a stronger frame would raise `power`, that of a bin.
+    pub(super) fn is_retraining(&self, position: i64, power: f32) -> bool {
         self.reception.is_some_and(|it| {
             matches!(it.stage, Stage::Ht(_) | Stage::Unreadable(_))
                 && (500..720).contains(&(position - it.start))
+                && power < 1.6 * self.demodulator.training().power
         })
     }
 

@@ -164,13 +164,25 @@ fn contrasts<I: Isa>(
         let mut sums: Profile<I> = [isa.splat(0.0); 2];
         for history in branches {
             let mut profile: Profile<I> = [isa.splat(0.0); 2];
-            for glance in 1..=glances {
+            let (mut total, mut energies) = (0.0, [0.0; GLANCES_IN_A_LOOK as usize]);
+            for (glance, energy) in (1..=glances).zip(&mut energies) {
                 add_glance(isa, history, now - PERIOD - GLANCE * glance, &mut profile);
+                let sum = (profile[0] + Floats::select(0xf000, profile[1], isa.splat(0.0))).sum();
+                (*energy, total) = (sum - total, sum);
             }
-            let total = (profile[0] + Floats::select(0xf000, profile[1], isa.splat(0.0))).sum();
+            // At the edge of any signal a few symbols have all the energy, and their peaks are chance.
+            let lopsidedness: f32 = energies
+                .iter()
+                .map(|it| (it / total.max(1e-36)).powi(2))
+                .sum();
+            let trust = match glances {
+                _ if total < 1e-36 => 0.0,
+                1 => 1.0,
+                _ => ((lopsidedness.recip() - 1.0).max(0.0) / (glances - 1) as f32).sqrt(),
+            };
             let scale = isa.splat(PERIOD as f32 / total.max(1e-36));
             for (sum, powers) in sums.iter_mut().zip(profile) {
-                *sum = *sum + (powers * scale - isa.splat(f32::from(total > 0.0)));
+                *sum = *sum + (powers * scale - isa.splat(1.0)) * isa.splat(trust);
             }
         }
         // Noise then has the same spread with any number of branches.

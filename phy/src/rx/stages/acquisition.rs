@@ -94,7 +94,8 @@ impl Stages {
         on_event: &mut dyn FnMut(RxEvent<'_>),
     ) {
         outlined!(isa, {
-            if self.decoder.is_retraining(clue.position()) {
+            let power = self.long_search.power_at(self.now) * FFT_SIZE as f32;
+            if self.decoder.is_retraining(clue.position(), power) {
                 return;
             }
             let Some((training, weights, is_prepared)) =
