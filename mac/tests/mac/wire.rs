@@ -37,7 +37,22 @@ fn rates_are_listed_as_linux_lists_them_at_5_ghz() {
         basic_rates(&Elements::new(&element)),
         Some(RateSet::MANDATORY)
     );
-    assert_eq!(basic_rates(&Elements::new(&[1, 2, 0x82, 0x8c])), None);
+    // 127 asks for 802.11n.
+    assert_eq!(basic_rates(&Elements::new(&[1, 2, 0xff, 0x8c])), None);
+
+    // What Linux sends at 2.4 GHz.
+    let (mut elements, slowest) = (
+        Vec::new(),
+        RateSet::default().with(softmesh_phy::DsssRate::Mbps1.into()),
+    );
+    write_supported_rates(&mut elements, slowest);
+    assert_eq!(
+        elements,
+        [
+            1, 8, 0x82, 4, 11, 22, 12, 18, 24, 36, 50, 4, 48, 72, 96, 108
+        ]
+    );
+    assert_eq!(basic_rates(&Elements::new(&elements)), Some(slowest));
 }
 
 proptest! {

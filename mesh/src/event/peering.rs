@@ -37,7 +37,7 @@ pub enum Refusal {
     },
     /// Its basic rates differ.
     BasicRates {
-        /// Its rates, or `None` if one is no OFDM rate.
+        /// Its rates, or `None` if one is no rate of 802.11a, b or g.
         theirs: Option<RateSet>,
         /// This station's.
         ours: Option<RateSet>,
