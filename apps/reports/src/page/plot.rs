@@ -1,7 +1,7 @@
 //! A drawing area between two axes, under its title and legend.
 
 use super::svg::Point;
-use super::{Anchor, Axis, INK, PALE, Pen, Svg};
+use super::{Anchor, Axis, INK, PALE, Pen, Svg, shortened};
 
 const LINE_HEIGHT: f64 = 18.0;
 const SAMPLE_WIDTH: f64 = 20.0;
@@ -67,7 +67,8 @@ impl Key {
     pub(crate) fn legend(keys: &[Self], svg: &mut Svg, start: Point, right: f64) -> f64 {
         let (mut x, mut bottom) = (right, start[1]);
         for Self(name, mark, colour) in keys {
-            let width = SAMPLE_WIDTH + 5.0 + Svg::text_width(name);
+            let name = fitted(name, right - start[0] - SAMPLE_WIDTH - 5.0);
+            let width = SAMPLE_WIDTH + 5.0 + Svg::text_width(&name);
             if x + width > right {
                 (x, bottom) = (start[0], bottom + LINE_HEIGHT);
             }
@@ -88,6 +89,14 @@ impl Key {
         }
         bottom
     }
+}
+
+/// `text`, cut in the middle if it is wider than `room`.
+fn fitted(text: &str, room: f64) -> String {
+    let mut cuts = (2..=text.chars().count())
+        .rev()
+        .map(|it| shortened(text, it));
+    (cuts.find(|it| Svg::text_width(it) <= room)).unwrap_or_else(|| text.to_owned())
 }
 
 impl Plot {
@@ -173,5 +182,29 @@ impl Plot {
         let under = [(left + right) / 2.0, bottom + 32.0];
         self.svg.text(under, Anchor::Middle, &self.x.label);
         (self.svg).upright_text([10.0, (top + bottom) / 2.0], &self.y.label);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_legend_leaves_room_for_the_widest_usual_font() {
+        // The sums of the advances in DejaVu Sans, at 12 pixels.
+        for (text, width) in [
+            ("10 % or more", 81.7),
+            ("ACK and other control", 132.3),
+            ("rate auto, block_ack true", 150.0),
+            ("n28 → n9", 55.8),
+        ] {
+            let estimate = Svg::text_width(text);
+            assert!(
+                (width..width * 1.15).contains(&estimate),
+                "{text}: {estimate}"
+            );
+        }
+        let cut = fitted(&"W".repeat(50), 200.0);
+        assert_eq!(cut, format!("{}…{}", "W".repeat(8), "W".repeat(7)));
     }
 }

@@ -65,13 +65,18 @@ impl Svg {
         self.size[1] = height;
     }
 
-    /// About how wide the browser will set `text`.
+    /// The most that a browser will make of `text`. Without Helvetica or Arial it takes DejaVu Sans
+    /// as a rule, which is wider, so these are that font's widths.
     pub(crate) fn text_width(text: &str) -> f64 {
         let width = |character| match character {
-            ' ' | ',' | '.' | ':' | '/' | '-' | 'f' | 'i' | 'j' | 'l' | 'r' | 't' | 'I' => 3.5,
-            'm' | 'w' | '%' | 'A'..='Z' => 9.0,
-            ..='~' => 6.6,
-            _ => 11.0,
+            ' ' | ',' | '.' | ':' | '/' | 'i' | 'j' | 'l' | 'I' => 4.0,
+            '-' | '(' | ')' | 'f' | 'r' | 't' => 4.9,
+            '_' | 'c' | 's' | 'z' => 6.6,
+            'm' | 'M' | 'W' | '%' | '@' => 12.0,
+            'w' | '+' | '<' | '=' | '>' | '#' | '→' | '−' => 10.1,
+            'A'..='Z' | '&' => 9.4,
+            ..='\u{ff}' => 7.7,
+            _ => 12.0,
         };
         text.chars().map(width).sum()
     }

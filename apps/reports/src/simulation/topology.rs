@@ -230,7 +230,7 @@ impl Map {
         };
         Self {
             radius: match places.len() {
-                ..=MAX_NAMED_NODES => 13.0,
+                ..=MAX_NAMED_NODES => 14.0,
                 count => (80.0 / (count as f64).sqrt()).clamp(1.2, 5.0),
             },
             places: places.into_iter().map(place).collect(),
@@ -268,8 +268,8 @@ impl Map {
     }
 
     fn draw_names(&self, svg: &mut Svg, report: &Report, is_named: impl Fn(usize) -> bool) {
-        let fit_inside =
-            self.is_roomy() && report.nodes.iter().all(|it| it.name.chars().count() <= 3);
+        let fits = |name| Svg::text_width(name) <= 2.0 * self.radius - 4.0;
+        let fit_inside = self.is_roomy() && report.nodes.iter().all(|it| fits(&it.name));
         for (node, &[x, y]) in self.places.iter().enumerate().filter(|it| is_named(it.0)) {
             match fit_inside {
                 true => svg.text([x, y], Anchor::Middle, label(report, node)),
