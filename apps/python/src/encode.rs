@@ -10,7 +10,7 @@ use pyo3::pybacked::PyBackedBytes;
 use softmesh::embed::{self, SampleSink};
 use softmesh_phy::Sample;
 
-use crate::array::Held;
+use crate::array::{self, Held};
 use crate::work::{self, lock};
 
 type Made<'py> = (Bound<'py, PyArray1<Sample>>, Vec<String>);
@@ -28,12 +28,8 @@ pub(crate) fn encode(
     let (samples, warnings) = work::run(py, move |_| {
         let made = Arc::new(Mutex::new(Vec::new()));
         let shared = Arc::clone(&made);
-        let sink: SampleSink = Box::new(move |samples| {
-            let mut made = lock(&shared);
-            made.try_reserve(samples.len())?;
-            made.extend_from_slice(samples);
-            Ok(())
-        });
+        let sink: SampleSink =
+            Box::new(move |samples| Ok(array::extend(&mut lock(&shared), samples)?));
         embed::encode(flags, &file, psdus, (!to_file).then_some(sink))?;
         let mut samples = std::mem::take(&mut *lock(&made));
         samples.shrink_to_fit();

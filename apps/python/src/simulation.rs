@@ -108,7 +108,7 @@ impl Simulation {
     #[new]
     fn new(py: Python<'_>, source: Source, plugins: Plugins) -> PyResult<Self> {
         let mut scenario = py.detach(|| source.scenario()).map_err(work::exception)?;
-        let control = Arc::new(Control::default());
+        let (control, has_plugins) = (Arc::new(Control::default()), plugins.are_given());
         let host = Host::new(plugins, &control);
         scenario.configure(|name, config| host.configure(name, config));
         let stations = scenario.stations();
@@ -133,7 +133,11 @@ impl Simulation {
             };
             open_jobs.iter().for_each(|job| job(&mut run));
         };
-        this.control.spawn(serve)?;
+        this.control.spawn(move || match has_plugins {
+            // Python then keeps its state of this thread, and does not make it anew for each call.
+            true => drop(Python::try_attach(|py| py.detach(serve))),
+            false => serve(),
+        })?;
         (this.control.wait(py, &started)?).map_err(|error| work::exception(error.into()))?;
         Ok(this)
     }
