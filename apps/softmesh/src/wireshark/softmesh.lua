@@ -61,15 +61,23 @@ end
 local function bytes(size, name, label) return octets("bytes", size, name, label) end
 local function address(name, label) return octets("ether", 6, name, label) end
 
--- One octet of flags, from bit 0 up: a name and a label for each.
+-- One octet in parts, from bit 0 up. A flag has a name and a label. A number also has a count of
+-- bits, and may have names for its values.
 local function flags(...)
-  local bits = {}
-  for index, bit in ipairs({ ... }) do
-    bits[index] = declare("bool", bit[1], bit[2], 8, nil, math.floor(2 ^ (index - 1)))
+  local parts, unit = {}, 1
+  for index, part in ipairs({ ... }) do
+    local name, label, span = part[1], part[2], math.floor(2 ^ (part[3] or 1))
+    local field = part[3] and declare("uint8", name, label, base.DEC, part[4], (span - 1) * unit)
+      or declare("bool", name, label, 8, nil, unit)
+    parts[index] = { field = field, name = name, unit = unit, span = span }
+    unit = unit * span
   end
   return function(c, tree)
     local range = take(c, 1)
-    for _, bit in ipairs(bits) do tree:add(bit, range) end
+    for _, part in ipairs(parts) do
+      c.seen[part.name] = math.floor(range:uint() / part.unit) % part.span
+      tree:add(part.field, range)
+    end
   end
 end
 
@@ -83,9 +91,18 @@ local function group(format)
   return function(c, tree) run(format, c, tree) end
 end
 
-local function only_if(holds, format)
+-- Runs `format` if the number `name` has one of `values`.
+local function only_if(name, values, format)
   return function(c, tree)
-    if holds(c.seen) then run(format, c, tree) end
+    for _, value in ipairs(values) do
+      if c.seen[name] == value then run(format, c, tree) end
+    end
+  end
+end
+
+local function optional(format)
+  return function(c, tree)
+    if left(c) > 0 then run(format, c, tree) end
   end
 end
 
@@ -168,11 +185,18 @@ local MSAIE = {
   }) }),
 }
 
+local BEACON_MIC = {
+  title = "Beacon MIC",
+  number(6, "beacon.packet_number", "Packet number"),
+  bytes(8, "beacon.mic", "MIC"),
+}
+
 local ELEMENT = { choice("element", "Element type", {
   [1] = {
     title = "Timing",
     number(1, "timing", "Timing", { [0] = "standard", "stretched", "no-ack" }),
     number(4, "timing.host_latency", "Host latency (us)"),
+    optional({ flags({ "timing.scheduled", "Keeps the schedule" }) }),
   },
   [2] = { title = "Time offset", number(4, "time_offset", "Mesh time ahead of the timestamp (TU)") },
   [3] = {
@@ -199,6 +223,7 @@ local ELEMENT = { choice("element", "Element type", {
     title = "Offers",
     flags({ "offers.back_pressure", "Back-pressure" }, { "offers.group_copies", "Group copies" }),
   },
+  [9] = { title = "Fallback", number(4, "fallback", "Off the schedule for (TU)") },
   [14] = {
     title = "Path identifiers",
     selector("paths.protocol", "Protocol", PROFILES),
@@ -210,13 +235,9 @@ local ELEMENT = { choice("element", "Element type", {
   [18] = {
     title = "Renewal",
     -- With SAE it is empty.
-    repeated(nil, { number(8, "renewal.time", "Sender's time (ns)"), bytes(16, "renewal.mic", "MIC") }),
+    optional({ number(8, "renewal.time", "Sender's time (ns)"), bytes(16, "renewal.mic", "MIC") }),
   },
-  [19] = {
-    title = "Beacon MIC",
-    number(6, "beacon.packet_number", "Packet number"),
-    bytes(8, "beacon.mic", "MIC"),
-  },
+  [19] = BEACON_MIC,
 }) }
 
 local signed = group({ bytes(4, "msa.short_name", "MPTK-KDShortName"), bytes(16, "msa.mic", "MIC") })
@@ -255,7 +276,7 @@ local KEY_HOLDERS = {
       repeated("msa.transports", { selector("msa.transport", "Key holder transport", SUITES) }),
       number(2, "msa.status", "Status",
         { [0] = "Success", [0xff00] = "No transport", [0xff01] = "Malformed" }, base.HEX),
-      only_if(function(seen) return seen["msa.sequence"] ~= 1 end, { signed }),
+      only_if("msa.sequence", { 2, 3, 4 }, { signed }),
     },
     [1] = { title = "PMK-MA Notification", control, signed },
     [2] = { title = "PMK-MA Request", control, signed },
@@ -264,7 +285,7 @@ local KEY_HOLDERS = {
       number(1, "msa.outcome", "Key transport response",
         { [0] = "Delivered", "Unable", "Deleted", [128] = "Revoked", [129] = "No credential" }),
       control,
-      only_if(function(seen) return seen["msa.outcome"] == 0 end, {
+      only_if("msa.outcome", { 0 }, {
         number(2, "msa.wrapped_length", "Wrapped key length"),
         bytes("msa.wrapped_length", "msa.wrapped_key", "Wrapped key"),
       }),
@@ -285,6 +306,44 @@ local KEY_HOLDERS = {
   }),
 }
 
+local SCHEDULE_REPORT = {
+  title = "Schedule Report",
+  number(8, "schedule.time", "Mesh time (us)"),
+  number(2, "schedule.latency", "Host latency (32 us)"),
+  flags({ "schedule.tenure", "Tenure", 2, { [0] = "New", "Established", "Forced" } },
+    { "schedule.partial", "Some notes found no room" }),
+  number(1, "schedule.place", "Turn's place"),
+  number(1, "schedule.cycles", "Turn's cycles", nil, base.HEX),
+  number(1, "schedule.level", "Level"),
+  number(4, "schedule.held", "Blocks held", nil, base.HEX),
+  number(4, "schedule.bids", "Blocks bid for", nil, base.HEX),
+  number(1, "schedule.stations", "Stations nearby"),
+  bytes(11, "schedule.turns", "Their turns' cycles, by place"),
+  number(1, "schedule.holders", "Holders of blocks"),
+  repeated("schedule.holders", {
+    number(1, "schedule.holder.tag", "Holder's tag", nil, base.HEX),
+    number(1, "schedule.holder.level", "Holder's level"),
+  }),
+  bytes(16, "schedule.blocks", "Each block's holder, in four bits"),
+  number(1, "schedule.notes", "Notes"),
+  repeated("schedule.notes", {
+    flags({ "schedule.note", "Note", 7, { [0] = "Blocks denied", "Turn denied", "Request", "Ack", "Unheard" } },
+      { "schedule.note.addressed", "Has an address" }),
+    only_if("schedule.note.addressed", { 1 }, { address("schedule.note.station", "For") }),
+    only_if("schedule.note", { 0, 1 }, { number(4, "schedule.note.blocks", "Blocks", nil, base.HEX) }),
+    only_if("schedule.note", { 2, 3 }, {
+      number(1, "schedule.note.lane", "Lane"),
+      number(1, "schedule.note.token", "Token"),
+      number(2, "schedule.note.start", "Starting sequence control", nil, base.HEX),
+    }),
+    only_if("schedule.note", { 3 }, {
+      number(1, "schedule.note.length", "Bitmap length"),
+      bytes("schedule.note.length", "schedule.note.bitmap", "Bitmap"),
+    }),
+  }),
+  optional(BEACON_MIC),
+}
+
 local ACTION = { choice("action", "Action type", {
   [1] = { title = "Beacon Timing Request" },
   [2] = {
@@ -298,6 +357,7 @@ local ACTION = { choice("action", "Action type", {
       }),
     } }),
   },
+  [3] = SCHEDULE_REPORT,
   [14] = KEY_HOLDERS,
 }) }
 
