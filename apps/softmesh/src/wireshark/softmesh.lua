@@ -303,6 +303,13 @@ local KEY_HOLDERS = {
       signed,
     },
     [128] = { title = "Unknown Key", bytes(16, "msa.unknown_key", "Key name") },
+    [129] = {
+      title = "Revocations",
+      number(4, "msa.counter", "Replay counter"),
+      number(1, "msa.stations", "Station count"),
+      repeated("msa.stations", { address("msa.station", "Supplicant (SPA)") }),
+      signed,
+    },
   }),
 }
 

@@ -117,6 +117,22 @@ fn msa_is_shown_field_by_field() {
 }
 
 #[test]
+fn the_schedule_and_lists_of_revocations_are_shown() {
+    let Some(desk) = home() else { return };
+    desk.write(
+        "lab.toml",
+        "duration_s = 4
+         layout = { kind = 'line', count = 3, snr_db = 25 }
+         mesh = { timing = 'scheduled', host_latency_us = 1600, security = 'msa', passphrase = 'open sesame' }
+         node = [{ name = 'n1', mkd = true, revoked = ['02:00:00:00:00:21', '02:00:00:00:00:22', '02:00:00:00:00:23'] }]",
+    );
+    dissects(&desk, "lab.toml", &[("schedule.latency", "50")]);
+    let fields = ["softmesh.schedule.note.lane", "softmesh.msa.stations"];
+    let found = values(&desk, "softmesh", &fields);
+    assert!(found.iter().all(|it| !it.is_empty()), "{found:?}");
+}
+
+#[test]
 fn eap_between_key_holders_reaches_wiresharks_own_dissector() {
     let (Some(desk), Some(server)) = (home(), FreeRadius::start("1.3")) else {
         return;
@@ -159,7 +175,7 @@ fn a_frame_that_is_cut_anywhere_is_no_fault_of_the_dissector() {
             let element = [221, 4 + length as u8, 2, b'S', b'M', kind];
             frames.push([&open[..open.len() - 4], &element, &filler].concat());
         }
-        for action in [0, 2, 3, 5, 128] {
+        for action in [0, 2, 3, 5, 128, 129] {
             let prefix = [&[127, 2, b'S', b'M', 14][..], &[1; 12], &[action]].concat();
             frames.push([header, &prefix, &filler].concat());
         }
