@@ -221,7 +221,8 @@ local ELEMENT = { choice("element", "Element type", {
   },
   [8] = {
     title = "Offers",
-    flags({ "offers.back_pressure", "Back-pressure" }, { "offers.group_copies", "Group copies" }),
+    flags({ "offers.back_pressure", "Back-pressure" }, { "offers.group_copies", "Group copies" },
+      { "offers.reserved", "Reserved", 2 }, { "offers.several_radios", "Has several radios" }),
   },
   [9] = { title = "Fallback", number(4, "fallback", "Off the schedule for (TU)") },
   [14] = {
