@@ -18,8 +18,8 @@ else:
     )
     frames = softmesh.decode(channel)
 
-# Formats differ in their number of subcarriers, so take the 52 of 802.11a and g.
-frames = [frame for frame in frames if len(frame.csi) == 52]
+# 802.11b has no subcarriers.
+frames = [frame for frame in frames if frame.csi.size]
 if not frames:
     sys.exit("no OFDM frame was found")
 gain_db = 20 * np.log10(np.abs([frame.csi for frame in frames]))

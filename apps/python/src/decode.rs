@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, Cursor, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use crossbeam_channel::{self as channel, Sender, unbounded};
@@ -23,6 +23,7 @@ pub(crate) struct Frame {
     json: Vec<u8>,
     psdu: Vec<u8>,
     csi: Vec<Sample>,
+    csi_matrix: Vec<Sample>,
 }
 
 #[pymethods]
@@ -38,15 +39,25 @@ impl Frame {
     fn csi<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<Sample>> {
         PyArray1::from_slice(py, &self.csi)
     }
+
+    fn csi_matrix<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<Sample>> {
+        PyArray1::from_slice(py, &self.csi_matrix)
+    }
 }
 
 fn listener(frames: Sender<Frame>) -> Listener {
     Box::new(move |mut line: Line<'_>| {
         let psdu = std::mem::take(&mut line.psdu).to_vec();
         let csi = std::mem::take(&mut line.csi).to_vec();
+        let csi_matrix = std::mem::take(&mut line.csi_matrix).to_vec();
         let mut json = Vec::with_capacity(320);
         lines::json(&line, &mut json);
-        let _ = frames.send(Frame { json, psdu, csi });
+        let _ = frames.send(Frame {
+            json,
+            psdu,
+            csi,
+            csi_matrix,
+        });
     })
 }
 
@@ -54,14 +65,14 @@ fn listener(frames: Sender<Frame>) -> Listener {
 pub(crate) fn decode(
     py: Python<'_>,
     flags: Vec<OsString>,
-    file: PathBuf,
-    bytes: Option<PyReadonlyArray1<'_, u8>>,
+    files: Vec<PathBuf>,
+    arrays: Vec<PyReadonlyArray1<'_, u8>>,
 ) -> PyResult<(Vec<Frame>, Vec<String>)> {
-    let bytes = bytes.as_ref().map(Held::new).transpose()?;
+    let hold = |array| Ok(Samples::Memory(Arc::new(Held::new(array)?)));
+    let samples = arrays.iter().map(hold).collect::<PyResult<_>>()?;
     work::run(py, move |_| {
         let (found, frames) = unbounded();
-        let samples = bytes.map(|it| Samples::Memory(Arc::new(it)));
-        embed::decode(flags, &file, samples, listener(found))?;
+        embed::decode(flags, &files, samples, listener(found))?;
         Ok(frames.try_iter().collect())
     })
 }
@@ -114,8 +125,8 @@ impl Receiver {
                 chunks,
                 pauses: pause.clone(),
             }));
-            let name = Path::new("the stream");
-            let _ = pause.send(embed::decode(flags, name, Some(stream), listener(found)));
+            let name = ["the stream".into()];
+            let _ = pause.send(embed::decode(flags, &name, vec![stream], listener(found)));
         })?;
         control.wait(py, &pauses)?.map_err(work::exception)?;
         Ok(Self {

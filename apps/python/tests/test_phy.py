@@ -102,6 +102,39 @@ def test_several_channels_and_threads(vectors, samples):
     assert softmesh.decode(long, threads=2) == softmesh.decode(long)
 
 
+@pytest.mark.parametrize(
+    "options, fields",
+    [
+        ({"rate": 5.5, "short_preamble": True}, {"phy": "dsss", "rate_mbps": 5.5, "mcs": None}),
+        ({"mcs": 7, "short_gi": True, "ampdu": 3}, {"phy": "ht", "short_gi": True, "subframe": 2}),
+        ({"phy": "vht", "mcs": 9, "ldpc": True, "bandwidth": 40}, {"mcs": 9, "ldpc": True}),
+    ],
+)
+def test_the_other_formats(command, psdus, tmp_path, options, fields):
+    signal, bandwidth = softmesh.encode(psdus, **options), options.get("bandwidth", 20)
+    frames = softmesh.decode(signal, bandwidth=bandwidth)
+    assert contents(frames) == psdus
+    assert {name: getattr(frames[2], name) for name in fields} == fields
+    signal.tofile(path := tmp_path / "a.cf32")
+    lines = command("decode", path, "--json", "--csi", "--bandwidth", bandwidth).splitlines()
+    printed = json.loads(lines[0])
+    assert set(printed) <= set(softmesh.Frame.__annotations__)
+    if matrix := printed.get("csi_matrix"):
+        assert np.array_equal(frames[0].csi_matrix, np.float32(matrix).view(np.complex64)[..., 0])
+    assert (frames[0].csi_matrix is None) == (matrix is None) == (frames[0].phy == "dsss")
+
+
+def test_two_antennas_hear_what_one_does_not(psdus, tmp_path):
+    clean = softmesh.encode(psdus[2:] * 10, 54)
+    both = np.array([softmesh.impair(clean, snr_db=14, seed=seed) for seed in (1, 2)])
+    assert sum(frame.fcs_ok for frame in softmesh.decode(both[0], all=True)) <= 2
+    paths = [tmp_path / "a.cf32", tmp_path / "b.cf32"]
+    for row, path in zip(both, paths):
+        row.tofile(path)
+    frames = softmesh.decode(both)
+    assert len(frames) >= 9 and softmesh.decode(list(both)) == softmesh.decode(paths) == frames
+
+
 def test_a_bad_fcs_is_given_on_request(psdus):
     signal = softmesh.encode([psdus[0], b"no checksum"])
     assert contents(softmesh.decode(signal)) == psdus[:1]
@@ -206,6 +239,7 @@ X = np.zeros(100, np.complex64)
         (lambda: softmesh.decode(None), TypeError, "array of numbers or a path"),
         (lambda: softmesh.decode(X.real), TypeError, "complex, not float32"),
         (lambda: softmesh.decode(X.reshape(5, 5, 4)), ValueError, r"shape \(5, 5, 4\)"),
+        (lambda: softmesh.decode(X.reshape(-1, 2)), ValueError, "one or two antennas"),
         (lambda: softmesh.decode(b"1234"), TypeError, "no sample type"),
         (lambda: softmesh.decode(X, float("nan")), ValueError, "'sample_rate'"),
         (lambda: softmesh.decode(X, 20), ValueError, "the unit is hertz"),
@@ -255,6 +289,6 @@ def test_no_value_of_a_keyword_causes_a_panic(psdus, samples, tmp_path, monkeypa
                 pass
 
 
-def test_each_typed_keyword_is_a_flag():
-    assert set(_options.Decoding.__annotations__) <= set(_calls.keywords("decode"))
-    assert set(_options.Encoding.__annotations__) <= set(_calls.keywords("encode"))
+def test_the_typed_keywords_are_the_flags():
+    assert {*_options.Decoding.__annotations__, "sample_rate"} == set(_calls.keywords("decode"))
+    assert {*_options.Encoding.__annotations__, "rate"} == set(_calls.keywords("encode"))

@@ -2,7 +2,7 @@
 //! the commands' own code, so that the two cannot differ.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
 use clap::{ArgAction, Args, Command, FromArgMatches};
@@ -36,14 +36,15 @@ pub fn encode_flags() -> Vec<(String, Takes)> {
     flags::<EncodeArgs>()
 }
 
-/// Runs `decode` on `file`, or on `samples` under that name, and shows `listener` the frames.
+/// Runs `decode` on a file for each antenna, or on `samples` under those names, and shows `listener`
+/// the frames.
 pub fn decode(
     flags: Vec<OsString>,
-    file: &Path,
-    samples: Option<Samples>,
+    files: &[PathBuf],
+    samples: Vec<Samples>,
     listener: Listener,
 ) -> Result<()> {
-    crate::decode::run_for(&parse(flags, file)?, samples, Some(listener))
+    crate::decode::run_for(&parse(flags, files)?, samples, Some(listener))
 }
 
 /// Runs `encode` on `file`, or on `psdus` under that name. A `sink` takes the place of `--output`.
@@ -55,7 +56,7 @@ pub fn encode(
 ) -> Result<()> {
     flags.extend(sink.is_some().then(|| "--output=-".into()));
     let frames = psdus.map(|psdus| Frames::from_psdus(psdus, &file.to_string_lossy()));
-    crate::encode::run_for(&parse(flags, file)?, frames, sink)
+    crate::encode::run_for(&parse(flags, &[file.into()])?, frames, sink)
 }
 
 /// Applies only the channel models among `encode`'s flags, after the fixed echoes `taps`.
@@ -65,7 +66,7 @@ pub fn impair(
     taps: Vec<Sample>,
 ) -> Result<Vec<Sample>> {
     flags.push("--output=-".into());
-    crate::encode::impair(&parse(flags, Path::new("-"))?, samples, taps)
+    crate::encode::impair(&parse(flags, &["-".into()])?, samples, taps)
 }
 
 /// The text of a built-in scenario.
@@ -89,9 +90,10 @@ fn flags<A: Args>() -> Vec<(String, Takes)> {
     command::<A>().get_arguments().filter_map(flag).collect()
 }
 
-fn parse<A: Args + FromArgMatches>(mut flags: Vec<OsString>, file: &Path) -> Result<A> {
+fn parse<A: Args + FromArgMatches>(mut flags: Vec<OsString>, files: &[PathBuf]) -> Result<A> {
     InstructionSet::from_env()?;
-    flags.extend(["--".into(), file.into()]);
+    flags.push("--".into());
+    flags.extend(files.iter().map(OsString::from));
     let matches = command::<A>().try_get_matches_from(flags);
     (matches.and_then(|it| A::from_arg_matches(&it))).map_err(|error| {
         // The cause is the first paragraph. The usage follows it.

@@ -49,7 +49,9 @@ class Frame:
     offset_hz: float | None
     """With several channels, how far this one lies above the centre."""
     csi: NDArray[np.complex64]
-    """The channel's gain on each subcarrier, from the lowest up and without 0."""
+    """The channel's gain on each subcarrier, from -26 to 26 without 0. 802.11b has none."""
+    csi_matrix: NDArray[np.complex64] | None
+    """For 802.11n and ac, the gains by antenna, space-time stream and subcarrier."""
 
     def __init__(self, native: _native.Frame) -> None:
         self._native = native
@@ -66,7 +68,8 @@ class Frame:
         if not isinstance(other, Frame):
             return NotImplemented
         ours, theirs = self.to_dict(), other.to_dict()
-        return np.array_equal(ours.pop("csi"), theirs.pop("csi")) and ours == theirs
+        arrays = [np.array_equal(ours.pop(it), theirs.pop(it)) for it in ("csi", "csi_matrix")]
+        return all(arrays) and ours == theirs
 
     def __hash__(self) -> int:
         return hash((self.sample, self.psdu))
@@ -102,6 +105,10 @@ class Frame:
             fields = dict.fromkeys(Frame.__annotations__) | json.loads(self._native.json())
             psdu = self._native.psdu()
             fields.update(psdu=psdu, length=len(psdu), csi=self._native.csi())
+            if (matrix := self._native.csi_matrix()).size:
+                streams = fields["streams"] * (2 if fields["stbc"] else 1)
+                subcarriers = 114 if fields["bandwidth_mhz"] == 40 else 56
+                fields["csi_matrix"] = matrix.reshape(-1, streams, subcarriers)
             fields["rate_mbps"] = float(fields["rate_mbps"])
             self._fields = fields
         return self._fields

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, SupportsBytes, TypeAlias
 
 import numpy as np
@@ -25,24 +25,32 @@ _PART_TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4"}
 
 
 def decode(
-    samples: ArrayLike | Path, sample_rate: float | None = None, **options: Unpack[Decoding]
+    samples: ArrayLike | Path | Sequence[Path],
+    sample_rate: float | None = None,
+    **options: Unpack[Decoding],
 ) -> list[Frame]:
     """Finds the frames in an array, or in a file of any kind that `softmesh decode` reads.
 
     The array is complex, or holds I and Q as two columns or as integers in turn. A contiguous one
     is read where it lies, so no other thread may change it meanwhile. `sample_rate` defaults to the
     file's, and else to the channel's width. `all=True` gives frames with a bad FCS too.
+
+    Two antennas are a list of two arrays or files, or a complex array of two rows.
     """
     given: dict[str, Any] = {**options, "sample_rate": sample_rate}
-    name, raw = "the samples", None
-    if isinstance(samples, (str, os.PathLike)):
-        name = os.fsdecode(samples)
+    antennas, arrays = _antennas(samples), []
+    if all(isinstance(it, (str, os.PathLike)) for it in antennas):
+        names = list(map(os.fsdecode, antennas))
     else:
-        raw, given["format"] = _raw(samples, options.get("format"))
+        names = ["the samples", "the second antenna"][: len(antennas)]
+        raws = [_raw(it, options.get("format")) for it in antennas]
+        arrays, given["format"] = [it[0] for it in raws], raws[0][1]
+        if raws[-1][1] != given["format"]:
+            raise TypeError("the samples of two antennas must have one type")
     flags = [*to_flags("decode", given), "--quiet", "--csi"]
-    if raw is not None and raw.size == 0:
+    if arrays and not any(it.size for it in arrays):
         return []
-    return list(map(Frame, call(lambda: _native.decode(flags, name, raw))))
+    return list(map(Frame, call(lambda: _native.decode(flags, names, arrays))))
 
 
 class Receiver:
@@ -124,6 +132,17 @@ def impair(
         given["power_dbfs"] = 10 * math.log10(energy / count)
     flags = to_flags("encode", given, [*ChannelModels.__annotations__, "sample_rate", "bandwidth"])
     return call(lambda: _native.impair(flags, signal, echoes))
+
+
+def _antennas(samples: Any) -> list[Any]:
+    if isinstance(samples, np.ndarray):
+        is_several = samples.ndim == 2 and samples.dtype.kind == "c"
+    else:
+        is_list = isinstance(samples, (list, tuple)) and len(samples) > 0
+        is_several = is_list and isinstance(samples[0], (np.ndarray, str, os.PathLike))
+    if is_several and not 1 <= len(samples) <= 2:
+        raise ValueError(f"one or two antennas can be decoded, one in each row, not {len(samples)}")
+    return list(samples) if is_several else [samples]
 
 
 def _fastest_rate(bandwidth: object) -> float:

@@ -49,5 +49,7 @@ class Decoder(gr.sync_block):  # type: ignore[misc]
         for frame in frames:
             fields = {name: it for name, it in frame.to_dict().items() if it is not None}
             psdu = fields.pop("psdu")
+            if frame.csi_matrix is not None:
+                fields["csi_matrix"] = frame.csi_matrix.ravel()
             pdu = pmt.cons(pmt.to_pmt(fields), pmt.init_u8vector(len(psdu), list(psdu)))
             self.message_port_pub(self._port, pdu)

@@ -100,13 +100,13 @@ pub(crate) struct DecodeArgs {
 }
 
 pub(crate) fn run(args: &DecodeArgs) -> Result<()> {
-    run_for(args, None, None)
+    run_for(args, Vec::new(), None)
 }
 
-/// Decodes `samples` in place of the file, and shows the frames to `listener` too.
+/// Decodes any `samples` in place of the files, and shows the frames to `listener` too.
 pub(crate) fn run_for(
     args: &DecodeArgs,
-    samples: Option<Samples>,
+    samples: Vec<Samples>,
     listener: Option<Listener>,
 ) -> Result<()> {
     let Source {

@@ -189,7 +189,9 @@ impl Results {
             })?;
         }
         if let Some(listener) = &mut self.listener {
-            listener(self.timeline.line(frame, psdu, batch.csi(frame)));
+            let mut line = self.timeline.line(frame, psdu, batch.csi(frame));
+            line.csi_matrix = batch.csi_matrix(frame);
+            listener(line);
         }
         if self.stdout.is_some() {
             let csi = if self.shows_csi {

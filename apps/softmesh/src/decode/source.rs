@@ -52,12 +52,13 @@ pub(super) struct Source {
 }
 
 impl Source {
-    pub(super) fn open(args: &DecodeArgs, samples: Option<Samples>) -> Result<Self> {
+    pub(super) fn open(args: &DecodeArgs, samples: Vec<Samples>) -> Result<Self> {
+        let mut samples = samples.into_iter();
         let mut given = Given::default();
         (given.options, given.request) = (args.read_options(), args.signal.request());
         let options = given.options.clone();
-        let (mut recording, is_pipe) = if let Some(samples) = samples {
-            (samples.open(&args.file.to_string_lossy(), &options)?, true)
+        let (mut recording, is_pipe) = if let Some(first) = samples.next() {
+            (first.open(&args.file.to_string_lossy(), &options)?, true)
         } else if is_dash(&args.file) {
             if io::stdin().is_terminal() {
                 bail!(UsageError(
@@ -83,6 +84,7 @@ impl Source {
         }
         let second = second_antenna(
             args,
+            samples.next(),
             &given,
             &recording,
             &plan,
@@ -115,6 +117,7 @@ impl DecodeArgs {
 /// Opens the second file, or the first again for its second stream.
 fn second_antenna(
     args: &DecodeArgs,
+    samples: Option<Samples>,
     given: &Given,
     first: &Recording,
     plan: &Plan,
@@ -143,7 +146,10 @@ fn second_antenna(
         .last()
         .copied()
         .unwrap_or(args.second_file.is_none().into());
-    let mut second = Recording::open(path, &options)?;
+    let mut second = match samples {
+        Some(samples) => samples.open(&path.to_string_lossy(), &options)?,
+        None => Recording::open(path, &options)?,
+    };
     if let (None, Some(format)) = (second.info().format, first.info().format) {
         second.set_format(format);
     }
