@@ -76,7 +76,8 @@ impl Signals {
         page.heading("Constellations");
         let modulations = self.constellations.iter().enumerate();
         let present: Vec<_> = modulations.filter(|it| it.1.seen > 0).collect();
-        let width = FULL / present.len().max(3) as f64 - 16.0;
+        // More than four in a row would be narrower than their titles.
+        let width = FULL / if present.len() == 4 { 4.0 } else { 3.0 } - 16.0;
         let panels = present
             .iter()
             .map(|(class, it)| constellation(width, *class, &it.items, it.seen));

@@ -143,17 +143,17 @@ impl Waterfall {
         let classes: Vec<_> = (0..CLASSES.len()).filter(is_there).collect();
         let (mut plot, per_sample) =
             self.plot("The first frames", &spectrogram, start, &classes)?;
+        let mut free_from = f64::MIN;
         for frame in &self.first_frames {
             let bar @ [[left, top], [right, _]] =
                 self.bar(&plot, per_sample, frame.span, [STRIP[0], STRIP[0] + 0.05]);
             plot.svg.boxes([bar], CLASSES[frame.class].1, 1.0);
-            if let Some(number) = frame.number {
-                plot.svg.label(
-                    [(left + right) / 2.0, top - 8.0],
-                    Anchor::Middle,
-                    number,
-                    INK,
-                );
+            // The frames of an A-MPDU share a bar, which gets the first one's number.
+            let middle = (left + right) / 2.0;
+            if let Some(number) = frame.number.filter(|_| middle >= free_from) {
+                free_from = middle + Svg::text_width(&number.to_string()) + 2.0;
+                plot.svg
+                    .label([middle, top - 8.0], Anchor::Middle, number, INK);
             }
         }
         Some(plot.svg)
