@@ -9,7 +9,7 @@ use crate::address_map::AddressMap;
 use crate::hidden::HiddenLoss;
 use crate::rate::{Forecast, RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
-use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority};
+use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority, Timing};
 
 /// The most neighbours that are kept beside the peers.
 const MAX_STRANGERS: usize = 256;
@@ -32,7 +32,7 @@ pub(crate) struct Neighbour {
     is_peer: bool,
     /// Whether it has peers that this station cannot hear.
     pub(crate) has_hidden_peers: bool,
-    /// Under scheduled timing, rate control is given this in place of the recent SNR.
+    /// Without prompt ACKs, rate control is given this in place of the recent SNR.
     forecast: Option<Box<Forecast>>,
     /// Frames given up since it last acknowledged anything.
     consecutive_failures: u32,
@@ -154,7 +154,7 @@ impl Neighbours {
             factory: config.rate_control.clone(),
             vectors: config.vectors(),
             seed,
-            forecasts: config.timing == crate::Timing::Scheduled,
+            forecasts: matches!(config.timing, Timing::Scheduled | Timing::NoAck),
         }
     }
 

@@ -1,6 +1,6 @@
-//! The SNR that a frame can count on under scheduled timing.
+//! The SNR that a frame can count on where no ACK gives a fresh reading.
 //!
-//! There the latest reading is a cycle old or more when a frame goes out. On a link that fades
+//! The latest one is then a cycle of the schedule or a beacon interval old. On a link that fades
 //! within that time it says little, and a rate that fits the mean would fail half the time.
 
 use std::time::Duration;

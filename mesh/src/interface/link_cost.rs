@@ -39,10 +39,21 @@ pub(super) fn measured_metric(
     if let Some(link) = egress.mac().link(neighbour) {
         (state.rate, state.vector) = (link.rate, link.vector);
         state.snr_db = link.snr_db;
-        state.error_rate = 1.0 - (1.0 - link.error_rate) * availability.powi(FADE_WEIGHT);
+        let error_rate = link.error_rate.max(fixed_rate_loss(env, link.snr_db));
+        state.error_rate = 1.0 - (1.0 - error_rate) * availability.powi(FADE_WEIGHT);
     }
     state.neighbour = Some(NextHop::new(egress.interface(), neighbour));
     env.metric().link(&state)
+}
+
+/// The share of frames at a fixed rate that are lost at `snr_db`: from none at 1 dB less than the rate
+/// needs to most at 3 dB less. Management frames still pass there, and would make the link look good.
+fn fixed_rate_loss(env: &Env, snr_db: f32) -> f32 {
+    let RateSelection::Fixed(rate) = env.config().mac.rate else {
+        return 0.0;
+    };
+    let shortfall_db = Mcs::Ofdm(rate).required_snr_db() - snr_db;
+    ((shortfall_db - 1.0) / 2.0).clamp(0.0, 0.9)
 }
 
 /// What it would cost to send to `neighbour` if it heard us as well as we hear it.
@@ -53,7 +64,9 @@ pub(super) fn symmetric_metric(env: &Env, egress: &Egress, neighbour: MacAddress
         RateSelection::Fixed(rate) => rate,
         RateSelection::Auto => Rate::ALL.into_iter().rfind(suffices).unwrap_or(Rate::Mbps6),
     };
-    env.metric().link(&lossless(env, rate, snr_db))
+    let mut state = lossless(env, rate, snr_db);
+    state.error_rate = fixed_rate_loss(env, snr_db);
+    env.metric().link(&state)
 }
 
 /// The SNR at which a link costs `metric`, to within a step of the rates.

@@ -43,7 +43,7 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
 
 #[test]
 fn generated_meshes_recover() {
-    for seed in (16..=39).chain(1_000_001..=1_000_006) {
+    for seed in (15..=39).chain([264, 514]).chain(1_000_001..=1_000_006) {
         assert_eq!(judge(&Plan::generate(seed)).unwrap(), None, "seed {seed}");
     }
 }
