@@ -3,7 +3,9 @@
 use std::io::Cursor;
 
 use softmesh_phy::iq::{ReadOptions, Recording};
-use softmesh_phy::{Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter};
+use softmesh_phy::{
+    MAX_PSDU_LEN, Mcs, Rate, Receiver, ReceiverConfig, RxEvent, Sample, ScramblerSeed, Transmitter,
+};
 
 use crate::{Target, files};
 
@@ -126,6 +128,10 @@ fn receiver(input: &[u8]) {
         let mut on_event = |event: RxEvent<'_>| {
             if let RxEvent::Frame(frame) = event {
                 assert!(!frame.psdu.is_empty());
+                // Only 802.11n and ac have longer PSDUs.
+                if matches!(frame.tx.mcs, Mcs::Ofdm(_) | Mcs::Dsss(_)) {
+                    assert!(frame.psdu.len() <= MAX_PSDU_LEN);
+                }
                 frames.push(frame.psdu.to_vec());
             }
         };

@@ -166,9 +166,9 @@ proptest! {
         seed: u64,
         chunks in prop::collection::vec(prop_oneof![1..20usize, 1..3000usize], 1..8),
     ) {
-        let air = crowded_air(seed, 60_000);
+        let air = crowded_air(seed, 120_000);
         let expected = transcript(&air, 0, &[usize::MAX], InstructionSet::Scalar, seed);
-        prop_assert!(expected.len() > 5);
+        prop_assert!(expected.len() > 10);
         for set in InstructionSet::available() {
             prop_assert_eq!(&transcript(&air, 0, &chunks, set, seed), &expected, "{}", set);
         }
