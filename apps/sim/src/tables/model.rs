@@ -402,7 +402,7 @@ mod tests {
         for rate in Rate::ALL {
             for bytes in [1.0, 14.0, 1000.0, 4095.0] {
                 assert!(model.payload(rate, bytes, Luck::WORST) < ratio(30.0));
-                assert!(model.payload(rate, bytes, best) > ratio(-15.0));
+                assert!(model.payload(rate, bytes, best) > ratio(-12.0));
             }
         }
     }
