@@ -1,6 +1,6 @@
 //! A small table by address, for look-ups on every frame that is heard.
 
-use crate::MacAddress;
+use crate::{Foresight, MacAddress, prefetch};
 
 /// A table that is kept in order of address, and finds an entry by reading two cache lines.
 ///
@@ -40,22 +40,23 @@ impl<V> AddressMap<V> {
 
     #[inline]
     pub fn get(&self, address: MacAddress) -> Option<&V> {
-        self.find(address).map(|index| &self.entries[index].value)
+        self.position(address)
+            .map(|index| &self.entries[index].value)
     }
 
     #[inline]
     pub fn get_mut(&mut self, address: MacAddress) -> Option<&mut V> {
-        (self.find(address)).map(|index| &mut self.entries[index].value)
+        (self.position(address)).map(|index| &mut self.entries[index].value)
     }
 
     #[inline]
     pub fn get_or_insert_with(&mut self, address: MacAddress, new: impl FnOnce() -> V) -> &mut V {
-        let index = (self.find(address)).unwrap_or_else(|| self.insert(address, new()));
+        let index = (self.position(address)).unwrap_or_else(|| self.insert(address, new()));
         &mut self.entries[index].value
     }
 
     pub fn remove(&mut self, address: MacAddress) {
-        if let Some(index) = self.find(address) {
+        if let Some(index) = self.position(address) {
             self.entries.remove(index);
             self.fill_slots();
         }
@@ -73,8 +74,31 @@ impl<V> AddressMap<V> {
         self.entries.iter().map(|it| &it.value)
     }
 
+    /// Loads the part of the table that a frame will need, of which `hot` picks the fields.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn foresee(&self, foresight: Foresight, hot: impl FnOnce(&V)) {
+        let slot = |address| &self.slots[hash(address) & (self.slots.len() - 1)];
+        match foresight {
+            Foresight::Carrier => prefetch(self),
+            Foresight::Slot { sender, .. } => prefetch(slot(sender)),
+            Foresight::Entry { sender, .. } => {
+                if let Some(entry) = self.entries.get(usize::from(*slot(sender))) {
+                    prefetch(&entry.address);
+                    hot(&entry.value);
+                }
+            }
+            Foresight::Station | Foresight::Management(_) => {}
+        }
+    }
+
     #[inline]
-    fn find(&self, address: MacAddress) -> Option<usize> {
+    pub(crate) fn at_mut(&mut self, position: usize) -> &mut V {
+        &mut self.entries[position].value
+    }
+
+    #[inline]
+    pub(crate) fn position(&self, address: MacAddress) -> Option<usize> {
         let mut slot = hash(address);
         loop {
             let index = usize::from(self.slots[slot & (self.slots.len() - 1)]);

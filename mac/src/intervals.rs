@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use softmesh_phy::{Bandwidth, DsssRate, Mcs, PhyTiming, Preamble, Rate, TxVector};
 
+use crate::time::Span;
 use crate::wire::{ControlFrame, ControlKind, Frame};
 use crate::{RateSet, Timing};
 
@@ -28,6 +29,8 @@ pub(crate) struct Intervals {
     pub(crate) sifs: Duration,
     /// Long enough to notice a transmission that began one slot earlier.
     pub(crate) slot: Duration,
+    /// How long a sign of other stations' traffic is remembered.
+    pub(crate) contention_memory: Span,
 }
 
 impl Intervals {
@@ -48,6 +51,7 @@ impl Intervals {
             lag: latency - stretch,
             sifs: phy.sifs() + stretch,
             slot: phy.slot() + stretch,
+            contention_memory: (Duration::from_millis(100) + (phy.slot() + stretch) * 100).into(),
         }
     }
 
@@ -120,6 +124,7 @@ impl Intervals {
     ///
     /// A stretched exchange can outlast what the Duration field can say. A full field then stands
     /// for the longest that can follow a frame of that kind.
+    #[inline]
     pub(crate) fn reservation(&self, frame: &Frame) -> Duration {
         let stated = Duration::from_micros(frame.duration_us().into());
         match frame.duration_us() {

@@ -55,6 +55,7 @@ mod hidden;
 mod intervals;
 mod mac;
 mod neighbour;
+mod prefetch;
 mod priority;
 mod protection;
 pub mod queue;
@@ -82,6 +83,8 @@ pub use deprecated::{PhyEvent, Reception};
 pub use driver::DriverTiming;
 pub use extensions::MacExtensions;
 pub use mac::{Mac, Radio};
+#[doc(hidden)]
+pub use prefetch::{Foresight, prefetch};
 pub use priority::{AccessCategory, Priority};
 pub use protection::{Ccmp, CcmpHeader, GroupKey};
 pub use rate_set::RateSet;

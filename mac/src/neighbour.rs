@@ -9,7 +9,10 @@ use crate::address_map::AddressMap;
 use crate::hidden::HiddenLoss;
 use crate::rate::{Forecast, RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
-use crate::{Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority, Timing};
+use crate::{
+    Foresight, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority, Timing,
+    prefetch,
+};
 
 /// The most neighbours that are kept beside the peers.
 const MAX_STRANGERS: usize = 256;
@@ -162,6 +165,16 @@ impl Neighbours {
         self.table.get(address)
     }
 
+    #[inline(always)]
+    pub(crate) fn foresee(&self, foresight: Foresight) {
+        (self.table).foresee(foresight, |it| prefetch(&it.rate_control));
+        if let Foresight::Management(sender) = foresight
+            && let Some(neighbour) = self.get(sender)
+        {
+            prefetch(neighbour.rate_control());
+        }
+    }
+
     pub(crate) fn is_peer(&self, address: MacAddress) -> bool {
         self.get(address).is_some_and(|neighbour| neighbour.is_peer)
     }
@@ -181,12 +194,21 @@ impl Neighbours {
     }
 
     /// The neighbour at `address`. A new one may displace the stranger that was heard longest ago.
+    #[inline]
     pub(crate) fn entry(
         &mut self,
         address: MacAddress,
         counters: &mut MacCounters,
     ) -> &mut Neighbour {
-        if self.table.len() >= self.peers + MAX_STRANGERS && self.get(address).is_none() {
+        match self.table.position(address) {
+            Some(position) => self.table.at_mut(position),
+            None => self.insert(address, counters),
+        }
+    }
+
+    #[cold]
+    fn insert(&mut self, address: MacAddress, counters: &mut MacCounters) -> &mut Neighbour {
+        if self.table.len() >= self.peers + MAX_STRANGERS {
             let strangers = self
                 .table
                 .iter()

@@ -59,6 +59,31 @@ impl Add<Duration> for Instant {
     }
 }
 
+/// A duration in nanoseconds, for the sums that every frame on the air calls for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span(u64);
+
+impl From<Duration> for Span {
+    fn from(duration: Duration) -> Self {
+        Self(nanos(duration))
+    }
+}
+
+impl Span {
+    pub(crate) fn as_nanos_f32(self) -> f32 {
+        self.0 as i64 as f32
+    }
+}
+
+impl Add<Span> for Instant {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, span: Span) -> Self {
+        Self(self.0.saturating_add(span.0))
+    }
+}
+
 impl AddAssign<Duration> for Instant {
     #[inline]
     fn add_assign(&mut self, duration: Duration) {

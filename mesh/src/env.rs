@@ -7,7 +7,7 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use softmesh_mac::wire::ParseError;
-use softmesh_mac::{Instant, MacAddress, MacConfig, PowerMode, Timing, Tu};
+use softmesh_mac::{Instant, MacAddress, MacConfig, PowerMode, Timing, Tu, prefetch};
 use softmesh_phy::Channel;
 
 use crate::crowd::Crowd;
@@ -226,6 +226,13 @@ impl Env {
     pub(crate) fn count_malformed(&mut self, from: MacAddress, error: &ParseError) {
         tracing::debug!(%from, %error, "dropped a malformed frame");
         self.counters.dropped_malformed += 1;
+    }
+
+    /// Loads what every indication touches into the cache.
+    #[inline]
+    pub(crate) fn foresee(&self) {
+        prefetch(&self.now);
+        prefetch(&self.outputs);
     }
 
     #[inline]

@@ -42,15 +42,18 @@ impl Medium {
     }
 
     /// When the NAV runs out.
+    #[inline]
     pub(super) fn nav(&self) -> Instant {
         let unconfirmed = self.unconfirmed.map(|rts| rts.lapses.min(rts.until));
         self.nav.max(unconfirmed.unwrap_or_default())
     }
 
+    #[inline]
     pub(super) fn carrier_on(&mut self) {
         self.carrier = true;
     }
 
+    #[inline]
     pub(super) fn carrier_off(&mut self, since: Instant) {
         self.carrier = false;
         self.used(since);
@@ -59,10 +62,12 @@ impl Medium {
         }
     }
 
+    #[inline]
     pub(super) fn used(&mut self, until: Instant) {
         self.used_until = self.used_until.max(until);
     }
 
+    #[inline]
     pub(super) fn frame_began(&mut self, start: Instant) {
         if let Some(rts) = self.unconfirmed.take() {
             self.reserve(if start <= rts.lapses {
@@ -73,6 +78,7 @@ impl Medium {
         }
     }
 
+    #[inline]
     pub(super) fn frame_was_read(&mut self) {
         self.eifs = Eifs::None;
     }
@@ -85,6 +91,7 @@ impl Medium {
         };
     }
 
+    #[inline]
     pub(super) fn reserve(&mut self, until: Instant) {
         self.nav = self.nav.max(until);
     }

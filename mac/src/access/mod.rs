@@ -19,7 +19,8 @@ use self::function::AccessFunction;
 use self::medium::Medium;
 pub(crate) use self::pacer::Pacer;
 use crate::intervals::Intervals;
-use crate::{Access, AccessCategory, Instant, MacConfig, Random};
+use crate::time::Span;
+use crate::{Access, AccessCategory, Instant, MacConfig, Random, prefetch};
 
 /// A channel access function: the DCF, or the EDCAF of one category. The greater is more urgent.
 pub(crate) type Function = usize;
@@ -34,6 +35,7 @@ const IDLE_MEMORY: f32 = 16.0;
 #[derive(Debug)]
 pub(crate) struct Contention {
     intervals: Intervals,
+    spans: Spans,
     medium: Medium,
     backoffs: Vec<AccessFunction>,
     /// Whether any function has something to send, and whether any may have slots left to count.
@@ -48,6 +50,31 @@ pub(crate) struct Contention {
     random: Random,
 }
 
+/// What is needed of the intervals whenever the medium changes.
+#[derive(Debug)]
+struct Spans {
+    /// From the start of a waveform until it counts, and from its end.
+    start_lag: Span,
+    end_lag: Span,
+    sifs: Span,
+    slot: Span,
+    /// What EIFS leaves for an ACK at the slowest rate.
+    slowest_ack: Duration,
+}
+
+impl Spans {
+    fn new(intervals: &Intervals) -> Self {
+        let [ofdm, base] = [intervals.ofdm(Rate::Mbps6), intervals.base_vector];
+        Self {
+            start_lag: intervals.lag.into(),
+            end_lag: (intervals.phy.signal_extension() + intervals.lag).into(),
+            sifs: intervals.sifs.into(),
+            slot: intervals.slot.into(),
+            slowest_ack: intervals.ack_time(ofdm).max(intervals.ack_time(base)),
+        }
+    }
+}
+
 impl Contention {
     pub(crate) fn new(config: &MacConfig, now: Instant, mut random: Random) -> Self {
         let intervals = config.intervals();
@@ -57,6 +84,7 @@ impl Contention {
         medium.used(now + random.random_range(Duration::ZERO..intervals.slot));
         Self {
             intervals,
+            spans: Spans::new(&intervals),
             medium,
             backoffs: match config.access {
                 Access::Edca => AccessCategory::ALL.map(Some).map(backoff).into(),
@@ -74,6 +102,12 @@ impl Contention {
     /// Starts over on a medium of which nothing is known.
     pub(crate) fn restart(&mut self, config: &MacConfig, now: Instant) {
         *self = Self::new(config, now, Random::from_rng(&mut self.random));
+    }
+
+    #[inline(always)]
+    pub(crate) fn foresee(&self) {
+        prefetch(&self.medium);
+        prefetch(&self.spans);
     }
 
     /// The AIFS of `function`, and its longest first backoff.
@@ -95,36 +129,36 @@ impl Contention {
         self.backoffs[function].txop_limit()
     }
 
+    #[inline]
     pub(crate) fn carrier_on(&mut self, since: Instant) {
-        self.freeze(since + self.intervals.lag);
+        self.freeze(since + self.spans.start_lag);
         self.medium.carrier_on();
     }
 
+    #[inline]
     pub(crate) fn carrier_off(&mut self, since: Instant) {
         self.medium.carrier_off(self.sensed_end(since));
     }
 
     /// A frame holds the medium to its announced end, whatever becomes of its carrier.
+    #[inline]
     pub(crate) fn frame_began(&mut self, start: Instant, end: Instant) {
-        self.freeze(start + self.intervals.lag);
-        self.medium.frame_began(start + self.intervals.lag);
+        self.freeze(start + self.spans.start_lag);
+        self.medium.frame_began(start + self.spans.start_lag);
         self.medium.used(self.sensed_end(end));
     }
 
+    #[inline]
     pub(crate) fn frame_was_read(&mut self) {
         self.medium.frame_was_read();
     }
 
     pub(crate) fn frame_was_lost(&mut self, end: Instant) {
-        let slowest = [self.intervals.ofdm(Rate::Mbps6), self.intervals.base_vector];
-        let room = self
-            .intervals
-            .ack_time(slowest[0])
-            .max(self.intervals.ack_time(slowest[1]));
-        self.medium.frame_was_lost(self.sensed_end(end), room);
+        (self.medium).frame_was_lost(self.sensed_end(end), self.spans.slowest_ack);
     }
 
     /// Sets the NAV for `span` after a frame's `end`.
+    #[inline]
     pub(crate) fn reserve(&mut self, end: Instant, span: Duration) {
         self.medium.reserve(self.sensed_end(end) + span);
     }
@@ -261,17 +295,17 @@ impl Contention {
         self.medium.free_from().filter(|_| !self.paused)
     }
 
-    #[inline]
+    #[inline(always)]
     fn freeze(&mut self, busy: Instant) {
         if let Some(free) = self.free_from().filter(|free| *free < busy) {
             self.count_slots(free, busy);
         }
     }
 
+    #[inline(never)]
     fn count_slots(&mut self, free: Instant, busy: Instant) {
-        let nanos = |span: Duration| span.as_nanos() as i64 as f32;
         let idle = (busy.as_nanos() - free.as_nanos()) as i64 as f32;
-        let slots = (idle - nanos(self.intervals.sifs)) / nanos(self.intervals.slot);
+        let slots = (idle - self.spans.sifs.as_nanos_f32()) / self.spans.slot.as_nanos_f32();
         if slots > 1.0 {
             // Counted from the end of best effort's AIFS.
             let slots = (slots - 3.0).clamp(0.0, MOST_IDLE_SLOTS);
@@ -288,7 +322,8 @@ impl Contention {
         self.is_counting = self.backoffs.iter().any(AccessFunction::is_counting);
     }
 
+    #[inline]
     fn sensed_end(&self, waveform_end: Instant) -> Instant {
-        waveform_end + self.intervals.phy.signal_extension() + self.intervals.lag
+        waveform_end + self.spans.end_lag
     }
 }

@@ -46,8 +46,8 @@ use crate::tdma::Tdma;
 use crate::wire::schedule::Lane;
 use crate::wire::{PowerMode, SequenceNumber};
 use crate::{
-    ConfigError, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, MacExtensions,
-    MacOutput, Random,
+    ConfigError, Foresight, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters,
+    MacExtensions, MacOutput, Random, prefetch,
 };
 
 type Reception<'a> = softmesh_phy::RxPpdu<Instant, &'a [u8]>;
@@ -211,7 +211,7 @@ impl Mac {
     }
 
     /// Takes an event from the PHY. A PPDU ends with its waveform: the MAC adds the signal extension.
-    #[inline]
+    #[inline(always)]
     pub fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         self.advance(now);
         match event {
@@ -225,6 +225,23 @@ impl Mac {
             _ => {}
         }
         self.follow_radio();
+    }
+
+    /// Loads what an indication is about to need into the cache.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn foresee(&self, foresight: Foresight) {
+        if foresight == Foresight::Carrier {
+            self.contention.foresee();
+            prefetch(&self.now);
+            prefetch(&self.tuner);
+            prefetch(&self.receiving);
+            prefetch(&self.outputs);
+            prefetch(&self.counters.receptions);
+            prefetch(&self.intervals.contention_memory);
+            std::hint::black_box(self.poll_timeout());
+        }
+        self.neighbours.foresee(foresight);
     }
 
     /// Does what is due by `now`.
@@ -251,7 +268,7 @@ impl Mac {
             self.queues.resume(self.now);
             self.update_backlog();
         }
-        if self.tdma.due <= self.now {
+        if self.schedule_due() <= self.now {
             self.serve_runs();
         }
         self.contend();
@@ -259,7 +276,7 @@ impl Mac {
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). It is never before the last `now`.
-    #[inline]
+    #[inline(always)]
     pub fn poll_timeout(&self) -> Option<Instant> {
         let medium = match &self.exchange {
             Some(exchange) => Some(exchange.timeout),
@@ -268,7 +285,7 @@ impl Mac {
         let first = (medium.unwrap_or(Instant::MAX))
             .min(self.beaconing.next_tbtt().unwrap_or(Instant::MAX))
             .min(self.release_at.min(self.queues.resume_at()))
-            .min(self.agreements_due.min(self.tdma.due));
+            .min(self.agreements_due.min(self.schedule_due()));
         (first != Instant::MAX).then_some(first.max(self.now))
     }
 
@@ -279,6 +296,7 @@ impl Mac {
     }
 
     /// Whether [`poll`](Self::poll) has anything.
+    #[inline]
     pub fn has_output(&self) -> bool {
         !self.outputs.is_empty()
     }
@@ -333,6 +351,17 @@ impl Mac {
         self.neighbours.get(address)?.last_heard()
     }
 
+    /// When the schedule needs attention. Under other timings its state stays out of the cache.
+    #[inline]
+    fn schedule_due(&self) -> Instant {
+        if self.is_scheduled() {
+            self.tdma.due
+        } else {
+            Instant::MAX
+        }
+    }
+
+    #[inline]
     fn advance(&mut self, now: Instant) {
         self.now = self.now.max(now);
     }

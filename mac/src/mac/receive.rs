@@ -11,14 +11,18 @@ use crate::wire::{
 };
 use crate::{Instant, MacAddress, MacOutput, ReceivedFrame};
 
-/// How long, beside some slots, a sign of other stations' traffic is remembered.
-const CONTENTION_MEMORY: Duration = Duration::from_millis(100);
-
 impl Mac {
+    #[inline]
     pub(super) fn frame_began(&mut self, start: Instant, end: Instant) {
         self.receiving = true;
         self.contention.frame_began(start, end);
-        // If this may be the awaited response, the timeout waits for its end.
+        if self.exchange.is_some() {
+            self.await_end(start, end);
+        }
+    }
+
+    /// If a frame may be the awaited response, the timeout waits for its end.
+    fn await_end(&mut self, start: Instant, end: Instant) {
         let is_in_time = self
             .exchange
             .as_ref()
@@ -81,7 +85,7 @@ impl Mac {
             Frame::Management { .. } => false,
         };
         if is_others_traffic {
-            self.contended_until = self.now + CONTENTION_MEMORY + self.intervals.slot * 100;
+            self.contended_until = self.now + self.intervals.contention_memory;
         }
         let verified = self.keys.verified();
         match frame {

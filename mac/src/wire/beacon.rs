@@ -1,6 +1,6 @@
 //! The parts of a beacon that belong to the MAC (7.2.3.1).
 
-use softmesh_phy::{Mcs, Rate};
+use softmesh_phy::{DsssRate, Mcs, Rate};
 
 use super::{Element, Elements, ParseError, Reader, write_element};
 use crate::{RateSet, Tu};
@@ -75,21 +75,34 @@ pub fn write_supported_rates(out: &mut Vec<u8>, basic: RateSet) {
 
 /// The basic rates that `elements` list, or `None` if one of them is no rate of 802.11a, b or g.
 pub fn basic_rates(elements: &Elements) -> Option<RateSet> {
-    let rate_of = |octet: &u8| {
-        let mut rates = Rate::ALL
-            .map(Mcs::from)
-            .into_iter()
-            .chain(RateSet::DSSS.all());
-        rates.find(|&rate| half_megabits(rate) == octet & !BASIC_RATE)
+    let ids = [Element::SUPPORTED_RATES, Element::EXTENDED_SUPPORTED_RATES];
+    basic_rates_in(ids.map(|id| elements.get(id).unwrap_or_default()))
+}
+
+/// The same from the bodies of the Supported Rates and the Extended Supported Rates element.
+pub fn basic_rates_in(bodies: [&[u8]; 2]) -> Option<RateSet> {
+    /// The rate of each number of half megabits.
+    static RATES: [Option<Mcs>; 128] = {
+        let (mut rates, mut index) = ([None; 128], 0);
+        while index < Rate::ALL.len() + DsssRate::ALL.len() {
+            let rate = match index.checked_sub(Rate::ALL.len()) {
+                None => Mcs::Ofdm(Rate::ALL[index]),
+                Some(index) => Mcs::Dsss(DsssRate::ALL[index]),
+            };
+            rates[half_megabits(rate) as usize] = Some(rate);
+            index += 1;
+        }
+        rates
     };
-    [Element::SUPPORTED_RATES, Element::EXTENDED_SUPPORTED_RATES]
-        .into_iter()
-        .filter_map(|id| elements.get(id))
-        .flatten()
-        .filter(|octet| *octet & BASIC_RATE != 0)
-        .try_fold(RateSet::default(), |set, octet| {
-            Some(set.with(rate_of(octet)?))
-        })
+    let mut set = RateSet::default();
+    for body in bodies {
+        for octet in body {
+            if octet & BASIC_RATE != 0 {
+                set = set.with(RATES[usize::from(octet & !BASIC_RATE)]?);
+            }
+        }
+    }
+    Some(set)
 }
 
 const fn half_megabits(rate: Mcs) -> u8 {

@@ -18,7 +18,7 @@ mod sequence;
 mod summary;
 
 pub use a_msdu::Subframe;
-pub use beacon::{BeaconFields, basic_rates, write_supported_rates};
+pub use beacon::{BeaconFields, basic_rates, basic_rates_in, write_supported_rates};
 pub use block_ack::{BlockAckAction, BlockAckParameters};
 pub use control::{ControlFrame, ControlKind};
 pub use element::{Element, Elements, write_element};

@@ -12,7 +12,7 @@ use super::sync::Stamp;
 use super::trust::Trust;
 use crate::Extension;
 use crate::env::Env;
-use crate::wire::{Advertisement, Beacon, Offers, Precedence, ProbeRequest, Tim};
+use crate::wire::{Advertisement, Beacon, Offers, Precedence, ProbeRequest, Staples, Tim};
 
 /// The most Probe Requests answered in a beacon interval.
 pub(super) const PROBE_ANSWERS: u8 = 16;
@@ -201,7 +201,8 @@ impl Interface {
     ) -> Result<(), ParseError> {
         let (frame, vector, start) = (&received.frame, received.vector, received.start);
         let (fields, elements) = BeaconFields::parse(&frame.body)?;
-        let Some(beacon) = Beacon::parse(&elements)? else {
+        let staples = Staples::of(&elements);
+        let Some(beacon) = Beacon::parse_with(&staples, &elements)? else {
             return Ok(());
         };
         let (from, theirs) = (frame.header.transmitter, &beacon.advertisement);
@@ -243,7 +244,7 @@ impl Interface {
             return Ok(());
         }
         if trust == Trust::Full {
-            self.peers.note_offers(from, Offers::parse(&elements));
+            self.peers.note_offers(from, Offers::of(&staples));
         }
         if let Some(channel) = beacon.precedence.map(|it| it.channel) {
             self.note_whereabouts(env, (from, theirs), channel, precedence, trust);
@@ -266,7 +267,9 @@ impl Interface {
         }
         if trust > Trust::Stranger {
             stamp.synchronise(env, self.egress.mac_mut());
-            if self.peers.contains(from) || self.peers.could_peer(env, theirs) {
+            if self.fallback.is_some()
+                && (self.peers.contains(from) || self.peers.could_peer(env, theirs))
+            {
                 self.follow_timing(env, from, theirs.timing, &elements);
             }
         }

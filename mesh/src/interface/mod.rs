@@ -181,7 +181,7 @@ impl Interface {
         self.egress.mac()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn deadline(&self, timer: InterfaceTimer) -> Instant {
         let deadline = match timer {
             InterfaceTimer::Mac => self.mac().poll_timeout(),

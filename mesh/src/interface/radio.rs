@@ -1,7 +1,7 @@
 //! The radio: what it notices, where scanning and sleep want it, and what it is told to do.
 
 use softmesh_mac::wire::{Frame, FrameControl, FrameKind, ManagementSubtype, fcs};
-use softmesh_mac::{Instant, MacOutput, Radio};
+use softmesh_mac::{Foresight, Instant, MacOutput, Radio, prefetch};
 use softmesh_phy::{Indication, TxRequest};
 
 use super::Interface;
@@ -14,7 +14,28 @@ use crate::env::Env;
 const BEACONS_BEFORE_SCANNING: u8 = 20;
 
 impl Interface {
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn foresee(&self, foresight: Foresight) {
+        self.mac().foresee(foresight);
+        match foresight {
+            Foresight::Carrier => {
+                prefetch(&self.idle);
+                std::hint::black_box(self.follows_mac());
+            }
+            Foresight::Slot {
+                is_for_all: true, ..
+            }
+            | Foresight::Entry {
+                is_for_all: true, ..
+            } => {
+                self.peers.foresee(foresight);
+                self.clocks.foresee(foresight);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn handle_indication(&mut self, now: Instant, event: Indication<Instant, &[u8]>) {
         match event {
             Indication::Busy { since } => self.idle.handle_busy(since),

@@ -75,6 +75,7 @@ impl Routing {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn deadline(&self, timer: RoutingTimer) -> Instant {
         match timer {
             RoutingTimer::PathSelection => self.forwarder.protocol().deadline(),

@@ -8,7 +8,7 @@ mod timer;
 use std::fmt;
 
 use softmesh_mac::wire::ParseError;
-use softmesh_mac::{Instant, MacAddress, MacCounters, Priority};
+use softmesh_mac::{Foresight, Instant, MacAddress, MacCounters, Priority, prefetch};
 use softmesh_phy::Indication;
 
 use crate::env::Env;
@@ -70,7 +70,7 @@ impl Station {
     /// # Panics
     ///
     /// If `id` is not among [`Self::interfaces`].
-    #[inline]
+    #[inline(always)]
     pub fn handle_indication_on(
         &mut self,
         id: InterfaceId,
@@ -83,6 +83,23 @@ impl Station {
         if interface.follows_mac() || self.settled_until.is_none() {
             self.settle();
         }
+    }
+
+    /// Loads what an indication is about to need into the cache. A driver of many stations gives each
+    /// hint to all that hear a frame before the next hint, so that their loads overlap.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn foresee(&self, id: InterfaceId, foresight: Foresight) {
+        if foresight == Foresight::Station {
+            prefetch(&self.interfaces);
+            prefetch(&self.settled_until);
+            return self.env.foresee();
+        }
+        if let Foresight::Management(_) = foresight {
+            prefetch(self);
+            prefetch(&self.interfaces[id]);
+        }
+        self.interfaces[id].foresee(foresight);
     }
 
     /// Sends an MSDU. If there is no path to its destination, it waits for a path discovery.

@@ -33,7 +33,7 @@ const TIMERS: [Timer; 13] = [
 
 impl Station {
     /// When [`Self::handle_timeout`] is next needed.
-    #[inline]
+    #[inline(always)]
     pub fn poll_timeout(&self) -> Option<Instant> {
         debug_assert!((self.settled_until).is_none_or(|it| it == self.deadline_above_macs()));
         let above = (self.settled_until).unwrap_or_else(|| self.deadline_above_macs());
@@ -46,21 +46,29 @@ impl Station {
 
     #[inline(never)]
     pub(super) fn deadline_above_macs(&self) -> Instant {
-        let mut first = Instant::MAX;
-        for timer in TIMERS {
-            if let Timer::Routing(timer) = timer {
-                first = first.min(self.routing.deadline(timer));
-            }
+        // Written out, so that each timer's `match` is decided when this is compiled.
+        macro_rules! first_of {
+            ($($index:literal)+) => {{
+                const _: () = assert!([$($index),+].len() == TIMERS.len());
+                Instant::MAX$(.min(self.deadline_above_mac(TIMERS[$index])))+
+            }};
         }
-        for interface in self.interfaces.iter() {
-            for timer in TIMERS {
-                match timer {
-                    Timer::Interface(InterfaceTimer::Mac) | Timer::Routing(_) => {}
-                    Timer::Interface(timer) => first = first.min(interface.deadline(timer)),
+        first_of!(0 1 2 3 4 5 6 7 8 9 10 11 12)
+    }
+
+    #[inline(always)]
+    fn deadline_above_mac(&self, timer: Timer) -> Instant {
+        match timer {
+            Timer::Interface(InterfaceTimer::Mac) => Instant::MAX,
+            Timer::Interface(timer) => {
+                let mut first = Instant::MAX;
+                for interface in self.interfaces.iter() {
+                    first = first.min(interface.deadline(timer));
                 }
+                first
             }
+            Timer::Routing(timer) => self.routing.deadline(timer),
         }
-        first
     }
 
     /// Does what is due by `now`. Calling it early does no harm.

@@ -1,10 +1,10 @@
 //! What a station says of itself in beacons, Opens and Confirms.
 
-use softmesh_mac::wire::{Elements, ParseError, Reader, basic_rates, write_supported_rates};
+use softmesh_mac::wire::{Elements, ParseError, Reader, basic_rates_in, write_supported_rates};
 use softmesh_mac::{RateSet, TimingProfile};
 
 use super::field::{Field, ReadFields, put};
-use super::{MeshId, PathIdentifiers, id, vendor};
+use super::{MeshId, PathIdentifiers, Staples, id, vendor};
 
 /// The Mesh Configuration element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -124,15 +124,19 @@ pub struct Advertisement {
 /// Frames put other elements between these, so they are written in three parts.
 impl Advertisement {
     pub(super) fn parse(elements: &Elements<'_>) -> Result<Self, ParseError> {
+        Self::of(&Staples::of(elements))
+    }
+
+    #[inline]
+    pub(super) fn of(staples: &Staples<'_>) -> Result<Self, ParseError> {
+        let rates = [staples.rates, staples.extended_rates].map(Option::unwrap_or_default);
         Ok(Self {
-            mesh_id: MeshId::required_in(elements)?,
-            configuration: Field::find(elements, id::MESH_CONFIGURATION)?
+            mesh_id: Field::read_body(staples.mesh_id)?.ok_or(ParseError::Invalid("Mesh ID"))?,
+            configuration: Field::read_body(staples.configuration)?
                 .ok_or(ParseError::Invalid("Mesh Configuration"))?,
-            basic_rates: basic_rates(elements),
-            timing: vendor::ElementType::Timing
-                .find(elements)
-                .and_then(TimingProfile::from_bytes),
-            path_identifiers: vendor::ElementType::PathIdentifiers.read(elements)?,
+            basic_rates: basic_rates_in(rates),
+            timing: staples.timing.and_then(TimingProfile::from_bytes),
+            path_identifiers: Field::read_body(staples.path_identifiers)?,
         })
     }
 

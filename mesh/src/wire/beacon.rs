@@ -5,7 +5,9 @@ use softmesh_mac::wire::{Element, Elements, ParseError, write_element};
 
 use super::field::Field;
 use super::vendor::ElementType;
-use super::{Advertisement, BeaconTiming, ChannelSwitch, MdaAdvertisement, Precedence, id};
+use super::{
+    Advertisement, BeaconTiming, ChannelSwitch, MdaAdvertisement, Precedence, Staples, id,
+};
 
 /// What follows the fixed fields in a mesh station's Beacon or Probe Response.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,20 +54,25 @@ impl<'a> Beacon<'a> {
 
     /// `None` if the beacon is not from a mesh station.
     pub fn parse(elements: &Elements<'a>) -> Result<Option<Self>, ParseError> {
-        if elements.get(id::MESH_ID).is_none() {
+        Self::parse_with(&Staples::of(elements), elements)
+    }
+
+    /// The same, where the `staples` among `elements` have been found.
+    #[inline]
+    pub(crate) fn parse_with(
+        staples: &Staples<'a>,
+        elements: &Elements<'a>,
+    ) -> Result<Option<Self>, ParseError> {
+        if staples.mesh_id.is_none() {
             return Ok(None);
         }
         let plain = Self {
-            channel: Field::find(elements, Element::DS_PARAMETER_SET)?,
-            tim: elements.get(Element::TIM),
-            ..Self::new(Advertisement::parse(elements)?, 0)
+            channel: Field::read_body(staples.channel)?,
+            tim: staples.tim,
+            ..Self::new(Advertisement::of(staples)?, 0)
         };
         // Each search for an element that is not there reads all that are.
-        if elements
-            .clone()
-            .map_while(Result::ok)
-            .all(is_in_every_beacon)
-        {
+        if !staples.has_others {
             return Ok(Some(plain));
         }
         Ok(Some(Self {
@@ -118,14 +125,5 @@ impl<'a> Beacon<'a> {
         if let Some(switch) = self.channel_switch {
             switch.emit_vendor(out);
         }
-    }
-}
-
-fn is_in_every_beacon(Element { id, body }: Element<'_>) -> bool {
-    let is = |kind: ElementType| kind.content(body).is_some();
-    match id {
-        Element::VENDOR_SPECIFIC => is(ElementType::Timing) || is(ElementType::Offers),
-        Element::SSID | Element::SUPPORTED_RATES | Element::DS_PARAMETER_SET | Element::TIM => true,
-        _ => id == id::MESH_ID || id == id::MESH_CONFIGURATION,
     }
 }

@@ -22,8 +22,13 @@ pub(super) trait Field: Sized {
 
     /// Reads the element `id`, if there is one. Later standards may have made it longer.
     fn find(elements: &Elements<'_>, id: u8) -> Result<Option<Self>, ParseError> {
-        let read = |body| Self::read(&mut Reader::new(body));
-        elements.get(id).map(read).transpose()
+        Self::read_body(elements.get(id))
+    }
+
+    /// The same for an element that has been found.
+    #[inline]
+    fn read_body(body: Option<&[u8]>) -> Result<Option<Self>, ParseError> {
+        body.map(|it| Self::read(&mut Reader::new(it))).transpose()
     }
 
     fn write_element(&self, id: u8, out: &mut Vec<u8>) {

@@ -22,6 +22,7 @@ mod offers;
 mod peering;
 mod reason;
 mod sequence;
+mod staples;
 mod timing;
 pub mod vendor;
 
@@ -45,6 +46,7 @@ pub(crate) use offers::{FallbackTime, Offers};
 pub use peering::{LinkId, PeeringFrame, PeeringKind, SecuredPeering};
 pub use reason::Reason;
 pub use sequence::SequenceNumber;
+pub(crate) use staples::Staples;
 pub use timing::{BeaconTiming, NeighbourTiming, Tim};
 
 /// Element IDs.

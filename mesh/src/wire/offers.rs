@@ -5,6 +5,7 @@ use std::time::Duration;
 use softmesh_mac::Tu;
 use softmesh_mac::wire::Elements;
 
+use super::Staples;
 use super::vendor::ElementType;
 
 /// The extensions that a peer may use towards the sender.
@@ -20,8 +21,8 @@ pub(crate) struct Offers {
 
 impl Offers {
     /// Further bits and octets are left to later versions.
-    pub(crate) fn parse(elements: &Elements<'_>) -> Self {
-        let content = ElementType::Offers.find(elements).unwrap_or_default();
+    pub(crate) fn of(staples: &Staples<'_>) -> Self {
+        let content = staples.offers.unwrap_or_default();
         let bits = content.first().copied().unwrap_or(0);
         Self {
             back_pressure: bits & 1 != 0,

@@ -36,7 +36,7 @@ impl Field for BeaconTiming {
     fn read(reader: &mut Reader<'_>) -> Result<Self, ParseError> {
         let mut timing = Self {
             control: reader.read()?,
-            entries: Vec::new(),
+            entries: Vec::with_capacity(reader.rest().len() / 6),
         };
         while !reader.rest().is_empty() {
             timing.entries.push(NeighbourTiming {

@@ -64,7 +64,7 @@ impl Engine<'_> {
             return Ok(());
         }
         self.medium.reset(radio.id, is_on);
-        self.sense(node, index, &Indication::Idle { since: self.now });
+        self.sense(node, index, [Indication::Idle { since: self.now }].iter());
         self.serve(node)
     }
 

@@ -4,44 +4,20 @@ use std::io;
 use std::time::Duration;
 
 use softmesh_mac::Instant;
-use softmesh_mac::wire::fcs;
 use softmesh_mesh::{Msdu, Output, StationEvent};
-use softmesh_phy::{Indication, TxRequest};
+use softmesh_phy::TxRequest;
 use softmesh_settings::logs::log_event;
 
 use super::control::RadioChange;
 use super::tags::first_fragment;
 use super::{Engine, Task};
 use crate::EventKind;
-use crate::medium::{AirFrame, Sensed};
+use crate::medium::AirFrame;
 use crate::report::MAX_WARNINGS;
 use crate::scenario::NodeId;
 use crate::traffic::packet::{ETHER_TYPE, Tag};
 
 impl Engine<'_> {
-    /// Call [`Self::serve`] afterwards.
-    #[inline]
-    pub(super) fn sense(&mut self, node: NodeId, radio: usize, sensed: &Sensed) {
-        if let Indication::Received(ppdu) = sensed
-            && self.may_be_for(node, &ppdu.psdu)
-        {
-            self.trace_hop(node, &ppdu.psdu);
-        }
-        let (clock, id) = (
-            self.nodes[node].clock,
-            self.nodes[node].radios[radio].interface,
-        );
-        self.nodes[node].call(self.now, |station, now| {
-            station.handle_indication_on(id, now, sensed.map(|time| clock.read(time), |it| &**it));
-        });
-    }
-
-    /// Whether `psdu` is a data frame for `node` or a group, which tells without parsing.
-    fn may_be_for(&self, node: NodeId, psdu: &[u8]) -> bool {
-        matches!(psdu, &[control, _, _, _, a, b, c, d, e, f, ..] if control & 0x0c == 0x08
-            && (a & 1 == 1 || [a, b, c, d, e, f] == self.nodes[node].setup.station.address.0))
-    }
-
     pub(super) fn fire_timer(&mut self, node: NodeId) -> io::Result<()> {
         let running = &mut self.nodes[node];
         if running
@@ -72,7 +48,7 @@ impl Engine<'_> {
     }
 
     /// Does all that `node`'s station asks for, and keeps its saturating flows supplied.
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve(&mut self, node: NodeId) -> io::Result<()> {
         let running = &mut self.nodes[node];
         let Some(station) = &running.station else {
@@ -93,6 +69,7 @@ impl Engine<'_> {
         Ok(())
     }
 
+    #[inline(never)]
     fn take_outputs(&mut self, node: NodeId) -> io::Result<()> {
         loop {
             let station = self.nodes[node].station.as_mut();
@@ -172,21 +149,6 @@ impl Engine<'_> {
         let life = running.life;
         self.tasks
             .push(on_air.start, Task::Transmit { life, frame });
-    }
-
-    /// Notes from whom `node` got a flow's packet, if `psdu` is an intact frame that brings it one.
-    fn trace_hop(&mut self, node: NodeId, psdu: &[u8]) {
-        if let Some((header, body)) = first_fragment(psdu)
-            && fcs::strip(psdu).is_some()
-            && let Some(from) = self.names.node_of(header.transmitter)
-            && let Some(tags) = self.nodes[from].tags.recall(&header, body)
-        {
-            for tag in tags {
-                if let Some(traffic) = self.traffic.get_mut(tag.flow) {
-                    traffic.record_hop(tag.number, node, from);
-                }
-            }
-        }
     }
 
     pub(super) fn deliver(&mut self, node: NodeId, msdu: &Msdu) {

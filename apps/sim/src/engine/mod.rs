@@ -4,11 +4,13 @@ mod clock;
 mod control;
 mod diagnosis;
 mod driver;
+mod foresight;
 mod lan;
 mod names;
 mod node;
 mod radio;
 mod security;
+mod sensing;
 mod tags;
 mod tcp;
 
@@ -216,7 +218,7 @@ impl<'a> Engine<'a> {
                 index,
                 sensed,
             } if life == self.nodes[node].life => {
-                self.sense(node, index, &sensed);
+                self.sense(node, index, std::iter::once(&*sensed));
                 self.serve(node)?;
             }
             Task::Eap {
@@ -307,42 +309,6 @@ impl<'a> Engine<'a> {
         });
         (self.medium).transmit(as_sent.as_ref().unwrap_or(frame), paths, &mut self.outlet)?;
         self.record(node, || EventKind::Transmitted(frame.clone()));
-        Ok(())
-    }
-
-    fn pass_on_sensed(&mut self) -> io::Result<()> {
-        if self.outlet.sensed.is_empty() {
-            return Ok(());
-        }
-        let mut noticed = std::mem::take(&mut self.outlet.sensed);
-        for (position, &(radio, ref sensed)) in noticed.iter().enumerate() {
-            let (node, index) = self.scenario.radios.locate(radio);
-            if let Indication::Received(ppdu) = sensed {
-                (self.outlet.observer).reception(node, ppdu.start - Instant::ZERO, &ppdu.psdu);
-            }
-            let RunningNode { life, radios, .. } = &self.nodes[node];
-            let (life, due) = (*life, radios[index].timing.reported_at(self.now));
-            if due > self.now {
-                let sensed = Box::new(sensed.clone());
-                self.tasks.push(
-                    due,
-                    Task::Sense {
-                        life,
-                        node,
-                        index,
-                        sensed,
-                    },
-                );
-                continue;
-            }
-            self.sense(node, index, sensed);
-            // A station hears all of one moment before its answers are collected.
-            if noticed.get(position + 1).is_none_or(|next| next.0 != radio) {
-                self.serve(node)?;
-            }
-        }
-        noticed.clear();
-        self.outlet.sensed = noticed;
         Ok(())
     }
 

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rand::Rng;
-use softmesh_mac::{Instant, MacAddress};
+use softmesh_mac::{Instant, MacAddress, prefetch};
 use softmesh_mesh::{InterfaceId, ReservationInfo, Security, Station};
 use softmesh_settings::logs::station_span;
 use softmesh_settings::radius::{Connection, Server};
 use tracing::level_filters::LevelFilter;
+use tracing::span::EnteredSpan;
 
 use super::RunError;
 use super::clock::Clock;
@@ -18,22 +19,25 @@ use crate::scenario::{Load, Node, NodeId, Scenario, Target};
 use crate::seed::{self, Purpose};
 use crate::{NodeReport, RadioReport, ReservationReport};
 
+/// What every indication touches comes first, in two cache lines.
+#[repr(C, align(64))]
 pub(super) struct RunningNode<'a> {
-    id: NodeId,
-    pub(super) setup: &'a Node,
-    pub(super) clock: Clock,
     /// `None` while the node is stopped.
     pub(super) station: Option<Box<Station>>,
-    pub(super) tags: TagReader,
-    pub(super) radius: Option<Connection>,
-    /// Counts stops and starts, so that tasks left over from before a reboot are ignored.
-    pub(super) life: usize,
+    pub(super) clock: Clock,
     /// In the order of the station's interfaces.
     pub(super) radios: Vec<RunningRadio>,
     /// When the timer task that is still valid is due. Others in the queue are ignored.
     pub(super) timer: Option<Instant>,
+    pub(super) address: MacAddress,
     /// The saturating flows that start here, and the transfers with an end here. The first is served next.
     pub(super) saturating: Vec<usize>,
+    /// Counts stops and starts, so that tasks left over from before a reboot are ignored.
+    pub(super) life: usize,
+    id: NodeId,
+    pub(super) setup: &'a Node,
+    pub(super) tags: TagReader,
+    pub(super) radius: Option<Connection>,
     /// The hosts that are behind it now.
     pub(super) lan: Vec<MacAddress>,
     /// When it last lost a peer, or booted.
@@ -52,6 +56,7 @@ impl<'a> RunningNode<'a> {
             Self {
                 id,
                 setup: node,
+                address: node.station.address,
                 clock: Clock {
                     ppm: node.clock_ppm + draw * node.clock_tolerance_ppm,
                 },
@@ -113,18 +118,27 @@ impl<'a> RunningNode<'a> {
         Ok(())
     }
 
+    #[inline]
+    pub(super) fn foresee(&self) {
+        prefetch(&self.station);
+        prefetch(&self.life);
+    }
+
     /// Calls the station, unless it is stopped, with the time on its clock. What it logs meanwhile
     /// carries its name and that time.
-    #[inline]
+    #[inline(always)]
     pub(super) fn call<T>(
         &mut self,
         now: Instant,
         call: impl FnOnce(&mut Station, Instant) -> T,
     ) -> Option<T> {
         let (station, now) = (self.station.as_mut()?, self.clock.read(now));
-        let _span = (LevelFilter::current() != LevelFilter::OFF)
-            .then(|| station_span(&self.setup.name, now).entered());
-        Some(call(station, now))
+        let span = (LevelFilter::current() != LevelFilter::OFF).then(|| enter(self.setup, now));
+        let result = call(station, now);
+        if let Some(span) = span {
+            drop(span);
+        }
+        Some(result)
     }
 
     pub(super) fn stop(&mut self, now: Instant) {
@@ -206,4 +220,10 @@ impl<'a> RunningNode<'a> {
             counters: self.counters,
         }
     }
+}
+
+/// It is boxed so that a run without a log has only a pointer to test.
+#[cold]
+fn enter(node: &Node, now: Instant) -> Box<EnteredSpan> {
+    Box::new(station_span(&node.name, now).entered())
 }

@@ -29,7 +29,7 @@ const BUSY_WAITS: [u32; 2] = [20, 5];
 /// A clock that runs only while the medium is idle, so that a frame could arrive.
 #[derive(Debug)]
 pub(crate) struct IdleClock {
-    total: Duration,
+    total_ns: u64,
     /// The end of the latest signal, ours or another's.
     since: Instant,
     busy: bool,
@@ -37,37 +37,43 @@ pub(crate) struct IdleClock {
 
 impl IdleClock {
     /// A shorter gap holds no beacon.
-    const SHORTEST_GAP: Duration = Duration::from_micros(200);
+    const SHORTEST_GAP_NS: u64 = 200_000;
 
     pub(crate) const fn new(now: Instant) -> Self {
         Self {
-            total: Duration::ZERO,
+            total_ns: 0,
             since: now,
             busy: false,
         }
     }
 
+    #[inline]
     pub(crate) fn handle_busy(&mut self, since: Instant) {
         self.occupy(since, since);
         self.busy = true;
     }
 
+    #[inline]
     pub(crate) fn handle_idle(&mut self, since: Instant) {
         self.since = self.since.max(since);
         self.busy = false;
     }
 
     /// Notes that a signal holds the medium from `start` to `end`.
+    #[inline]
     pub(crate) fn occupy(&mut self, start: Instant, end: Instant) {
-        self.total = self.read(start);
+        self.total_ns = self.read_ns(start);
         self.since = self.since.max(end);
     }
 
     pub(crate) fn read(&self, now: Instant) -> Duration {
-        if self.busy {
-            return self.total;
-        }
-        self.total + (now - self.since).saturating_sub(Self::SHORTEST_GAP)
+        Duration::from_nanos(self.read_ns(now))
+    }
+
+    #[inline]
+    fn read_ns(&self, now: Instant) -> u64 {
+        let gap_ns = now.as_nanos().saturating_sub(self.since.as_nanos());
+        self.total_ns + gap_ns.saturating_sub(Self::SHORTEST_GAP_NS) * u64::from(!self.busy)
     }
 }
 

@@ -17,7 +17,7 @@ mod verification;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::{AddressMap, Instant, Mac, MacAddress, PowerMode, Tu};
+use softmesh_mac::{AddressMap, Foresight, Instant, Mac, MacAddress, PowerMode, Tu, prefetch};
 use softmesh_phy::Rate;
 
 pub(crate) use liveness::IdleClock;
@@ -118,6 +118,15 @@ impl Peers {
         self.deadline
     }
 
+    #[inline(always)]
+    pub(crate) fn foresee(&self, foresight: Foresight) {
+        self.neighbours.foresee(foresight, |it| {
+            prefetch(&it.quality);
+            prefetch(&it.instance);
+        });
+    }
+
+    #[inline]
     pub(crate) fn poll_change(&mut self) -> Option<PeerChange> {
         self.changes.pop_front()
     }

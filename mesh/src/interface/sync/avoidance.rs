@@ -121,22 +121,26 @@ impl CollisionAvoidance {
             (env.now() - Duration::from_micros(age_us), entry.interval)
         };
         let own_id = NeighbourTiming::id_of(env.address());
-        let others = || report.entries.iter().filter(|entry| entry.id != own_id);
+        let (span, interval) = (
+            beacon_span(env),
+            env.config().mac.effective_beacon_interval(),
+        );
+        let mut clashing = Vec::new();
         clock.reported.clear();
-        clock.reported.extend(others().map(place));
+        for entry in report.entries.iter().filter(|entry| entry.id != own_id) {
+            let theirs = place(entry);
+            clock.reported.push(theirs);
+            if distances((ours, interval), theirs).is_some_and(|[after, _]| after < span) {
+                clashing.push(entry.id);
+            }
+        }
         // Carrier sense already separates our beacons from those of a station that we hear.
         let is_heard = |id| {
             clocks
                 .fresh(env.now())
                 .any(|it| NeighbourTiming::id_of(it.info.address) == id)
         };
-        let span = beacon_span(env);
-        let ours = (ours, env.config().mac.effective_beacon_interval());
-        let clashes = others().any(|entry| {
-            distances(ours, place(entry)).is_some_and(|[after, _]| after < span)
-                && !is_heard(entry.id)
-        });
-        if clashes {
+        if !clashing.into_iter().all(is_heard) {
             self.plan_move(env, mac, clocks);
         }
     }

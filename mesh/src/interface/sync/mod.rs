@@ -10,7 +10,7 @@ mod avoidance;
 use std::time::Duration;
 
 use softmesh_mac::wire::BeaconFields;
-use softmesh_mac::{AddressMap, Instant, Mac, MacAddress, Tu};
+use softmesh_mac::{AddressMap, Foresight, Instant, Mac, MacAddress, Tu, prefetch};
 
 pub(crate) use avoidance::CollisionAvoidance;
 
@@ -94,6 +94,11 @@ pub(crate) struct Clocks(AddressMap<Clock>);
 impl Clocks {
     pub(crate) fn get(&self, address: MacAddress) -> Option<&Clock> {
         self.0.get(address)
+    }
+
+    #[inline(always)]
+    pub(crate) fn foresee(&self, foresight: Foresight) {
+        self.0.foresee(foresight, prefetch);
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Clock> + Clone {

@@ -10,7 +10,7 @@ mod signals;
 use std::io;
 use std::rc::Rc;
 
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, prefetch};
 use softmesh_phy::Bandwidth;
 
 use super::{AirFrame, Medium, Outlet};
@@ -24,6 +24,9 @@ use signals::Signal;
 /// Hearers whose delays differ by less than this are visited together, when the furthest is due.
 /// Each is told the exact times. The real receiver reports in larger steps.
 const RING_SAMPLES: u16 = 16;
+
+/// More radios than this do not stay in a core's cache, so those in range are loaded side by side.
+const CACHED_RADIOS: usize = 256;
 
 pub(crate) struct FrameMedium<'a> {
     period_ns: u64,
@@ -84,6 +87,11 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
         let (period_ns, middle) = (self.period_ns, (start + end) / 2 / self.period_ns);
         self.flights = self.flights.wrapping_add(1);
         self.radios[frame.node].start_sending(start, end, &mut out.sensed);
+        if self.radios.len() > CACHED_RADIOS {
+            prefetch(paths);
+            paths.iter().for_each(|it| prefetch(&self.radios[it.to]));
+            paths.iter().for_each(|it| self.radios[it.to].foresee());
+        }
         let mut hearers = Vec::with_capacity(paths.len());
         for path in paths {
             let radio = &mut self.radios[path.to];
@@ -146,18 +154,19 @@ impl<'a> Medium<'a> for FrameMedium<'a> {
             let reached = ring(&hearers[front.passed..]);
             let delay_ns = |path: &Path<'_>| u64::from(path.delay) * self.period_ns;
             let at_sender = now - reached.last().map_or(0, delay_ns);
-            for path in reached {
-                let (radio, now) = (&mut radios[path.to], at_sender + delay_ns(path));
-                match front.milestone {
-                    Milestone::Sense => radio.sense(*id, now, events),
-                    Milestone::Header => radio.read_header(*id, now, events),
-                    _ => {
-                        let middle = || (frame.start + frame.end).as_nanos() as u64 / 2;
-                        let subcarriers =
-                            || self.levels.subcarriers(path, || middle() / self.period_ns);
-                        radio.finish(*id, frame, subcarriers, now, events);
-                    }
+            let visits = reached.iter().map(|it| (it, at_sender + delay_ns(it)));
+            match front.milestone {
+                Milestone::Sense => {
+                    visits.for_each(|(it, now)| radios[it.to].sense(*id, now, events))
                 }
+                Milestone::Header => {
+                    visits.for_each(|(it, now)| radios[it.to].read_header(*id, now, events))
+                }
+                _ => visits.for_each(|(it, now)| {
+                    let middle = || (frame.start + frame.end).as_nanos() as u64 / 2;
+                    let subcarriers = || self.levels.subcarriers(it, || middle() / self.period_ns);
+                    radios[it.to].finish(*id, frame, subcarriers, now, events);
+                }),
             }
             front.passed += reached.len();
             let next = ring(&hearers[front.passed..]).last()?;

@@ -1,7 +1,7 @@
 //! A model of one node's receiver. Times are nanoseconds, and powers are ratios to the noise.
 
 use rand_xoshiro::SplitMix64;
-use softmesh_mac::Instant;
+use softmesh_mac::{Instant, prefetch};
 use softmesh_phy::{RxPpdu, RxVector};
 
 use super::level::Subcarriers;
@@ -63,6 +63,12 @@ impl Radio {
         }
     }
 
+    /// Starts to load what [`Self::add`] reads.
+    #[inline]
+    pub(super) fn foresee(&self) {
+        prefetch(&self.signals[..]);
+    }
+
     pub(super) fn is_on(&self) -> bool {
         self.is_on
     }
@@ -107,13 +113,14 @@ impl Radio {
         self.last_end = self.last_end.max(signal.end);
         let luck = Luck::draw(&mut self.rng);
         let is_noticed =
-            signal.power >= self.errors.detection(luck) || total >= self.errors.energy_threshold;
+            total >= self.errors.energy_threshold || signal.power >= self.errors.detection(luck);
         signal.luck = is_noticed.then_some(luck);
         self.signals.push(signal);
         is_noticed
     }
 
     /// The time has come to notice the signal `id`, by its preamble or its energy.
+    #[inline(always)]
     pub(super) fn sense(&mut self, id: u32, now: u64, events: &mut Events) {
         if let Some((scene, luck)) = self.heard_whole(id)
             && scene.is_detected(now, luck)
@@ -124,6 +131,7 @@ impl Radio {
         self.update_carrier_sense(now, events);
     }
 
+    #[inline(always)]
     pub(super) fn read_header(&mut self, id: u32, now: u64, events: &mut Events) {
         let followed = self.reception.map(|it| (it.id, it.header_sinr));
         let read = self
@@ -148,6 +156,7 @@ impl Radio {
     }
 
     /// The signal `id`, which carries `frame`, ends `now`.
+    #[inline(always)]
     pub(super) fn finish(
         &mut self,
         id: u32,
@@ -173,7 +182,7 @@ impl Radio {
     }
 
     /// Reports a change of carrier sense.
-    #[inline]
+    #[inline(always)]
     pub(super) fn update_carrier_sense(&mut self, now: u64, events: &mut Events) {
         let now = now.max(self.sensed_at);
         self.sensed_at = now;
@@ -189,6 +198,7 @@ impl Radio {
     }
 
     /// It takes a signal that was noticed, since only the end of such a one leads to a new look.
+    #[inline]
     fn has_energy(&self, now: u64) -> bool {
         let sensed_by = now.saturating_sub(SENSE_DUE * self.period_ns);
         let on_air = (self.signals.iter()).filter(|it| it.start <= sensed_by && it.end > now);
@@ -199,7 +209,7 @@ impl Radio {
     }
 
     /// The signal `id` and its luck, if the receiver has listened since it began.
-    #[inline]
+    #[inline(always)]
     fn heard_whole(&self, id: u32) -> Option<(Scene<'_>, Luck)> {
         let own = self.signals.iter().rfind(|it| it.id == id)?;
         let luck = own.luck.filter(|_| own.start >= self.deaf_until)?;

@@ -72,6 +72,9 @@ impl Scene<'_> {
     /// Whether the preamble stands out from what else is on the air at `now`.
     #[inline]
     pub(super) fn is_detected(&self, now: u64, luck: Luck) -> bool {
+        if let [alone] = self.all {
+            return alone.power >= self.errors.detection(luck);
+        }
         let (mut signal, mut rest) = (self.own.power, 1.0);
         for other in self.others(now, now + 1) {
             match self.overlap(other) {
@@ -93,6 +96,7 @@ impl Scene<'_> {
         }
     }
 
+    #[inline(never)]
     fn read_overlapped_header(&self, followed: Option<(u32, f32)>, luck: Luck) -> Option<f32> {
         let own = self.own;
         let (training, payload) = (self.after(TRAINING_START), self.after(PAYLOAD_START));
@@ -133,6 +137,7 @@ impl Scene<'_> {
     }
 
     /// Whether the payload is so strong that no draw could lose it in a flat channel.
+    #[inline]
     pub(super) fn is_ample(&self) -> bool {
         let others = self.others(self.after(TRAINING_START), self.own.end);
         let total: f32 = others.map(|other| other.power).sum();
@@ -140,6 +145,7 @@ impl Scene<'_> {
     }
 
     /// Draws the power that the payload needs in a flat channel: in noise alone, and as it is.
+    #[inline(never)]
     pub(super) fn payload_needs(&self, rng: &mut impl RngCore) -> [f32; 2] {
         let (own, errors) = (self.own, self.errors);
         let (rate, bytes) = (own.header.0, f32::from(own.header.1));
