@@ -10,7 +10,7 @@ use softmesh_phy::{
     Bandwidth, CarrierSense, Rate, Receiver, RxEvent, Sample, ScramblerSeed, Transmitter,
 };
 
-use super::overlap::{GUARD_SAMPLES, HEADER_SAMPLES, Overlap, SYMBOL_SAMPLES};
+use super::overlap::{GUARD_SAMPLES, HEADER_SAMPLES, Overlap, PART, SYMBOL_SAMPLES};
 use crate::air::{LEAD_IN, NOISE_POWER, adjacent, ratio, receiver};
 
 /// How far a frame got.
@@ -76,7 +76,9 @@ impl Bench {
         let bytes = trial.bytes + bytes_in(offset - HEADER_SAMPLES);
         // A frame that the receiver has missed is on the air from the first sample on.
         let start = match overlap {
-            Some(Overlap::Earlier(_) | Overlap::Adjacent(_)) => LEAD_IN as i64,
+            Some(Overlap::Earlier(_) | Overlap::Adjacent(_) | Overlap::AdjacentInPart(_)) => {
+                LEAD_IN as i64
+            }
             _ => LEAD_IN as i64 + (-offset).max(0),
         };
         self.air.clear();
@@ -86,10 +88,16 @@ impl Bench {
         let (mut inr, mut other_bytes) = (0.0, 0);
         if let Some((overlap, inr_db)) = trial.other {
             inr = ratio(inr_db);
+            let mut offset = offset;
             other_bytes = bytes + 1 + bytes_in(SYMBOL_SAMPLES - offset);
+            if let Overlap::AdjacentInPart(_) = overlap {
+                let samples;
+                (offset, samples) = self.draw_part(rate.ppdu_samples(bytes) as i64, offset);
+                other_bytes = bytes_in(samples - HEADER_SAMPLES).max(fcs::LEN + 1);
+            }
             self.modulate(rate, other_bytes);
             let mut sent = inr;
-            if let Overlap::Adjacent(quarters) = overlap {
+            if let Overlap::Adjacent(quarters) | Overlap::AdjacentInPart(quarters) = overlap {
                 adjacent::retune(&mut self.waveform, quarters as i8);
                 sent /= adjacent::share(quarters);
             }
@@ -153,7 +161,9 @@ impl Bench {
             Overlap::Followed(aligned) | Overlap::Earlier(aligned) => {
                 (long_before - HEADER_SAMPLES..long_before, aligned)
             }
-            Overlap::Adjacent(_) => (long_before - HEADER_SAMPLES..long_before, false),
+            Overlap::Adjacent(_) | Overlap::AdjacentInPart(_) => {
+                (long_before - HEADER_SAMPLES..long_before, false)
+            }
             Overlap::Ahead(aligned) => (1 - HEADER_SAMPLES..-GUARD_SAMPLES, aligned),
             Overlap::Twin(aligned) => (-GUARD_SAMPLES..GUARD_SAMPLES + 1, aligned),
             Overlap::Behind(aligned) => (GUARD_SAMPLES + 1..HEADER_SAMPLES, aligned),
@@ -164,6 +174,20 @@ impl Bench {
             if (offset % SYMBOL_SAMPLES == 0) == aligned {
                 return offset;
             }
+        }
+    }
+
+    /// The offset and the samples of a frame that covers the head of a payload which ends at `end`, a
+    /// stretch within it, or its tail. One over the head starts `long_before`.
+    fn draw_part(&mut self, end: i64, long_before: i64) -> (i64, i64) {
+        let covered = ((end - HEADER_SAMPLES) as f32 * self.rng.random_range(PART)) as i64;
+        match self.rng.random_range(0..3) {
+            0 => (long_before, HEADER_SAMPLES + covered - long_before),
+            1 => (
+                self.rng.random_range(HEADER_SAMPLES..=end - covered),
+                covered,
+            ),
+            _ => (end - covered, covered + HEADER_SAMPLES),
         }
     }
 

@@ -10,6 +10,7 @@ use std::sync::LazyLock;
 use rand::RngCore;
 use softmesh_phy::{Mcs, Rate};
 
+use super::overlap::PART;
 use super::{
     ADJACENT_INRS_DB, COVERED, Curve, DELAY_SPREADS_NS, ErrorTables, INRS_DB, LENGTHS,
     MultipathLoss, Overlap, PayloadCurve, STEP_DB,
@@ -180,12 +181,14 @@ impl ErrorModel {
     ) -> f32 {
         let alone = self.payload(rate, bytes, luck[0]);
         let row = |kind: usize| kind * Rate::ALL.len() + Mcs::from(rate).index();
-        if let Overlap::Adjacent(quarters) = overlap {
-            let first = row(usize::from(quarters) - 1) * ADJACENT_INRS_DB.len();
-            let (curves, usual) = (
-                &self.adjacent_payload[first..],
-                self.payload(rate, COVERED[1] as f32, luck[1]),
-            );
+        if let Some(kind) = Overlap::ADJACENT.iter().position(|&it| it == overlap) {
+            let first = row(kind) * ADJACENT_INRS_DB.len();
+            let share = match overlap {
+                Overlap::AdjacentInPart(_) => PART.start.midpoint(PART.end),
+                _ => 1.0,
+            };
+            let usual = self.payload(rate, share * COVERED[1] as f32, luck[1]);
+            let curves = &self.adjacent_payload[first..];
             let sinr = at_level(curves, &ADJACENT_INRS_DB, usual, power, luck[1]);
             return alone * sinr * (1.0 + power) / usual;
         }
@@ -374,6 +377,11 @@ mod tests {
                 model.overlapped_payload((overlap, power), rate, length, [luck; 2]) / (1.0 + power)
             });
         }
+        let (overlap, power) = (Overlap::AdjacentInPart(1), ratio(13.0));
+        assert_predicts(under(overlap, 13.0, Rate::Mbps36, 500), PAYLOAD, |luck| {
+            model.overlapped_payload((overlap, power), Rate::Mbps36, 200.0, [luck; 2])
+                / (1.0 + power)
+        });
         for (overlap, inr_db) in [
             (Overlap::Followed(false), 15.0),
             (Overlap::Behind(false), 8.0),

@@ -1,11 +1,14 @@
 //! The ways in which another frame can lie over the one that is being received.
 
 use std::fmt;
+use std::ops::Range;
 
 /// From a frame's start to the end of its SIGNAL field.
 pub(crate) const HEADER_SAMPLES: i64 = 400;
 pub(super) const SYMBOL_SAMPLES: i64 = 80;
 pub(super) const GUARD_SAMPLES: i64 = 16;
+/// The shares of a payload that count as a part of it.
+pub(super) const PART: Range<f32> = 0.1..0.7;
 
 /// Where the other frame starts. The flag says that the two are *aligned*: their symbols begin on
 /// the same sample in a flat channel, so that they meet with one phase on all subcarriers.
@@ -25,6 +28,9 @@ pub(crate) enum Overlap {
     Later(bool),
     /// At any time, on a channel that is 1 to 3 quarters of the width away.
     Adjacent(u8),
+    /// The same, over only a part of our payload. That does more harm than over all of it, since the
+    /// receiver weighs each subcarrier by its mean noise.
+    AdjacentInPart(u8),
 }
 
 impl Overlap {
@@ -48,8 +54,19 @@ impl Overlap {
         Self::Later(false), Self::Later(true),
     ];
 
-    pub(super) const ADJACENT: [Self; 3] =
-        [Self::Adjacent(1), Self::Adjacent(2), Self::Adjacent(3)];
+    #[rustfmt::skip]
+    pub(super) const ADJACENT: [Self; 6] = [
+        Self::Adjacent(1), Self::Adjacent(2), Self::Adjacent(3),
+        Self::AdjacentInPart(1), Self::AdjacentInPart(2), Self::AdjacentInPart(3),
+    ];
+
+    /// For another frame, `quarters` of the width away, that covers this `share` of our payload.
+    pub(crate) fn beside(quarters: u8, share: f32) -> Self {
+        match share < PART.end {
+            true => Self::AdjacentInPart(quarters),
+            false => Self::Adjacent(quarters),
+        }
+    }
 
     /// For another frame on our channel that starts `offset` samples after ours.
     pub(crate) fn at(offset: i64, are_flat: bool) -> Self {
@@ -67,6 +84,7 @@ impl Overlap {
     pub(super) fn among_headers(self) -> usize {
         let like = match self {
             Self::Later(aligned) => Self::Behind(aligned),
+            Self::AdjacentInPart(quarters) => Self::Adjacent(quarters),
             _ => self,
         };
         (Self::OF_HEADERS.iter().position(|&it| it == like)).unwrap_or_default()
@@ -92,6 +110,9 @@ impl fmt::Display for Overlap {
             Self::Behind(aligned) => ("behind", aligned),
             Self::Later(aligned) => ("later", aligned),
             Self::Adjacent(quarters) => return write!(f, "{quarters}/4 channel away"),
+            Self::AdjacentInPart(quarters) => {
+                return write!(f, "{quarters}/4 channel away, in part");
+            }
         };
         write!(f, "{name}{}", if aligned { ", aligned" } else { "" })
     }

@@ -174,7 +174,7 @@ fn error_tables_cover_every_stage_and_rate() {
         .filter(|line| line.contains("from_snr_db"))
         .collect();
     // Noise, headers under another frame, and payloads under another frame.
-    assert_eq!(curves.len(), 3 + 8 * 3 + 13 * 5 + 8 * (8 * 2 + 3 * 3));
+    assert_eq!(curves.len(), 3 + 8 * 3 + 13 * 5 + 8 * (8 * 2 + 6 * 3));
     assert_eq!(tables.matches("loss_db").count(), 8);
     assert!(
         curves.iter().all(|curve| curve.contains("loss = [0.")),

@@ -183,7 +183,10 @@ impl Scene<'_> {
 
     fn overlap(&self, other: &Signal) -> Overlap {
         if other.quarters > 0 {
-            return Overlap::Adjacent(other.quarters);
+            return Overlap::beside(
+                other.quarters,
+                other.share_of(self.after(PAYLOAD_START), self.own.end),
+            );
         }
         let offset = (other.start as i64 - self.own.start as i64) / self.period_ns as i64;
         Overlap::at(offset, other.is_flat && self.own.is_flat)
