@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softmesh_phy::{Bandwidth, Channel, PhyTiming, Rate, TxVector};
 
-use crate::intervals::{Intervals, schedule_cycle};
+use crate::intervals::{Intervals, Layout};
 use crate::queue::QueueDisciplineFactory;
 use crate::rate::RateControlFactory;
 use crate::{RateSet, Timing, TimingProfile, Tu};
@@ -65,6 +65,9 @@ pub struct MacConfig {
     pub dtim_period: u8,
     /// How to cope with `host_latency`.
     pub timing: Timing,
+    /// Whether the schedule has only a few long turns, as a radio without a clock needs. They follow
+    /// from `host_latency`, which all stations must then share.
+    pub long_turns: bool,
     /// The time from a sample at the antenna to the earliest answer at the antenna.
     pub host_latency: Duration,
     /// Makes the rate control of each link.
@@ -91,9 +94,19 @@ impl Default for MacConfig {
             beacon_interval: Tu(100),
             dtim_period: 2,
             timing: Timing::default(),
+            long_turns: false,
             host_latency: Duration::ZERO,
             rate_control: RateControlFactory::default(),
             queue_discipline: QueueDisciplineFactory::default(),
+        }
+    }
+}
+
+impl Layout {
+    pub(crate) fn of(config: &MacConfig) -> Self {
+        match config.long_turns {
+            true => Self::long(config.host_latency.min(MacConfig::MAX_HOST_LATENCY)),
+            false => Self::short(config.bandwidth),
         }
     }
 }
@@ -143,6 +156,13 @@ impl MacConfig {
         let interval_fits = (1..=65_535).contains(&self.beacon_interval.0);
         require(interval_fits, "beacon_interval", "1 to 65535 TU")?;
         require(self.dtim_period > 0, "dtim_period", "1 to 255")?;
+        let has_room =
+            !self.has_long_turns() || self.host_latency >= self.least_long_turn_latency();
+        require(
+            has_room,
+            "host_latency",
+            "15 ms or more for long turns, and twice that below 20 MHz",
+        )?;
         let latency_fits = self.host_latency <= Self::MAX_HOST_LATENCY;
         require(latency_fits, "host_latency", "one second or less")
     }
@@ -164,16 +184,28 @@ impl MacConfig {
 
     /// What neighbours need to know of this station's timing.
     pub fn timing_profile(&self) -> TimingProfile {
-        TimingProfile::new(self.timing, self.host_latency)
+        TimingProfile::new(self.timing, self.host_latency).with_long_turns(self.has_long_turns())
+    }
+
+    /// Whether the station keeps a schedule of long turns.
+    pub fn has_long_turns(&self) -> bool {
+        self.long_turns && self.timing == Timing::Scheduled
+    }
+
+    /// The least host latency for long turns: that of a HackRF, whose buffer then holds a turn.
+    pub fn least_long_turn_latency(&self) -> Duration {
+        Duration::from_millis(15) * (20 / self.bandwidth.mhz().clamp(10, 20))
     }
 
     /// The time between beacons. Under stretched timing each beacon costs several long slots, so
-    /// this is the first multiple of `beacon_interval` that spans 100 of them.
+    /// this is the first multiple of `beacon_interval` that spans 100 of them, or two long turns.
     pub fn effective_beacon_interval(&self) -> Tu {
-        if self.timing != Timing::Stretched {
-            return self.beacon_interval;
-        }
-        let least = Tu::from_duration(self.intervals().slot * 100).0.max(1);
+        let least = match self.timing {
+            Timing::Stretched => self.intervals().slot * 100,
+            _ if self.has_long_turns() => Layout::of(self).cycle() * 2,
+            _ => return self.beacon_interval,
+        };
+        let least = Tu::from_duration(least).0.max(1);
         Tu(least
             .next_multiple_of(self.beacon_interval.0.max(1))
             .min(65_535))
@@ -228,7 +260,7 @@ impl MacConfig {
             Timing::Standard | Timing::NoAck | Timing::Scheduled => 2,
         };
         let one_frame = match self.timing {
-            Timing::Scheduled => schedule_cycle(self.bandwidth) * 2,
+            Timing::Scheduled => Layout::of(self).cycle() * 2,
             // At 1 Mb/s, a frame of the usual length outlasts a long one at 6 Mb/s.
             _ if self.basic_rates.dsss().next().is_some() => self
                 .phy_timing()

@@ -146,9 +146,37 @@ impl Intervals {
     }
 }
 
-/// The time in which each station has a turn under scheduled timing.
-pub(crate) fn schedule_cycle(bandwidth: Bandwidth) -> Duration {
-    Duration::from_micros(16_384) * (20 / bandwidth.mhz().min(20))
+/// The slots of a cycle, in which each station has a turn under scheduled timing.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub(crate) slot: Duration,
+    pub(crate) slots: u32,
+    /// For how long a station sends in a long turn.
+    pub(crate) long_burst: Option<Duration>,
+}
+
+impl Layout {
+    pub(crate) fn short(bandwidth: Bandwidth) -> Self {
+        Self {
+            slot: Duration::from_micros(512) * (20 / bandwidth.mhz().min(20)),
+            slots: 32,
+            long_burst: None,
+        }
+    }
+
+    /// For a radio that moves whole buffers, two of which make its `latency`. A burst fills most of
+    /// one. It can start a buffer late, on a clock that is a buffer behind, and the radio must turn.
+    pub(crate) fn long(latency: Duration) -> Self {
+        Self {
+            slot: latency * 7 / 4,
+            slots: 5,
+            long_burst: Some(latency * 3 / 8),
+        }
+    }
+
+    pub(crate) fn cycle(self) -> Duration {
+        self.slot * self.slots
+    }
 }
 
 /// The slowest basic rate that the channel has. One of 802.11b counts as slower than any other.

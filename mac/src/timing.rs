@@ -40,6 +40,7 @@ impl fmt::Display for Timing {
 pub struct TimingProfile {
     timing: Timing,
     latency_us: u32,
+    has_long_turns: bool,
 }
 
 impl TimingProfile {
@@ -48,10 +49,22 @@ impl TimingProfile {
 
     const CODES: [Timing; 3] = [Timing::Standard, Timing::Stretched, Timing::NoAck];
     const SCHEDULED: u8 = 1;
+    const LONG_TURNS: u8 = 2;
 
     pub(crate) fn new(timing: Timing, host_latency: Duration) -> Self {
         let latency_us = u32::try_from(host_latency.as_micros()).unwrap_or(u32::MAX);
-        Self { timing, latency_us }
+        Self {
+            timing,
+            latency_us,
+            has_long_turns: false,
+        }
+    }
+
+    pub(crate) const fn with_long_turns(self, has_long_turns: bool) -> Self {
+        Self {
+            has_long_turns,
+            ..self
+        }
     }
 
     /// The advertised form: the kind of timing, then the host latency in microseconds.
@@ -63,7 +76,8 @@ impl TimingProfile {
     /// The whole advertised form. Scheduled timing adds an octet to that of stretched timing, which
     /// is all that a station without the schedule sees.
     pub fn to_vec(self) -> Vec<u8> {
-        let schedule = self.is_scheduled().then_some(Self::SCHEDULED);
+        let bits = Self::SCHEDULED | (Self::LONG_TURNS * u8::from(self.has_long_turns));
+        let schedule = self.is_scheduled().then_some(bits);
         self.to_bytes().into_iter().chain(schedule).collect()
     }
 
@@ -75,12 +89,14 @@ impl TimingProfile {
     /// Reads the advertised form. Bytes after it are left to later versions.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let &[code, a, b, c, d] = bytes.first_chunk()?;
-        let is_scheduled = (bytes.get(Self::LEN)).is_some_and(|it| it & Self::SCHEDULED != 0);
+        let has = |bit| (bytes.get(Self::LEN)).is_some_and(|it| it & bit != 0);
+        let timing = match *Self::CODES.get(usize::from(code))? {
+            Timing::Stretched if has(Self::SCHEDULED) => Timing::Scheduled,
+            timing => timing,
+        };
         Some(Self {
-            timing: match *Self::CODES.get(usize::from(code))? {
-                Timing::Stretched if is_scheduled => Timing::Scheduled,
-                timing => timing,
-            },
+            timing,
+            has_long_turns: timing == Timing::Scheduled && has(Self::LONG_TURNS),
             latency_us: u32::from_le_bytes([a, b, c, d]),
         })
     }
@@ -88,10 +104,12 @@ impl TimingProfile {
     /// How a neighbour's timing fails to fit ours. A neighbour that advertises none has `default()`.
     pub fn mismatch(self, theirs: Self) -> Option<TimingMismatch> {
         if self.is_scheduled() && theirs.is_scheduled() {
-            return None;
+            let fits = self == theirs || !self.has_long_turns && !theirs.has_long_turns;
+            return (!fits).then_some(TimingMismatch { ours: self, theirs });
         }
         let [ours, theirs] = [self, theirs].map(|it| Self {
             timing: it.timing.fallback(),
+            has_long_turns: false,
             ..it
         });
         let fits = ours.timing == theirs.timing
@@ -108,6 +126,9 @@ impl fmt::Display for TimingProfile {
                 "stretched timing for a host latency of {} us",
                 self.latency_us
             ),
+            _ if self.has_long_turns => {
+                write!(f, "long turns for a host latency of {} us", self.latency_us)
+            }
             timing => write!(f, "{timing} timing"),
         }
     }
@@ -124,8 +145,13 @@ impl fmt::Display for TimingMismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { ours, theirs } = self;
         write!(f, "it uses {theirs} but this station uses {ours}, so ")?;
-        if ours.timing == theirs.timing {
-            let longer_us = ours.latency_us.max(theirs.latency_us);
+        let longer_us = ours.latency_us.max(theirs.latency_us);
+        if ours.is_scheduled() {
+            write!(
+                f,
+                "their turns will collide; give both long turns and a host latency of {longer_us} us"
+            )
+        } else if ours.timing == theirs.timing {
             write!(
                 f,
                 "acknowledgements will come too late; give both a host latency of {longer_us} us"
@@ -161,6 +187,20 @@ mod tests {
         );
         assert_eq!(TimingProfile::from_bytes(&[3, 0, 0, 0, 0]), None);
         assert_eq!(TimingProfile::from_bytes(&[1, 0, 0, 0]), None);
+    }
+
+    #[test]
+    fn long_turns_fit_only_their_like() {
+        let long = |latency_us| profile(Timing::Scheduled, latency_us).with_long_turns(true);
+        assert_eq!(
+            TimingProfile::from_bytes(&long(15_000).to_vec()),
+            Some(long(15_000))
+        );
+        assert_eq!(long(15_000).mismatch(long(15_000)), None);
+        for other in [long(20_000), profile(Timing::Scheduled, 20_000)] {
+            let text = long(15_000).mismatch(other).unwrap().to_string();
+            assert!(text.ends_with("give both long turns and a host latency of 20000 us"));
+        }
     }
 
     #[test]

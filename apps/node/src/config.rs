@@ -277,6 +277,7 @@ fn read_with_radios(
     let mac = &mut station.mac;
     *provisional = Provisional {
         timing: lacks(&station::key::timing).then_some(mac.timing),
+        long_turns: lacks(&station::key::long_turns).then_some(mac.long_turns),
         host_latency: lacks(&station::key::host_latency_us).then_some(mac.host_latency),
         beacon_interval: lacks(&station::key::beacon_interval_tu)
             .then_some((mac.beacon_interval, mac.beacon_interval)),

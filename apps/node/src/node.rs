@@ -186,6 +186,7 @@ fn open_media(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<(
         // The rest of the latency is for the radio's transport and for the answer.
         options.second_effort = Some(mac.host_latency / 4).filter(|it| !it.is_zero());
         options.taps_samples = first.is_none() && observer.wants_samples();
+        options.holds_bursts = mac.has_long_turns();
         options.follows_noise_floor = energy_threshold_dbfs.is_none();
         if let Some(dbfs) = energy_threshold_dbfs {
             options.receiver.energy_threshold_dbfs = dbfs;
@@ -206,10 +207,13 @@ fn open_media(config: &mut NodeConfig, observer: &mut impl Observer) -> Result<(
 }
 
 fn timing_warning(mac: &MacConfig, radio: &Radio) -> Option<String> {
-    if mac.timing == Timing::Scheduled && RadioTiming::of(radio).timing != Timing::Scheduled {
+    if mac.has_long_turns() {
+        return None;
+    } else if mac.timing == Timing::Scheduled && RadioTiming::of(radio).timing != Timing::Scheduled
+    {
         let suited = RadioTiming::of(radio).name();
         return Some(format!(
-            "this radio cannot keep a schedule: set timing = \"{suited}\" in [mesh]"
+            "this radio cannot keep a schedule of short turns: set long_turns = true or timing = \"{suited}\" in [mesh]"
         ));
     } else if radio.source.setup().is_split {
         let least = RadioTiming::of(radio).host_latency;

@@ -128,6 +128,7 @@ fn in_whole_steps(latency: Duration) -> Duration {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Provisional {
     pub(crate) timing: Option<Timing>,
+    pub(crate) long_turns: Option<bool>,
     pub(crate) host_latency: Option<Duration>,
     /// With the interval that holds where none is suggested.
     pub(crate) beacon_interval: Option<(Tu, Tu)>,
@@ -142,13 +143,24 @@ impl Provisional {
             }
         }
         replace(self.timing.as_mut(), &mut mac.timing, suited.timing);
+        // A radio that suits no acknowledgements can still keep a schedule of long turns.
+        let needs_long_turns = mac.timing == Timing::Scheduled && suited.timing == Timing::NoAck;
+        replace(
+            self.long_turns.as_mut(),
+            &mut mac.long_turns,
+            needs_long_turns,
+        );
+        let least = mac.least_long_turn_latency() * u32::from(mac.has_long_turns());
         replace(
             self.host_latency.as_mut(),
             &mut mac.host_latency,
-            suited.host_latency,
+            suited.host_latency.max(least),
         );
         if let Some((provisional, usual)) = &mut self.beacon_interval {
-            let interval = suited.beacon_interval.unwrap_or(*usual);
+            let interval = suited
+                .beacon_interval
+                .filter(|_| !mac.has_long_turns())
+                .unwrap_or(*usual);
             replace(Some(provisional), &mut mac.beacon_interval, interval);
         }
     }

@@ -42,6 +42,8 @@ keys! {
     beacon_interval_tu: TimeUnits(1, 65_535) = 100;
     /// how the MAC copes with the host latency
     timing: Choice<Timing>(TIMINGS) = "standard";
+    /// give the schedule few and long turns, as radios without a clock need
+    long_turns: Boolean = false;
     /// from a sample at the antenna to the earliest answer there
     host_latency_us: Time(0.0, MacConfig::MAX_HOST_LATENCY.as_micros() as f64, 1e6) = 0;
     /// carry other stations' traffic
@@ -174,6 +176,7 @@ fn read_mac(section: &Section<'_>, mac: &mut MacConfig) -> Result<(), Fault> {
     section.set(&key::rate, &mut mac.rate)?;
     section.set(&key::basic_rates, &mut mac.basic_rates)?;
     section.set(&key::timing, &mut mac.timing)?;
+    section.set(&key::long_turns, &mut mac.long_turns)?;
     section.set(&key::host_latency_us, &mut mac.host_latency)?;
     section.set(&key::beacon_interval_tu, &mut mac.beacon_interval)?;
     section.set(&key::dtim_period, &mut mac.dtim_period)?;

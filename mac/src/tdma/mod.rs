@@ -29,6 +29,7 @@ use self::neighbourhood::Neighbourhood;
 use self::party::tag_of;
 use self::share::{Bidder, Share};
 use self::turn::{Denial, OwnTurn};
+use crate::intervals::Layout;
 use crate::wire::schedule::{BLOCKS, Blocks, Claim, ScheduleReport, Tenure};
 use crate::{Instant, MacAddress, MacConfig, Random, Tsf};
 
@@ -110,7 +111,7 @@ pub(crate) struct Tdma {
 
 impl Tdma {
     pub(crate) fn new(address: MacAddress, config: &MacConfig, seed: u64, now: Instant) -> Self {
-        let grid = Grid::new(config.bandwidth);
+        let grid = Grid::new(Layout::of(config));
         let mut random = Random::seed_from_u64(seed.rotate_left(32) ^ address.to_u64());
         let listening = grid.cycle() * random.random_range(LISTENING_CYCLES);
         Self {
@@ -120,7 +121,7 @@ impl Tdma {
             around: Neighbourhood::new(address, grid),
             demand: Demand::default(),
             lanes: Lanes::new(random.random()),
-            turn: OwnTurn::default(),
+            turn: OwnTurn::new(grid),
             share: Share::default(),
             listens_until: now + config.host_latency + listening,
             reported_at: now,
@@ -155,7 +156,9 @@ impl Tdma {
         loop {
             let kind = match self.use_of(slot) {
                 Some(Use::Contended) if slot <= self.served => None,
-                Some(Use::Turn) if slot <= self.served => Some(Use::Frames),
+                Some(Use::Turn) if slot <= self.served => {
+                    Some(Use::Frames).filter(|_| grid.long_burst.is_none())
+                }
                 kind => kind,
             };
             if let Some(kind) = kind.filter(|it| has_frames || *it != Use::Frames) {
@@ -164,11 +167,18 @@ impl Tdma {
                     .take_while(|it| self.use_of(*it) == Some(Use::Frames));
                 let end = start_of(own.last().unwrap_or(slot).next()) - grid.guard;
                 let is_turn = self.use_of(slot) != Some(Use::Frames);
+                // A long turn may begin late by as much as it lasts, and is then still whole.
+                let (start, is_missed) = (start_of(slot), |it| time > grid.start_of(slot) + it);
+                let end = match grid.long_burst {
+                    Some(burst) if is_missed(burst) => from,
+                    Some(burst) => start + burst,
+                    None => end,
+                };
                 if end > from {
                     return Run {
                         kind,
                         slot,
-                        start: start_of(slot),
+                        start,
                         blocks_from: start_of(if is_turn { slot.next() } else { slot }),
                         end,
                     };
@@ -185,7 +195,7 @@ impl Tdma {
         let slots = std::iter::successors(Some(grid.slot_at(time)), |it| Some(it.next()));
         let mut times: Vec<Range<Instant>> = Vec::new();
         for slot in slots.take_while(|it| start_of(*it) < at + grid.cycle()) {
-            let own = start_of(slot)..start_of(slot.next());
+            let own = start_of(slot)..start_of(slot) + grid.long_burst.unwrap_or(grid.slot);
             match times.last_mut() {
                 _ if matches!(self.use_of(slot), None | Some(Use::Contended)) => {}
                 Some(last) if last.end == own.start => last.end = own.end,
@@ -224,7 +234,10 @@ impl Tdma {
     /// Decides what the report of this turn is to claim. A `guest` is a stranger to all around it.
     pub(crate) fn review(&mut self, now: Instant, mut backlog: Backlog, is_guest: bool) {
         let grid = self.grid;
-        self.turn.review(now, grid, &self.around, &mut self.random);
+        self.turn.review(now, &self.around, &mut self.random);
+        if grid.long_burst.is_some() {
+            return;
+        }
         // Our turn may always meet that of a station with another time. Reports in blocks reach it.
         if self.around.has_foreigner() {
             backlog.airtime = backlog.airtime.max(grid.slot);
@@ -304,8 +317,8 @@ impl Tdma {
     }
 
     fn use_of(&self, slot: Slot) -> Option<Use> {
-        let turn = slot.turn();
-        if slot.is_contended() {
+        let turn = self.grid.turn_in(slot);
+        if self.grid.is_contended(slot) {
             Some(Use::Contended)
         } else if turn & self.turn.turn.bits() != 0 {
             Some(Use::Turn)

@@ -86,7 +86,7 @@ impl Neighbour {
         self.snr_db += (hearing.snr_db - self.snr_db) / 4.0;
         self.misses *= u32::from(turns < 2.5);
         let slot = self.grid.slot_at(report.time + self.grid.guard);
-        if slot.turn() & report.claim.turn.bits() != 0
+        if self.grid.turn_in(slot) & report.claim.turn.bits() != 0
             || self.claim.turn != report.claim.turn
             || !self.latest.is_in_step
         {

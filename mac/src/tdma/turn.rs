@@ -7,19 +7,20 @@ use rand::seq::IteratorRandom;
 
 use super::grid::{CYCLE_BLOCKS, Grid};
 use super::neighbourhood::Neighbourhood;
-use crate::wire::schedule::{CYCLES, PLACES, Tenure, Turn, Turns};
+use crate::wire::schedule::{CYCLES, Tenure, Turn, Turns};
 use crate::{Instant, Random};
 
 /// The most stations in range of one that can all have a turn in every cycle. Two places are left
-/// for those that only its neighbours hear.
+/// for those that only its neighbours hear. Long turns have too few places to leave any.
 const STATIONS_PER_CYCLE: usize = 9;
 /// A turn that no neighbour lists after this many uses has most likely collided.
 const UNWITNESSED_TURNS: u32 = 8;
 /// Strangers can make a station move its turn once in this many rounds.
 const STRANGER_ROUNDS: u32 = 16;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct OwnTurn {
+    grid: Grid,
     /// Without cycles, while the station is still listening.
     pub(super) turn: Turn,
     pub(super) tenure: Tenure,
@@ -38,6 +39,18 @@ pub(super) enum Denial {
 }
 
 impl OwnTurn {
+    pub(super) fn new(grid: Grid) -> Self {
+        Self {
+            grid,
+            turn: Turn::default(),
+            tenure: Tenure::default(),
+            since: Instant::ZERO,
+            unwitnessed: 0,
+            denial: None,
+            heeds_strangers_at: Instant::ZERO,
+        }
+    }
+
     pub(super) const fn is_chosen(&self) -> bool {
         self.turn.cycles != 0
     }
@@ -51,17 +64,16 @@ impl OwnTurn {
 
     /// Takes a first turn.
     pub(super) fn choose(&mut self, now: Instant, around: &Neighbourhood, random: &mut Random) {
-        self.move_on(now, stride_for(around.crowd(true)), around.turns(), random);
+        self.move_on(
+            now,
+            self.grid.stride_for(around.crowd(true)),
+            around.turns(),
+            random,
+        );
     }
 
     /// Decides, in the present turn, which turn its report is to claim.
-    pub(super) fn review(
-        &mut self,
-        now: Instant,
-        grid: Grid,
-        around: &Neighbourhood,
-        random: &mut Random,
-    ) {
+    pub(super) fn review(&mut self, now: Instant, around: &Neighbourhood, random: &mut Random) {
         let (stride, taken) = (self.turn.stride(), around.turns() | self.turn.bits());
         let is_witnessed = around.witnesses(self.turn).0 > 0;
         let is_known = now >= self.since + around.notice() * 2;
@@ -69,12 +81,12 @@ impl OwnTurn {
         if is_known {
             self.tenure = Tenure::Established;
         }
-        let least = stride_for(around.crowd(false));
+        let least = self.grid.stride_for(around.crowd(false));
         match self.denial.take() {
             Some(Denial::Binding) => self.move_on(now, stride.max(least), taken, random),
             Some(Denial::ByStranger) if now >= self.heeds_strangers_at => {
-                self.heeds_strangers_at = now + grid.round() * STRANGER_ROUNDS;
-                if let Some(turn) = free_turn(stride, taken, random) {
+                self.heeds_strangers_at = now + self.grid.round() * STRANGER_ROUNDS;
+                if let Some(turn) = self.grid.free_turn(stride, taken, random) {
                     self.take(now, turn, Tenure::New);
                 }
             }
@@ -84,9 +96,13 @@ impl OwnTurn {
             }
             _ if stride < least => {
                 let within = |it: &Turn| it.bits() & !self.turn.bits() == 0;
-                self.turn = (turns(least).filter(within).choose(random)).unwrap_or(self.turn);
+                self.turn =
+                    (self.grid.turns(least).filter(within).choose(random)).unwrap_or(self.turn);
             }
-            _ if is_witnessed && is_known && stride > stride_for(around.crowd(true) + 1) => {
+            _ if is_witnessed
+                && is_known
+                && stride > self.grid.stride_for(around.crowd(true) + 1) =>
+            {
                 self.widen(now, around.turns(), random);
             }
             _ => {}
@@ -96,8 +112,11 @@ impl OwnTurn {
     /// Doubles the turn, in its place if that is free.
     fn widen(&mut self, now: Instant, taken: Turns, random: &mut Random) {
         let (own, stride) = (self.turn.bits(), self.turn.stride() / 2);
-        let in_place = turns(stride).find(|it| it.bits() & (taken | own) == own);
-        if let Some(turn) = in_place.or_else(|| free_turn(stride, taken | own, random)) {
+        let in_place = self
+            .grid
+            .turns(stride)
+            .find(|it| it.bits() & (taken | own) == own);
+        if let Some(turn) = in_place.or_else(|| self.grid.free_turn(stride, taken | own, random)) {
             self.take(now, turn, Tenure::New);
         }
     }
@@ -109,10 +128,10 @@ impl OwnTurn {
         let mut strides = std::iter::successors(Some(stride.min(longest)), |it| {
             (*it < longest).then_some(it * 2)
         });
-        match strides.find_map(|stride| free_turn(stride, taken, random)) {
+        match strides.find_map(|stride| self.grid.free_turn(stride, taken, random)) {
             Some(turn) => self.take(now, turn, Tenure::New),
             None => {
-                let turn = turns(longest).choose(random).unwrap_or(self.turn);
+                let turn = self.grid.turns(longest).choose(random).unwrap_or(self.turn);
                 self.take(now, turn, Tenure::Forced);
             }
         }
@@ -124,26 +143,29 @@ impl OwnTurn {
     }
 }
 
-fn stride_for(stations: usize) -> u32 {
-    let stride = stations.div_ceil(STATIONS_PER_CYCLE).next_power_of_two();
-    stride.min(CYCLES.into()) as u32
-}
+impl Grid {
+    fn stride_for(self, stations: usize) -> u32 {
+        let per_cycle = STATIONS_PER_CYCLE.min(usize::from(self.places()) - 1);
+        let stride = stations.div_ceil(per_cycle).next_power_of_two();
+        stride.min(CYCLES.into()) as u32
+    }
 
-/// All turns that come once in `stride` cycles.
-fn turns(stride: u32) -> impl Iterator<Item = Turn> {
-    let first = (0..CYCLES)
-        .step_by(stride as usize)
-        .fold(0, |all, it| all | 1 << it);
-    (1..PLACES).flat_map(move |place| {
-        (0..stride).map(move |phase| Turn {
-            place,
-            cycles: first << phase,
+    /// All turns that come once in `stride` cycles.
+    fn turns(self, stride: u32) -> impl Iterator<Item = Turn> {
+        let first = (0..CYCLES)
+            .step_by(stride as usize)
+            .fold(0, |all, it| all | 1 << it);
+        (1..self.places()).flat_map(move |place| {
+            (0..stride).map(move |phase| Turn {
+                place,
+                cycles: first << phase,
+            })
         })
-    })
-}
+    }
 
-/// Turns near the start of a block leave the rest of it in one piece, so they are the likelier.
-fn free_turn(stride: u32, taken: Turns, random: &mut Random) -> Option<Turn> {
-    let free = turns(stride).filter(|it| it.bits() & taken == 0);
-    free.min_by_key(|it| u32::from(it.place / CYCLE_BLOCKS) * 100 + random.random_range(0..160))
+    /// Turns near the start of a block leave the rest of it in one piece, so they are the likelier.
+    fn free_turn(self, stride: u32, taken: Turns, random: &mut Random) -> Option<Turn> {
+        let free = self.turns(stride).filter(|it| it.bits() & taken == 0);
+        free.min_by_key(|it| u32::from(it.place / CYCLE_BLOCKS) * 100 + random.random_range(0..160))
+    }
 }

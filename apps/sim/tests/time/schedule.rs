@@ -127,6 +127,39 @@ fn msa_works_on_iq() {
 }
 
 #[test]
+fn long_turns_carry_tcp_and_leave_a_radio_the_time_to_turn() {
+    let flows = [flow("ad", "transport = 'tcp', start_s = 10")];
+    for (seed, keys) in [
+        (1, "long_turns = true".to_owned()),
+        (2, format!("long_turns = true, {SAE}")),
+    ] {
+        let (report, air) = run(
+            seed,
+            &settings(30, 15, &keys, &flows),
+            &topology("ab bc cd", &[]),
+        );
+        assert!(report.flows[0].goodput_mbps > 1.0, "{:?}", report.flows[0]);
+        assert!(report.warnings.is_empty(), "{:?}", report.warnings);
+        // A burst must fit into a HackRF's buffer, and no other may follow within two more.
+        let around_b = air
+            .0
+            .iter()
+            .filter(|it| it.node <= 2 && it.start.as_secs() >= 10);
+        let mut burst = Duration::ZERO..Duration::ZERO;
+        for frame in around_b {
+            if frame.start > burst.end + Duration::from_millis(13) {
+                burst.start = frame.start;
+            }
+            burst.end = frame.end;
+            assert!(
+                burst.end - burst.start < Duration::from_micros(5660),
+                "{burst:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_fading_grid_delivers() {
     let keys = "packets_per_s = 50, start_s = 3, stop_s = 7";
     let flows = [(1, 25), (5, 21), (11, 15)]

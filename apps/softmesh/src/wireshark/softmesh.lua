@@ -196,7 +196,7 @@ local ELEMENT = { choice("element", "Element type", {
     title = "Timing",
     number(1, "timing", "Timing", { [0] = "standard", "stretched", "no-ack" }),
     number(4, "timing.host_latency", "Host latency (us)"),
-    optional({ flags({ "timing.scheduled", "Keeps the schedule" }) }),
+    optional({ flags({ "timing.scheduled", "Keeps the schedule" }, { "timing.long_turns", "Long turns" }) }),
   },
   [2] = { title = "Time offset", number(4, "time_offset", "Mesh time ahead of the timestamp (TU)") },
   [3] = {

@@ -56,7 +56,7 @@ impl Mac {
         start: Instant,
         has_say: impl Fn(Lane) -> bool,
     ) {
-        let known_until = start - report.latency - DECODING;
+        let known_until = start - report.latency - DECODING - self.tdma.grid.slack();
         let lanes = self
             .tdma
             .lanes

@@ -155,6 +155,7 @@ impl Mac {
     /// turn to itself.
     fn serve_turn(&mut self, run: &Run) {
         let skips_report = !self.tdma.has_skipped_report
+            && self.tdma.grid.long_burst.is_none()
             && self.has_overdue_management()
             && self.send_management(run.start, run.end);
         self.tdma.has_skipped_report = skips_report;

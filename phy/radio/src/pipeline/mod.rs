@@ -59,6 +59,9 @@ pub struct PipelineConfig {
     pub follows_noise_floor: bool,
     /// Whether the radio's own timed frames are decoded too. Otherwise their samples are skipped.
     pub hears_itself: bool,
+    /// Whether a half-duplex radio without a clock waits until a burst is due. Otherwise it sends
+    /// what it has after each block.
+    pub holds_bursts: bool,
     /// How long after a block was read the receiver may still work on a frame whose FCS is wrong.
     /// A receiver that lags by more spends nothing on such frames. The default is 20 ms.
     pub second_effort: Option<Duration>,
@@ -174,6 +177,7 @@ impl Pipeline {
             samples: samples_in,
             tap: tap_in,
             only_taps: config.only_taps,
+            holds_bursts: config.holds_bursts,
             decoder,
             shared,
         };

@@ -31,6 +31,7 @@ pub(super) struct Reader {
     pub(super) tap: Option<Producer<u64, Sample>>,
     /// The tap is what feeds a decoder.
     pub(super) only_taps: bool,
+    pub(super) holds_bursts: bool,
     pub(super) decoder: Thread,
     pub(super) shared: Arc<Shared>,
 }
@@ -67,7 +68,11 @@ impl Reader {
             }
 
             let is_clocked = block.position.is_some();
-            if let Some(sender) = self.sender.as_mut().filter(|_| next >= listen_until) {
+            let is_early =
+                |it: &Sender| self.holds_bursts && !is_clocked && it.next_start() > Some(next);
+            if let Some(sender) =
+                (self.sender.as_mut()).filter(|it| next >= listen_until && !is_early(it))
+            {
                 let deaf = sender.send_waiting()?;
                 if !is_clocked {
                     // Listening for as long as it was deaf, even a busy station is reached.

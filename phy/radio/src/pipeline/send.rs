@@ -124,6 +124,14 @@ impl Sender {
         })
     }
 
+    /// Where the next frame is meant to start.
+    pub(super) fn next_start(&self) -> Option<u64> {
+        match self.peek()? {
+            Job::Frame(frame) => Some(frame.at),
+            Job::Tune(_) => None,
+        }
+    }
+
     /// Lets the last frames leave.
     pub(super) fn finish(mut self) -> Result<(), Error> {
         let mut is_sending = self.sink.poll_status() || !self.info.has_clock && self.meant_end > 0;

@@ -84,10 +84,15 @@ fn start(is_usrp: bool) -> Rig {
     start_with([is_usrp; 2], BurstRules::default(), Arc::default())
 }
 
-fn start_with(
+fn start_with(kind: [bool; 2], rules: BurstRules, clock: Arc<AtomicU64>) -> Rig {
+    start_configured(kind, rules, clock, PipelineConfig::default())
+}
+
+fn start_configured(
     [has_clock, is_full_duplex]: [bool; 2],
     rules: BurstRules,
     clock: Arc<AtomicU64>,
+    config: PipelineConfig,
 ) -> Rig {
     let ((feed, fed), (send, sent)) = (mpsc::channel(), mpsc::channel());
     let radio = Radio {
@@ -108,7 +113,7 @@ fn start_with(
         })),
         counters: Arc::default(),
     };
-    let pipeline = Pipeline::start(radio, PipelineConfig::default()).unwrap();
+    let pipeline = Pipeline::start(radio, config).unwrap();
     (pipeline, feed, sent)
 }
 
@@ -203,6 +208,24 @@ fn a_half_duplex_radio_sends_one_burst_and_counts_its_deafness() {
     let resumed = 100 + burst.len() as u64 + 10_000;
     let expected = [(resumed, b"later".to_vec())];
     assert_eq!(frames_until(&mut pipeline, resumed), expected);
+}
+
+#[test]
+fn a_half_duplex_radio_can_hold_a_burst_until_it_is_due() {
+    let config = PipelineConfig {
+        holds_bursts: true,
+        ..PipelineConfig::default()
+    };
+    let (mut pipeline, feed, sent) =
+        start_configured([false; 2], BurstRules::default(), Arc::default(), config);
+    pipeline.send(request(50_000, b"held"), None);
+    feed.send((None, vec![Sample::ZERO; 100])).unwrap();
+    // A burst before this frame would have moved it.
+    feed.send((None, waveform(b"heard"))).unwrap();
+    assert_eq!(frames_until(&mut pipeline, 101), [(100, b"heard".to_vec())]);
+    assert!(sent.try_recv().is_err());
+    feed.send((None, vec![Sample::ZERO; 50_000])).unwrap();
+    assert_eq!(frames_in(sent.recv().unwrap())[0].1, b"held");
 }
 
 #[test]
