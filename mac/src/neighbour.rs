@@ -10,8 +10,7 @@ use crate::hidden::HiddenLoss;
 use crate::rate::{Forecast, RateControl, RateControlFactory, RateSetup, Snr};
 use crate::wire::{FrameControl, Header, SequenceNumber};
 use crate::{
-    Foresight, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority, Timing,
-    prefetch,
+    Foresight, Instant, LinkEstimate, MacAddress, MacConfig, MacCounters, Priority, prefetch,
 };
 
 /// The most neighbours that are kept beside the peers.
@@ -145,7 +144,7 @@ pub(crate) struct Neighbours {
     factory: RateControlFactory,
     vectors: Vec<TxVector>,
     seed: u64,
-    forecasts: bool,
+    forecast: Option<Forecast>,
 }
 
 impl Neighbours {
@@ -157,7 +156,7 @@ impl Neighbours {
             factory: config.rate_control.clone(),
             vectors: config.vectors(),
             seed,
-            forecasts: matches!(config.timing, Timing::Scheduled | Timing::NoAck),
+            forecast: Forecast::for_timing(config.timing),
         }
     }
 
@@ -233,7 +232,7 @@ impl Neighbours {
                 hidden_loss: HiddenLoss::default(),
                 has_hidden_peers: false,
                 snr: Snr::default(),
-                forecast: self.forecasts.then(Box::default),
+                forecast: self.forecast.map(Box::new),
                 told: Default::default(),
                 snr_limit_db: None,
                 last_heard: None,

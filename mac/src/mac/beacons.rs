@@ -27,6 +27,13 @@ impl Mac {
         self.update_backlog();
     }
 
+    /// Keeps the next beacon, or the one that waits, from contending for `span`.
+    pub fn delay_beacon(&mut self, now: Instant, span: Duration) {
+        self.advance(now);
+        self.beaconing.defer(self.now + self.intervals.lead + span);
+        self.release_at = self.release_at.min(self.now + span);
+    }
+
     /// Changes the beacon interval and the DTIM period, unless either is out of range.
     pub fn set_beacon_timing(
         &mut self,

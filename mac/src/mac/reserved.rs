@@ -114,7 +114,7 @@ impl Mac {
     }
 
     pub(super) fn defer(&mut self, id: FlowId, opening: Opening) {
-        tracing::trace!(flow = %id, until = %opening.next, "deferred by the schedule");
+        tracing::trace!(flow = %id, until = %opening.next, "deferred");
         self.queues.entry(id).deferred = Some(opening);
         self.release_at = self.release_at.min(opening.next - self.intervals.lead);
     }

@@ -5,15 +5,22 @@
 //! gains nothing, and it can destroy any number of attempts on a sound link. With the extensions
 //! the window then stays moderate, and the frame keeps its place for further rounds of attempts.
 
+use std::time::Duration;
+
 use super::Mac;
 use super::plan::Plan;
 use crate::MacOutput;
 use crate::access::Function;
 use crate::flow::{FlowId, Queued};
+use crate::schedule::Opening;
 use crate::wire::FrameControl;
 
 /// The most further rounds for a frame. Each frame in a row that the link has lost halves this.
 const ROUNDS: u8 = 8;
+/// So many failures in a row point to a fade, which outlasts attempts that follow at once. From this
+/// round on, each is put off twice as long as the one before.
+const FIRST_PAUSED_ROUND: u8 = 5;
+const FIRST_PAUSE: Duration = Duration::from_millis(8);
 /// dot11ShortRetryLimit's default. Whoever sets less wants no more attempts.
 const USUAL_RETRY_LIMIT: u8 = 7;
 /// The contention window against hidden stations, and how many of our exchanges it spans at least.
@@ -91,6 +98,20 @@ impl Mac {
             tracing::debug!(flow = %id, "another round of attempts");
             self.counters.extra_rounds += 1;
             queued.retries.begin_round();
+            if let Some(paused) = queued.retries.rounds.checked_sub(FIRST_PAUSED_ROUND)
+                && !matches!(id, FlowId::Data(_, priority) if priority.is_stream())
+                && !self.is_scheduled()
+            {
+                let (room, next) = (Duration::ZERO, self.now + FIRST_PAUSE * (1 << paused));
+                self.defer(
+                    id,
+                    Opening {
+                        room,
+                        next,
+                        own: None,
+                    },
+                );
+            }
         }
         is_granted
     }

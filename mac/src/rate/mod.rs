@@ -30,6 +30,9 @@ pub(crate) use self::forecast::Forecast;
 use self::minstrel::Minstrel;
 use crate::factory::Factory;
 
+/// The SNR margin for frames that are not acknowledged, where a wrong choice would go unnoticed.
+pub const BLIND_MARGIN_DB: f32 = 3.0;
+
 /// Makes the rate control of each link. A factory equals only its clones.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RateControlFactory(Factory<RateSetup, dyn RateControl>);

@@ -18,6 +18,8 @@ use crate::wire::{Advertisement, Beacon, Offers, Precedence, ProbeRequest, Stapl
 pub(super) const PROBE_ANSWERS: u8 = 16;
 /// The DTIM intervals for which a frame waits for a sleeper at least.
 const HELD_DTIMS: u32 = 12;
+/// A beacon that is put off at random waits for up to this many times its own length.
+const BEACON_DITHER: u32 = 8;
 
 impl Interface {
     pub(super) fn send_beacon(&mut self, env: &mut Env) {
@@ -70,11 +72,11 @@ impl Interface {
             Beacon::emit_blank_mic(&mut elements);
         }
         // Synchronising neighbours can have the very same TBTT, and would never hear each other's beacons.
-        if env.config().is_synchronising() && env.config().avoids_beacon_collisions() {
-            let blind =
-                env.airtime(4 * elements.len()) * u32::from(!env.config().mac.acknowledges());
-            let wait = env.random_below(blind);
-            self.egress.mac_mut().keep_silent(env.now(), wait);
+        // A sleeper can be reached only after a beacon, so no clash may take many of its own in a row.
+        let is_blind = env.config().is_synchronising() && !env.config().mac.acknowledges();
+        if env.config().avoids_beacon_collisions() && (is_blind || self.sleep.is_some()) {
+            let wait = env.random_below(env.airtime(elements.len()) * BEACON_DITHER);
+            self.egress.mac_mut().delay_beacon(env.now(), wait);
         }
         self.egress.mac_mut().send_beacon(env.now(), &elements);
     }
@@ -284,6 +286,7 @@ impl Interface {
             self.clocks
                 .handle_beacon(env, self.egress.mac(), from, &stamp, tim, airtime);
             if trust > Trust::Stranger {
+                self.keep_out_of_window(env, from, &beacon);
                 self.adopt_dtim_interval(env, from, theirs);
                 self.follow_reports(env, from, &beacon);
             }
@@ -319,6 +322,17 @@ impl Interface {
             && let Some(mda) = &mut self.mda
         {
             mda.handle_dtim_interval(env);
+        }
+    }
+
+    /// Under `no-ack` nobody repeats what a beacon destroys in a sleeper's Awake Window.
+    fn keep_out_of_window(&mut self, env: &mut Env, from: MacAddress, beacon: &Beacon<'_>) {
+        if let Some(window) = beacon
+            .awake_window_tu
+            .filter(|_| !env.config().mac.acknowledges())
+        {
+            let window = Tu(window.into()).duration();
+            (self.avoidance).handle_window(env, self.egress.mac(), &mut self.clocks, from, window);
         }
     }
 

@@ -1,5 +1,6 @@
 //! What this station's own side of a link costs, by the MAC's rate control (11A.5.3).
 
+use softmesh_mac::rate::BLIND_MARGIN_DB;
 use softmesh_mac::{LinkEstimate, MacAddress, RateSelection};
 use softmesh_phy::{Mcs, Rate, TxVector};
 
@@ -10,6 +11,8 @@ use crate::{LinkState, NextHop};
 
 /// A fade takes every attempt at a frame with it, so it weighs as much as this many lost frames.
 const FADE_WEIGHT: i32 = 4;
+/// Under `no-ack` a lost frame is lost for good, which a further hop is well worth avoiding.
+const FINAL_LOSS_WEIGHT: i32 = 4;
 /// Neither multipath nor fading calls for such a margin of SNR.
 const UNEXPLAINED_DB: f32 = 12.0;
 
@@ -40,7 +43,12 @@ pub(super) fn measured_metric(
         (state.rate, state.vector) = (link.rate, link.vector);
         state.snr_db = link.snr_db;
         let error_rate = link.error_rate.max(fixed_rate_loss(env, link.snr_db));
-        state.error_rate = 1.0 - (1.0 - error_rate) * availability.powi(FADE_WEIGHT);
+        let weight = if env.config().mac.acknowledges() {
+            1
+        } else {
+            FINAL_LOSS_WEIGHT
+        };
+        state.error_rate = 1.0 - (1.0 - error_rate) * availability.powi(FADE_WEIGHT * weight);
     }
     state.neighbour = Some(NextHop::new(egress.interface(), neighbour));
     env.metric().link(&state)
@@ -59,7 +67,12 @@ fn fixed_rate_loss(env: &Env, snr_db: f32) -> f32 {
 /// What it would cost to send to `neighbour` if it heard us as well as we hear it.
 pub(super) fn symmetric_metric(env: &Env, egress: &Egress, neighbour: MacAddress) -> u32 {
     let snr_db = egress.mac().link(neighbour).map_or(0.0, |it| it.snr_db);
-    let suffices = |rate: &Rate| Mcs::Ofdm(*rate).required_snr_db() <= snr_db;
+    let margin_db = if env.config().mac.acknowledges() {
+        0.0
+    } else {
+        BLIND_MARGIN_DB
+    };
+    let suffices = |rate: &Rate| Mcs::Ofdm(*rate).required_snr_db() + margin_db <= snr_db;
     let rate = match env.config().mac.rate {
         RateSelection::Fixed(rate) => rate,
         RateSelection::Auto => Rate::ALL.into_iter().rfind(suffices).unwrap_or(Rate::Mbps6),
@@ -98,6 +111,17 @@ pub(crate) fn ideal_link_metric(env: &Env) -> u32 {
         RateSelection::Auto => Rate::Mbps54,
     };
     env.metric().link(&lossless(env, fastest, 60.0))
+}
+
+/// The cost of a link that loses half its frames at the slowest rate that the station may use.
+pub(crate) fn poor_link_metric(env: &Env) -> u32 {
+    let slowest = match env.config().mac.rate {
+        RateSelection::Fixed(rate) => rate,
+        RateSelection::Auto => Rate::Mbps6,
+    };
+    let mut state = lossless(env, slowest, 0.0);
+    state.error_rate = 0.5;
+    env.metric().link(&state)
 }
 
 /// Sends a Mesh Link Metric Report (11A.5.4). With `request` the peer is to answer with its own.

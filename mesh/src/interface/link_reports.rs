@@ -5,8 +5,9 @@
 //! Meanwhile its side decides the metric, and limits the rate.
 //!
 //! A peer is reached badly when a data frame for it needs more attempts than the retry limit, or the
-//! rate has fallen 12 dB below what the SNR promises. The peers in question are asked one a second,
-//! for as long as their side costs twice as much as ours.
+//! rate has fallen 12 dB below what the SNR promises. Under `no-ack` nothing shows that, so each
+//! peer that gets data is asked. The peers in question are asked one a second, for as long as their
+//! side costs more than ours.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,15 +19,14 @@ use crate::Extension;
 use crate::env::Env;
 use crate::wire::LinkMetricReport;
 
-/// A link is uneven if the peer's side costs this many times as much as the SNR on ours promises.
-const UNEVEN: u32 = 2;
-
 #[derive(Debug)]
 pub(super) struct LinkReports {
     /// The peers that are asked, each with its latest report.
     reported: BTreeMap<MacAddress, Option<u32>>,
     /// Those among them that are asked only for being new.
     newcomers: BTreeSet<MacAddress>,
+    /// The peers whose side has once been found to be like ours.
+    even: BTreeSet<MacAddress>,
     /// The peer that was asked last.
     asked: MacAddress,
     deadline: Instant,
@@ -37,6 +37,7 @@ impl LinkReports {
         Self {
             reported: BTreeMap::new(),
             newcomers: BTreeSet::new(),
+            even: BTreeSet::new(),
             asked: MacAddress::BROADCAST,
             deadline: Instant::MAX,
         }
@@ -52,6 +53,7 @@ impl LinkReports {
 
     pub(super) fn forget(&mut self, peer: MacAddress) {
         self.reported.remove(&peer);
+        self.even.remove(&peer);
         self.newcomers.remove(&peer);
     }
 
@@ -78,6 +80,10 @@ impl LinkReports {
         }
     }
 
+    pub(super) fn is_unchecked(&self, peer: MacAddress) -> bool {
+        !self.even.contains(&peer)
+    }
+
     /// Starts to ask a peer that frames reach badly.
     pub(super) fn suspect(&mut self, env: &Env, peer: MacAddress) {
         self.reported.entry(peer).or_default();
@@ -102,6 +108,7 @@ impl LinkReports {
         let is_even = is_even(env, egress, from, metric);
         let is_limited = !is_even && env.config().mac.rate == RateSelection::Auto;
         (egress.mac_mut()).limit_snr(from, is_limited.then(|| snr_of_metric(env, metric)));
+        self.even.extend(is_even.then_some(from));
         if is_even && !env.config().paths.link_reports {
             self.reported.remove(&from);
         }
@@ -147,6 +154,14 @@ impl LinkReports {
     }
 }
 
+/// Retries fall back by a step or two of the rates, which cost up to half as much again. Without
+/// them, one step loses every frame.
 fn is_even(env: &Env, egress: &Egress, peer: MacAddress, theirs: u32) -> bool {
-    theirs / UNEVEN < symmetric_metric(env, egress, peer)
+    let promised = symmetric_metric(env, egress, peer);
+    let divisor = if env.config().mac.acknowledges() {
+        2
+    } else {
+        8
+    };
+    theirs <= promised.saturating_add(promised / divisor)
 }

@@ -34,7 +34,7 @@ use congestion::CongestionMonitor;
 use egress::Egress;
 pub(crate) use egress::MultihopMessage;
 use fallback::Fallback;
-pub(crate) use link_cost::ideal_link_metric;
+pub(crate) use link_cost::{ideal_link_metric, poor_link_metric};
 use link_reports::LinkReports;
 use mda::Mda;
 pub(crate) use peering::PeerChange;

@@ -128,6 +128,7 @@ impl Interface {
             && frame.header.carries_data()
             && (matches!(outcome, TxOutcome::RetryLimit | TxOutcome::Expired)
                 || attempts > env.config().mac.short_retry_limit && !env.crowd().is_dense()
+                || !env.config().mac.acknowledges() && self.link_reports.is_unchecked(peer)
                 || attempts > 1 && is_far_too_slow(env, &self.egress, peer))
             && self.peers.answers_link_reports(peer)
         {

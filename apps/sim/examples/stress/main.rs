@@ -43,7 +43,17 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
 
 #[test]
 fn generated_meshes_recover() {
-    for seed in (15..=39).chain([264, 514]).chain(1_000_001..=1_000_006) {
+    let uneven_links = [8241, 8371, 8745, 9306];
+    let poor_links = [1521, 3335, 4489];
+    let sleepers = [2376, 3505, 4232, 4529, 7387, 8633];
+    let once_failed = [
+        &[264, 514, 1418, 2993][..],
+        &uneven_links,
+        &poor_links,
+        &sleepers,
+    ]
+    .concat();
+    for seed in (15..=39).chain(once_failed).chain(1_000_001..=1_000_006) {
         assert_eq!(judge(&Plan::generate(seed)).unwrap(), None, "seed {seed}");
     }
 }

@@ -13,7 +13,7 @@ use std::time::Duration;
 use softmesh_phy::{RxVector, TxVector};
 
 use self::curve::Curve;
-use super::{Load, RateControl, RateSetup, Report, Snr, TEST_FRAME_LEN};
+use super::{BLIND_MARGIN_DB, Load, RateControl, RateSetup, Report, Snr, TEST_FRAME_LEN};
 use crate::Instant;
 
 /// Roughly how many attempts a rate's record spans.
@@ -30,8 +30,6 @@ const COLLISION_MEMORY: f32 = 48.0;
 const MOST_COLLISIONS: f32 = 0.6;
 /// The most that a short record's uncertainty adds to a rate's chance of delivery.
 const MOST_OPTIMISM: f32 = 0.08;
-/// The SNR margin for frames that are not acknowledged, where a wrong choice would go unnoticed.
-const BLIND_MARGIN_DB: f32 = 3.0;
 
 /// A place in the link's vectors, which are ordered from slowest to fastest.
 type Step = usize;

@@ -17,7 +17,9 @@ mod verification;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use softmesh_mac::{AddressMap, Foresight, Instant, Mac, MacAddress, PowerMode, Tu, prefetch};
+use softmesh_mac::{
+    AddressMap, Foresight, Instant, Mac, MacAddress, PowerMode, Timing, Tu, prefetch,
+};
 use softmesh_phy::Rate;
 
 pub(crate) use liveness::IdleClock;
@@ -38,6 +40,8 @@ const MAX_NEIGHBOURS: usize = 2 * StationConfig::PEER_LIMIT;
 const HANDSHAKE_LEN: usize = 640;
 /// An Open waits for up to this many handshakes.
 const OPEN_JITTER_SLOTS: u32 = 16;
+/// Under stretched timing, each so many neighbours add the usual patience with a silent peer once more.
+const RIVALS_PER_PATIENCE: u32 = 6;
 
 /// An established peering.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -248,7 +252,10 @@ impl Peers {
     pub(crate) fn handle_timeout(&mut self, env: &mut Env, egress: &mut Egress, quiet: Duration) {
         self.deadline = Instant::MAX;
         let mut due = Vec::new();
-        let stride = env.config().beacon_stride();
+        // Under stretched timing a crowd's beacons collide, and its probes would make that worse.
+        let rivals =
+            env.crowd().neighbours() * u32::from(env.config().mac.timing == Timing::Stretched);
+        let stride = env.config().beacon_stride() * (1 + rivals / RIVALS_PER_PATIENCE);
         for (peer, neighbour) in self.neighbours.iter_mut() {
             for instance in neighbour
                 .instance

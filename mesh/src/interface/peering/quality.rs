@@ -33,6 +33,8 @@ const POOR_SHARE: f32 = 0.25;
 const FALSE_ALARMS: f32 = 1e-4;
 /// The least and the most beacon intervals of such a silence.
 const PATIENCE: [f32; 2] = [2.5, 32.0];
+/// What is left of a gap with each further beacon.
+const GAP_MEMORY: f32 = 0.98;
 
 #[derive(Debug, Default)]
 pub(super) struct Quality {
@@ -43,6 +45,8 @@ pub(super) struct Quality {
     mean_db: f32,
     variance: f32,
     counts_misses: bool,
+    /// The longest of the recent gaps between beacons, in those that were listened for.
+    longest_gap: f32,
 }
 
 impl Quality {
@@ -66,6 +70,11 @@ impl Quality {
         };
         self.mean_db += gain * error;
         self.variance = (1.0 - gain) * (self.variance + gain * error * error);
+    }
+
+    /// Notes that a beacon has come `gap` of those that were listened for after the one before.
+    pub(super) fn note_gap(&mut self, gap: f32) {
+        self.longest_gap = gap.max(self.longest_gap * GAP_MEMORY).min(PATIENCE[1]);
     }
 
     /// The share of the time for which the link is not in a fade.
@@ -100,7 +109,8 @@ impl Quality {
 
     /// How many beacon intervals may pass in silence.
     pub(super) fn patience(&self) -> f32 {
-        (FALSE_ALARMS.ln() / (1.0 - self.share()).ln()).clamp(PATIENCE[0], PATIENCE[1])
+        let explained = FALSE_ALARMS.ln() / (1.0 - self.share()).ln();
+        (explained.max(2.0 * self.longest_gap)).clamp(PATIENCE[0], PATIENCE[1])
     }
 
     fn share(&self) -> f32 {

@@ -40,7 +40,10 @@ impl Peers {
             Some(intervals) => intervals.saturating_sub(1),
             None => ((now - self.started).div_duration_f32(interval) as u32).min(UNHEARD_BEACONS),
         };
-        // A sleeper does not listen for every beacon.
+        // A sleeper does not listen for every beacon, but learns how long a peer may stay unheard.
+        if env.config().power != PowerMode::Active && neighbour.is_peer() {
+            (neighbour.quality).note_gap((missed + 1) as f32 / env.config().beacon_stride() as f32);
+        }
         let missed = Some(missed).filter(|_| env.config().power == PowerMode::Active);
         neighbour.quality.note(now, missed, snr_db);
         // A link that loses beacons loses floods too, and among few peers no other copy makes up for it.

@@ -2,7 +2,7 @@
 //!
 //! Two stations that do not hear each other learn of their clash from a common neighbour. If that
 //! hears both beacons, its Beacon Timing shows the later one that it should move. If it hears
-//! neither, it asks one of them to.
+//! neither, it asks one of them to. Under `no-ack` a beacon also moves out of a sleeper's Awake Window.
 //!
 //! Beacon Timing goes into every eighth beacon, and lists 16 neighbours at a time. A station that
 //! moves draws 16 times and takes the one furthest from all known beacons, then stays put for 16
@@ -72,7 +72,9 @@ impl CollisionAvoidance {
         clocks: &Clocks,
         quiet: Duration,
     ) -> Option<BeaconTiming> {
-        self.beacons = self.beacons.wrapping_add(1);
+        // A deep sleeper hears one beacon in eight, so among sleepers each report comes one earlier.
+        let skips = !env.timeouts().sleep.is_zero() && self.beacons.is_multiple_of(REPORT_PERIOD);
+        self.beacons = self.beacons.wrapping_add(1 + u32::from(skips));
         self.settling = self.settling.saturating_sub(1);
         if !self.beacons.is_multiple_of(REPORT_PERIOD) || !env.config().avoids_beacon_collisions() {
             return None;
@@ -125,7 +127,9 @@ impl CollisionAvoidance {
             beacon_span(env),
             env.config().mac.effective_beacon_interval(),
         );
-        let mut clashing = Vec::new();
+        // A sleeper is served after its own beacon, and after those of its peers.
+        let (window, mut clashing) = (clock.window, Vec::new());
+        let span = span.max(window);
         clock.reported.clear();
         for entry in report.entries.iter().filter(|entry| entry.id != own_id) {
             let theirs = place(entry);
@@ -140,7 +144,30 @@ impl CollisionAvoidance {
                 .fresh(env.now())
                 .any(|it| NeighbourTiming::id_of(it.info.address) == id)
         };
-        if !clashing.into_iter().all(is_heard) {
+        if clashing
+            .into_iter()
+            .any(|id| !window.is_zero() || !is_heard(id))
+        {
+            self.plan_move(env, mac, clocks);
+        }
+    }
+
+    /// Takes in the Awake Window that a beacon of `from` has opened, and moves our beacon out of it.
+    pub(crate) fn handle_window(
+        &mut self,
+        env: &mut Env,
+        mac: &Mac,
+        clocks: &mut Clocks,
+        from: MacAddress,
+        window: Duration,
+    ) {
+        let (Some(clock), Some(ours)) = (clocks.0.get_mut(from), mac.next_tbtt()) else {
+            return;
+        };
+        clock.window = window;
+        let ours = (ours, env.config().mac.effective_beacon_interval());
+        let theirs = (clock.info.tbtt, clock.info.interval);
+        if distances(ours, theirs).is_some_and(|[after, _]| after < window) {
             self.plan_move(env, mac, clocks);
         }
     }
@@ -174,15 +201,23 @@ impl CollisionAvoidance {
         };
         let delays: [Tu; CANDIDATES] =
             std::array::from_fn(|_| Tu(env.rng.random_range(1..interval.0)));
+        let has_window =
+            env.config().power != PowerMode::Active && !env.config().mac.acknowledges();
+        let own_window = env.config().effective_awake_window().duration() * u32::from(has_window);
         let clearance = |delay: Tu| {
-            let known = clocks.fresh(env.now()).flat_map(|it| {
-                it.reported
-                    .iter()
-                    .copied()
-                    .chain([(it.info.tbtt, it.info.interval)])
+            let to = |other| distances((ours + delay.duration(), interval), other);
+            let heard = clocks.fresh(env.now()).filter_map(|it| {
+                let [after, before] = to((it.info.tbtt, it.info.interval))?;
+                Some([
+                    after.saturating_sub(it.window),
+                    before.saturating_sub(own_window),
+                ])
             });
-            let gaps =
-                known.filter_map(|other| distances((ours + delay.duration(), interval), other));
+            let reported = clocks.fresh(env.now()).flat_map(|it| {
+                let gaps = it.reported.iter().copied().filter_map(to);
+                gaps.map(|[after, before]| [after.saturating_sub(it.window), before])
+            });
+            let gaps = heard.chain(reported);
             gaps.flatten().min().unwrap_or(Duration::MAX)
         };
         let best = delays

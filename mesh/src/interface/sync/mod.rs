@@ -79,6 +79,8 @@ pub(crate) struct Clock {
     pub(crate) dtim_interval: Tu,
     /// How long its beacon lasts.
     pub(crate) airtime: Duration,
+    /// Its latest Awake Window, if other beacons must keep out of that.
+    window: Duration,
     /// How many of its beacons were heard.
     beacons: u32,
     /// What its timer read at `info.tbtt`.
@@ -156,6 +158,7 @@ impl Clocks {
             dtim_tbtt: tbtt + Tu(interval.0 * u32::from(dtim_count)).duration(),
             dtim_interval: Tu(interval.0 * u32::from(dtim_period)),
             airtime,
+            window: Duration::ZERO,
             beacons: 0,
             tbtt_us: timestamp_us - late_us,
             reported: Vec::new(),
@@ -163,6 +166,7 @@ impl Clocks {
         let clock = self.0.get_or_insert_with(from, heard);
         *clock = Clock {
             reported: std::mem::take(&mut clock.reported),
+            window: clock.window,
             beacons: clock.beacons.saturating_add(1),
             ..heard()
         };

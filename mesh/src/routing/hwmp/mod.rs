@@ -15,6 +15,7 @@
 //! - A flow outlives its path. The source seeks a better one at 70 to 80 % of the lifetime without
 //!   pausing, and three times as often while the path is worse than it lately was. It starts no
 //!   frames in the last tenth, since the path may expire at a relay first.
+//! - A path has a poor link. The station before it seeks a way around, at intervals that double.
 //! - A lost broadcast costs the best path. Acknowledged copies of a PREQ therefore go along the
 //!   path in use, and to peers that hear few other copies: the target, and those that have missed
 //!   ours.
@@ -155,8 +156,11 @@ impl Hwmp {
         }
         let next_hop = path.info.via();
         // The path goes on carrying data during the repair, since the hop may only be busy.
-        if now >= path.repair_after && !mesh.is_responsive(next_hop) {
+        let is_failing = now >= path.repair_after && !mesh.is_responsive(next_hop);
+        if is_failing {
             path.repair_after = now + mesh.timeouts().discovery_interval;
+        }
+        if is_failing || path.is_due_for_detour(mesh) {
             self.start_discovery(mesh, destination, None);
         }
         Some(next_hop)

@@ -18,13 +18,8 @@ impl Hwmp {
         if hears_few_copies(mesh, from) {
             self.resend_missed_preq(mesh, from, request, preq.relays);
         }
-        let must_wait = !request.individually_addressed
-            && (self.paths.get(request.originator)).is_some_and(|it| {
-                it.resists(mesh, from, request.originator_sequence, request.metric)
-            });
-        if !must_wait {
-            self.take_preq(mesh, preq);
-        } else if let Some(preq) = self.waiting.hold(mesh, preq) {
+        let path = self.paths.get(request.originator);
+        if let Some(preq) = self.waiting.hold(mesh, path, preq) {
             self.take_preq(mesh, preq);
         }
         self.wake_by(self.waiting.deadline());
@@ -74,7 +69,9 @@ impl Hwmp {
             lifetime: request.lifetime,
             origin,
         };
-        let is_improvement = self.learn(mesh, from, &offer);
+        let is_passed_over =
+            (self.paths.get(originator)).is_some_and(|it| it.outlasts(mesh, from, &offer));
+        let is_improvement = !is_passed_over && self.learn(mesh, from, &offer);
         let Some(path) = self.paths.active_mut(mesh.now(), originator) else {
             return;
         };

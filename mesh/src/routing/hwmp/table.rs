@@ -7,12 +7,14 @@ use softmesh_mac::{Instant, MacAddress};
 
 use super::precursors::Precursors;
 use crate::wire::SequenceNumber;
-use crate::{NextHop, PathContext, PathInfo};
+use crate::{Extension, NextHop, PathContext, PathInfo};
 
 /// The most destinations. When it is reached, the eighth that matters least is forgotten.
 const CAPACITY: usize = 4096;
 /// The most by which the numbers of a station's elements in flight can differ.
 const MAX_LAG: i32 = 1024;
+/// The pause between searches for a way around a poor link doubles this often.
+const MAX_DETOUR_DOUBLINGS: u32 = 5;
 
 /// A lifetime that another station has named, within reason.
 pub(super) fn bounded(lifetime: Duration) -> Duration {
@@ -66,6 +68,12 @@ impl Freshness {
     }
 }
 
+/// Whether the link to `peer` is poor, and another peer might lead around it.
+pub(super) fn is_worth_avoiding(mesh: &PathContext<'_>, peer: NextHop) -> bool {
+    mesh.peer_count() > 1
+        && (mesh.metric()).is_better(mesh.poor_link_metric(), mesh.link_metric(peer))
+}
+
 /// Whether two numbers are too far apart to come from one life of a station.
 pub(super) const fn is_jump(a: SequenceNumber, b: SequenceNumber) -> bool {
     a.lead_over(b).unsigned_abs() > MAX_LAG.unsigned_abs()
@@ -98,6 +106,8 @@ pub(super) struct Path {
     best: (u32, Instant),
     /// No way around a failing next hop is sought before this.
     pub(super) repair_after: Instant,
+    /// When its first link is next looked at, and how often in a row that has been found poor.
+    review: (Instant, u32),
     pub(super) precursors: Precursors,
     /// The destination's own discoveries that have passed here.
     pub(super) preqs: PreqWindow,
@@ -114,6 +124,7 @@ impl Path {
             refresh_at: now,
             best: (info.metric, now),
             repair_after: now,
+            review: (now, 0),
             precursors: Precursors::default(),
             preqs: PreqWindow::default(),
         }
@@ -145,6 +156,21 @@ impl Path {
             );
         }
         is_worse_than_recent
+    }
+
+    /// Whether to seek a way around its first link now, since that is poor.
+    pub(super) fn is_due_for_detour(&mut self, mesh: &PathContext<'_>) -> bool {
+        let (due, count) = self.review;
+        if mesh.now() < due || !mesh.config().extensions.has(Extension::LinkQuality) {
+            return false;
+        }
+        let is_poor = is_worth_avoiding(mesh, self.info.via());
+        let count = (count + 1).min(MAX_DETOUR_DOUBLINGS) * u32::from(is_poor);
+        self.review = (
+            mesh.now() + mesh.timeouts().discovery_interval * (1 << count),
+            count,
+        );
+        is_poor
     }
 
     pub(super) fn keep_alive(&mut self, now: Instant) {

@@ -171,6 +171,11 @@ impl PathContext<'_> {
         self.interfaces[peer].link_metric(self.env, peer.address)
     }
 
+    /// The cost of a link that loses half its frames at the slowest rate that the station may use.
+    pub fn poor_link_metric(&self) -> u32 {
+        crate::interface::poor_link_metric(self.env)
+    }
+
     /// The cost of a link that loses nothing at the fastest rate that the station may use.
     pub fn ideal_link_metric(&self) -> u32 {
         crate::interface::ideal_link_metric(self.env)
