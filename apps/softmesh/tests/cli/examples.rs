@@ -39,6 +39,21 @@ fn every_example_is_listed_written_out_and_carries_its_traffic() {
 }
 
 #[test]
+fn the_scenarios_of_the_manuals_figures_open() {
+    let (desk, folder) = (
+        Desk::new(),
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/figures"),
+    );
+    for entry in std::fs::read_dir(folder).unwrap() {
+        desk.write(
+            "figure.toml",
+            std::fs::read_to_string(entry.unwrap().path()).unwrap(),
+        );
+        desk.run("sim --check figure.toml").ok();
+    }
+}
+
+#[test]
 fn an_example_that_was_changed_is_not_replaced() {
     let desk = Desk::new();
     desk.run("examples chain --write .").ok();
