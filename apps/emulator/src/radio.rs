@@ -227,7 +227,8 @@ impl State {
                     self.status.deaf_s += self.status.clock_s - since_s;
                 }
                 let (loss, session) = (self.setup.rx_loss, self.session());
-                let reception = Reception::new(self.hardware, message, loss, session, now);
+                let mut reception = Reception::new(self.hardware, message, loss, session, now);
+                reception.to_miss = (self.setup.turn.as_secs_f64() * self.rate_hz) as usize;
                 self.reception = Some((port, reception));
             }
             Kind::StopRx => {

@@ -21,6 +21,8 @@ pub(crate) struct Reception {
     session: Option<i64>,
     /// The next sample to hear.
     pub(crate) position: i64,
+    /// The samples that pass before the receiver has started.
+    pub(crate) to_miss: usize,
     transfer: Vec<u8>,
     /// Transfers that are yet to be lost.
     to_lose: u32,
@@ -43,6 +45,7 @@ impl Reception {
             loss,
             session,
             position,
+            to_miss: 0,
             transfer: Vec::new(),
             to_lose: 0,
             owes_report: false,
@@ -60,6 +63,9 @@ impl Reception {
     }
 
     pub(crate) fn hear(&mut self, mut samples: &[Sample], port: &mut Port, random: &mut impl Rng) {
+        let missed = self.to_miss.min(samples.len());
+        (self.to_miss, samples) = (self.to_miss - missed, &samples[missed..]);
+        self.position += missed as i64;
         while !samples.is_empty() {
             let room = self.transfer_samples - (self.position - self.delivered_until()) as usize;
             let taken;

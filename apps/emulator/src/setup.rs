@@ -64,6 +64,8 @@ pub struct RadioSetup {
     pub stall: Duration,
     /// From one stall to the next, by the radio's clock.
     pub stall_period: Duration,
+    /// For how long the receiver misses all whenever it starts, as a HackRF's does after each burst.
+    pub turn: Duration,
     /// Whether a 10 MHz reference is plugged in, so that it can lock to one.
     pub has_reference: bool,
 }
@@ -92,6 +94,7 @@ impl RadioSetup {
             rx_loss: 0.0,
             stall: Duration::ZERO,
             stall_period: Duration::from_secs(1),
+            turn: Duration::ZERO,
             has_reference: false,
         }
     }

@@ -112,6 +112,7 @@ fn radios(driver: &Driver<impl Observer>) -> Vec<Radio> {
     let interfaces = driver.station.interfaces().zip(&driver.ports);
     let radios = interfaces.map(|(interface, port)| {
         let (radio, schedule) = (port.medium.radio(), interface.schedule);
+        let share = schedule.filter(|_| !driver.station.config().mac.long_turns);
         let troubles = radio.into_iter().flat_map(|it| it.counters().troubles());
         let state = match port.health {
             Health::Working => "working",
@@ -127,8 +128,8 @@ fn radios(driver: &Driver<impl Observer>) -> Vec<Radio> {
             timing: interface.timing.to_string(),
             peers: (driver.station.peers().filter(|it| it.interface == port.id)).count(),
             turn_interval_us: schedule.and_then(|it| Some(it.turn_interval?.as_micros() as u64)),
-            blocks: schedule.map(|it| it.blocks.count_ones()),
-            blocks_needed: schedule.map(|it| it.blocks_needed),
+            blocks: share.map(|it| it.blocks.count_ones()),
+            blocks_needed: share.map(|it| it.blocks_needed),
             troubles: named(troubles.filter(|&(_, count)| count > 0)),
         }
     });

@@ -32,6 +32,7 @@ The keys of CONFIG, with their defaults:
   cut_samples = 0          the end of each burst that is never sent
   delay_samples = 0        by how much a burst follows its time stamp; 80 on a Lime
   rx_loss = 0              the share of received transfers that never reach the host
+  turn_ms = 0              for how long the receiver misses all whenever it starts
   stall_ms = 0             for how long the host neither takes nor gives samples
   stall_every_ms = 1000    how often it does that
   external_reference       whether a USRP locks to the external clock source; false by default";
@@ -53,6 +54,7 @@ const HABIT_KEYS: &[&str] = &[
     "cut_samples",
     "delay_samples",
     "rx_loss",
+    "turn_ms",
     "stall_ms",
     "stall_every_ms",
     "external_reference",
@@ -183,6 +185,7 @@ fn read_habits(table: &Section<'_>, mut radio: RadioSetup) -> Result<RadioSetup,
         Value::boolean,
     )?;
     let time = |value: Value<'_>, range| Ok(Duration::from_secs_f64(value.number(range)? / 1e3));
+    table.update("turn_ms", &mut radio.turn, |it| time(it, 0.0..=1e3))?;
     table.update("stall_every_ms", &mut radio.stall_period, |it| {
         time(it, 1.0..=1e6)
     })?;
