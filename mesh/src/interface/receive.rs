@@ -88,6 +88,9 @@ impl Interface {
             self.await_turn(env, from, window.duration());
             self.egress.use_window(env.now(), from);
         }
+        if !header.receiver.is_group() {
+            self.peers.note_data_frame(from);
+        }
         if !self.peers.security().takes_data_from(env, from) {
             env.counters.dropped_not_peer += 1;
             return Ok(None);

@@ -47,7 +47,7 @@ fn generated_meshes_recover() {
     let poor_links = [1521, 3335, 4489];
     let sleepers = [2376, 3505, 4232, 4529, 7387, 8633];
     let once_failed = [
-        &[264, 514, 1418, 2993][..],
+        &[264, 514, 1414, 1418, 2993][..],
         &uneven_links,
         &poor_links,
         &sleepers,

@@ -236,7 +236,8 @@ impl Peers {
             }
         }
         let neighbour = self.entry(env, peer);
-        (neighbour.failed_attempts, neighbour.verification) = (0, None);
+        (neighbour.failed_attempts, neighbour.stray_frames) = (0, 0);
+        neighbour.verification = None;
         if let Some(instance) = &mut neighbour.instance {
             instance.is_authorised = true;
         }

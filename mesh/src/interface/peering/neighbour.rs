@@ -49,6 +49,8 @@ pub(super) struct Neighbour {
     pub(super) failed_attempts: u32,
     /// How often either side has given the link up, and until when it is therefore not worth another.
     pub(super) given_up: (u32, Instant),
+    /// The data frames that it has sent us without a link, since it was last a peer.
+    pub(super) stray_frames: u8,
     reported: Vec<PeerLoss>,
 }
 
@@ -70,6 +72,7 @@ impl Neighbour {
             handshake_start: None,
             failed_attempts: 0,
             given_up: (0, Instant::ZERO),
+            stray_frames: 0,
             reported: Vec::new(),
             is_barred: false,
             refusal: None,

@@ -17,6 +17,8 @@ use crate::{Extension, PeerLoss};
 const ENOUGH_PEERS: usize = 3;
 /// Two stations that both have this many do without a faint link.
 const AMPLE_PEERS: usize = 8;
+/// A neighbour that sends this many data frames without a link has missed its end.
+const STRAY_FRAMES: u8 = 3;
 /// A new neighbour is taken to have sent up to this many beacons before the first that was heard.
 const UNHEARD_BEACONS: u32 = 8;
 /// A link counts as lossy for this many beacon intervals after it has lost a beacon.
@@ -65,13 +67,23 @@ impl Peers {
         }
     }
 
-    /// Whether `address` is heard well enough for a link, or one of us is short of peers.
+    /// Notes an individually addressed data frame, in case its sender has no link with us.
+    pub(crate) fn note_data_frame(&mut self, from: MacAddress) {
+        if let Some(neighbour) = (self.neighbours.get_mut(from)).filter(|it| it.instance.is_none())
+        {
+            neighbour.stray_frames = neighbour.stray_frames.saturating_add(1);
+        }
+    }
+
+    /// Whether `address` is heard well enough for a link, or one of us is short of peers. One that
+    /// still takes us for its peer needs an Open too, or its paths would end here for good.
     pub(super) fn is_worth_a_link(&self, env: &Env, address: MacAddress) -> bool {
         self.neighbours.get(address).is_some_and(|it| {
             let fewest = fewest_peers(self.established, it);
             let is_spare = fewest >= AMPLE_PEERS && it.quality.is_faint();
             !env.config().extensions.has(Extension::LinkQuality)
                 || fewest < ENOUGH_PEERS
+                || it.stray_frames >= STRAY_FRAMES
                 || (it.quality.is_good() && !is_spare && env.now() >= it.given_up.1)
         })
     }
