@@ -8,17 +8,14 @@ use softmesh_mac::{Foresight, MacAddress, prefetch};
 use softmesh_phy::Indication;
 
 use super::Engine;
-use crate::medium::Sensed;
+use crate::medium::{CACHED_RADIOS, Sensed};
 use crate::scenario::RadioId;
-
-/// The state of more nodes than this does not stay in a core's cache.
-const CACHED_NODES: usize = 32;
 
 impl Engine<'_> {
     /// Loads what is needed of all who have noticed something. If that is a management frame for all,
     /// it gives the sender. Such a frame needs so much of a station that each is loaded in its turn.
     pub(super) fn foresee_all(&self, noticed: &[(RadioId, Sensed)]) -> Option<MacAddress> {
-        if self.nodes.len() <= CACHED_NODES {
+        if self.nodes.len() <= CACHED_RADIOS {
             return None;
         }
         let node = |radio| &self.nodes[self.scenario.radios.node(radio)];

@@ -16,6 +16,9 @@ use crate::topology::Path;
 pub(crate) use frame::FrameMedium;
 pub(crate) use iq::IqMedium;
 
+/// With more radios than this, it pays to load those in range of a frame into the cache side by side.
+pub(crate) const CACHED_RADIOS: usize = 256;
+
 /// A frame on the air.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

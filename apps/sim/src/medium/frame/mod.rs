@@ -13,7 +13,7 @@ use std::rc::Rc;
 use softmesh_mac::{Instant, prefetch};
 use softmesh_phy::Bandwidth;
 
-use super::{AirFrame, Medium, Outlet};
+use super::{AirFrame, CACHED_RADIOS, Medium, Outlet};
 use crate::queue::Queue;
 use crate::scenario::{NodeId, Scenario};
 use crate::topology::Path;
@@ -24,9 +24,6 @@ use signals::Signal;
 /// Hearers whose delays differ by less than this are visited together, when the furthest is due.
 /// Each is told the exact times. The real receiver reports in larger steps.
 const RING_SAMPLES: u16 = 16;
-
-/// More radios than this do not stay in a core's cache, so those in range are loaded side by side.
-const CACHED_RADIOS: usize = 256;
 
 pub(crate) struct FrameMedium<'a> {
     period_ns: u64,
