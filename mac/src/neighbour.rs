@@ -38,6 +38,8 @@ pub(crate) struct Neighbour {
     forecast: Option<Box<Forecast>>,
     /// Frames given up since it last acknowledged anything.
     consecutive_failures: u32,
+    /// The data frames among them. One fade takes a data frame and the probes that it prompts.
+    lost_data_frames: u32,
     /// When it was last heard sending data, to anyone.
     last_data: Option<Instant>,
     /// The wrapper keeps `Mac` unwind safe.
@@ -88,15 +90,16 @@ impl Neighbour {
     }
 
     pub(crate) fn responded(&mut self) {
-        self.consecutive_failures = 0;
+        (self.consecutive_failures, self.lost_data_frames) = (0, 0);
     }
 
-    pub(crate) fn consecutive_failures(&self) -> u32 {
-        self.consecutive_failures
+    pub(crate) fn lost_data_frames(&self) -> u32 {
+        self.lost_data_frames
     }
 
     /// A frame for it was given up at its retry limit.
-    pub(crate) fn count_failure(&mut self) {
+    pub(crate) fn count_failure(&mut self, is_data: bool) {
+        self.lost_data_frames = self.lost_data_frames.saturating_add(is_data.into());
         self.consecutive_failures = self.consecutive_failures.saturating_add(1);
     }
 
@@ -237,6 +240,7 @@ impl Neighbours {
                 snr_limit_db: None,
                 last_heard: None,
                 consecutive_failures: 0,
+                lost_data_frames: 0,
                 last_data: None,
                 next_sequence: [self.first_sequence; PRIORITIES],
                 last_received: [None; PRIORITIES + 1],
@@ -257,7 +261,7 @@ impl Neighbours {
             return;
         };
         let was_peer = std::mem::take(&mut neighbour.is_peer);
-        neighbour.consecutive_failures = 0;
+        neighbour.responded();
         neighbour.hidden_loss = HiddenLoss::default();
         neighbour.last_received[..PRIORITIES].fill(None);
         neighbour.limit_snr(None);

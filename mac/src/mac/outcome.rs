@@ -137,7 +137,7 @@ impl Mac {
             }
             Failure::GivenUp => {
                 let neighbour = self.neighbours.entry(plan.receiver, &mut self.counters);
-                neighbour.count_failure();
+                neighbour.count_failure(plan.flow != FlowId::Management);
                 self.contention.narrow(txop.function);
             }
         }

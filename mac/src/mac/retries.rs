@@ -15,7 +15,7 @@ use crate::flow::{FlowId, Queued};
 use crate::schedule::Opening;
 use crate::wire::FrameControl;
 
-/// The most further rounds for a frame. Each frame in a row that the link has lost halves this.
+/// The most further rounds for a frame. Each data frame in a row that the link has lost halves this.
 const ROUNDS: u8 = 8;
 /// So many failures in a row point to a fade, which outlasts attempts that follow at once. From this
 /// round on, each is put off twice as long as the one before.
@@ -91,7 +91,7 @@ impl Mac {
     /// Begins another round for a frame that has used up its attempts, and says whether it got one.
     pub(super) fn grant_round(&mut self, id: FlowId, queued: &mut Queued) -> bool {
         let neighbour = self.neighbours.get(queued.frame.header.receiver);
-        let failures = neighbour.map_or(0, |it| it.consecutive_failures());
+        let failures = neighbour.map_or(0, |it| it.lost_data_frames());
         let rounds = ROUNDS.checked_shr(failures).unwrap_or(0);
         let is_granted = self.may_get_rounds(id, queued) && queued.retries.rounds < rounds;
         if is_granted {

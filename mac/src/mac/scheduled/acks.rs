@@ -153,7 +153,7 @@ impl Mac {
         let neighbour = self.neighbours.entry(key.0, &mut self.counters);
         if done.iter().any(|it| it.1 != TxOutcome::Acknowledged) {
             lane.announce_gap();
-            neighbour.count_failure();
+            neighbour.count_failure(id != FlowId::Management);
         }
         for mut report in reports.into_iter().filter(|_| id != FlowId::Management) {
             report.delivered /= report.weight;
