@@ -101,7 +101,8 @@ impl Timeouts {
             reply_delay: scaled(12, 1),
             discovery_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16) + sleep * 16,
-            msdu_lifetime: scaled(5000, 64) + sleep * 32,
+            // A copy can be held for 24 DTIM intervals at each of several hops.
+            msdu_lifetime: scaled(5000, 64) + sleep * 128,
             channel_switch: scaled(255, 32) + mac.dtim_interval().duration() * 3,
             reservation_reply: scaled(40, 4),
             beacon_wait: scaled(4, 1),

@@ -68,7 +68,7 @@ impl Routing {
         };
         Self {
             forwarder: Forwarder::new(mesh.env, protocol),
-            flooder: Flooder::new(mesh.timeouts().msdu_lifetime),
+            flooder: Flooder::default(),
             announcer: GateAnnouncer::new(),
             updater: ProxyUpdater::new(mesh.env),
             shared,

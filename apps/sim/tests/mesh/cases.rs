@@ -25,6 +25,20 @@ fn the_floods_of_a_station_that_reboots_among_sleepers_end() {
 }
 
 #[test]
+fn a_broadcast_that_waits_long_for_a_sleeper_is_still_known_when_it_returns() {
+    // The copy that goes round through c reaches a and b again after up to 10 s.
+    let settings = "duration_s = 120
+        mesh = { dtim_period = 100 }
+        node = [{ name = 'a' }, { name = 'b' }, { name = 'c', power = 'deep' }, { name = 'd' }]
+        link = [{ between = ['a', 'b'] }, { between = ['b', 'c'] }, { between = ['c', 'a'] }, { between = ['d', 'a'] }]
+        flow = [{ from = 'd', to = 'broadcast', packets_per_s = 1, start_s = 40, stop_s = 80 }]";
+    for report in runs(2, settings, "") {
+        let flow = &report.flows[0];
+        assert_eq!((flow.delivered, flow.duplicates), (3 * 40, 0));
+    }
+}
+
+#[test]
 fn paths_are_found_through_deep_sleepers_with_a_long_dtim_period() {
     for report in case("deep-sleep-no-path", 4) {
         assert_eq!(share(&report.flows[0]), 1.0, "{report:?}");

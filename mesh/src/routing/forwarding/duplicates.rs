@@ -1,10 +1,10 @@
 //! Recognising an MSDU that has been here before (D7.03 9.22.2.5).
 
 use std::collections::{BTreeSet, VecDeque};
-use std::time::Duration;
 
 use softmesh_mac::{Instant, MacAddress};
 
+use crate::env::Env;
 use crate::wire::SequenceNumber;
 
 /// The most MSDUs remembered. The oldest makes room for a new one.
@@ -14,31 +14,24 @@ const CAPACITY: usize = 4096;
 ///
 /// It holds exact pairs and not a window for each source, because MSDUs of different priorities
 /// overtake each other by any distance and a rebooted source starts counting anywhere.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct DuplicateCache {
-    lifetime: Duration,
     seen: BTreeSet<(u32, MacAddress)>,
     by_age: VecDeque<(Instant, (u32, MacAddress))>,
 }
 
 impl DuplicateCache {
-    pub(super) fn new(lifetime: Duration) -> Self {
-        Self {
-            lifetime,
-            seen: BTreeSet::new(),
-            by_age: VecDeque::new(),
-        }
-    }
-
     /// Remembers the MSDU, and tells whether it is new.
     pub(super) fn admit(
         &mut self,
-        now: Instant,
+        env: &Env,
         source: MacAddress,
         sequence: SequenceNumber,
     ) -> bool {
-        while let Some(&(expiry, key)) = self.by_age.front()
-            && (expiry <= now || self.by_age.len() > CAPACITY)
+        // The lifetime grows once a peer sleeps, since copies then wait for it.
+        let (now, lifetime) = (env.now(), env.timeouts().msdu_lifetime);
+        while let Some(&(seen_at, key)) = self.by_age.front()
+            && (seen_at + lifetime <= now || self.by_age.len() > CAPACITY)
         {
             self.seen.remove(&key);
             self.by_age.pop_front();
@@ -46,7 +39,7 @@ impl DuplicateCache {
         let key = (sequence.0, source);
         let is_new = self.seen.insert(key);
         if is_new {
-            self.by_age.push_back((now + self.lifetime, key));
+            self.by_age.push_back((now, key));
         }
         is_new
     }

@@ -1,7 +1,6 @@
 //! Flooding group addressed MSDUs (D7.03 9.22.2.3).
 
 use std::collections::VecDeque;
-use std::time::Duration;
 
 use softmesh_mac::wire::Mpdu;
 use softmesh_mac::{Instant, MacAddress};
@@ -19,7 +18,7 @@ const MAX_WAITING: usize = 256;
 const SHORT_FRAME_LEN: usize = 400;
 
 /// Delivers each group addressed MSDU once, and passes it on once.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(in crate::routing) struct Flooder {
     seen: DuplicateCache,
     /// In order of arrival, which is kept whatever their jitter. Each has the peer that it came from.
@@ -27,13 +26,6 @@ pub(in crate::routing) struct Flooder {
 }
 
 impl Flooder {
-    pub(in crate::routing) fn new(msdu_lifetime: Duration) -> Self {
-        Self {
-            seen: DuplicateCache::new(msdu_lifetime),
-            waiting: VecDeque::new(),
-        }
-    }
-
     pub(in crate::routing) fn deadline(&self) -> Instant {
         self.waiting.front().map_or(Instant::MAX, |&(due, ..)| due)
     }
@@ -47,7 +39,7 @@ impl Flooder {
         if data.mesh_source == mesh.address()
             || !self
                 .seen
-                .admit(mesh.now(), data.mesh_source, data.control.sequence)
+                .admit(mesh.env, data.mesh_source, data.control.sequence)
         {
             mesh.counters().dropped_duplicate += 1;
             return;

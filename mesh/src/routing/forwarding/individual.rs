@@ -50,7 +50,7 @@ impl Forwarder {
         source: MacAddress,
         sequence: SequenceNumber,
     ) -> bool {
-        let is_new = self.delivered.admit(env.now(), source, sequence);
+        let is_new = self.delivered.admit(env, source, sequence);
         env.counters.dropped_duplicate += u64::from(!is_new);
         is_new
     }

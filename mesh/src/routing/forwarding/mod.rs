@@ -40,7 +40,7 @@ impl Forwarder {
             sequence: SequenceNumber(env.rng.random()),
             backlog: Backlog::default(),
             external: ExternalAddresses::default(),
-            delivered: DuplicateCache::new(env.timeouts().msdu_lifetime),
+            delivered: DuplicateCache::default(),
         }
     }
 
