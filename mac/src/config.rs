@@ -246,6 +246,13 @@ impl MacConfig {
         self.frame_lifetime.unwrap_or_else(derived)
     }
 
+    /// Under stretched timing a crowd's management frames can keep data from the medium for many
+    /// exchanges. Those frames still expire sooner, since their protocols count on that.
+    pub(crate) fn stretched_data_lifetime(&self) -> Duration {
+        let derived = || self.effective_lifetime() + self.exchange_time() * 48;
+        self.frame_lifetime.unwrap_or_else(derived)
+    }
+
     pub(crate) fn effective_queue_limit(&self) -> usize {
         let is_bursty = matches!(self.timing, Timing::Stretched | Timing::Scheduled);
         self.queue_limit

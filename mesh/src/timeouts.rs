@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softmesh_mac::{Backoff, Tu};
+use softmesh_mac::{Backoff, Timing, Tu};
 
 use crate::StationConfig;
 
@@ -77,6 +77,12 @@ impl Timeouts {
         let hop = mac.exchange_time().max(turn_interval * 2);
         let sleep = mac.dtim_interval().duration() * u32::from(has_sleepers);
         let scaled = |fixed_tu, hops| Tu(fixed_tu).duration() + hop * hops;
+        // Under stretched timing the MAC keeps data four times as long.
+        let msdu_hops = if mac.timing == Timing::Stretched {
+            256
+        } else {
+            64
+        };
         Self {
             hop,
             sleep,
@@ -102,7 +108,7 @@ impl Timeouts {
             discovery_interval: scaled(1000, 8),
             element_lifetime: scaled(2000, 16) + sleep * 16,
             // A copy can be held for 24 DTIM intervals at each of several hops.
-            msdu_lifetime: scaled(5000, 64) + sleep * 128,
+            msdu_lifetime: scaled(5000, msdu_hops) + sleep * 128,
             channel_switch: scaled(255, 32) + mac.dtim_interval().duration() * 3,
             reservation_reply: scaled(40, 4),
             beacon_wait: scaled(4, 1),

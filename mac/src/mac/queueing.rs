@@ -200,13 +200,17 @@ impl Mac {
     /// Drops the frames at the head of a flow whose lifetime is over, unless they may yet be
     /// acknowledged. Says whether the flow has lost any frame.
     pub(super) fn expire(&mut self, id: FlowId) -> bool {
+        let lifetime = match id {
+            FlowId::Data(..) if self.intervals.stretched => self.config.stretched_data_lifetime(),
+            _ => self.lifetime,
+        };
         let in_exchange = self.exchange.as_ref().is_some_and(|it| it.plan.flow == id);
         let is_settled = |flow: &&Flow| !in_exchange && flow.block_ack.unconfirmed() == 0;
         let Some(before) = self.queues.get(id).filter(is_settled).map(Flow::len) else {
             return false;
         };
         while self.dequeue(id, 1)
-            && self.queues.entry(id).frames[0].queued_at + self.lifetime <= self.now
+            && self.queues.entry(id).frames[0].queued_at + lifetime <= self.now
         {
             self.finish_first(id, TxOutcome::Expired);
         }
