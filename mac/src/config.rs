@@ -248,8 +248,10 @@ impl MacConfig {
 
     /// Under stretched timing a crowd's management frames can keep data from the medium for many
     /// exchanges. Those frames still expire sooner, since their protocols count on that.
-    pub(crate) fn stretched_data_lifetime(&self) -> Duration {
-        let derived = || self.effective_lifetime() + self.exchange_time() * 48;
+    /// A receiver waits as long for a missing frame, or it would drop what it has acknowledged.
+    pub(crate) fn data_lifetime(&self) -> Duration {
+        let exchanges = 48 * u32::from(self.timing == Timing::Stretched);
+        let derived = || self.effective_lifetime() + self.exchange_time() * exchanges;
         self.frame_lifetime.unwrap_or_else(derived)
     }
 

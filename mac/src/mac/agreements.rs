@@ -159,7 +159,7 @@ impl Mac {
             let mut released = Vec::new();
             recipient.insert(arrival, &mut released);
             self.deliver(released);
-            self.agreements_due = self.agreements_due.min(self.now + self.lifetime);
+            self.agreements_due = self.agreements_due.min(self.now + self.data_lifetime);
         } else if recipient.is_past(header.sequence) && !header.control.has(FrameControl::RETRY) {
             // A first attempt with an old number: the sender has restarted.
             self.close_recipient(header.transmitter, tid);
@@ -246,7 +246,7 @@ impl Mac {
                 Tu(0) => Duration::MAX,
                 timeout => timeout.duration() * 2,
             };
-            let recipient = Recipient::new(self.now, start, self.lifetime, timeout);
+            let recipient = Recipient::new(self.now, start, self.data_lifetime, timeout);
             self.agreements_due = self.agreements_due.min(recipient.deadline());
             self.recipients.insert((peer, asked.tid), recipient);
             self.counters.agreements += 1;

@@ -78,6 +78,7 @@ pub struct Mac {
     extensions: MacExtensions,
     intervals: Intervals,
     lifetime: Duration,
+    data_lifetime: Duration,
     now: Instant,
     contention: Contention,
     /// Idle unless the timing is scheduled.
@@ -143,7 +144,7 @@ impl Mac {
             });
         }
         let mut random = Random::seed_from_u64(seed);
-        let lifetime = config.effective_lifetime();
+        let data_lifetime = config.data_lifetime();
         let mut mac = Self {
             address,
             tdma: Box::new(Tdma::new(address, &config, seed, now)),
@@ -152,7 +153,8 @@ impl Mac {
             protects_until: Instant::ZERO,
             extensions: MacExtensions::default(),
             pacer: Pacer::new(seed),
-            lifetime,
+            lifetime: config.effective_lifetime(),
+            data_lifetime,
             now,
             beaconing: Beaconing::new(&config, now, &mut random),
             tuner: Tuner::new(config.channel),
@@ -171,7 +173,7 @@ impl Mac {
             receiving: false,
             contended_until: Instant::ZERO,
             cleared: (address, Instant::ZERO),
-            reassembly: Reassembly::new(lifetime.saturating_mul(2)),
+            reassembly: Reassembly::new(data_lifetime.saturating_mul(2)),
             recipients: BTreeMap::new(),
             dialog_token: 0,
             agreements_due: Instant::MAX,

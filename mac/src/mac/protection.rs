@@ -227,7 +227,7 @@ impl Mac {
 
     fn verify(&mut self, header: &Header, body: &[u8]) -> Option<(Vec<u8>, PacketId)> {
         // A frame may be retried for one lifetime, and then wait another for those before it.
-        let overlap = self.lifetime.saturating_mul(2) + Duration::from_millis(100);
+        let overlap = self.data_lifetime.saturating_mul(2) + Duration::from_millis(100);
         (self.keys).unprotect(self.now, overlap, header, body, &mut self.counters)
     }
 }

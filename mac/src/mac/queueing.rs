@@ -201,7 +201,7 @@ impl Mac {
     /// acknowledged. Says whether the flow has lost any frame.
     pub(super) fn expire(&mut self, id: FlowId) -> bool {
         let lifetime = match id {
-            FlowId::Data(..) if self.intervals.stretched => self.config.stretched_data_lifetime(),
+            FlowId::Data(..) => self.data_lifetime,
             _ => self.lifetime,
         };
         let in_exchange = self.exchange.as_ref().is_some_and(|it| it.plan.flow == id);

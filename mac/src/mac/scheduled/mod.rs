@@ -49,6 +49,7 @@ impl Mac {
         self.config.timing = timing;
         self.intervals = self.config.intervals();
         self.lifetime = self.config.effective_lifetime();
+        self.data_lifetime = self.config.data_lifetime();
         self.queues.set_exchange_time(self.config.exchange_time());
         (self.contention).restart(&self.config, self.now + self.intervals.lead);
         self.beaconing.set_intervals(self.now, &self.config);
